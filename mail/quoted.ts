@@ -1,0 +1,97 @@
+import { Cursor, type NumberedLine } from './cursor.ts';
+import { isChange, type FileDiff } from './diff.ts';
+import type { InputPlace } from './errors.ts';
+import { canonicalLine } from './fingerprint.ts';
+import { parseDiff, type FoundDiff } from './parse-diff.ts';
+
+const DIFFSTAT =
+  /^\s*(\d+) files? changed(?:, (\d+) insertions?\(\+\))?(?:, (\d+) deletions?\(-\))?/;
+
+/** The diffs quoted in a text. Each depth is read alone, which keeps replies out of the diff. */
+export function findQuotedDiffs(lines: NumberedLine[], place: InputPlace): FoundDiff[] {
+  return [...groupByDepth(lines).values()].flatMap((level) => {
+    const { files, start } = parseDiff(new Cursor(level, place, true));
+    if (files.length === 0) return [];
+    const preamble = level.slice(0, start).map(({ text }) => text);
+    const diffstat = preamble.map((text) => DIFFSTAT.exec(text)).findLast((match) => match);
+    const shortfall = diffstat ? compareWithDiffstat(files, diffstat) : undefined;
+    for (const file of files) {
+      const evidence = findLostHunk(file) ?? shortfall;
+      if (evidence) file.incomplete ??= evidence;
+    }
+    const warnings = diffstat
+      ? []
+      : ['The patch was read from a quote with no diffstat, so later hunks may have been cut.'];
+    return [{ files, preamble, warnings }];
+  });
+}
+
+/** Of several quotes of one patch, keeps the fullest. The order stays. */
+export function dropRepeatedQuotes<Quote extends { files: FileDiff[] }>(quotes: Quote[]): Quote[] {
+  const ranked = quotes
+    .map((quote) => ({ quote, changes: changeKeys(quote.files), flaws: countFlaws(quote.files) }))
+    .sort((a, b) => b.changes.length - a.changes.length || a.flaws - b.flaws);
+  const seen = new Set<string>();
+  const kept = new Set<Quote>();
+  for (const { quote, changes } of ranked) {
+    if (changes.some((change) => !seen.has(change))) kept.add(quote);
+    for (const change of changes) seen.add(change);
+  }
+  return quotes.filter((quote) => kept.has(quote));
+}
+
+function changeKeys(files: FileDiff[]): string[] {
+  return files.flatMap(({ path, hunks }) => [
+    path,
+    ...hunks.flatMap(({ oldStart, lines }) =>
+      lines
+        .filter(isChange)
+        .map((line) => [path, oldStart, line.kind, canonicalLine(line.text)].join()),
+    ),
+  ]);
+}
+
+function countFlaws(files: FileDiff[]): number {
+  return files.filter((file) => file.incomplete || file.hunks.some((hunk) => hunk.trimmed)).length;
+}
+
+function groupByDepth(lines: NumberedLine[]): Map<number, NumberedLine[]> {
+  const levels = new Map<number, NumberedLine[]>();
+  for (const { text, number } of lines) {
+    // Web mailers indent with no-break spaces, which no compiler accepts.
+    const spaced = text.replaceAll('\u00a0', ' ');
+    let depth = 0;
+    let at = 0;
+    for (; spaced[at] === '>'; depth++) at += spaced[at + 1] === ' ' ? 2 : 1;
+    if (depth === 0) continue;
+    if (!levels.has(depth)) levels.set(depth, []);
+    levels.get(depth)!.push({ text: spaced.slice(at), number });
+  }
+  return levels;
+}
+
+function compareWithDiffstat(files: FileDiff[], diffstat: RegExpExecArray): string | undefined {
+  const describe = (count: number, added: number, removed: number): string =>
+    `${count} ${count === 1 ? 'file' : 'files'}, +${added} -${removed}`;
+  const sum = (field: 'added' | 'removed'): number =>
+    files.reduce((total, file) => total + (file[field] ?? 0), 0);
+  const stated = describe(Number(diffstat[1]), Number(diffstat[2] ?? 0), Number(diffstat[3] ?? 0));
+  const found = describe(files.length, sum('added'), sum('removed'));
+  if (stated === found) return undefined;
+  return `the quote was trimmed: it has ${found}, and its diffstat says ${stated}`;
+}
+
+/** Each hunk's two line numbers differ by what the hunks before it added and removed. */
+function findLostHunk({ hunks, status, binary, modes }: FileDiff): string | undefined {
+  if (hunks.length === 0 && !binary && status !== 'renamed' && modes.old === modes.new) {
+    return 'the quote was trimmed: it has none of the hunks of this file';
+  }
+  let growth = 0;
+  for (const [index, { oldStart, oldCount, newStart, newCount }] of hunks.entries()) {
+    // An empty side names the line before the hunk.
+    const shift = newStart + Number(newCount === 0) - oldStart - Number(oldCount === 0);
+    if (shift !== growth) return `the quote was trimmed: a hunk is lost before hunk ${index + 1}`;
+    growth += newCount - oldCount;
+  }
+  return undefined;
+}
