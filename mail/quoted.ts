@@ -7,6 +7,9 @@ import { parseDiff, type FoundDiff } from './parse-diff.ts';
 const DIFFSTAT =
   /^\s*(\d+) files? changed(?:, (\d+) insertions?\(\+\))?(?:, (\d+) deletions?\(-\))?/;
 
+/** Mailers wrap at 72 columns or so, but a long word or tabs can move the break forward. */
+const SHORTEST_WRAPPED_LINE = 40;
+
 /** The diffs quoted in a text. Each depth is read alone, which keeps replies out of the diff. */
 export function findQuotedDiffs(lines: NumberedLine[], place: InputPlace): FoundDiff[] {
   return [...groupByDepth(lines).values()].flatMap((level) => {
@@ -15,8 +18,9 @@ export function findQuotedDiffs(lines: NumberedLine[], place: InputPlace): Found
     const preamble = level.slice(0, start).map(({ text }) => text);
     const diffstat = preamble.map((text) => DIFFSTAT.exec(text)).findLast((match) => match);
     const shortfall = diffstat ? compareWithDiffstat(files, diffstat) : undefined;
+    const wrapped = findWrappedLine(level.slice(start), lines);
     for (const file of files) {
-      const evidence = findLostHunk(file) ?? shortfall;
+      const evidence = findLostHunk(file) ?? shortfall ?? wrapped;
       if (evidence) file.incomplete ??= evidence;
     }
     const warnings = diffstat
@@ -94,4 +98,17 @@ function findLostHunk({ hunks, status, binary, modes }: FileDiff): string | unde
     growth += newCount - oldCount;
   }
   return undefined;
+}
+
+/** A mailer that wraps a quote leaves the end of a long line outside it, looking like a reply. */
+function findWrappedLine(level: NumberedLine[], all: NumberedLine[]): string | undefined {
+  const wrapped = level.find(
+    ({ text, number }, at) =>
+      text.startsWith('+') &&
+      text.length >= SHORTEST_WRAPPED_LINE &&
+      !/(?:[;{}]|\*\/)\s*$/.test(text) &&
+      level[at + 1]?.number === number + 2 &&
+      /[^>\s]/.test(all[number + 1 - all[0]!.number]!.text),
+  );
+  return wrapped && `the added line at line ${wrapped.number} of the quote looks wrapped`;
 }

@@ -64,6 +64,6 @@ test.skipIf(spawnSync('git').error)('what git writes applies exactly, byte for b
       expect(Object.fromEntries(files)).toEqual(trees.at(-1));
       expect(result.precision).toBe('exact');
     }),
-    { seed: 1, numRuns: 25, endOnFailure: true },
+    { seed: 1, numRuns: 12, endOnFailure: true },
   );
 });

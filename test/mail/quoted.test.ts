@@ -43,3 +43,11 @@ test.each([
 ])('a quote that lost %s is refused', async (_, diff) => {
   expect(await apply(quote(diff))).toMatchObject({ applied: false, cause: 'trimmed' });
 });
+
+test('an added line whose end was wrapped out of the quote is refused', async () => {
+  const input = quote(DIFF).replace(
+    'q->count++;',
+    'q->count = count_between(q->head, q->tail) +\n1;',
+  );
+  expect(await apply(input)).toMatchObject({ reason: expect.stringContaining('looks wrapped') });
+});
