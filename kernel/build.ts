@@ -1,0 +1,162 @@
+import fs from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { basename, join } from 'node:path';
+import { openCache, publish, readRecord, remove, withScratch, writeRecord } from './cache.ts';
+import { enabledOptions, isKconfigFile, refusedOptions, wantedConfig } from './config.ts';
+import { digest } from './digest.ts';
+import { KernelSetupError } from './errors.ts';
+import { MAKE_VARIABLES, runMake } from './make.ts';
+import { mendsFor } from './mends.ts';
+import { BuildProgress } from './progress.ts';
+import { isBuildInput, type Scope } from './source-filter.ts';
+import {
+  applyEdits,
+  type Edit,
+  listBuildInputs,
+  scanTree,
+  type Sources,
+  sourcesKey,
+} from './sources.ts';
+import { BUILD_TOOLS, requireTools, toolchainVersion } from './tools.ts';
+import type { KernelTree } from './tree.ts';
+import { loadSources, withWorkspace, type Workspace } from './workspace.ts';
+
+export type { Edit };
+
+export interface BuildRequest {
+  tree: KernelTree;
+  edits: readonly Edit[];
+  cache: string;
+  jobs?: number | undefined;
+  onProgress?: ((text: string) => void) | undefined;
+}
+
+export interface BuiltKernel {
+  /** The User-Mode Linux executable, with line tables. */
+  readonly image: string;
+  /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
+  readonly key: string;
+  readonly version: string;
+  /** The enabled configuration symbols, without CONFIG_. */
+  readonly options: ReadonlySet<string>;
+}
+
+export type BuildResult =
+  | { ok: true; kernel: BuiltKernel; cached: boolean; filesCompiled: number }
+  | { ok: false; errors: string };
+
+interface Build extends BuildRequest {
+  progress: BuildProgress;
+  toolchain: string;
+  /** A key for everything but the sources. */
+  recipe: string;
+}
+
+/** Builds the tree, with the edits, as User-Mode Linux. Only the cache is written to. */
+export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
+  const { tree, edits, onProgress = () => {} } = request;
+  requireTools(BUILD_TOOLS);
+  const cache = openCache(request.cache, tree.path);
+  const toolchain = toolchainVersion();
+  const recipe = digest(JSON.stringify([toolchain, MAKE_VARIABLES, wantedConfig()]));
+  const subject = `Linux ${tree.version}${edits.length > 0 ? ' with the patch' : ''}`;
+  const progress = new BuildProgress(subject, onProgress);
+  const build = { ...request, cache, progress, toolchain, recipe };
+  try {
+    const result = await buildFrom('usual', build);
+    const needsMore = !result.ok && missesFileLeftOut(result.errors, build);
+    return needsMore ? await buildFrom('whole', build) : result;
+  } finally {
+    progress.stop();
+  }
+}
+
+async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
+  const { tree, cache, progress } = build;
+  progress.step('reading the tree');
+  const patched = applyEdits(await scanTree(tree, scope, cache), build.edits, scope);
+  const sources = applyEdits(patched, mendsFor(patched), scope);
+  const key = digest(build.recipe + sourcesKey(sources));
+  const entry = join(cache, 'kernels', key);
+  const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
+  const isCached = (): boolean => fs.existsSync(image) && fs.existsSync(config);
+  const success = (cached: boolean): BuildResult => {
+    progress.step(cached ? 'found in the cache' : 'built');
+    const options = enabledOptions(fs.readFileSync(config, 'utf8'));
+    const kernel = { image, key, version: tree.version, options };
+    return { ok: true, kernel, cached, filesCompiled: progress.compiled };
+  };
+  if (isCached()) return success(true);
+
+  const onWait = (): void => progress.step('waiting for another build');
+  return withWorkspace(cache, tree.version, onWait, async (workspace) => {
+    if (isCached()) return success(true);
+    progress.step('copying sources');
+    await loadSources(workspace, sources, build.toolchain);
+    const errors =
+      (await configure(workspace, sources, build)) ?? (await compile(workspace, build));
+    if (errors !== undefined) return { ok: false, errors };
+    await keepKernel(workspace, entry);
+    return success(false);
+  });
+}
+
+async function configure(
+  workspace: Workspace,
+  sources: Sources,
+  build: Build,
+): Promise<string | undefined> {
+  const { cache, objects } = workspace;
+  const record = join(objects, '.configured.json');
+  const key = digest(build.recipe + sourcesKey(sources, isKconfigFile));
+  if (readRecord(record) === key && fs.existsSync(join(objects, '.config'))) return undefined;
+
+  build.progress.step('configuring');
+  remove(record);
+  fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig());
+  const errors = await runMake(workspace, ['KCONFIG_ALLCONFIG=wanted.config', 'allnoconfig']);
+  if (errors !== undefined) return errors;
+  const refused = refusedOptions(fs.readFileSync(join(objects, '.config'), 'utf8'), sources);
+  if (refused.length > 0) {
+    const problem = `Linux ${build.tree.version} would not turn on ${refused.join(', ')}.`;
+    if (build.edits.length > 0) return problem;
+    throw new KernelSetupError(
+      `${problem} Check what they depend on in its Kconfig files; 6.1 and 6.12 are known to work.`,
+    );
+  }
+  // Headers are generated in a run of their own, so that an interrupted compilation keeps them.
+  const unprepared = await runMake(workspace, [jobsOption(build), 'prepare']);
+  if (unprepared === undefined) await writeRecord(cache, record, key);
+  return unprepared;
+}
+
+function compile(workspace: Workspace, build: Build): Promise<string | undefined> {
+  build.progress.step('compiling');
+  return runMake(workspace, [jobsOption(build), 'vmlinux'], () => build.progress.countFile());
+}
+
+function jobsOption({ jobs = availableParallelism() }: Build): string {
+  return `-j${jobs}`;
+}
+
+function keepKernel({ cache, objects }: Workspace, entry: string): Promise<void> {
+  return withScratch(cache, (scratch) => {
+    const finished = join(scratch, 'kernel');
+    fs.mkdirSync(finished);
+    fs.copyFileSync(join(objects, 'vmlinux'), join(finished, 'linux'));
+    fs.copyFileSync(join(objects, '.config'), join(finished, 'config'));
+    remove(entry);
+    publish(finished, entry);
+  });
+}
+
+/** Whether a build failed for want of a file that the tree has and the usual mirror has not. */
+function missesFileLeftOut(errors: string, { tree, edits }: Build): boolean {
+  const stem = (path: string): string => basename(path).replace(/\.[coS]$/, '');
+  const complaints = errors.matchAll(/No rule to make target '([^']+)'|(\S+): No such file/g);
+  const missed = new Set(Array.from(complaints, (match) => stem(match[1] ?? match[2]!)));
+  if (missed.size === 0) return false;
+  return [...listBuildInputs(tree, 'whole'), ...edits.map((edit) => edit.path)].some(
+    (path) => missed.has(stem(path)) && !isBuildInput(path, 'usual'),
+  );
+}

@@ -1,0 +1,48 @@
+import type { Sources } from './sources.ts';
+
+/** Everything else is off, which keeps both the build and a new network namespace cheap. */
+export const WANTED_OPTIONS: readonly string[] = [
+  // The agent's needs. EXPERT lets the rest be turned off.
+  '64BIT EXPERT PRINTK BUG BINFMT_ELF MULTIUSER POSIX_TIMERS FUTEX EPOLL EVENTFD TIMERFD SIGNALFD',
+  'PROC_FS PROC_SYSCTL SYSFS TTY STDERR_CONSOLE NULL_CHAN BLK_DEV_INITRD DEVTMPFS',
+  // 6.1 does not compile without SRCU, which this selects.
+  'INOTIFY_USER',
+  // A clock that jumps to the next timer.
+  'UML_TIME_TRAVEL_SUPPORT HIGH_RES_TIMERS NO_HZ_IDLE',
+  // The code under review.
+  'NAMESPACES NET_NS NET UNIX INET IPV6 IP_DCCP IP_DCCP_CCID3 NETDEVICES NET_CORE TUN',
+  // Speed.
+  'CC_OPTIMIZE_FOR_PERFORMANCE SLUB',
+  // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
+  'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_BUGVERBOSE SLUB_DEBUG FRAME_POINTER STACKTRACE',
+  'MCONSOLE MAGIC_SYSRQ',
+  // Line numbers and line coverage.
+  'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT GCOV',
+].flatMap((group) => group.split(' '));
+
+export function isKconfigFile(path: string): boolean {
+  return /(^|\/)Kconfig[^/]*$/.test(path);
+}
+
+export function wantedConfig(): string {
+  return WANTED_OPTIONS.map((option) => `CONFIG_${option}=y\n`).join('');
+}
+
+/** The symbols that a .config file turns on, without their CONFIG_ prefix. */
+export function enabledOptions(config: string): Set<string> {
+  return new Set(Array.from(config.matchAll(/^CONFIG_(\w+)=y$/gm), (match) => match[1]!));
+}
+
+/** The wanted options that are off though the tree has them. Newer trees lack DCCP, for one. */
+export function refusedOptions(config: string, sources: Sources): string[] {
+  const enabled = enabledOptions(config);
+  const off = WANTED_OPTIONS.filter((option) => !enabled.has(option));
+  if (off.length === 0) return [];
+  const kconfig = [...sources]
+    .filter(([path]) => isKconfigFile(path))
+    .map(([, file]) => file.read().toString('latin1'))
+    .join('\n');
+  return off.filter((option) =>
+    new RegExp(`^\\s*(menu)?config\\s+${option}\\b`, 'm').test(kconfig),
+  );
+}

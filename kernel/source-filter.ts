@@ -1,0 +1,39 @@
+/**
+ * `usual` leaves out code that our configuration does not compile: three files in four.
+ * `whole` is for the rare tree or patch that does need some of it.
+ */
+export type Scope = 'usual' | 'whole';
+
+const TOP_LEVEL_FILES = /^(Makefile|Kbuild|Kconfig)$/;
+const BUILD_RULES = /(^|\/)(Makefile|Kbuild|Kconfig)[^/]*$/;
+const HIDDEN = /(^|\/)\./;
+
+const LEFTOVER_NAME = /(\.(o|a|s|ko|mod|mod\.c|order|gcno|gcda|dwo|su|tmp|orig|rej|pyc)|~)$/;
+const LEFTOVER_PATH = new RegExp(
+  '^(include/config|(arch/[^/]+/)?include/generated|debian|scripts/mod/devicetable-offsets\\.h' +
+    '|init/utsversion-tmp\\.h|kernel/config_data)(/|$)',
+);
+
+const RARELY_COMPILED = /^(arch|drivers|sound|samples|tools|Documentation|fs\/[^/]+)\//;
+const COMPILED_ALL_THE_SAME = new RegExp(
+  '^(arch/(um|x86)/|drivers/(base|char|tty|clocksource)/|drivers/net/[^/]+$' +
+    '|fs/(proc|sysfs|kernfs|ramfs|notify|devpts|exportfs|iomap)/|tools/(include|arch/x86)/)',
+);
+
+/** Whether a folder can hold sources, as opposed to version control data or build output. */
+export function isSourceFolder(path: string): boolean {
+  return !HIDDEN.test(path) && !LEFTOVER_PATH.test(path);
+}
+
+/** Whether the build may read this file. What a build in the tree left behind must stay there. */
+export function isBuildInput(path: string, scope: Scope): boolean {
+  if (!path.includes('/')) return TOP_LEVEL_FILES.test(path);
+  const usuallyRead =
+    !RARELY_COMPILED.test(path) || COMPILED_ALL_THE_SAME.test(path) || BUILD_RULES.test(path);
+  return (usuallyRead || scope === 'whole') && isSourceFolder(path) && !LEFTOVER_NAME.test(path);
+}
+
+/** Kbuild keeps the command that made each file beside it, under this name. */
+export function commandFileName(name: string): string {
+  return `.${name}.cmd`;
+}

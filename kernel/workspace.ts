@@ -1,0 +1,126 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { publish, readRecord, remove, withScratch, writeRecord } from './cache.ts';
+import { repairIfInterrupted } from './interruption.ts';
+import { withLock } from './lock.ts';
+import { OBJECTS_FOLDER, restamp, type Stamps, syncMirror } from './mirror.ts';
+import { runGroup } from './process-group.ts';
+import type { Sources } from './sources.ts';
+
+/** Where one kernel series is built, by one run at a time. */
+export interface Workspace {
+  readonly cache: string;
+  readonly mirror: string;
+  readonly objects: string;
+  /** Earlier sets of objects, kept for going back after a costly change. */
+  readonly shelf: string;
+  readonly lockFd: number;
+}
+
+/** What a set of objects was made from. It lies among them, and so moves with them. */
+interface Origin {
+  toolchain: string;
+  stamps: Stamps;
+}
+
+const ORIGIN_FILE = '.origin.json';
+const SHELF_SIZE = 4;
+/** A header or a Makefile can cost as much as this many C files. */
+const COSTLY = 100;
+
+export function withWorkspace<Result>(
+  cache: string,
+  version: string,
+  onWait: () => void,
+  work: (workspace: Workspace) => Promise<Result>,
+): Promise<Result> {
+  const series = version.split('.').slice(0, 2).join('.');
+  const folder = join(cache, 'workspaces', series);
+  const [mirror, shelf] = [join(folder, 'linux'), join(folder, 'shelf')];
+  for (const path of [mirror, shelf]) fs.mkdirSync(path, { recursive: true });
+  return withLock(join(folder, 'lock'), onWait, (lockFd) =>
+    work({ cache, mirror, objects: join(mirror, OBJECTS_FOLDER), shelf, lockFd }),
+  );
+}
+
+/** Puts the sources in the mirror, and beside them the objects that leave make the least to do. */
+export async function loadSources(
+  workspace: Workspace,
+  sources: Sources,
+  toolchain: string,
+): Promise<void> {
+  const { cache, mirror, objects } = workspace;
+  const previous = await takeNearestObjects(workspace, sources, toolchain);
+  repairIfInterrupted(objects);
+  // Make would go on linking the object of a source that has gone.
+  for (const path of Object.keys(previous)) {
+    if (!sources.has(path) && isCompiled(path)) remove(join(objects, `${path.slice(0, -1)}o`));
+  }
+  const stamps = restamp(previous, sources);
+  await writeRecord(cache, join(objects, ORIGIN_FILE), { toolchain, stamps } satisfies Origin);
+  syncMirror(mirror, sources, stamps);
+}
+
+async function takeNearestObjects(
+  workspace: Workspace,
+  sources: Sources,
+  toolchain: string,
+): Promise<Stamps> {
+  const { cache, objects } = workspace;
+  let nearest = { folder: objects, stamps: {} as Stamps, cost: Infinity };
+  for (const folder of [objects, ...shelvedNewestFirst(workspace)]) {
+    const origin = readRecord<Origin>(join(folder, ORIGIN_FILE));
+    if (origin?.toolchain !== toolchain) {
+      await discard(cache, folder);
+      continue;
+    }
+    const cost = rebuildCost(origin.stamps, sources);
+    if (cost < nearest.cost) nearest = { folder, stamps: origin.stamps, cost };
+    if (cost < COSTLY) break;
+  }
+
+  if (nearest.folder !== objects) {
+    if (fs.existsSync(objects)) shelve(workspace, objects);
+    fs.renameSync(nearest.folder, objects);
+  }
+  if (nearest.cost >= COSTLY && nearest.cost < Infinity) {
+    await withScratch(cache, async (scratch) => {
+      // Unlike Node's copy, cp keeps times to the nanosecond. Without a copy we are only slower.
+      const { status } = await runGroup(['cp', '-a', objects, 'copy'], { cwd: scratch });
+      if (status === 0) shelve(workspace, join(scratch, 'copy'));
+    });
+  }
+  for (const old of shelvedNewestFirst(workspace).slice(SHELF_SIZE)) await discard(cache, old);
+  return nearest.stamps;
+}
+
+function rebuildCost(stamps: Stamps, sources: Sources): number {
+  let cost = 0;
+  for (const path of new Set([...Object.keys(stamps), ...sources.keys()])) {
+    if (stamps[path]?.[0] !== sources.get(path)?.id) cost += isCompiled(path) ? 1 : COSTLY;
+  }
+  return cost;
+}
+
+function isCompiled(path: string): boolean {
+  return /\.[cS]$/.test(path);
+}
+
+function shelvedNewestFirst({ shelf }: Workspace): string[] {
+  return shelfNumbers(shelf).map((number) => join(shelf, String(number)));
+}
+
+function shelve({ shelf }: Workspace, folder: string): void {
+  publish(folder, join(shelf, String((shelfNumbers(shelf)[0] ?? 0) + 1)));
+}
+
+function shelfNumbers(shelf: string): number[] {
+  const numbers = fs.readdirSync(shelf).map(Number).filter(Number.isInteger);
+  return numbers.sort((a, b) => b - a);
+}
+
+/** Moves the folder away first, so that a kill cannot leave half of it in use. */
+async function discard(cache: string, folder: string): Promise<void> {
+  if (!fs.existsSync(folder)) return;
+  await withScratch(cache, (scratch) => fs.renameSync(folder, join(scratch, 'discarded')));
+}
