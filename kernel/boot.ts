@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import type { BuiltKernel } from './build.ts';
 import { openCache, withScratch } from './cache.ts';
 import { makeInitrd } from './initrd.ts';
-import { withOwnCpu } from './pinning.ts';
 import { startGroup } from './process-group.ts';
 import { watchForStall } from './stall.ts';
 
@@ -51,21 +50,19 @@ export async function boot(
   return withScratch(openCache(options.cache), async (scratch) => {
     const initrd = makeInitrd(fs.readFileSync(options.init), options.files);
     fs.writeFileSync(join(scratch, 'initrd'), initrd);
-    const end = await withOwnCpu((prefix) =>
-      runGuest([...prefix, kernel.image, ...KERNEL_ARGUMENTS], scratch, options.stallSeconds),
-    );
+    const end = await runGuest(kernel.image, scratch, options.stallSeconds);
     return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
   });
 }
 
 async function runGuest(
-  command: string[],
+  image: string,
   scratch: string,
   stallSeconds: number,
 ): Promise<BootResult['end']> {
   // A pipe that fills up would make the guest drop lines.
   const outputFd = fs.openSync(join(scratch, 'console'), 'a');
-  const guest = startGroup(command, {
+  const guest = startGroup([image, ...KERNEL_ARGUMENTS], {
     cwd: scratch,
     outputFd,
     // Without a prefix, coverage counts would be written among the workspace's objects.
