@@ -1,0 +1,68 @@
+import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { onTestFinished } from 'vitest';
+
+/**
+ * Answers to the same targets as Kbuild, with cat as its compiler and linker. A source that says
+ * ERROR fails. One that says "PAUSE FILE" stops half-written, until FILE is removed.
+ */
+const makefile = (version: string): string => {
+  const [major, minor, patch] = version.split('.');
+  return `VERSION = ${major}
+PATCHLEVEL = ${minor}
+SUBLEVEL = ${patch}
+EXTRAVERSION =
+objects := $(addprefix $(O)/,$(shell cat net/Makefile))
+allnoconfig:
+\tgrep -v -e DCCP -f net/Kconfig $(O)/$(KCONFIG_ALLCONFIG) > $(O)/.config
+prepare:
+\tmkdir -p $(O)/net $(O)/drivers/odd
+vmlinux: $(objects)
+\t(cat $^; echo "flags:$$CFLAGS$$KBUILD_OUTPUT") > $(O)/vmlinux
+$(O)/%.o: %.c include/all.h
+\t@echo '  CC      $*.o'
+\t@! grep -H ERROR ../$(notdir $(CURDIR))/$< | sed 's|/$(notdir $(CURDIR))/|/|' | grep . >&2
+\t@echo half > $@
+\t@gate=$$(sed -n 's/^PAUSE //p' $<); while [ -e "$$gate" ]; do echo $$$$ >> $$gate; sleep 0.05; done
+\t@cat $^ > $@
+\t@printf '\\n$$(deps_$*.o):\\n' > $(@D)/.$(@F).cmd
+`;
+};
+
+export function temporaryFolder(): string {
+  const folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'patchwitness-')));
+  onTestFinished(() => fs.rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+export function writeFiles(root: string, files: Record<string, string>): void {
+  for (const [path, content] of Object.entries(files)) {
+    fs.mkdirSync(dirname(join(root, path)), { recursive: true });
+    fs.writeFileSync(join(root, path), content, 'latin1');
+  }
+}
+
+export function fakeTree(files: Record<string, string> = {}, version = '6.12.3'): string {
+  const root = temporaryFolder();
+  writeFiles(root, {
+    Makefile: makefile(version),
+    Kconfig: 'config TUN\n',
+    'net/Kconfig': '',
+    'net/Makefile': 'net/a.o net/b.o net/c.o\n',
+    'net/a.c': 'a\n',
+    'net/b.c': 'b\n',
+    'net/c.c': 'c\n',
+    'include/all.h': '',
+    ...files,
+  });
+  return root;
+}
+
+export function isRunning(pid: number): boolean {
+  try {
+    return !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'latin1'));
+  } catch {
+    return false;
+  }
+}
