@@ -20,11 +20,9 @@ export function markFinished(objects: string): void {
 export function repairIfInterrupted(objects: string): void {
   const started = modified(join(objects, MARKER));
   if (started === undefined) return;
-  const written = fs
-    .readdirSync(objects, { recursive: true, encoding: 'utf8' })
-    .filter((path) => path !== MARKER)
-    .map((path) => join(objects, path))
-    .filter((file) => (modified(file) ?? -Infinity) >= started);
+  const written = filesUnder(objects).filter(
+    (file) => basename(file) !== MARKER && modified(file)! >= started,
+  );
   const finished = new Set(
     written
       .filter(isFinishedObject)
@@ -44,6 +42,15 @@ function isFinishedObject(file: string): boolean {
   const commandFile = commandFileOf(file);
   if ((modified(commandFile) ?? -Infinity) < modified(file)!) return false;
   return /\n\$\(deps_\S+\):\n$/.test(fs.readFileSync(commandFile, 'latin1').slice(-1000));
+}
+
+/** Node's own recursive listing would follow Kbuild's link back to the sources, round and round. */
+function filesUnder(folder: string): string[] {
+  return fs.readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) return filesUnder(path);
+    return entry.isFile() ? [path] : [];
+  });
 }
 
 function commandFileOf(file: string): string {
