@@ -1,0 +1,156 @@
+import {
+  CHANGES,
+  type Change,
+  type Comparison,
+  type Finding,
+  mergeComparisons,
+} from './comparison.ts';
+import { establish } from './establish.ts';
+import { type Goal, crashGoal, differenceGoal, outcomeIn, propertyGoal } from './goals.ts';
+import type { Model } from './model.ts';
+import type { Property } from './property.ts';
+import type { Subject } from './subject.ts';
+import type { Suite } from './suite.ts';
+import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
+import { type Witness, witnessOf } from './witness.ts';
+
+export const NO_CRASH = {
+  name: 'no-crash',
+  statement: 'The kernel does not panic, warn, corrupt a list or hang.',
+};
+
+export interface Contest {
+  readonly model: Model;
+  readonly properties: readonly Property[];
+  readonly suite: Suite;
+  readonly before: Subject;
+  readonly after: Subject;
+}
+
+/** The per-trace comparison of two subjects that can only be tried, not searched. */
+export class SubjectComparison {
+  private readonly contest: Contest;
+  private readonly pair: SubjectPair;
+  private readonly incomplete: string[];
+  private trials: Trial[] = [];
+  private rerun: Promise<Trial[]> | undefined;
+
+  constructor(contest: Contest) {
+    this.contest = contest;
+    this.pair = new SubjectPair(contest.before, contest.after, contest.properties);
+    this.incomplete = [...contest.suite.incomplete];
+  }
+
+  async runSuite(): Promise<void> {
+    this.trials = await this.pair.run(this.contest.suite.traces);
+  }
+
+  /** Shrinks and repeats whatever the suite turned up. */
+  async conclude(): Promise<Comparison> {
+    const { model, properties, suite } = this.contest;
+    const [difference, ...findings] = await Promise.all([
+      this.pursue(differenceGoal, 'a difference'),
+      ...properties.flatMap((property, index) => {
+        if (property.kind === 'sometimes') return [this.reachFinding(property, index)];
+        if (property.kind !== 'always') return [];
+        return CHANGES.map((change) => this.safetyFinding(property, index, change));
+      }),
+      ...CHANGES.map((change) => this.crashFinding(change)),
+    ]);
+    const unfinished = this.trials.filter(
+      ({ trace, after }) => after.steps.length < trace.events.length,
+    );
+    if (unfinished.length > 0) {
+      this.incomplete.push(`${model.name}: ${unfinished.length} traces did not run to their end`);
+    }
+    const measures = properties.flatMap(({ kind, name, statement }, index) => {
+      const worst = {
+        before: this.worstCost('before', index),
+        after: this.worstCost('after', index),
+      };
+      const seen = kind === 'measure' && (worst.before ?? worst.after) !== null;
+      return seen ? [{ model: model.name, name, statement, ...worst }] : [];
+    });
+    return mergeComparisons([
+      {
+        findings: findings.filter((finding) => finding !== undefined),
+        measures,
+        differences: difference ? [this.witness(difference)] : [],
+        bounds: suite.bounds,
+        incomplete: this.incomplete.sort(),
+      },
+    ]);
+  }
+
+  private async pursue(goal: Goal, what: string): Promise<Trial | undefined> {
+    const { model, suite } = this.contest;
+    let inquiry = await establish(goal, this.trials, this.pair, suite.reference);
+    if (inquiry.outcome === 'elusive') {
+      // Once may be chance. Twice is something that we could not pin down, and so no pass.
+      this.rerun ??= this.pair.run(suite.traces);
+      inquiry = await establish(goal, await this.rerun, this.pair, suite.reference);
+    }
+    if (inquiry.outcome === 'elusive') {
+      this.incomplete.push(`${model.name}: ${what} showed in two batches, but in no trace alone`);
+    }
+    return inquiry.outcome === 'proven' ? inquiry.trial : undefined;
+  }
+
+  private async safetyFinding(
+    property: Property,
+    index: number,
+    change: Change,
+  ): Promise<Finding | undefined> {
+    const trial = await this.pursue(propertyGoal(index, change), `${property.name} ${change}`);
+    if (!trial) return undefined;
+    const complaint = String(outcomeIn(trial.after, index) ?? outcomeIn(trial.before, index));
+    return this.finding(trial, property, change, complaint);
+  }
+
+  private async reachFinding(property: Property, index: number): Promise<Finding | undefined> {
+    const [before, after] = (['before', 'after'] as const).map((side) =>
+      this.trials.some((trial) => outcomeIn(trial[side], index)),
+    );
+    if (!before && !after) {
+      const { model } = this.contest;
+      this.incomplete.push(`${model.name}: ${property.name} happened on neither side`);
+    }
+    if (before === after) return undefined;
+    // A sighting on one side alone has the shape of a violation on that side alone.
+    const trial = await this.pursue(
+      propertyGoal(index, before ? 'fixed' : 'broken'),
+      property.name,
+    );
+    if (!trial) return undefined;
+    return before
+      ? this.finding(trial, property, 'broken', 'it no longer happens in any trace')
+      : this.finding(trial, property, 'fixed', 'it happened in no trace');
+  }
+
+  private async crashFinding(change: Change): Promise<Finding | undefined> {
+    const trial = await this.pursue(crashGoal(change), `a crash (${change})`);
+    const crash = trial?.after.crash ?? trial?.before.crash;
+    return trial && crash && { ...this.finding(trial, NO_CRASH, change, crash.title), crash };
+  }
+
+  private worstCost(side: 'before' | 'after', measure: number): number | null {
+    const costs = (run: JudgedRun): unknown[] => run.judgements.map((each) => each[measure]);
+    return this.trials
+      .flatMap((trial) => costs(trial[side]))
+      .filter((cost) => typeof cost === 'number')
+      .reduce<number | null>((worst, cost) => Math.max(worst ?? cost, cost), null);
+  }
+
+  private finding(
+    trial: Trial,
+    { name, statement }: typeof NO_CRASH,
+    change: Change,
+    complaint: string,
+  ): Finding {
+    return { ...this.witness(trial), property: name, statement, change, complaint };
+  }
+
+  private witness({ trace, before, after }: Trial): Witness {
+    return witnessOf(this.contest.model, trace, before, after);
+  }
+}

@@ -1,0 +1,81 @@
+import type { AnyStateMachine, EmittedFrom, EventFromLogic, InputFrom } from 'xstate';
+import { ModelError, unknownName } from './errors.ts';
+import { rejectUnknownDecisions } from './machine-names.ts';
+import type { Parameter } from './parameters.ts';
+
+/** Something that an application, the network or the clock does. Plain JSON data. */
+export interface ModelEvent {
+  readonly type: string;
+}
+
+/** Something that a program or a packet capture would see. Plain JSON data. */
+export interface Observation {
+  readonly type: string;
+}
+
+export type EventOf<M extends AnyStateMachine> = EventFromLogic<M>;
+export type ObservationOf<M extends AnyStateMachine> = EmittedFrom<M>;
+
+export interface Model<M extends AnyStateMachine = AnyStateMachine> {
+  readonly name: string;
+  readonly summary: string;
+  /** Today's kernel. Its input is the parameters, and it `emit`s the observations. */
+  readonly machine: M;
+  readonly parameters: { readonly [Name in keyof InputFrom<M>]: Parameter };
+  /** Every event that can ever happen. The machine's guards say when. */
+  events(parameters: InputFrom<M>): readonly EventOf<M>[];
+  /** For each guard or action, the kernel code that it stands for, as `path:function`. */
+  readonly kernel?: Readonly<Record<string, readonly string[]>>;
+  /** Types of observation that no program could see. They feed measures, on models alone. */
+  readonly innerObservations?: readonly string[];
+  /** Properties that today's kernel is known to violate. */
+  readonly knownViolations?: readonly string[];
+  /** One line in the manner of strace. */
+  describeEvent?(event: EventOf<M>): string;
+  /** One line in the manner of strace or tcpdump. */
+  describeObservation?(observation: ObservationOf<M>): string;
+}
+
+export function defineModel<M extends AnyStateMachine>(model: Model<M>): Model<M> {
+  if (!/^[a-z0-9][a-z0-9-]*$/.test(model.name)) {
+    throw new ModelError(`"${model.name}" is no model name: use a-z, 0-9 and dashes.`);
+  }
+  rejectUnknownDecisions(model.machine, model.name);
+  const { guards, actions } = model.machine.implementations;
+  const decisions = [...Object.keys(guards), ...Object.keys(actions)];
+  for (const name of Object.keys(model.kernel ?? {})) {
+    if (!decisions.includes(name)) {
+      throw new ModelError(`${model.name}: ${unknownName('guard or action', name, decisions)}`);
+    }
+  }
+  return model;
+}
+
+export interface KernelFunction {
+  readonly path: string;
+  readonly name: string;
+}
+
+export function citedFunctions(model: Model): KernelFunction[] {
+  return [...new Set(Object.values(model.kernel ?? {}).flat())].map((citation) => {
+    const [path = '', name = ''] = citation.split(':');
+    return { path, name };
+  });
+}
+
+export function describeEvent(model: Model, event: ModelEvent): string {
+  return model.describeEvent?.(event) ?? describeData(event);
+}
+
+export function describeObservation(model: Model, observation: Observation): string {
+  return model.describeObservation?.(observation) ?? describeData(observation);
+}
+
+export function visibleObservations(model: Model, all: readonly Observation[]): Observation[] {
+  return all.filter(({ type }) => !model.innerObservations?.includes(type));
+}
+
+function describeData({ type, ...fields }: ModelEvent): string {
+  const parts = Object.entries(fields).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+  return [type, ...parts].join(' ');
+}

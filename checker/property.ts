@@ -1,0 +1,98 @@
+import type { AnyStateMachine, ContextFrom, InputFrom, StateValue } from 'xstate';
+import type { EventOf, Model, ModelEvent, Observation, ObservationOf } from './model.ts';
+import type { Parameters } from './parameters.ts';
+
+export interface Step<E = ModelEvent, O = Observation> {
+  readonly event: E;
+  readonly observations: readonly O[];
+}
+
+/** What someone outside the kernel remembers of a trace. Plain data, and bounded. */
+export interface Memory<Seen = unknown, E = ModelEvent, O = Observation, P = Parameters> {
+  readonly initial: Seen;
+  update(seen: Seen, step: Step<E, O>, parameters: P): Seen;
+}
+
+export interface Moment<
+  Seen = unknown,
+  E = ModelEvent,
+  O = Observation,
+  P = Parameters,
+> extends Step<E, O> {
+  /** The memory with this step in it. */
+  readonly seen: Seen;
+  /** The memory just before this step. */
+  readonly earlier: Seen;
+  readonly parameters: P;
+}
+
+/** What is wrong, in words for the report. Nothing, if all is well. */
+export type Complaint = string | undefined | false;
+
+interface Named {
+  readonly name: string;
+  /** The rule in a sentence, with its source. */
+  readonly statement: string;
+}
+
+export interface StepProperty extends Named {
+  readonly kind: 'always' | 'sometimes' | 'measure';
+  readonly memory: Memory;
+  judge(moment: Moment): Complaint | boolean | number;
+}
+
+export interface InnerState<Context = unknown> {
+  readonly context: Context;
+  readonly value: StateValue;
+}
+
+export interface Invariant extends Named {
+  readonly kind: 'invariant';
+  judge(state: InnerState): Complaint;
+}
+
+export type Property = StepProperty | Invariant;
+
+type MomentOf<M extends AnyStateMachine, Seen> = Moment<
+  Seen,
+  EventOf<M>,
+  ObservationOf<M>,
+  InputFrom<M>
+>;
+
+/** Makes properties that see only events and observations, and so can judge a real kernel. */
+export interface Observer<M extends AnyStateMachine, Seen> {
+  /** No step may give cause for complaint. */
+  always(name: string, statement: string, judge: (at: MomentOf<M, Seen>) => Complaint): Property;
+  /** Some step must be like this, so that nothing passes by never happening. */
+  sometimes(name: string, statement: string, judge: (at: MomentOf<M, Seen>) => boolean): Property;
+  /** A cost. Its worst case is reported, and never fails. */
+  measure(
+    name: string,
+    statement: string,
+    judge: (at: MomentOf<M, Seen>) => number | undefined,
+  ): Property;
+}
+
+const noMemory: Memory = { initial: null, update: () => null };
+
+export function observe<M extends AnyStateMachine, Seen = null>(
+  _model: Model<M>,
+  memory?: Memory<Seen, EventOf<M>, ObservationOf<M>, InputFrom<M>>,
+): Observer<M, Seen> {
+  const ofKind =
+    (kind: StepProperty['kind']) =>
+    (name: string, statement: string, judge: (at: never) => unknown): Property =>
+      ({ kind, name, statement, judge, memory: memory ?? noMemory }) as StepProperty;
+  return { always: ofKind('always'), sometimes: ofKind('sometimes'), measure: ofKind('measure') };
+}
+
+/** A condition on the model's inner state. A real kernel is not judged by it. */
+export function invariant<M extends AnyStateMachine>(
+  _model: Model<M>,
+  name: string,
+  statement: string,
+  judge: (state: InnerState<ContextFrom<M>>) => Complaint,
+): Property {
+  return { kind: 'invariant', name, statement, judge } as Invariant;
+}

@@ -1,0 +1,70 @@
+import type { Judgement } from './engine/step-judge.ts';
+import { DISABLED } from './engine/stepper.ts';
+import { System } from './engine/system.ts';
+import { type ModelEvent, type Observation, visibleObservations } from './model.ts';
+import type { Parameters } from './parameters.ts';
+import type { Run, Subject, Trace } from './subject.ts';
+import type { Variant } from './variant.ts';
+
+export interface Simulation extends Run {
+  /** For each step, with the invariants of the state that it led to. */
+  readonly judgements: readonly Judgement[];
+  readonly end: Int32Array;
+}
+
+/** Runs one trace. A step that is not enabled leaves the state as it was. */
+export function simulate(system: System, events: readonly ModelEvent[]): Simulation {
+  const state = system.initial.slice();
+  const next = system.initial.slice();
+  const steps: (readonly Observation[] | null)[] = [];
+  const judgements: Judgement[] = [];
+  for (const event of events) {
+    const index = system.indexOf(event);
+    const label = index === undefined ? DISABLED : system.step(state, index, next);
+    if (label === DISABLED) {
+      steps.push(null);
+      judgements.push([]);
+      continue;
+    }
+    state.set(next);
+    const ofState = system.values.get<Judgement>(system.stateJudge.judge(state));
+    steps.push(system.stepJudge.step(label).observations);
+    judgements.push(system.stepJudge.judgement(label).map((outcome, at) => outcome ?? ofState[at]));
+  }
+  return { steps, judgements, end: state };
+}
+
+/** A variant as a subject, seen from outside as a kernel is. */
+export class VariantSubject implements Subject {
+  private readonly variant: Variant;
+  private readonly systems = new Map<string, System>();
+
+  constructor(variant: Variant) {
+    this.variant = variant;
+  }
+
+  run(traces: readonly Trace[]): Promise<Run[]> {
+    const runs = traces.map(({ parameters, events }) => ({
+      steps: simulate(this.system(parameters), events).steps.map(
+        (observations) => observations && visibleObservations(this.variant.model, observations),
+      ),
+    }));
+    return Promise.resolve(runs);
+  }
+
+  /** The trace without the steps that the variant cannot take. */
+  possiblePart({ parameters, events }: Trace): Trace {
+    const { steps } = simulate(this.system(parameters), events);
+    return { parameters, events: events.filter((_, index) => steps[index] !== null) };
+  }
+
+  system(parameters: Parameters): System {
+    const key = JSON.stringify(parameters);
+    let system = this.systems.get(key);
+    if (!system) {
+      system = new System({ variant: this.variant, parameters, properties: [] });
+      this.systems.set(key, system);
+    }
+    return system;
+  }
+}

@@ -1,0 +1,30 @@
+import type { ModelEvent, Observation } from './model.ts';
+import type { Parameters } from './parameters.ts';
+
+export interface Trace {
+  readonly parameters: Parameters;
+  readonly events: readonly ModelEvent[];
+}
+
+/** The subject itself went wrong: a panic, a warning or a hang. */
+export interface Crash {
+  readonly kind: string;
+  /** One line, the same for each occurrence of one fault. */
+  readonly title: string;
+  readonly report: readonly string[];
+}
+
+export interface Run {
+  /**
+   * What was observed at each step, or null where the subject could not take the step (no such
+   * packet, no such socket). It ends early if the subject died.
+   */
+  readonly steps: readonly (readonly Observation[] | null)[];
+  readonly crash?: Crash;
+}
+
+/** Whatever turns events into observations: a variant, or a running kernel. */
+export interface Subject {
+  /** Traces of one call may share a boot. Nothing outlasts the call. */
+  run(traces: readonly Trace[]): Promise<Run[]>;
+}

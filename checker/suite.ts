@@ -1,0 +1,64 @@
+import type { Bound } from './comparison.ts';
+import { explore } from './explore.ts';
+import { type Limits, describeStop } from './limits.ts';
+import { type Parameters, parametersAt } from './parameters.ts';
+import { VariantSubject } from './simulator.ts';
+import type { Trace } from './subject.ts';
+import { tour } from './tour.ts';
+import type { Variant } from './variant.ts';
+import { type WalkOptions, randomWalks } from './walks.ts';
+
+export interface SuiteOptions extends Limits {
+  readonly settings?: Parameters;
+  readonly walks: WalkOptions;
+}
+
+/** The traces that a subject is tried with: a tour of the transitions, then random walks. */
+export interface Suite {
+  readonly reference: VariantSubject;
+  readonly traces: readonly Trace[];
+  /** For each trace of the tour, the transitions that it takes. */
+  readonly paths: readonly (readonly number[])[];
+  readonly transitions: number;
+  readonly bounds: readonly Bound[];
+  readonly incomplete: readonly string[];
+}
+
+export function planSuite(variant: Variant, options: SuiteOptions): Suite {
+  const { model } = variant;
+  const small = parametersAt(model, 'conformance', options.settings);
+  const large = parametersAt(model, 'walks', options.settings);
+  const graph = explore(
+    { variant, parameters: small, properties: [] },
+    { ...options, keepEdges: true },
+  );
+  const paths = tour(graph);
+  const toured = paths.map((path) => ({
+    parameters: small,
+    events: path.map((edge) => graph.system.events[graph.edges.events.items[edge]!]!),
+  }));
+  const reference = new VariantSubject(variant);
+  const walked = randomWalks(reference.system(large), options.walks).map((events) => ({
+    parameters: large,
+    events,
+  }));
+  const { transitions, stop, depth } = graph;
+  const { name } = model;
+  return {
+    reference,
+    traces: [...toured, ...walked],
+    paths,
+    transitions,
+    bounds: [
+      { model: name, method: 'tour', parameters: small, transitions, traces: toured.length },
+      {
+        model: name,
+        method: 'walks',
+        parameters: large,
+        traces: walked.length,
+        seed: options.walks.seed,
+      },
+    ],
+    incomplete: stop ? [`${name}: ${describeStop(stop, depth)}`] : [],
+  };
+}

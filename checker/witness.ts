@@ -1,0 +1,40 @@
+import {
+  type Model,
+  type ModelEvent,
+  type Observation,
+  describeEvent,
+  describeObservation,
+  visibleObservations,
+} from './model.ts';
+import type { Parameters } from './parameters.ts';
+import type { Run, Trace } from './subject.ts';
+
+/** Observations in words, or null for a step that the subject could not take. */
+export type Seen = readonly string[] | null;
+
+export interface ShownStep {
+  readonly event: string;
+  readonly before: Seen;
+  readonly after: Seen;
+}
+
+/** A trace with what two subjects made of it, ready to be shown or replayed. */
+export interface Witness {
+  readonly model: string;
+  readonly parameters: Parameters;
+  readonly trace: readonly ModelEvent[];
+  readonly steps: readonly ShownStep[];
+}
+
+export function witnessOf(model: Model, trace: Trace, before: Run, after: Run): Witness {
+  const inWords = (observations: readonly Observation[] | null | undefined): Seen =>
+    observations
+      ? visibleObservations(model, observations).map((each) => describeObservation(model, each))
+      : null;
+  const steps = trace.events.map((event, index) => ({
+    event: describeEvent(model, event),
+    before: inWords(before.steps[index]),
+    after: inWords(after.steps[index]),
+  }));
+  return { model: model.name, parameters: trace.parameters, trace: trace.events, steps };
+}

@@ -1,0 +1,26 @@
+import { UsageError } from '../checker/errors.ts';
+import { openTree } from '../kernel/tree.ts';
+import { conformText } from '../report/conform-text.ts';
+import { conformTree } from '../review/conformance.ts';
+import { loadCatalogue } from '../review/load-catalogue.ts';
+import { EXIT } from '../review/result.ts';
+import type { Flags } from './flags.ts';
+import { onlyTree, optionsFrom } from './options.ts';
+import { writeReport } from './output.ts';
+
+export async function run(names: string[], flags: Flags): Promise<number> {
+  const entries = (await loadCatalogue()).select(names);
+  const undriven = names.length > 0 && entries.find(({ driver }) => !driver);
+  if (undriven)
+    throw new UsageError(`${undriven.model.name} has no driver, so no kernel can run it.`);
+  const options = optionsFrom(
+    flags,
+    entries.map(({ model }) => model),
+  );
+  const report = await conformTree(openTree(onlyTree(flags)!), entries, options);
+  writeReport(report, conformText, flags);
+  if (report.ok) return EXIT.ok;
+  return report.models.some(({ mismatches }) => mismatches.length > 0)
+    ? EXIT.failed
+    : EXIT.undecided;
+}

@@ -1,0 +1,89 @@
+import { Command, Option } from 'commander';
+import {
+  type Flags,
+  findingFlags,
+  outputFlags,
+  repeatable,
+  searchFlags,
+  treeFlag,
+  wholeNumber,
+} from './flags.ts';
+import { version } from './version.ts';
+
+interface Subcommand {
+  readonly usage: string;
+  readonly summary: string;
+  readonly options: readonly Option[];
+  /** Loaded on use, so that `--help` loads no model. It returns the exit code. */
+  load(): Promise<{ run(args: string[], flags: Flags): Promise<number> }>;
+}
+
+const subcommands = (): Subcommand[] => [
+  {
+    usage: 'review <files...>',
+    summary: 'judge patch mail, as one series; - is standard input',
+    options: [treeFlag(), ...outputFlags(), ...findingFlags(), ...searchFlags()],
+    load: () => import('./review.ts'),
+  },
+  {
+    usage: 'compare [patch-or-variants...]',
+    summary: 'compare a built-in patch, two variants, or every patch',
+    options: [...outputFlags(), ...findingFlags(), ...searchFlags()],
+    load: () => import('./compare.ts'),
+  },
+  {
+    usage: 'check [models...]',
+    summary: 'check the properties of MODEL[@VARIANT], or every expectation',
+    options: [...outputFlags(), ...searchFlags()],
+    load: () => import('./check.ts'),
+  },
+  {
+    usage: 'conform [models...]',
+    summary: 'does this kernel behave as the models say?',
+    options: [treeFlag().makeOptionMandatory(), ...outputFlags(), ...searchFlags()],
+    load: () => import('./conform.ts'),
+  },
+  {
+    usage: 'replay <trace>',
+    summary: 'run one saved trace, step by step',
+    options: [
+      treeFlag(),
+      repeatable('--patch <file>', 'with --tree: also run it with this patch'),
+      repeatable('--variant <name>', 'run it on this variant'),
+      new Option('--finding <n>', 'which finding of a JSON result (default: 1)').argParser(
+        wholeNumber(1),
+      ),
+      ...outputFlags(),
+      ...searchFlags(),
+    ],
+    load: () => import('./replay.ts'),
+  },
+  {
+    usage: 'list [models...]',
+    summary: 'models, variants, patches and properties',
+    options: outputFlags(),
+    load: () => import('./list.ts'),
+  },
+];
+
+export function createProgram(): Command {
+  const program = new Command('patchwitness')
+    .description(
+      'Says what a Linux networking patch fixes, what it breaks, and the shortest sequence that shows it.',
+    )
+    .version(version())
+    .exitOverride()
+    .addHelpText(
+      'after',
+      '\nExit: 0 nothing broke, 1 a regression, 2 bad usage or input, 3 no verdict.',
+    );
+  for (const { usage, summary, options, load } of subcommands()) {
+    const command = program.command(usage).description(summary);
+    options.forEach((option) => command.addOption(option));
+    command.action(async () => {
+      const code = await (await load()).run(command.args, command.opts());
+      process.exitCode ??= code;
+    });
+  }
+  return program;
+}

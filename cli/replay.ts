@@ -1,0 +1,37 @@
+import { UsageError } from '../checker/errors.ts';
+import { CURRENT } from '../checker/variant.ts';
+import { openTree } from '../kernel/tree.ts';
+import { replayText } from '../report/replay-text.ts';
+import { loadCatalogue } from '../review/load-catalogue.ts';
+import { kernelContenders, replay, traceOf, variantContenders } from '../review/replay.ts';
+import { EXIT } from '../review/result.ts';
+import { parseSavedTrace } from '../review/saved-trace.ts';
+import { nameOf, readText } from './files.ts';
+import type { Flags } from './flags.ts';
+import { onlyTree, optionsFrom } from './options.ts';
+import { writeReport } from './output.ts';
+import { readPatches } from './read-patches.ts';
+
+export async function run([path = '']: string[], flags: Flags): Promise<number> {
+  const tree = onlyTree(flags);
+  if (flags.patch && tree === undefined)
+    throw new UsageError('--patch needs a --tree to apply to.');
+  const saved = parseSavedTrace(await readText(path), nameOf(path), flags.finding);
+  const catalogue = await loadCatalogue();
+  const entry = catalogue.entry(saved.model);
+  const options = optionsFrom(flags, [entry.model]);
+  const trace = traceOf(saved, entry, options);
+
+  const variants = flags.variant ?? (tree === undefined ? (saved.variants ?? [CURRENT]) : []);
+  const references = variants.map(
+    (name) => `${saved.model}@${name.replace(`${saved.model}@`, '')}`,
+  );
+  const contenders = variantContenders(references, catalogue);
+  if (tree !== undefined) {
+    const patches = flags.patch ? await readPatches(flags.patch) : [];
+    contenders.push(...(await kernelContenders(entry, openTree(tree), patches, options)));
+  }
+  const report = await replay(entry, trace, contenders);
+  writeReport(report, replayText, flags);
+  return report.ok ? EXIT.ok : EXIT.failed;
+}

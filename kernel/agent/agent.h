@@ -1,0 +1,88 @@
+/*
+ * The operations that traces are made of. Each returns what its system call did, or a negative
+ * errno. Sockets, hosts, links and calls are small numbers that the caller picks.
+ */
+#ifndef AGENT_H
+#define AGENT_H
+
+#define _GNU_SOURCE
+#include <arpa/inet.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/if_tun.h>
+#include <net/if.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <time.h>
+#include <unistd.h>
+
+#define MAX_SOCKETS 32
+#define MAX_HOSTS 4
+#define MAX_LINKS 4
+#define MAX_CALLS 4
+
+/* basics.c */
+extern char detail[];
+void add_detail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+long checked(long result);
+void start_clock(void);
+long now(void);
+long sleep_ms(long ms);
+
+/* hosts.c */
+long enter_host(int host);
+long add_link(int link, const char *name, const char *ipv4, const char *ipv6);
+long set_sysctl(const char *name, long value);
+int link_fd(int link);
+void forget_hosts(void);
+
+/* sockets.c */
+long open_socket(int sock, int family, int type, int protocol);
+long set_option(int sock, int level, int name, int value);
+long set_text_option(int sock, int level, int name, const char *value);
+long set_byte_option(int sock, int level, int name, int value);
+long set_linger(int sock, int on, int seconds);
+long get_option(int sock, int level, int name);
+long bind_to(int sock, const char *address, int port);
+long listen_on(int sock, int backlog);
+long connect_to(int sock, const char *address, int port);
+long connect_many(const char *address, int port, int count);
+long newly_queued(int sock);
+long accept_into(int sock, int into);
+long send_bytes(int sock, int length, int byte);
+long receive(int sock, int flags);
+long ready(int sock);
+long shut_down(int sock, int how);
+long close_socket(int sock);
+int socket_fd(int sock);
+void forget_sockets(void);
+
+/* wire.c. A packet matches if it has the port (0: any), and its kind, masked, equals `kind`. */
+long sniff(void);
+long deliver(int link, int port, int mask, int kind);
+long deliver_copy(int link, int port, int mask, int kind);
+long drop(int link, int port, int mask, int kind);
+long drop_all(int link, int port, int mask, int kind);
+long await_packet(long ms, int link, int port, int mask, int kind);
+long relay(long ms, long latency_ms);
+void forget_packets(void);
+
+/* calls.c */
+long start_close(int call, int sock);
+long start_connect(int call, int sock, const char *address, int port);
+long call_result(int call);
+long interrupt_call(int call);
+void forget_calls(void);
+
+#endif

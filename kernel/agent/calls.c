@@ -1,0 +1,103 @@
+/* Calls that block get a thread each, so that the wire can run meanwhile. */
+#include "agent.h"
+
+struct call {
+	pthread_t thread;
+	int sock, port;
+	/* Empty for close(). */
+	char address[INET6_ADDRSTRLEN];
+	long result, took_ms;
+	_Atomic bool finished;
+};
+
+static struct call *calls[MAX_CALLS];
+
+static void *make_call(void *argument)
+{
+	struct call *call = argument;
+	long start = now();
+
+	if (*call->address)
+		call->result = connect_to(call->sock, call->address, call->port);
+	else
+		call->result = close_socket(call->sock);
+	call->took_ms = now() - start;
+	call->finished = true;
+	return NULL;
+}
+
+static void on_signal(int number)
+{
+	(void)number;
+}
+
+/* Returns once the call has finished or blocked. */
+static long start_call(int number, int sock, const char *address, int port)
+{
+	struct sigaction interrupt = { .sa_handler = on_signal };
+	struct call *call;
+
+	if (socket_fd(sock) < 0)
+		return -EBADF;
+	if (calls[number])
+		return -EBUSY;
+	call = calloc(1, sizeof(*call));
+	if (!call)
+		return -ENOMEM;
+	call->sock = sock;
+	call->port = port;
+	snprintf(call->address, sizeof(call->address), "%s", address);
+	sigaction(SIGUSR1, &interrupt, NULL);
+	if (pthread_create(&call->thread, NULL, make_call, call)) {
+		free(call);
+		return -EAGAIN;
+	}
+	calls[number] = call;
+	return sleep_ms(1);
+}
+
+long start_close(int call, int sock)
+{
+	return start_call(call, sock, "", 0);
+}
+
+long start_connect(int call, int sock, const char *address, int port)
+{
+	return start_call(call, sock, address, port);
+}
+
+/* The call's result, once, with its time. EALREADY while it blocks; ESRCH if there is no call. */
+long call_result(int number)
+{
+	struct call *call = calls[number];
+	long result;
+
+	if (!call)
+		return -ESRCH;
+	if (!call->finished)
+		return -EALREADY;
+	pthread_join(call->thread, NULL);
+	add_detail("@%ld", call->took_ms);
+	result = call->result;
+	free(call);
+	calls[number] = NULL;
+	return result;
+}
+
+long interrupt_call(int number)
+{
+	if (!calls[number] || calls[number]->finished)
+		return -ESRCH;
+	pthread_kill(calls[number]->thread, SIGUSR1);
+	return sleep_ms(1);
+}
+
+void forget_calls(void)
+{
+	for (int number = 0; number < MAX_CALLS; number++) {
+		interrupt_call(number);
+		/* A thread that no signal brings back is left behind, with its memory. */
+		if (call_result(number) == -EALREADY)
+			calls[number] = NULL;
+	}
+}

@@ -1,0 +1,122 @@
+/* A host is a network namespace. A link is a tun device in it, whose other end we hold. */
+#include "agent.h"
+
+/* Descriptors; 0 is "none", since standard input is never one of these. */
+static int hosts[MAX_HOSTS], links[MAX_LINKS];
+
+static long bring_up(int control, const char *name)
+{
+	struct ifreq request = { .ifr_flags = IFF_UP };
+
+	snprintf(request.ifr_name, IFNAMSIZ, "%s", name);
+	return checked(ioctl(control, SIOCSIFFLAGS, &request));
+}
+
+/* Later sockets and links belong to this host. It is made on first use. */
+long enter_host(int host)
+{
+	long result;
+	int control;
+
+	if (hosts[host])
+		return checked(setns(hosts[host], CLONE_NEWNET));
+	if (unshare(CLONE_NEWNET))
+		return -errno;
+	hosts[host] = open("/proc/thread-self/ns/net", O_RDONLY);
+	control = socket(AF_INET, SOCK_DGRAM, 0);
+	result = bring_up(control, "lo");
+	close(control);
+	return result;
+}
+
+static long add_ipv4(int control, const char *name, const char *address)
+{
+	struct ifreq request = { 0 };
+	struct sockaddr_in in = { .sin_family = AF_INET };
+
+	snprintf(request.ifr_name, IFNAMSIZ, "%s", name);
+	inet_pton(AF_INET, address, &in.sin_addr);
+	memcpy(&request.ifr_addr, &in, sizeof(in));
+	if (ioctl(control, SIOCSIFADDR, &request))
+		return -errno;
+	in.sin_addr.s_addr = htonl(0xffffff00);
+	memcpy(&request.ifr_netmask, &in, sizeof(in));
+	return checked(ioctl(control, SIOCSIFNETMASK, &request));
+}
+
+static long add_ipv6(const char *name, const char *address)
+{
+	struct {
+		struct in6_addr address;
+		unsigned int prefix_length;
+		int device;
+	} request = { .prefix_length = 64, .device = if_nametoindex(name) };
+	int control = socket(AF_INET6, SOCK_DGRAM, 0);
+	long result;
+
+	inet_pton(AF_INET6, address, &request.address);
+	result = checked(ioctl(control, SIOCSIFADDR, &request));
+	close(control);
+	/* A work item makes the address usable. */
+	sleep_ms(20);
+	return result;
+}
+
+/* Links 0 and 1 are the ends of one wire, as are 2 and 3. `ipv6` may be empty. */
+long add_link(int link, const char *name, const char *ipv4, const char *ipv6)
+{
+	struct ifreq request = { .ifr_flags = IFF_TUN | IFF_NO_PI };
+	int tun = open("/dev/net/tun", O_RDWR | O_NONBLOCK), control;
+	long result;
+
+	if (tun < 0)
+		return -errno;
+	links[link] = tun;
+	snprintf(request.ifr_name, IFNAMSIZ, "%s", name);
+	if (ioctl(tun, TUNSETIFF, &request))
+		return -errno;
+	control = socket(AF_INET, SOCK_DGRAM, 0);
+	result = add_ipv4(control, name, ipv4);
+	if (!result)
+		result = bring_up(control, name);
+	if (!result && *ipv6)
+		result = add_ipv6(name, ipv6);
+	close(control);
+	return result;
+}
+
+/* `name` is a path below /proc/sys/net. */
+long set_sysctl(const char *name, long value)
+{
+	char path[256];
+	long result;
+	int file;
+
+	snprintf(path, sizeof(path), "/proc/sys/net/%s", name);
+	file = open(path, O_WRONLY);
+	if (file < 0)
+		return -errno;
+	result = dprintf(file, "%ld\n", value) < 0 ? -errno : 0;
+	close(file);
+	return result;
+}
+
+int link_fd(int link)
+{
+	return links[link] ? links[link] : -1;
+}
+
+static void close_all(int *fds, int count)
+{
+	for (int i = 0; i < count; i++) {
+		if (fds[i] > 0)
+			close(fds[i]);
+		fds[i] = 0;
+	}
+}
+
+void forget_hosts(void)
+{
+	close_all(links, MAX_LINKS);
+	close_all(hosts, MAX_HOSTS);
+}

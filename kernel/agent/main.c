@@ -1,0 +1,146 @@
+/*
+ * Process 1 of the guest. It runs the operations in /batch, one to a line, with "end" after each
+ * trace. Results go to the kernel's log, where they stay in order with its warnings.
+ */
+#include "agent.h"
+#include <sys/mount.h>
+#include <sys/reboot.h>
+
+/* The kernel refuses a log record of about 1,000 bytes. */
+#define CHUNK 800
+#define MAX_WORDS 8
+/* Enough for RCU and the namespace's cleanup; after the last trace, for every timer as well. */
+#define SETTLE_MS 50
+#define DRAIN_MS 1000000
+
+static int log_fd;
+static char results[CHUNK + 1];
+
+static void say(const char *kind, const char *text)
+{
+	char line[CHUNK + 64];
+
+	if (write(log_fd, line, snprintf(line, sizeof(line), "<4>@@%s %s|\n", kind, text)) < 0)
+		abort();
+}
+
+static void flush_results(void)
+{
+	say("results", results);
+	results[0] = 0;
+}
+
+static void add_results(const char *text)
+{
+	while (*text) {
+		size_t used = strlen(results), length = strnlen(text, CHUNK - used);
+
+		memcpy(results + used, text, length);
+		results[used + length] = 0;
+		text += length;
+		if (used + length == CHUNK)
+			flush_results();
+	}
+}
+
+#define N(i) strtol(word[i], NULL, 10)
+/* A text argument is written with a leading quote, so that it can be empty. */
+#define S(i) (word[i] + 1)
+#define OP(name, ...) if (!strcmp(word[0], #name)) return name(__VA_ARGS__)
+
+static long perform(char **word)
+{
+	OP(sniff);
+	OP(now);
+	OP(sleep_ms, N(1));
+	OP(enter_host, N(1));
+	OP(add_link, N(1), S(2), S(3), S(4));
+	OP(set_sysctl, S(1), N(2));
+	OP(open_socket, N(1), N(2), N(3), N(4));
+	OP(set_option, N(1), N(2), N(3), N(4));
+	OP(set_text_option, N(1), N(2), N(3), S(4));
+	OP(set_byte_option, N(1), N(2), N(3), N(4));
+	OP(set_linger, N(1), N(2), N(3));
+	OP(get_option, N(1), N(2), N(3));
+	OP(bind_to, N(1), S(2), N(3));
+	OP(listen_on, N(1), N(2));
+	OP(connect_to, N(1), S(2), N(3));
+	OP(connect_many, S(1), N(2), N(3));
+	OP(newly_queued, N(1));
+	OP(accept_into, N(1), N(2));
+	OP(send_bytes, N(1), N(2), N(3));
+	OP(receive, N(1), N(2));
+	OP(ready, N(1));
+	OP(shut_down, N(1), N(2));
+	OP(close_socket, N(1));
+	OP(deliver, N(1), N(2), N(3), N(4));
+	OP(deliver_copy, N(1), N(2), N(3), N(4));
+	OP(drop, N(1), N(2), N(3), N(4));
+	OP(drop_all, N(1), N(2), N(3), N(4));
+	OP(await_packet, N(1), N(2), N(3), N(4), N(5));
+	OP(relay, N(1), N(2));
+	OP(start_close, N(1), N(2));
+	OP(start_connect, N(1), N(2), S(3), N(4));
+	OP(call_result, N(1));
+	OP(interrupt_call, N(1));
+	return -ENOSYS;
+}
+
+static void run_line(char *line)
+{
+	char *word[MAX_WORDS] = { strtok(line, " \n") }, number[32];
+
+	for (int i = 1; i < MAX_WORDS; i++)
+		word[i] = strtok(NULL, " \n");
+	detail[0] = 0;
+	snprintf(number, sizeof(number), "%ld", perform(word));
+	add_results(number);
+	if (detail[0]) {
+		add_results(":");
+		add_results(detail);
+	}
+	add_results(" ");
+}
+
+static void end_trace(int home, bool last)
+{
+	flush_results();
+	forget_calls();
+	forget_sockets();
+	forget_packets();
+	forget_hosts();
+	setns(home, CLONE_NEWNET);
+	sleep_ms(last ? DRAIN_MS : SETTLE_MS);
+	say("end", "");
+	start_clock();
+}
+
+static bool at_end(FILE *file)
+{
+	return ungetc(getc(file), file) == EOF;
+}
+
+int main(void)
+{
+	char line[512];
+	FILE *batch;
+	int home;
+
+	/* Anywhere else, this program would power off somebody's machine. */
+	if (getpid() != 1)
+		return 2;
+	log_fd = open("/dev/kmsg", O_WRONLY);
+	batch = fopen("/batch", "r");
+	if (log_fd < 0 || !batch || mount("proc", "/proc", "proc", 0, NULL))
+		return 1;
+	home = open("/proc/self/ns/net", O_RDONLY);
+	say("ready", "");
+	start_clock();
+	while (fgets(line, sizeof(line), batch)) {
+		if (strcmp(line, "end\n"))
+			run_line(line);
+		else
+			end_trace(home, at_end(batch));
+	}
+	return reboot(RB_POWER_OFF);
+}

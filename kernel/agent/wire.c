@@ -1,0 +1,207 @@
+/* The wire between hosts. A packet stays on it until an operation moves it. */
+#include "agent.h"
+
+#define MAX_PACKETS 256
+#define MTU 1500
+#define DCCP_RESET 7
+#define ANY_LINK (-1)
+
+struct packet {
+	int link, source_port, destination_port;
+	/* TCP's flags or DCCP's type; the payload's length; its first byte or a Reset's code. */
+	int kind, payload, tag;
+	long sent_at;
+	int length;
+	unsigned char bytes[MTU];
+};
+
+static struct packet storage[MAX_PACKETS];
+/* Oldest first. Entries past `in_flight` point at free storage. */
+static struct packet *wire[MAX_PACKETS];
+static int in_flight;
+/* Packets not yet reported by sniff(). */
+static char capture[60000];
+static int captured;
+
+/* Returns false for what no trace is about, such as router solicitations. */
+static bool dissect(struct packet *packet)
+{
+	const unsigned char *ip = packet->bytes;
+	bool ipv4 = ip[0] >> 4 == 4;
+	int protocol = ipv4 ? ip[9] : ip[6], start = ipv4 ? (ip[0] & 15) * 4 : 40;
+	const unsigned char *header = ip + start;
+
+	if (protocol == IPPROTO_TCP) {
+		start += (header[12] >> 4) * 4;
+		packet->kind = header[13];
+	} else if (protocol == IPPROTO_DCCP) {
+		start += header[4] * 4;
+		packet->kind = header[8] >> 1 & 15;
+	} else if (protocol == IPPROTO_UDP) {
+		start += 8;
+		packet->kind = 0;
+	} else {
+		return false;
+	}
+	packet->source_port = header[0] << 8 | header[1];
+	packet->destination_port = header[2] << 8 | header[3];
+	packet->payload = packet->length - start;
+	packet->tag = packet->payload > 0 ? ip[start] : 0;
+	if (protocol == IPPROTO_DCCP && packet->kind == DCCP_RESET)
+		packet->tag = header[24];
+	return true;
+}
+
+static void take_off_wire(int index)
+{
+	struct packet *packet = wire[index];
+
+	memmove(wire + index, wire + index + 1, (--in_flight - index) * sizeof(*wire));
+	wire[in_flight] = packet;
+}
+
+static void read_link(int link)
+{
+	for (;;) {
+		struct packet *packet;
+		size_t used = strlen(capture);
+
+		/* A full wire loses its oldest packet. */
+		if (in_flight == MAX_PACKETS)
+			take_off_wire(0);
+		if (!wire[in_flight])
+			wire[in_flight] = storage + in_flight;
+		packet = wire[in_flight];
+		packet->length = read(link_fd(link), packet->bytes, MTU);
+		if (packet->length <= 0)
+			return;
+		if (!dissect(packet))
+			continue;
+		packet->link = link;
+		packet->sent_at = now();
+		in_flight++;
+		if (used + 100 > sizeof(capture))
+			continue;
+		captured++;
+		sprintf(capture + used, "%d/%d/%d/%d/%d/%d@%ld,", link, packet->source_port,
+			packet->destination_port, packet->kind, packet->payload, packet->tag,
+			packet->sent_at);
+	}
+}
+
+/* Waits up to `ms` for any host to send, and puts what was sent on the wire. */
+static void collect(long ms)
+{
+	struct pollfd links[MAX_LINKS];
+	struct timespec limit = { ms / 1000, ms % 1000 * 1000000 };
+
+	for (int link = 0; link < MAX_LINKS; link++)
+		links[link] = (struct pollfd){ .fd = link_fd(link), .events = POLLIN };
+	if (ppoll(links, MAX_LINKS, &limit, NULL) <= 0)
+		return;
+	for (int link = 0; link < MAX_LINKS; link++)
+		if (links[link].revents)
+			read_link(link);
+}
+
+static int find(int from, int link, int port, int mask, int kind)
+{
+	for (int index = from; index < in_flight; index++) {
+		const struct packet *packet = wire[index];
+
+		if ((link == ANY_LINK || packet->link == link) && (packet->kind & mask) == kind &&
+		    (!port || packet->source_port == port || packet->destination_port == port))
+			return index;
+	}
+	return -1;
+}
+
+static long arrive(const struct packet *packet)
+{
+	return write(link_fd(packet->link ^ 1), packet->bytes, packet->length) < 0 ? -errno : 1;
+}
+
+/* Returns how many packets were sent since the last call, and lists them. */
+long sniff(void)
+{
+	int count;
+
+	collect(0);
+	add_detail("%s", capture);
+	count = captured;
+	capture[0] = captured = 0;
+	return count;
+}
+
+/* These three act on the oldest match among the packets seen so far. They return 0 if none. */
+long deliver_copy(int link, int port, int mask, int kind)
+{
+	int index = find(0, link, port, mask, kind);
+
+	return index < 0 ? 0 : arrive(wire[index]);
+}
+
+long drop(int link, int port, int mask, int kind)
+{
+	int index = find(0, link, port, mask, kind);
+
+	if (index >= 0)
+		take_off_wire(index);
+	return index >= 0;
+}
+
+long deliver(int link, int port, int mask, int kind)
+{
+	long result = deliver_copy(link, port, mask, kind);
+
+	drop(link, port, mask, kind);
+	return result;
+}
+
+long drop_all(int link, int port, int mask, int kind)
+{
+	long count = 0;
+
+	while (drop(link, port, mask, kind))
+		count++;
+	return count;
+}
+
+/* Lets time pass until a matching packet is sent (1), or for `ms` (0). */
+long await_packet(long ms, int link, int port, int mask, int kind)
+{
+	long end = now() + ms;
+
+	for (long left = ms; left > 0; left = end - now()) {
+		int first_new = in_flight < MAX_PACKETS ? in_flight : MAX_PACKETS - 1;
+
+		collect(left);
+		if (find(first_new, link, port, mask, kind) >= 0)
+			return 1;
+	}
+	return 0;
+}
+
+/* For `ms`, a wire that loses nothing and delivers each packet `latency_ms` after it was sent. */
+long relay(long ms, long latency_ms)
+{
+	long end = now() + ms, delivered = 0;
+
+	for (collect(0);;) {
+		long time = now(), due = in_flight ? wire[0]->sent_at + latency_ms : end;
+
+		if (in_flight && due <= time && time <= end) {
+			delivered += deliver(ANY_LINK, 0, 0, 0) > 0;
+			collect(0);
+		} else if (time < end) {
+			collect((due < end ? due : end) - time);
+		} else {
+			return delivered;
+		}
+	}
+}
+
+void forget_packets(void)
+{
+	in_flight = capture[0] = captured = 0;
+}

@@ -1,0 +1,71 @@
+import { getSystemErrorName } from 'node:util';
+
+/** A packet that a host sent. */
+export interface Packet {
+  readonly link: number;
+  readonly sourcePort: number;
+  readonly destinationPort: number;
+  /** TCP's flags, or DCCP's type. */
+  readonly kind: number;
+  readonly payload: number;
+  /** The payload's first byte, or a DCCP Reset's code. */
+  readonly tag: number;
+  /** Since the trace began. */
+  readonly ms: number;
+}
+
+/** The result of one operation. It can be read once the script has run. */
+export class Reply {
+  private readonly results: () => readonly string[];
+  private readonly index: number;
+
+  constructor(results: () => readonly string[], index: number) {
+    this.results = results;
+    this.index = index;
+  }
+
+  /** What the call returned, or a negative errno. */
+  get value(): number {
+    return parseInt(this.text, 10);
+  }
+
+  /** Such as "EADDRINUSE", if the call failed. */
+  get error(): string | undefined {
+    return this.value < 0 ? errorName(-this.value) : undefined;
+  }
+
+  get detail(): string {
+    return this.text.split(':')[1] ?? '';
+  }
+
+  /** Of `sniff`. */
+  get packets(): Packet[] {
+    const listed = this.detail.split(',').filter((entry) => entry !== '');
+    return listed.map((entry) => {
+      const [link, sourcePort, destinationPort, kind, payload, tag, ms] = entry
+        .split(/[/@]/)
+        .map(Number);
+      return { link, sourcePort, destinationPort, kind, payload, tag, ms } as Packet;
+    });
+  }
+
+  /** Of `callResult`: how long the call blocked. */
+  get ms(): number {
+    return Number(this.detail.slice(1));
+  }
+
+  private get text(): string {
+    const text = this.results()[this.index];
+    if (text === undefined) {
+      throw new Error('A reply was read too early. Read it in the function that the step returns.');
+    }
+    return text;
+  }
+}
+
+// Node knows only the errors that libuv has a use for.
+const OTHER_ERRORS: Readonly<Record<number, string>> = { 115: 'EINPROGRESS' };
+
+export function errorName(errno: number): string {
+  return OTHER_ERRORS[errno] ?? getSystemErrorName(-errno);
+}

@@ -1,0 +1,55 @@
+import type { CheckResult, PropertyResult } from '../checker/check.ts';
+import type { CheckReport, Expected } from '../review/expectations.ts';
+import { type Paint, painted } from './paint.ts';
+import { fallbackPhrase, parametersPhrase } from './phrases.ts';
+import { count, hanging, paragraphs } from './plain.ts';
+import { traceLines } from './trace-text.ts';
+
+export function checkText({ ok, results, expectations }: CheckReport, paint: Paint): string {
+  if (!expectations) return paragraphs(results.flatMap((result) => variantText(result, paint)));
+  const states = results.reduce((sum, result) => sum + result.states, 0);
+  const met = expectations.filter(({ status }) => status === 'met').length;
+  const total = `${met} of ${count(expectations.length, 'expectation')} met; ${count(states, 'state')} in ${count(results.length, 'variant')}`;
+  return paragraphs([
+    expectations.flatMap((expectation) => expectationText(expectation, paint)),
+    painted(paint, hanging(ok ? 'ok  ' : 'FAILED  ', total)),
+  ]);
+}
+
+function expectationText({ id, status, problems }: Expected, paint: Paint): string[] {
+  const text = [id, ...problems.map((problem) => `  ${problem}`)].join('\n');
+  return painted(paint, hanging(status.padEnd(9), text));
+}
+
+function variantText(result: CheckResult, paint: Paint): string[][] {
+  const { model, variant, states, transitions, depth, incomplete, fallback } = result;
+  const extent = `${count(states, 'state')}, ${count(transitions, 'transition')}, depth ${depth}`;
+  return [
+    [
+      ...hanging('', `${model}@${variant}  ${parametersPhrase(result.parameters)}`),
+      ...hanging('  ', extent + fallbackPhrase(fallback)),
+      ...(incomplete ? painted(paint, hanging('  incomplete: ', incomplete)) : []),
+    ],
+    [
+      ...result.properties.flatMap(({ status, name }) =>
+        painted(paint, hanging(`  ${status.padEnd(10)}`, name)),
+      ),
+      ...result.measures.flatMap(({ name, worst }) =>
+        hanging('  measure   ', `${name}, at worst ${worst ?? 'none'}`),
+      ),
+    ],
+    ...result.properties
+      .filter(({ status }) => status === 'violated')
+      .flatMap((each) => violationText(each, paint)),
+  ];
+}
+
+function violationText(property: PropertyResult, paint: Paint): string[][] {
+  const { name, statement, steps = [], complaint = '', seed } = property;
+  const origin = seed === undefined ? '' : `  (found by a random walk, seed ${seed})`;
+  return [
+    painted(paint, hanging('violated  ', `${name}${origin}\n${statement}`)),
+    traceLines({ ...property, steps }),
+    hanging('     ', complaint),
+  ];
+}

@@ -1,0 +1,5 @@
+import { FORMAT_VERSION } from '../review/format-version.ts';
+
+export function json(document: object): string {
+  return `${JSON.stringify({ formatVersion: FORMAT_VERSION, ...document }, null, 2)}\n`;
+}

@@ -1,0 +1,60 @@
+import type { Bound, MeasureChange } from '../checker/comparison.ts';
+import type { Parameters } from '../checker/parameters.ts';
+import type { Seen } from '../checker/witness.ts';
+import type { Result } from '../review/result.ts';
+import { count } from './plain.ts';
+
+// The sentences that every format shares.
+
+export function parametersPhrase(parameters: Parameters): string {
+  return Object.entries(parameters)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(' ');
+}
+
+export function seenLines(seen: Seen): readonly string[] {
+  if (seen === null) return ['(this step cannot happen)'];
+  return seen.length > 0 ? seen : ['(nothing)'];
+}
+
+export function sameSeen(one: Seen, other: Seen): boolean {
+  return JSON.stringify(one) === JSON.stringify(other);
+}
+
+const APPLIED = {
+  exact: 'The patch applied exactly.',
+  'ignoring-whitespace': 'The patch applied only when white space was ignored.',
+  'reduced-context': 'The patch applied only with less context, ignoring white space.',
+};
+
+export function evidencePhrase({ evidence, kernel, variants, applied }: Result): string {
+  const sources = {
+    kernel: `kernel: Linux ${kernel}, before and after.`,
+    model: `model: ${variants?.join(' before, ')} after.`,
+    none: 'none: nothing ran.',
+  };
+  return applied ? `${sources[evidence]} ${APPLIED[applied]}` : sources[evidence];
+}
+
+export function boundPhrase(bound: Bound): string {
+  const { model, method, states = 0, transitions = 0, traces = 0, seed, fallback } = bound;
+  const extent = {
+    exhaustive: `${count(states, 'state')} searched`,
+    tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
+    walks: `${count(traces, 'random walk')}, seed ${seed}`,
+  }[method];
+  const size = parametersPhrase(bound.parameters);
+  return `${model}: ${extent}${size && ` (${size})`}${fallbackPhrase(fallback)}`;
+}
+
+export function fallbackPhrase(reason: string | undefined): string {
+  return reason ? `; run by xstate's slower interpreter, as ${reason}` : '';
+}
+
+export function measurePhrase({ model, name, before, after }: MeasureChange): string {
+  const worst =
+    before === after
+      ? `${before ?? 'none'}, unchanged`
+      : `${before ?? 'none'} -> ${after ?? 'none'}`;
+  return `${model}: ${name}, at worst ${worst}`;
+}

@@ -1,0 +1,83 @@
+import type { Finding } from '../checker/comparison.ts';
+import type { Result } from '../review/result.ts';
+import { type Paint, painted } from './paint.ts';
+import { boundPhrase, evidencePhrase, measurePhrase } from './phrases.ts';
+import { hanging, oneLine, paragraphs } from './plain.ts';
+import { traceLines } from './trace-text.ts';
+
+/** The command that replays each finding, for those that were saved. */
+export type Replays = ReadonlyMap<Finding, string>;
+
+export function resultText(result: Result, paint: Paint, replays: Replays = new Map()): string {
+  const { verdict, title, reason, log, findings, differences } = result;
+  const news = findings.filter(({ change }) => change !== 'still-violated');
+  const old = findings.filter(({ change }) => change === 'still-violated');
+  const unexplained = differences.filter(({ model }) => !news.some((each) => each.model === model));
+  return paragraphs([
+    painted(paint, hanging(`${verdict}  `, oneLine(title))),
+    reason ? hanging('  ', reason) : [],
+    log ? hanging('    ', log) : [],
+    ...news.flatMap((finding) => findingText(finding, paint, replays.get(finding))),
+    ...unexplained.flatMap((difference) => [
+      painted(paint, hanging('changed  ', `${difference.model}: the observations differ`)),
+      traceLines(difference),
+    ]),
+    old.flatMap(({ model, property, complaint }) =>
+      painted(
+        paint,
+        hanging(
+          'still-violated  ',
+          `${model}: ${property}, with and without the patch: ${complaint}`,
+        ),
+      ),
+    ),
+    [
+      ...labelled('measures', result.measures.map(measurePhrase)),
+      ...labelled('evidence', [evidencePhrase(result)]),
+      ...labelled('bounds', result.bounds.map(boundPhrase)),
+      ...labelled('unfinished', result.incomplete),
+      ...labelled('note', result.notes),
+    ],
+  ]);
+}
+
+function findingText(finding: Finding, paint: Paint, replay: string | undefined): string[][] {
+  const { change, model, property, statement, complaint, crash } = finding;
+  const label = `${change}  `;
+  return [
+    painted(paint, hanging(label, `${model}: ${property}\n${statement}`)),
+    traceLines(finding),
+    hanging(change === 'fixed' ? '     before: ' : '     after: ', complaint),
+    crash ? hanging('     ', crash.report.join('\n')) : [],
+    // Never wrapped, so that it can be pasted.
+    replay ? [`     replay: ${oneLine(replay)}`] : [],
+  ];
+}
+
+export function labelled(label: string, items: readonly string[]): string[] {
+  return items.flatMap((item, index) => hanging((index === 0 ? label : '').padEnd(12), item));
+}
+
+/** Every patch in a few lines each. */
+export function overviewText(results: readonly Result[], paint: Paint): string {
+  const summary = (result: Result): string[] => {
+    const changes = (['broken', 'fixed'] as const).flatMap((change) => {
+      const names = result.findings
+        .filter((each) => each.change === change)
+        .map((each) => each.property);
+      return names.length > 0 ? [`${change}: ${names.join(', ')}`] : [];
+    });
+    const moved = result.measures.filter(({ before, after }) => before !== after);
+    const lines = [
+      ...changes,
+      ...moved.map(({ name, before, after }) => `${name}: ${before} -> ${after}`),
+    ];
+    const text = [result.id, ...[...lines, ...result.incomplete].map((line) => `  ${line}`)].join(
+      '\n',
+    );
+    return painted(paint, hanging(result.verdict.padEnd(12), text));
+  };
+  const footer =
+    'Evidence: models, at their default sizes unless set. For the traces and bounds of one patch: patchwitness compare ID';
+  return paragraphs([results.flatMap(summary), hanging('', footer)]);
+}

@@ -1,0 +1,29 @@
+import type { Witness } from '../checker/witness.ts';
+import { sameSeen, seenLines } from './phrases.ts';
+import { COLUMNS, hanging } from './plain.ts';
+
+export const UNDER_STEP = ' '.repeat(10);
+
+export function stepHeading(index: number, event: string, columns = COLUMNS): string[] {
+  return hanging(`${String(index + 1).padStart(3)}  `, event, columns);
+}
+
+/** Numbered steps. Where both sides saw the same, it is said once. */
+export function traceLines(
+  { steps }: Pick<Witness, 'steps'>,
+  sides: readonly [string, string] = ['before', 'after'],
+  columns = COLUMNS,
+): string[] {
+  const width = Math.max(...sides.map((side) => side.length)) + 2;
+  const under = (label: string, lines: readonly string[]): string[] =>
+    lines.length > 0 ? hanging(UNDER_STEP + label, lines.join('\n'), columns) : [];
+  return steps.flatMap(({ event, before, after }, index) => [
+    ...stepHeading(index, event, columns),
+    ...(sameSeen(before, after)
+      ? under('', after ?? [])
+      : [
+          ...under(sides[0].padEnd(width), seenLines(before)),
+          ...under(sides[1].padEnd(width), seenLines(after)),
+        ]),
+  ]);
+}

@@ -1,0 +1,67 @@
+import { UsageError, unknownName } from '../checker/errors.ts';
+import type { Model } from '../checker/model.ts';
+import type { Patch } from '../checker/patch.ts';
+import type { Property } from '../checker/property.ts';
+import { CURRENT, type Variant, currentVariant } from '../checker/variant.ts';
+import type { Driver } from '../models/driver.ts';
+
+/** A model with all that belongs to it. */
+export interface Entry {
+  readonly model: Model;
+  readonly properties: readonly Property[];
+  readonly patches: readonly Patch[];
+  /** Without one, the model cannot be run on a real kernel. */
+  readonly driver?: Driver;
+}
+
+export function variantsOf({ model, patches }: Entry): Variant[] {
+  return [
+    ...new Set([currentVariant(model), ...patches.flatMap(({ before, after }) => [before, after])]),
+  ];
+}
+
+export class Catalogue {
+  readonly entries: readonly Entry[];
+
+  constructor(entries: readonly Entry[]) {
+    this.entries = entries;
+  }
+
+  get models(): Model[] {
+    return this.entries.map(({ model }) => model);
+  }
+
+  get patches(): Patch[] {
+    return this.entries.flatMap(({ patches }) => patches);
+  }
+
+  entry(name: string): Entry {
+    return pick('model', name, this.entries, ({ model }) => model.name);
+  }
+
+  /** The named entries, or all of them if none is named. */
+  select(names: readonly string[]): readonly Entry[] {
+    return names.length > 0 ? [...new Set(names)].map((name) => this.entry(name)) : this.entries;
+  }
+
+  patch(id: string): Patch {
+    return pick('patch', id, this.patches, (patch) => patch.id);
+  }
+
+  /** `MODEL` or `MODEL@VARIANT`. */
+  variant(reference: string): Variant {
+    const [model, variant] = splitReference(reference);
+    return pick(`variant of ${model}`, variant, variantsOf(this.entry(model)), ({ name }) => name);
+  }
+}
+
+export function splitReference(reference: string): [model: string, variant: string] {
+  const [, model, variant] = /^(.+)@([^/@]*)$/.exec(reference) ?? [];
+  return model === undefined ? [reference, CURRENT] : [model, variant!];
+}
+
+function pick<T>(kind: string, name: string, all: readonly T[], nameOf: (item: T) => string): T {
+  const found = all.find((item) => nameOf(item) === name);
+  if (found === undefined) throw new UsageError(unknownName(kind, name, all.map(nameOf)));
+  return found;
+}

@@ -1,0 +1,57 @@
+import { type Conformance, conform } from '../checker/conform.ts';
+import { KernelSetupError } from '../kernel/errors.ts';
+import type { BuiltKernel, Edit } from '../kernel/build.ts';
+import type { KernelTree } from '../kernel/tree.ts';
+import type { Entry } from './catalogue.ts';
+import { kernelSubject } from './kernel-subject.ts';
+import { Lab, type Skipped, runnable } from './lab.ts';
+import type { Options } from './options.ts';
+
+/** What `conform` answers. */
+export interface ConformReport {
+  readonly ok: boolean;
+  readonly kernel: string;
+  readonly models: readonly Conformance[];
+  readonly skipped: readonly Skipped[];
+}
+
+export async function buildOrExplain(
+  lab: Lab,
+  tree: KernelTree,
+  edits: readonly Edit[] = [],
+): Promise<BuiltKernel> {
+  const built = await lab.build(tree, edits);
+  if (built.ok) return built.kernel;
+  throw new KernelSetupError(
+    `${tree.path} does not build${edits.length > 0 ? ' with the patch' : ''}:\n${built.errors}`,
+  );
+}
+
+export async function conformTree(
+  tree: KernelTree,
+  entries: readonly Entry[],
+  options: Options,
+): Promise<ConformReport> {
+  const lab = new Lab(options);
+  const kernel = await buildOrExplain(lab, tree);
+  const guest = lab.guest(kernel);
+  const { driven, skipped } = runnable(entries, [kernel]);
+  lab.progress(`running ${driven.map(({ model }) => model.name).join(', ')}`);
+  const models = await Promise.all(
+    driven.map((entry) =>
+      conform(entry.model, lab.suite(entry), kernelSubject(guest, entry.driver)),
+    ),
+  );
+  return conformReport(kernel.version, models, skipped);
+}
+
+export function conformReport(
+  kernel: string,
+  models: readonly Conformance[],
+  skipped: readonly Skipped[],
+): ConformReport {
+  const conforms = (each: Conformance): boolean =>
+    each.mismatches.length + each.incomplete.length === 0 &&
+    each.transitionsCovered === each.transitions;
+  return { ok: models.length > 0 && models.every(conforms), kernel, models, skipped };
+}

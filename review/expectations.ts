@@ -1,0 +1,85 @@
+import type { CheckResult } from '../checker/check.ts';
+import type { Model } from '../checker/model.ts';
+import type { Patch } from '../checker/patch.ts';
+import { variantId } from '../checker/variant.ts';
+import { type Entry, variantsOf } from './catalogue.ts';
+import { ModelRuns } from './model-runs.ts';
+import type { Options } from './options.ts';
+import type { Result } from './result.ts';
+
+export interface Expected {
+  /** A patch, or a model as it is today. */
+  readonly id: string;
+  readonly status: 'met' | 'missed' | 'unknown';
+  readonly problems: readonly string[];
+}
+
+/** What `check` answers. */
+export interface CheckReport {
+  readonly ok: boolean;
+  readonly results: readonly CheckResult[];
+  /** Only when everything was checked. Violations are then expected ones, unless listed here. */
+  readonly expectations?: readonly Expected[];
+}
+
+export function checkReport(results: readonly CheckResult[]): CheckReport {
+  const holds = ({ complete, properties }: CheckResult): boolean =>
+    complete && properties.every(({ status }) => status === 'holds');
+  return { ok: results.every(holds), results };
+}
+
+/** Holds today's kernel to its known violations, and each patch to its history. */
+export function checkExpectations(entry: Entry, options: Options): Required<CheckReport> {
+  const runs = new ModelRuns(entry, options);
+  const ofPatches = entry.patches.map((patch) => patchExpectation(patch, runs.comparePatch(patch)));
+  const variants = variantsOf(entry);
+  const results = variants.map((variant) => runs.check(variant));
+  const today = expected(
+    variantId(variants[0]!),
+    results[0]!.complete,
+    todaysProblems(entry.model, results[0]!),
+  );
+  const expectations = [today, ...ofPatches];
+  return { ok: expectations.every(({ status }) => status === 'met'), results, expectations };
+}
+
+export function patchExpectation({ id, expect }: Patch, result: Result): Expected {
+  const problems = (['broken', 'fixed'] as const).flatMap((change) => {
+    const found = result.findings
+      .filter((each) => each.change === change)
+      .map((each) => each.property);
+    return mismatches(expect[change] ?? [], found, change);
+  });
+  for (const [names, sign, verb] of [
+    [expect.lowers, -1, 'fall'],
+    [expect.raises, 1, 'rise'],
+  ] as const) {
+    for (const name of names ?? []) {
+      const { before, after } = result.measures.find((measure) => measure.name === name) ?? {};
+      if (Math.sign((after ?? NaN) - (before ?? NaN)) !== sign)
+        problems.push(`${name} does not ${verb}`);
+    }
+  }
+  return expected(id, result.incomplete.length === 0, problems);
+}
+
+function todaysProblems(model: Model, { properties }: CheckResult): string[] {
+  const violated = properties.filter(({ status }) => status === 'violated').map(({ name }) => name);
+  return mismatches(model.knownViolations ?? [], violated, 'violated');
+}
+
+function mismatches(wanted: readonly string[], found: readonly string[], word: string): string[] {
+  return [
+    ...found
+      .filter((name) => !wanted.includes(name))
+      .map((name) => `${name} is ${word}, unexpectedly`),
+    ...wanted
+      .filter((name) => !found.includes(name))
+      .map((name) => `${name} is not ${word}, but should be`),
+  ];
+}
+
+function expected(id: string, complete: boolean, problems: readonly string[]): Expected {
+  if (!complete) return { id, status: 'unknown', problems: ['the search did not finish'] };
+  return { id, status: problems.length > 0 ? 'missed' : 'met', problems };
+}

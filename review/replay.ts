@@ -1,0 +1,121 @@
+import { System } from '../checker/engine/system.ts';
+import { Values } from '../checker/engine/values.ts';
+import { UsageError } from '../checker/errors.ts';
+import { parametersAt, rejectUnknownSettings } from '../checker/parameters.ts';
+import { simulate } from '../checker/simulator.ts';
+import type { Crash, Trace } from '../checker/subject.ts';
+import { type JudgedRun, RunJudge } from '../checker/trial.ts';
+import { type Seen, witnessOf } from '../checker/witness.ts';
+import type { KernelTree } from '../kernel/tree.ts';
+import { applyPatches } from '../mail/apply.ts';
+import type { MailPatch } from '../mail/read.ts';
+import type { Catalogue, Entry } from './catalogue.ts';
+import { buildOrExplain } from './conformance.ts';
+import { kernelSubject } from './kernel-subject.ts';
+import { Lab, runnable } from './lab.ts';
+import type { Options } from './options.ts';
+import type { SavedTrace } from './saved-trace.ts';
+
+export interface Contender {
+  readonly name: string;
+  run(trace: Trace): Promise<Omit<JudgedRun, 'numbers'>>;
+}
+
+export interface ReplayedRun {
+  readonly subject: string;
+  readonly steps: readonly {
+    seen: Seen;
+    violations: readonly { property: string; complaint: string }[];
+  }[];
+  readonly crash?: Crash;
+}
+
+/** What `replay` answers. */
+export interface ReplayReport {
+  /** Whether the last subject violated nothing. */
+  readonly ok: boolean;
+  readonly model: string;
+  readonly trace: Trace['events'];
+  readonly events: readonly string[];
+  readonly runs: readonly ReplayedRun[];
+}
+
+export function traceOf(saved: SavedTrace, { model }: Entry, options: Options): Trace {
+  const settings = { ...saved.parameters, ...options.settings };
+  rejectUnknownSettings([model], settings);
+  const parameters = parametersAt(model, 'default', settings);
+  const values = new Values();
+  const known = new Set(model.events(parameters).map((event) => values.intern(event)));
+  const stranger = saved.trace.findIndex((event) => !known.has(values.intern(event)));
+  if (stranger >= 0) {
+    const event = JSON.stringify(saved.trace[stranger]);
+    throw new UsageError(
+      `Step ${stranger + 1}, ${event}, is no event of ${model.name} at this size.`,
+    );
+  }
+  return { parameters, events: saved.trace };
+}
+
+export function variantContenders(
+  references: readonly string[],
+  catalogue: Catalogue,
+): Contender[] {
+  return references.map((name) => {
+    const variant = catalogue.variant(name);
+    const { properties } = catalogue.entry(variant.model.name);
+    const run = async ({ parameters, events }: Trace): ReturnType<Contender['run']> =>
+      simulate(new System({ variant, parameters, properties }), events);
+    return { name, run };
+  });
+}
+
+export async function kernelContenders(
+  entry: Entry,
+  tree: KernelTree,
+  patches: MailPatch[],
+  options: Options,
+): Promise<Contender[]> {
+  const application = applyPatches(patches, (path) => tree.read(path));
+  if (!application.applied) throw new UsageError(`The patch does not apply: ${application.reason}`);
+  const lab = new Lab(options);
+  const kernels = [await buildOrExplain(lab, tree)];
+  if (patches.length > 0) kernels.push(await buildOrExplain(lab, tree, application.edits));
+  const {
+    driven: [driven],
+    skipped: [skipped],
+  } = runnable([entry], kernels);
+  if (!driven) throw new UsageError(`${entry.model.name} cannot run here: ${skipped?.reason}.`);
+  return kernels.map((kernel, index) => ({
+    name: index === 0 ? `Linux ${kernel.version}` : 'with the patch',
+    async run(trace) {
+      const [run] = await kernelSubject(lab.guest(kernel), driven.driver).run([trace]);
+      return new RunJudge(entry.properties).judge(trace, run!);
+    },
+  }));
+}
+
+export async function replay(
+  entry: Entry,
+  trace: Trace,
+  contenders: readonly Contender[],
+): Promise<ReplayReport> {
+  const { model, properties } = entry;
+  const runs: ReplayedRun[] = [];
+  let events: string[] = [];
+  for (const contender of contenders) {
+    const run = await contender.run(trace);
+    const shown = witnessOf(model, trace, run, run).steps;
+    events = shown.map(({ event }) => event);
+    const steps = shown.map(({ after }, step) => ({
+      seen: after,
+      violations: properties.flatMap(({ name: property }, index) => {
+        const complaint = run.judgements[step]?.[index];
+        return typeof complaint === 'string' ? [{ property, complaint }] : [];
+      }),
+    }));
+    runs.push({ subject: contender.name, steps, crash: run.crash });
+  }
+  const last = runs.at(-1)!;
+  const ok = !last.crash && last.steps.every(({ violations }) => violations.length === 0);
+  return { ok, model: model.name, trace: trace.events, events, runs };
+}

@@ -1,0 +1,54 @@
+import { z } from 'zod';
+import { UsageError } from '../checker/errors.ts';
+import { FORMAT_VERSION } from './format-version.ts';
+
+const savedTrace = z.object({
+  model: z.string(),
+  parameters: z.record(z.string(), z.number()).optional(),
+  trace: z.array(z.looseObject({ type: z.string() })),
+  /** The variants that it was found on. */
+  variants: z.array(z.string()).min(1).max(2).optional(),
+});
+
+export type SavedTrace = z.infer<typeof savedTrace>;
+
+const savedResult = z.object({
+  findings: z.array(savedTrace),
+  variants: savedTrace.shape.variants,
+});
+
+/** Reads a trace file, or one finding (counted from 1) of a saved JSON result. */
+export function parseSavedTrace(text: string, name: string, finding = 1): SavedTrace {
+  const data = parseSavedJson(text, name);
+  if (!('findings' in data)) return validated(savedTrace, data, name, 'a saved trace');
+  const { findings, variants } = validated(savedResult, data, name, 'a saved result');
+  const chosen = findings[finding - 1];
+  if (!chosen)
+    throw new UsageError(`${name} has no finding ${finding}: it has ${findings.length}.`);
+  return { variants, ...chosen };
+}
+
+export function parseSavedJson(text: string, name: string): object {
+  let data: unknown;
+  try {
+    data = JSON.parse(text);
+  } catch (error) {
+    throw new UsageError(`${name} is not JSON: ${(error as Error).message}`);
+  }
+  if (typeof data !== 'object' || data === null)
+    throw new UsageError(`${name} is not a JSON object.`);
+  if ('formatVersion' in data && data.formatVersion !== FORMAT_VERSION) {
+    const version = JSON.stringify(data.formatVersion);
+    throw new UsageError(
+      `${name} has format version ${version}, and this release reads ${FORMAT_VERSION}.`,
+    );
+  }
+  return data;
+}
+
+export function validated<T>(schema: z.ZodType<T>, data: unknown, name: string, kind: string): T {
+  const parsed = schema.safeParse(data);
+  if (parsed.success) return parsed.data;
+  const { path, message } = parsed.error.issues[0]!;
+  throw new UsageError(`${name} is not ${kind}: ${path.join('.') || 'the top level'}: ${message}`);
+}

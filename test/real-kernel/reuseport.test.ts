@@ -1,0 +1,51 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { SHARED, patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
+import { FULL_SCAN } from '../support/kernel-patches.ts';
+import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
+
+const scratch = scratchFolder();
+const tree = kernelTree('6.12');
+const thread = join(SHARED, 'documents/001_cf5942b1c13e4867.txt');
+
+test('the v2 patch fixes one order of listeners and breaks the other', () => {
+  const result = patchwitnessJson(['review', thread, '--tree', tree]);
+  expect(result).toMatchObject({
+    status: 1,
+    verdict: 'regression',
+    evidence: 'kernel',
+    applied: 'reduced-context',
+  });
+  const best = (change) =>
+    result.findings.find(
+      (each) => each.property === 'best-listener-wins' && each.change === change,
+    );
+  expect(best('fixed').trace.length).toBeLessThanOrEqual(4);
+  expect(best('broken').trace.length).toBeLessThanOrEqual(4);
+
+  const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
+  const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
+  expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);
+});
+
+test('a full scan is a fix', () => {
+  const result = patchwitnessJson(['review', '-', '--tree', tree], {
+    input: diffOf(tree, FULL_SCAN),
+  });
+  expect(result).toMatchObject({ status: 0, verdict: 'fix', evidence: 'kernel', applied: 'exact' });
+});
+
+test('a patched tree does not conform', () => {
+  const patched = patchedCopy(tree, diffOf(tree, FULL_SCAN), join(scratch.path, 'patched'));
+  const { status, ok, models } = patchwitnessJson(['conform', 'reuseport', '--tree', patched]);
+  expect({ status, ok }).toEqual({ status: 1, ok: false });
+  expect(Math.min(...models[0].mismatches.map(({ trace }) => trace.length))).toBe(3);
+});
+
+test('a missing compiler gets one clear message', () => {
+  const { status, stderr } = patchwitness(['review', thread, '--tree', tree], {
+    env: { PATH: scratch.path },
+  });
+  expect(status).toBe(2);
+  expect(stderr).toMatch(/^patchwitness: .*gcc.*\n$/);
+});

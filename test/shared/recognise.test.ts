@@ -1,0 +1,24 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { SHARED, patchwitnessJson } from '../support/cli.ts';
+
+const thread = readFileSync(join(SHARED, 'documents/001_cf5942b1c13e4867.txt'), 'utf8');
+const review = (input) => patchwitnessJson(['review', '-'], { input });
+
+test('the reuseport patch is recognised by its changed lines, whatever its subject', () => {
+  expect(review(thread.replace(/^Subject: .*/m, 'Subject: Re: other'))).toMatchObject({
+    status: 1,
+    verdict: 'regression',
+    evidence: 'model',
+    id: 'reuseport/ordered-insert-as-posted',
+  });
+});
+
+test('with one changed line altered, it is not covered', () => {
+  expect(review(thread.replace('+= 10', '+= 11'))).toMatchObject({
+    status: 3,
+    verdict: 'not-covered',
+    evidence: 'none',
+  });
+});
