@@ -1,6 +1,5 @@
 import { nearestOutcome } from './check.ts';
 import {
-  CHANGES,
   type Change,
   type Comparison,
   type Finding,
@@ -22,6 +21,10 @@ import { type Witness, witnessOf } from './witness.ts';
 type Events = readonly ModelEvent[];
 type Shown = Map<Change, { readonly events: Events; readonly complaint: string }>;
 
+const SIDES = ['before', 'after'] as const;
+type Side = (typeof SIDES)[number];
+
+// Marks: which sides have violated the property so far.
 const BEFORE = 1;
 const AFTER = 2;
 
@@ -109,9 +112,12 @@ class GraphPair {
     const shown: Shown = new Map();
     const note = (events: Events): void => {
       const { change, complaint } = this.classify(events, property);
-      if (change && !shown.has(change)) shown.set(change, { events, complaint });
+      const known = change && shown.get(change);
+      if (change && (!known || events.length < known.events.length))
+        shown.set(change, { events, complaint });
     };
-    if (before && after) this.search(this.violationVisitor(property, note));
+    if (before && after)
+      SIDES.forEach((side) => this.search(this.violationVisitor(property, side, note)));
     for (const sighting of [before, after]) {
       if (!sighting) continue;
       // An invariant can be false before any step, where no simulation looks.
@@ -139,20 +145,29 @@ class GraphPair {
     return { change: changeBetween(!!before, !!after), complaint: String(after ?? before) };
   }
 
-  /** The mark says which sides have violated the property so far. */
-  private violationVisitor(property: number, note: (events: Events) => void): Visitor {
+  /**
+   * Follows the leader's own traces up to its first violation. Padding one with steps that only
+   * the other side can take would make any old bug look new.
+   */
+  private violationVisitor(
+    property: number,
+    leader: Side,
+    note: (events: Events) => void,
+  ): Visitor {
     const violatesBefore = violationTest(this.before, property);
     const violatesAfter = violationTest(this.after, property);
+    const leading = leader === 'before' ? BEFORE : AFTER;
     const noted = new Set<number>();
     return {
-      done: () => noted.size === CHANGES.length,
+      leader,
+      done: () => noted.has(leading) && noted.has(BEFORE | AFTER),
       visit: (step) => {
         const before = violatesBefore(step.beforeEdge) ? BEFORE : 0;
         const mark = step.mark | before | (violatesAfter(step.afterEdge) ? AFTER : 0);
-        if (mark === 0) return mark;
+        if ((mark & leading) === 0) return mark !== 0 && noted.has(BEFORE | AFTER) ? PRUNE : mark;
         if (!noted.has(mark)) note(step.trace());
         noted.add(mark);
-        return noted.has(BEFORE | AFTER) ? PRUNE : mark;
+        return PRUNE;
       },
     };
   }

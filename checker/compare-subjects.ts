@@ -9,7 +9,7 @@ import { establish } from './establish.ts';
 import { type Goal, crashGoal, differenceGoal, outcomeIn, propertyGoal } from './goals.ts';
 import type { Model } from './model.ts';
 import type { Property } from './property.ts';
-import type { Subject } from './subject.ts';
+import type { Subject, Trace } from './subject.ts';
 import type { Suite } from './suite.ts';
 import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
 import { type Witness, witnessOf } from './witness.ts';
@@ -23,9 +23,13 @@ export interface Contest {
   readonly model: Model;
   readonly properties: readonly Property[];
   readonly suite: Suite;
+  /** A few short traces that matter most. They get a fresh subject each if the suite kills it. */
+  landmarks?(): readonly Trace[];
   readonly before: Subject;
   readonly after: Subject;
 }
+
+const isUnfinished = ({ trace, after }: Trial): boolean => after.steps.length < trace.events.length;
 
 /** The per-trace comparison of two subjects that can only be tried, not searched. */
 export class SubjectComparison {
@@ -42,7 +46,14 @@ export class SubjectComparison {
   }
 
   async runSuite(): Promise<void> {
-    this.trials = await this.pair.run(this.contest.suite.traces);
+    const { suite, landmarks } = this.contest;
+    this.trials = await this.pair.run(suite.traces);
+    if (!this.trials.some(isUnfinished)) return;
+    const possible = (landmarks?.() ?? []).map((trace) => suite.reference.possiblePart(trace));
+    const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
+    this.trials.unshift(
+      ...(await Promise.all([...traces.values()].map((each) => this.pair.runAlone(each)))),
+    );
   }
 
   /** Shrinks and repeats whatever the suite turned up. */
@@ -57,9 +68,7 @@ export class SubjectComparison {
       }),
       ...CHANGES.map((change) => this.crashFinding(change)),
     ]);
-    const unfinished = this.trials.filter(
-      ({ trace, after }) => after.steps.length < trace.events.length,
-    );
+    const unfinished = this.trials.filter(isUnfinished);
     if (unfinished.length > 0) {
       this.incomplete.push(`${model.name}: ${unfinished.length} traces did not run to their end`);
     }

@@ -58,6 +58,10 @@ export function crashGoal(change: Change): Goal {
     const replaced = before.crash && after.crash && before.crash.title !== after.crash.title;
     return (replaced ? 'broken' : changeBetween(!!before.crash, !!after.crash)) === change;
   };
-  // Timers and teardown crash long after the step that armed them, so no step can be ruled out.
-  return { hint: (trial) => (proven(trial) ? trial.trace.events.length : 0), proven };
+  const hint = (trial: Trial): number => {
+    const { length } = trial.trace.events;
+    // A batch does not tell at which step the subject died.
+    return proven(trial) ? Math.min((sharedSteps(trial) || length) + 1, length) : 0;
+  };
+  return { hint, proven };
 }

@@ -21,6 +21,8 @@ export interface JointStep {
 }
 
 export interface Visitor {
+  /** If given, only traces that this side can take whole are followed. */
+  readonly leader?: 'before' | 'after';
   visit(step: JointStep): number;
   done(): boolean;
 }
@@ -66,6 +68,8 @@ export function searchProduct(
       event = Math.min(leftEvent, rightEvent);
       step.beforeEdge = leftEvent === event ? leftEdge++ : STAYS;
       step.afterEdge = rightEvent === event ? rightEdge++ : STAYS;
+      if (visitor.leader && (visitor.leader === 'before' ? leftEvent : rightEvent) !== event)
+        continue;
       vector[0] = step.beforeState = targetOf(before, step.beforeEdge, left);
       vector[1] = step.afterState = targetOf(after, step.afterEdge, right);
       vector[2] = visitor.visit(step);

@@ -58,6 +58,31 @@ export class VariantSubject implements Subject {
     return { parameters, events: events.filter((_, index) => steps[index] !== null) };
   }
 
+  /** The trace without the steps that lead back to an earlier state, but for its last. */
+  withoutDetours({ parameters, events }: Trace): Trace {
+    const system = this.system(parameters);
+    const states = [String(system.initial)];
+    const kept: ModelEvent[] = [];
+    for (const event of events.slice(0, -1)) {
+      kept.push(event);
+      const state = String(simulate(system, kept).end);
+      if (!states.includes(state)) states.push(state);
+      kept.length = states.indexOf(state);
+      states.length = kept.length + 1;
+    }
+    return { parameters, events: [...kept, ...events.slice(-1)] };
+  }
+
+  /** The trace without the steps that change nothing, but for its last. */
+  withoutIdleSteps({ parameters, events }: Trace): Trace {
+    const system = this.system(parameters);
+    const after = (length: number): string => String(simulate(system, events.slice(0, length)).end);
+    const busy = events.filter(
+      (_, index) => index === events.length - 1 || after(index) !== after(index + 1),
+    );
+    return { parameters, events: busy };
+  }
+
   system(parameters: Parameters): System {
     const key = JSON.stringify(parameters);
     let system = this.systems.get(key);

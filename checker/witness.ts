@@ -27,10 +27,13 @@ export interface Witness {
 }
 
 export function witnessOf(model: Model, trace: Trace, before: Run, after: Run): Witness {
-  const inWords = (observations: readonly Observation[] | null | undefined): Seen =>
-    observations
-      ? visibleObservations(model, observations).map((each) => describeObservation(model, each))
-      : null;
+  const inWords = (observations: readonly Observation[] | null | undefined): Seen => {
+    if (observations === undefined) return ['(the kernel does not answer)'];
+    return (
+      observations &&
+      visibleObservations(model, observations).map((each) => describeObservation(model, each))
+    );
+  };
   const steps = trace.events.map((event, index) => ({
     event: describeEvent(model, event),
     before: inWords(before.steps[index]),

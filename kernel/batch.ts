@@ -10,9 +10,10 @@ import { compileAgent } from './initrd.ts';
 import type { Script } from './script.ts';
 
 // No script takes more than a fraction of a second.
-const STALL_SECONDS = 3;
-// Each costs STALL_SECONDS, and the first already decides the verdict.
-const MAX_HANGS = 3;
+const STALL_SECONDS = 1;
+// The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
+const CRASH_COST = { crashed: 1, 'powered-off': 1, stalled: 8 };
+const CRASH_BUDGET = 64;
 
 export function agentSources(): string[] {
   // From the source, or from dist/.
@@ -43,8 +44,9 @@ export class Guest {
   async run(scripts: readonly Script[]): Promise<Outcome[]> {
     const init = await (this.agent ??= compileAgent(agentSources(), this.cache));
     const outcomes: Outcome[] = [];
-    for (let hangs = 0; outcomes.length < scripts.length && hangs < MAX_HANGS;) {
-      const files = { batch: scripts.slice(outcomes.length).join('') };
+    const alone = scripts.length === 1;
+    for (let spent = 0; outcomes.length < scripts.length && spent < CRASH_BUDGET;) {
+      const files = { batch: scripts.slice(outcomes.length).join(''), ...(alone && { alone: '' }) };
       const options = { init, files, cache: this.cache, stallSeconds: STALL_SECONDS };
       const { console: log, end } = await this.limit(() => boot(this.kernel, options));
       const { ready, finished, rest } = parseLog(log);
@@ -54,10 +56,10 @@ export class Guest {
       }
       outcomes.push(...finished);
       if (outcomes.length === scripts.length) break;
-      if (end === 'stalled') hangs++;
+      spent += CRASH_COST[end];
       const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
       const fault = faultIn(rest.kernelLines) ?? silentDeath(end === 'stalled', rest.kernelLines);
-      outcomes.push({ results: complete ? rest.results : [], fault });
+      outcomes.push({ results: complete || alone ? rest.results : [], fault });
     }
     return scripts.map((_, index) => outcomes[index] ?? { results: [] });
   }

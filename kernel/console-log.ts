@@ -8,7 +8,7 @@ export interface Fault {
 
 /** What the log says about one script. */
 export interface Outcome {
-  /** Empty if the guest died before the script's last operation. */
+  /** If the guest died before the script's end: empty, unless the script ran alone. */
   readonly results: readonly string[];
   readonly fault?: Fault;
 }

@@ -5,6 +5,7 @@ import { applyPatches } from '../mail/apply.ts';
 import type { MailPatch } from '../mail/read.ts';
 import type { Entry } from './catalogue.ts';
 import { kernelSubject } from './kernel-subject.ts';
+import { landmarksOf } from './landmarks.ts';
 import { Lab, runnable } from './lab.ts';
 import type { Options } from './options.ts';
 import { type Result, noVerdict } from './result.ts';
@@ -40,6 +41,7 @@ export async function reviewOnKernel(
       new SubjectComparison({
         ...entry,
         suite: lab.suite(entry),
+        landmarks: () => landmarksOf(entry, options),
         before: kernelSubject(guests.before, entry.driver),
         after: kernelSubject(guests.after, entry.driver),
       }),

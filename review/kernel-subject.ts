@@ -24,7 +24,11 @@ export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrac
   });
   const read = ({ results, fault }: Outcome): Run => {
     script.results = results;
-    const steps = results.length > 0 ? blamingDriver(() => readings.map((each) => each())) : [];
+    const answered = readings.filter(
+      (_, step) =>
+        results.length > 0 && (stepStarts[step + 1] ?? script.operations.length) <= results.length,
+    );
+    const steps = blamingDriver(() => answered.map((each) => each()));
     return { steps, crash: fault };
   };
   return { script, stepStarts, read };

@@ -14,6 +14,8 @@
 #define DRAIN_MS 1000000
 
 static int log_fd;
+/* A trace that runs alone reports each result at once, to show where a kernel dies. */
+static bool alone;
 static char results[CHUNK + 1];
 
 static void say(const char *kind, const char *text)
@@ -100,6 +102,8 @@ static void run_line(char *line)
 		add_results(detail);
 	}
 	add_results(" ");
+	if (alone)
+		flush_results();
 }
 
 static void end_trace(int home, bool last)
@@ -134,6 +138,7 @@ int main(void)
 	if (log_fd < 0 || !batch || mount("proc", "/proc", "proc", 0, NULL))
 		return 1;
 	home = open("/proc/self/ns/net", O_RDONLY);
+	alone = !access("/alone", F_OK);
 	say("ready", "");
 	start_clock();
 	while (fgets(line, sizeof(line), batch)) {
