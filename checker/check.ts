@@ -1,12 +1,13 @@
 import type { System } from './engine/system.ts';
 import { describeStop } from './limits.ts';
+import { Liveness } from './liveness.ts';
 import type { ModelEvent } from './model.ts';
 import type { Parameters } from './parameters.ts';
 import type { Property } from './property.ts';
 import { simulate } from './simulator.ts';
 import type { StateGraph } from './state-graph.ts';
 import { type WalkOptions, findByWalking } from './walks.ts';
-import { type Witness, witnessOf } from './witness.ts';
+import { type Witness, loopWitness } from './witness.ts';
 
 export type Status = 'holds' | 'violated' | 'unknown';
 
@@ -70,8 +71,8 @@ function judgeProperty(
   walks: WalkOptions | undefined,
 ): PropertyResult {
   const named = { name, kind, statement };
-  const found =
-    nearestOutcome(graph, index) ?? (graph.stop && walks && walkTo(graph.system, index, walks));
+  const found: Sighting | undefined = kind === 'eventually' ? Liveness.of(graph, index).nearest() :
+ nearestOutcome(graph, index) ?? (graph.stop && walks && walkTo(graph.system, index, walks));
   if (!found) {
     if (graph.stop) return { ...named, status: 'unknown' };
     if (kind !== 'sometimes') return { ...named, status: 'holds' };
@@ -79,14 +80,17 @@ function judgeProperty(
   }
   if (kind === 'sometimes') return { ...named, status: 'holds' };
   const { variant, parameters } = graph.system.definition;
-  const { events, ...rest } = found;
-  const run = simulate(graph.system, events);
-  const witness = witnessOf(variant.model, { parameters, events }, run, run);
+  const { events, loop, ...rest } = found;
+  const witness = loopWitness(variant.model, { parameters, events }, loop, (whole) => {
+    const run = simulate(graph.system, whole);
+    return [run, run];
+  });
   return { ...named, status: 'violated', ...rest, ...witness };
 }
 
 export interface Sighting {
   readonly events: readonly ModelEvent[];
+  readonly loop?: readonly ModelEvent[];
   readonly complaint: string;
   readonly seed?: number;
 }

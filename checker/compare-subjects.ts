@@ -1,4 +1,5 @@
 import {
+  type Bound,
   CHANGES,
   type Change,
   type Comparison,
@@ -6,9 +7,10 @@ import {
   mergeComparisons,
 } from './comparison.ts';
 import { establish } from './establish.ts';
+import { fairRunWitness, progressGoal, withFairRun } from './fair-run.ts';
 import { type Goal, crashGoal, differenceGoal, outcomeIn, propertyGoal } from './goals.ts';
 import type { Model } from './model.ts';
-import type { Property } from './property.ts';
+import type { Eventually, Property } from './property.ts';
 import type { Subject, Trace } from './subject.ts';
 import type { Suite } from './suite.ts';
 import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
@@ -63,6 +65,7 @@ export class SubjectComparison {
       this.pursue(differenceGoal, 'a difference'),
       ...properties.flatMap((property, index) => {
         if (property.kind === 'sometimes') return [this.reachFinding(property, index)];
+        if (property.kind === 'eventually') return CHANGES.map((change) => this.progressFinding(property, index, change));
         if (property.kind !== 'always') return [];
         return CHANGES.map((change) => this.safetyFinding(property, index, change));
       }),
@@ -80,12 +83,17 @@ export class SubjectComparison {
       const seen = kind === 'measure' && (worst.before ?? worst.after) !== null;
       return seen ? [{ model: model.name, name, statement, ...worst }] : [];
     });
+    const fairRuns = properties.flatMap((each): Bound[] =>
+      each.kind === 'eventually'
+        ? [{ model: model.name, method: 'fair-run', parameters: {}, property: each.name, rounds: each.rounds }]
+        : [],
+    );
     return mergeComparisons([
       {
         findings: findings.filter((finding) => finding !== undefined),
         measures,
         differences: difference ? [this.witness(difference)] : [],
-        bounds: suite.bounds,
+        bounds: [...suite.bounds, ...fairRuns],
         incomplete: this.incomplete.sort(),
       },
     ]);
@@ -114,6 +122,23 @@ export class SubjectComparison {
     if (!trial) return undefined;
     const complaint = String(outcomeIn(trial.after, index) ?? outcomeIn(trial.before, index));
     return this.finding(trial, property, change, complaint);
+  }
+
+  private async progressFinding(property: Eventually, index: number, change: Change): Promise<Finding | undefined> {
+    const { model, properties, suite, before, after } = this.contest;
+    const goal = progressGoal(index, change);
+    const pair = new SubjectPair(before, after, properties, (trace) => withFairRun(property, model, trace));
+    const suspects = this.trials.filter(goal.proven).map(({ trace }) => trace);
+    suspects.sort((a, b) => a.events.length - b.events.length);
+    const inquiry = await establish(goal, await pair.run(suspects), pair, suite.reference);
+    if (inquiry.outcome === 'elusive') {
+      this.incomplete.push(`${model.name}: ${property.name} ${change} showed in a batch, but in no trace alone`);
+    }
+    if (inquiry.outcome !== 'proven') return undefined;
+    const { trial } = inquiry;
+    const owed = trial.after.pending?.[index] ?? trial.before.pending?.[index];
+    const complaint = `${owed}, after ${property.rounds} fair rounds`;
+    return { ...this.finding(trial, property, change, complaint), ...fairRunWitness(property, model, trial) };
   }
 
   private async reachFinding(property: Property, index: number): Promise<Finding | undefined> {

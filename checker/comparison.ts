@@ -25,12 +25,15 @@ export interface MeasureChange {
 /** How far one part of a comparison looked. */
 export interface Bound {
   readonly model: string;
-  readonly method: 'exhaustive' | 'tour' | 'walks';
+  readonly method: 'exhaustive' | 'tour' | 'walks' | 'fair-run';
   readonly parameters: Parameters;
   readonly states?: number;
   readonly transitions?: number;
   readonly traces?: number;
   readonly seed?: number;
+  /** Of a fair run: the property that it is for, and its length. */
+  readonly property?: string;
+  readonly rounds?: number;
   /** Why xstate's own interpreter had to run the machine, if it did. */
   readonly fallback?: string;
 }

@@ -38,9 +38,9 @@ export async function conform(model: Model, suite: Suite, subject: Subject): Pro
 async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Conformance> {
   const pair = new SubjectPair(suite.reference, subject, []);
   const trials = await pair.run(suite.traces);
-  const differing = trials.filter((trial) => firstDifference(trial) > 0 || trial.after.crash);
+  const differing = trials.filter((trial) => firstDifference(trial) > 0 || crashesUnexpectedly(trial));
   const kinds = [...new Set(differing.map(kindOfDifference))].filter((kind) => kind !== undefined);
-  const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), crashGoal('broken')];
+  const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), unexpectedCrash];
   const inquiries = await Promise.all(
     goals.map((goal) => establish(goal, differing, pair, suite.reference)),
   );
@@ -68,6 +68,16 @@ async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Co
     incomplete: [...suite.incomplete, ...(unexplained ? [elusive] : [])],
   };
 }
+
+/** A tree that has lost one of the model's warnings is not held against it. */
+function crashesUnexpectedly({ before, after }: Trial): boolean {
+  return after.crash !== undefined && after.crash.kind !== before.crash?.kind;
+}
+
+const unexpectedCrash: Goal = {
+  proven: crashesUnexpectedly,
+  hint: (trial) => (crashesUnexpectedly(trial) ? crashGoal('broken').hint(trial) : 0),
+};
 
 function kindOfDifference(trial: Trial): string | undefined {
   const step = firstDifference(trial) - 1;

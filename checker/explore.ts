@@ -4,13 +4,14 @@ import { type Limits, watchLimits } from './limits.ts';
 import { StateGraph } from './state-graph.ts';
 
 export interface SearchOptions extends Limits {
-  /** Comparisons and tours need the steps themselves, at 12 bytes each. */
+  /** Comparisons, tours and `eventually` need the steps themselves, at 12 bytes each. */
   readonly keepEdges?: boolean;
 }
 
 /** Visits every reachable state, breadth first, so the first trace to anything is a shortest. */
 export function explore(definition: SystemDefinition, options: SearchOptions = {}): StateGraph {
-  const { keepEdges = false, maxDepth = Infinity } = options;
+  const { maxDepth = Infinity } = options;
+  const keepEdges = options.keepEdges || definition.properties.some(({ kind }) => kind === 'eventually');
   const system = new System(definition);
   const graph = new StateGraph(system);
   const { states, parents, parentEvents, edges, firstJudged } = graph;

@@ -13,6 +13,9 @@ export interface Observation {
   readonly type: string;
 }
 
+/** The type of observation by which a model says that the kernel's log gets a WARN here. */
+export const WARNS = 'warns';
+
 export type EventOf<M extends AnyStateMachine> = EventFromLogic<M>;
 export type ObservationOf<M extends AnyStateMachine> = EmittedFrom<M>;
 
@@ -72,7 +75,7 @@ export function describeObservation(model: Model, observation: Observation): str
 }
 
 export function visibleObservations(model: Model, all: readonly Observation[]): Observation[] {
-  return all.filter(({ type }) => !model.innerObservations?.includes(type));
+  return all.filter(({ type }) => type !== WARNS && !model.innerObservations?.includes(type));
 }
 
 function describeData({ type, ...fields }: ModelEvent): string {

@@ -27,7 +27,7 @@ export interface Moment<
 }
 
 /** What is wrong, in words for the report. Nothing, if all is well. */
-export type Complaint = string | undefined | false;
+export type Complaint = string | undefined | null | false;
 
 interface Named {
   readonly name: string;
@@ -51,7 +51,28 @@ export interface Invariant extends Named {
   judge(state: InnerState): Complaint;
 }
 
-export type Property = StepProperty | Invariant;
+/**
+ * A weakly fair event happens if it stays enabled. A strongly fair one happens if it is enabled
+ * again and again. Any other event may never happen.
+ */
+export type Fairness = 'weak' | 'strong';
+
+export interface Progress<Seen = unknown, E = ModelEvent, P = Parameters> {
+  /** What is still owed. No fair run may owe something for ever. */
+  pending(at: { readonly seen: Seen; readonly parameters: P }): Complaint;
+  fairness(event: E): Fairness | undefined;
+  /** A real kernel must owe nothing after this many rounds. */
+  readonly rounds: number;
+  /** One round of a fair run on a real kernel. Each fair event once, unless given. */
+  round?(parameters: P): readonly E[];
+}
+
+export interface Eventually extends Named, Progress {
+  readonly kind: 'eventually';
+  readonly memory: Memory;
+}
+
+export type Property = StepProperty | Eventually | Invariant;
 
 type MomentOf<M extends AnyStateMachine, Seen> = Moment<
   Seen,
@@ -64,6 +85,8 @@ type MomentOf<M extends AnyStateMachine, Seen> = Moment<
 export interface Observer<M extends AnyStateMachine, Seen> {
   /** No step may give cause for complaint. */
   always(name: string, statement: string, judge: (at: MomentOf<M, Seen>) => Complaint): Property;
+  /** Progress, under the stated fairness. */
+  eventually(name: string, statement: string, progress: Progress<Seen, EventOf<M>, InputFrom<M>>): Property;
   /** Some step must be like this, so that nothing passes by never happening. */
   sometimes(name: string, statement: string, judge: (at: MomentOf<M, Seen>) => boolean): Property;
   /** A cost. Its worst case is reported, and never fails. */
@@ -84,7 +107,11 @@ export function observe<M extends AnyStateMachine, Seen = null>(
     (kind: StepProperty['kind']) =>
     (name: string, statement: string, judge: (at: never) => unknown): Property =>
       ({ kind, name, statement, judge, memory: memory ?? noMemory }) as StepProperty;
-  return { always: ofKind('always'), sometimes: ofKind('sometimes'), measure: ofKind('measure') };
+  return {
+ always: ofKind('always'),
+ eventually: (name, statement, progress) =>
+ ({ kind: 'eventually', name, statement, memory: memory ?? noMemory, ...progress }) as Eventually,
+sometimes: ofKind('sometimes'), measure: ofKind('measure') };
 }
 
 /** A condition on the model's inner state. A real kernel is not judged by it. */

@@ -1,7 +1,7 @@
-import type { Judgement } from './engine/step-judge.ts';
+import type { Judgement, Pending } from './engine/step-judge.ts';
 import { DISABLED } from './engine/stepper.ts';
 import { System } from './engine/system.ts';
-import { type ModelEvent, type Observation, visibleObservations } from './model.ts';
+import { type ModelEvent, type Observation, WARNS, visibleObservations } from './model.ts';
 import type { Parameters } from './parameters.ts';
 import type { Run, Subject, Trace } from './subject.ts';
 import type { Variant } from './variant.ts';
@@ -9,6 +9,7 @@ import type { Variant } from './variant.ts';
 export interface Simulation extends Run {
   /** For each step, with the invariants of the state that it led to. */
   readonly judgements: readonly Judgement[];
+  readonly pending: Pending;
   readonly end: Int32Array;
 }
 
@@ -31,7 +32,7 @@ export function simulate(system: System, events: readonly ModelEvent[]): Simulat
     steps.push(system.stepJudge.step(label).observations);
     judgements.push(system.stepJudge.judgement(label).map((outcome, at) => outcome ?? ofState[at]));
   }
-  return { steps, judgements, end: state };
+  return { steps, judgements, pending: system.stepJudge.pending(state[system.memorySlot]!), end: state };
 }
 
 /** A variant as a subject, seen from outside as a kernel is. */
@@ -44,11 +45,15 @@ export class VariantSubject implements Subject {
   }
 
   run(traces: readonly Trace[]): Promise<Run[]> {
-    const runs = traces.map(({ parameters, events }) => ({
-      steps: simulate(this.system(parameters), events).steps.map(
-        (observations) => observations && visibleObservations(this.variant.model, observations),
-      ),
-    }));
+    const { model } = this.variant;
+    const runs = traces.map(({ parameters, events }) => {
+      const { steps } = simulate(this.system(parameters), events);
+      const warns = steps.some((step) => step?.some(({ type }) => type === WARNS));
+      return {
+        steps: steps.map((observations) => observations && visibleObservations(model, observations)),
+        crash: warns ? { kind: 'warning', title: 'the model expects a warning', report: [] } : undefined,
+      };
+    });
     return Promise.resolve(runs);
   }
 

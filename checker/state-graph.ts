@@ -17,6 +17,14 @@ export class Edges {
   readonly events = new IntList();
   readonly targets = new IntList();
   readonly labels = new IntList();
+
+  /** None, for a state that was not expanded. */
+  from(state: number): number[] {
+    const edges: number[] = [];
+    const end = state + 1 < this.starts.length ? this.starts.items[state + 1]! : 0;
+    for (let edge = this.starts.items[state]!; edge < end; edge++) edges.push(edge);
+    return edges;
+  }
 }
 
 /** What a search found. States are numbered breadth first, from 0. */

@@ -1,7 +1,10 @@
 import type { Bound } from './comparison.ts';
+import { System } from './engine/system.ts';
 import { explore } from './explore.ts';
+import { withNeededSteps } from './fair-run.ts';
 import { type Limits, describeStop } from './limits.ts';
 import { type Parameters, parametersAt } from './parameters.ts';
+import type { Property } from './property.ts';
 import { VariantSubject } from './simulator.ts';
 import type { Trace } from './subject.ts';
 import { tour } from './tour.ts';
@@ -24,7 +27,7 @@ export interface Suite {
   readonly incomplete: readonly string[];
 }
 
-export function planSuite(variant: Variant, options: SuiteOptions): Suite {
+export function planSuite(variant: Variant, properties: readonly Property[], options: SuiteOptions): Suite {
   const { model } = variant;
   const small = parametersAt(model, 'conformance', options.settings);
   const large = parametersAt(model, 'walks', options.settings);
@@ -42,11 +45,17 @@ export function planSuite(variant: Variant, options: SuiteOptions): Suite {
     parameters: large,
     events,
   }));
+  const progress = properties.filter(({ kind }) => kind === 'eventually');
+  const settled = (traces: Trace[], parameters: Parameters): Trace[] => {
+    if (progress.length === 0) return traces;
+    const system = new System({ variant, parameters, properties: progress });
+    return traces.map(({ events }) => ({ parameters, events: withNeededSteps(system, events) }));
+  };
   const { transitions, stop, depth } = graph;
   const { name } = model;
   return {
     reference,
-    traces: [...toured, ...walked],
+    traces: [...settled(toured, small), ...settled(walked, large)],
     paths,
     transitions,
     bounds: [

@@ -7,16 +7,11 @@ const MAX_DETOUR = 4;
 
 /** Paths from the start, as lists of edges, that together take every edge of the graph. */
 export function tour(graph: StateGraph): number[][] {
-  const { starts, targets, events } = graph.edges;
+  const { targets, events } = graph.edges;
   const taken = new Uint8Array(targets.length);
-  const edgesOf = (state: number): number[] => {
-    if (state >= graph.expanded) return [];
-    const first = starts.items[state]!;
-    return Array.from({ length: starts.items[state + 1]! - first }, (_, index) => first + index);
-  };
 
   const newEdge = (state: number): number | undefined => {
-    const open = edgesOf(state).filter((edge) => taken[edge] === 0);
+    const open = graph.edges.from(state).filter((edge) => taken[edge] === 0);
     return open.find((edge) => targets.items[edge] === state) ?? open[0];
   };
 
@@ -26,7 +21,7 @@ export function tour(graph: StateGraph): number[][] {
       const edge = newEdge(at);
       if (edge !== undefined) return [...route, edge];
       if (route.length === MAX_DETOUR) continue;
-      for (const old of edgesOf(at)) {
+      for (const old of graph.edges.from(at)) {
         if (!routes.has(targets.items[old]!)) routes.set(targets.items[old]!, [...route, old]);
       }
     }
@@ -37,7 +32,7 @@ export function tour(graph: StateGraph): number[][] {
     if (state === 0) return [];
     const parent = graph.parents.items[state]!;
     const event = graph.parentEvents.items[state]!;
-    return [...pathTo(parent), edgesOf(parent).find((edge) => events.items[edge] === event)!];
+    return [...pathTo(parent), graph.edges.from(parent).find((edge) => events.items[edge] === event)!];
   };
 
   const paths: number[][] = [];

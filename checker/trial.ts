@@ -1,4 +1,4 @@
-import { type Judgement, StepJudge } from './engine/step-judge.ts';
+import { type Judgement, type Pending, StepJudge } from './engine/step-judge.ts';
 import { Values } from './engine/values.ts';
 import type { Parameters } from './parameters.ts';
 import type { Property } from './property.ts';
@@ -6,6 +6,8 @@ import type { Run, Subject, Trace } from './subject.ts';
 
 export interface JudgedRun extends Run {
   readonly judgements: readonly Judgement[];
+  /** At the end, if the subject lived to see it. */
+  readonly pending?: Pending;
   /** Equal numbers stand for equal observations. */
   readonly numbers: readonly number[];
 }
@@ -22,8 +24,11 @@ export class SubjectPair {
   private readonly before: Subject;
   private readonly after: Subject;
   private readonly judge: RunJudge;
+  private readonly extend: (trace: Trace) => Trace;
 
-  constructor(before: Subject, after: Subject, properties: readonly Property[]) {
+  /** The runs of a trial are of the trace as `extend` lengthens it. */
+ constructor(before: Subject, after: Subject, properties: readonly Property[], extend = (trace: Trace): Trace => trace) {
+ this.extend = extend;
     this.before = before;
     this.after = after;
     this.judge = new RunJudge(properties);
@@ -31,11 +36,12 @@ export class SubjectPair {
 
   async run(traces: readonly Trace[]): Promise<Trial[]> {
     if (traces.length === 0) return [];
-    const [before, after] = await Promise.all([this.before.run(traces), this.after.run(traces)]);
+    const whole = traces.map(this.extend);
+ const [before, after] = await Promise.all([this.before.run(whole), this.after.run(whole)]);
     return traces.map((trace, index) => ({
       trace,
-      before: this.judge.judge(trace, before[index]!),
-      after: this.judge.judge(trace, after[index]!),
+      before: this.judge.judge(whole[index]!, before[index]!),
+      after: this.judge.judge(whole[index]!, after[index]!),
     }));
   }
 
@@ -67,7 +73,8 @@ export class RunJudge {
       memory = judge.memories.items[label]!;
       return judge.judgement(label);
     });
-    return { ...run, judgements, numbers };
+    const pending = run.steps.length === events.length ? judge.pending(memory) : undefined;
+ return { ...run, judgements, pending, numbers };
   }
 
   private judgeFor(parameters: Parameters): StepJudge {

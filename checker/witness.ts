@@ -23,6 +23,10 @@ export interface Witness {
   readonly model: string;
   readonly parameters: Parameters;
   readonly trace: readonly ModelEvent[];
+  /** For an `eventually`: what follows the trace for ever, or on a kernel for `rounds` rounds. */
+  readonly loop?: readonly ModelEvent[];
+  readonly rounds?: number;
+  /** The trace's steps, then some of the loop's. */
   readonly steps: readonly ShownStep[];
 }
 
@@ -40,4 +44,20 @@ export function witnessOf(model: Model, trace: Trace, before: Run, after: Run): 
     after: inWords(after.steps[index]),
   }));
   return { model: model.name, parameters: trace.parameters, trace: trace.events, steps };
+}
+
+/** `run` gives what each side makes of the trace and one turn of its loop. */
+export function loopWitness(
+  model: Model,
+  { parameters, events }: Trace,
+  loop: readonly ModelEvent[] | undefined,
+  run: (events: readonly ModelEvent[]) => readonly [Run, Run],
+): Witness {
+  const whole = [...events, ...(loop ?? [])];
+  return { ...witnessOf(model, { parameters, events: whole }, ...run(whole)), trace: events, loop };
+}
+
+/** The trace with its loop written out. */
+export function unrolled({ trace, loop = [], rounds = 1 }: Pick<Witness, 'trace' | 'loop' | 'rounds'>): ModelEvent[] {
+  return [...trace, ...Array.from({ length: rounds }, () => loop).flat()];
 }

@@ -31,7 +31,7 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
     const patches = flags.patch ? await readPatches(flags.patch) : [];
     contenders.push(...(await kernelContenders(entry, openTree(tree), patches, options)));
   }
-  const report = await replay(entry, trace, contenders);
+  const report = await replay(entry, trace, contenders, saved.loop !== undefined);
   writeReport(report, replayText, flags);
   return report.ok ? EXIT.ok : EXIT.failed;
 }

@@ -22,8 +22,8 @@ export function writeResult(
     ['patchwitness', 'replay', path, ...replayFlags].map(shellWord).join(' ');
   const replays = new Map([...traces].map(([finding, path]) => [finding, command(path)]));
   writeReport(result, (_, paint) => resultText(result, paint, replays), flags);
-  for (const [{ model, property, parameters, trace }, path] of traces) {
-    writeText(path, json({ model, property, variants: result.variants, parameters, trace }));
+  for (const [{ model, property, parameters, trace, loop, rounds }, path] of traces) {
+    writeText(path, json({ model, property, variants: result.variants, parameters, trace, loop, rounds }));
   }
   return exitCodeOf(result.verdict);
 }

@@ -9,6 +9,8 @@ import { KernelSetupError } from './errors.ts';
 import { compileAgent } from './initrd.ts';
 import type { Script } from './script.ts';
 
+// Enough to make a boot's cost small, and few enough to share the work among cores.
+const SCRIPTS_PER_BOOT = 500;
 // No script takes more than a fraction of a second.
 const STALL_SECONDS = 1;
 // The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
@@ -40,15 +42,26 @@ export class Guest {
     this.cache = cache;
   }
 
-  /** Boots once, and again after each crash. Scripts that it gave up on have no results. */
+  /** Scripts that it gave up on have no results. */
   async run(scripts: readonly Script[]): Promise<Outcome[]> {
+    const budget = { left: CRASH_BUDGET };
+    const boots = Math.ceil(scripts.length / SCRIPTS_PER_BOOT);
+    const edge = (index: number): number => Math.round((index * scripts.length) / boots);
+    const parts = Array.from({ length: boots }, (_, index) =>
+      this.limit(() => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget)),
+    );
+    return (await Promise.all(parts)).flat();
+  }
+
+  /** Boots once, and again after each crash. */
+  private async runPart(scripts: readonly Script[], budget: { left: number }): Promise<Outcome[]> {
     const init = await (this.agent ??= compileAgent(agentSources(), this.cache));
     const outcomes: Outcome[] = [];
     const alone = scripts.length === 1;
-    for (let spent = 0; outcomes.length < scripts.length && spent < CRASH_BUDGET;) {
+    while (outcomes.length < scripts.length && budget.left > 0) {
       const files = { batch: scripts.slice(outcomes.length).join(''), ...(alone && { alone: '' }) };
       const options = { init, files, cache: this.cache, stallSeconds: STALL_SECONDS };
-      const { console: log, end } = await this.limit(() => boot(this.kernel, options));
+      const { console: log, end } = await boot(this.kernel, options);
       const { ready, finished, rest } = parseLog(log);
       if (!ready) {
         const lastLines = log.trimEnd().split('\n').slice(-12).join('\n');
@@ -56,7 +69,7 @@ export class Guest {
       }
       outcomes.push(...finished);
       if (outcomes.length === scripts.length) break;
-      spent += CRASH_COST[end];
+      budget.left -= CRASH_COST[end];
       const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
       const fault = faultIn(rest.kernelLines) ?? silentDeath(end === 'stalled', rest.kernelLines);
       outcomes.push({ results: complete || alone ? rest.results : [], fault });

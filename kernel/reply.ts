@@ -10,8 +10,6 @@ export interface Packet {
   readonly payload: number;
   /** The payload's first byte, or a DCCP Reset's code. */
   readonly tag: number;
-  /** Since the trace began. */
-  readonly ms: number;
 }
 
 /** The result of one operation. It can be read once the script has run. */
@@ -42,10 +40,9 @@ export class Reply {
   get packets(): Packet[] {
     const listed = this.detail.split(',').filter((entry) => entry !== '');
     return listed.map((entry) => {
-      const [link, sourcePort, destinationPort, kind, payload, tag, ms] = entry
-        .split(/[/@]/)
+      const [link, sourcePort, destinationPort, kind, payload, tag] = entry.split('/')
         .map(Number);
-      return { link, sourcePort, destinationPort, kind, payload, tag, ms } as Packet;
+      return { link, sourcePort, destinationPort, kind, payload, tag } as Packet;
     });
   }
 

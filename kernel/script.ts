@@ -145,12 +145,22 @@ export class Script {
     return this.add('deliver_copy', ...matching(filter));
   }
 
+  /** Hands the link's next packet to the other end, unseen. Gives 1, or 0 if there is none. */
+  forward(link: number): Reply {
+    return this.add('forward', numbered('link', link));
+  }
+
   drop(filter: PacketFilter): Reply {
     return this.add('drop', ...matching(filter));
   }
 
   dropAll(filter: PacketFilter = {}): Reply {
     return this.add('drop_all', ...matching(filter));
+  }
+
+  /** The link's second oldest packet overtakes the oldest. Gives 0 if there are not two. */
+  reorder(link: number): Reply {
+    return this.add('swap_oldest', numbered('link', link));
   }
 
   /** Lets time pass until a match is sent (1), or for `ms` (0). */
@@ -167,7 +177,7 @@ export class Script {
     return this.add('sleep_ms', ms);
   }
 
-  /** Milliseconds since the trace began. */
+  /** The guest's clock, in milliseconds. */
   now(): Reply {
     return this.add('now');
   }

@@ -45,11 +45,11 @@ function variantText(result: CheckResult, paint: Paint): string[][] {
 }
 
 function violationText(property: PropertyResult, paint: Paint): string[][] {
-  const { name, statement, steps = [], complaint = '', seed } = property;
+  const { name, statement, complaint = '', seed } = property;
   const origin = seed === undefined ? '' : `  (found by a random walk, seed ${seed})`;
   return [
     painted(paint, hanging('violated  ', `${name}${origin}\n${statement}`)),
-    traceLines({ ...property, steps }),
+    traceLines(property),
     hanging('     ', complaint),
   ];
 }

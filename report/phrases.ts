@@ -1,6 +1,6 @@
 import type { Bound, MeasureChange } from '../checker/comparison.ts';
 import type { Parameters } from '../checker/parameters.ts';
-import type { Seen } from '../checker/witness.ts';
+import type { Seen, Witness } from '../checker/witness.ts';
 import type { Result } from '../review/result.ts';
 import { count } from './plain.ts';
 
@@ -19,6 +19,10 @@ export function seenLines(seen: Seen): readonly string[] {
 
 export function sameSeen(one: Seen, other: Seen): boolean {
   return JSON.stringify(one) === JSON.stringify(other);
+}
+
+export function loopPhrase({ rounds }: Partial<Witness>): string {
+  return rounds ? `then a fair run of ${count(rounds, 'round')}, which begins:` : 'then, again and again:';
 }
 
 const APPLIED = {
@@ -42,6 +46,7 @@ export function boundPhrase(bound: Bound): string {
     exhaustive: `${count(states, 'state')} searched`,
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
+ 'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
   }[method];
   const size = parametersPhrase(bound.parameters);
   return `${model}: ${extent}${size && ` (${size})`}${fallbackPhrase(fallback)}`;

@@ -6,7 +6,7 @@ import { UNDER_STEP, stepHeading } from './trace-text.ts';
 
 export function replayText({ model, events, runs }: ReplayReport, paint: Paint): string {
   return paragraphs(
-    runs.flatMap(({ subject, steps, crash }) => [
+    runs.flatMap(({ subject, steps, pending, crash }) => [
       hanging('', `${model}, on ${subject}`),
       steps.flatMap(({ seen, violations }, index) => [
         ...stepHeading(index, events[index]!),
@@ -15,6 +15,7 @@ export function replayText({ model, events, runs }: ReplayReport, paint: Paint):
           painted(paint, hanging(`${UNDER_STEP}violated  `, `${property}: ${complaint}`)),
         ),
       ]),
+      pending.flatMap(({ property, complaint }) => hanging('     pending  ', `${property}: ${complaint}`)),
       crash ? hanging('     ', [crash.title, ...crash.report].join('\n')) : [],
     ]),
   );

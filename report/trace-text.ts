@@ -1,5 +1,5 @@
 import type { Witness } from '../checker/witness.ts';
-import { sameSeen, seenLines } from './phrases.ts';
+import { loopPhrase, sameSeen, seenLines } from './phrases.ts';
 import { COLUMNS, hanging } from './plain.ts';
 
 export const UNDER_STEP = ' '.repeat(10);
@@ -10,14 +10,16 @@ export function stepHeading(index: number, event: string, columns = COLUMNS): st
 
 /** Numbered steps. Where both sides saw the same, it is said once. */
 export function traceLines(
-  { steps }: Pick<Witness, 'steps'>,
+  witness: Partial<Witness>,
   sides: readonly [string, string] = ['before', 'after'],
   columns = COLUMNS,
 ): string[] {
   const width = Math.max(...sides.map((side) => side.length)) + 2;
   const under = (label: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? hanging(UNDER_STEP + label, lines.join('\n'), columns) : [];
-  return steps.flatMap(({ event, before, after }, index) => [
+  const { steps = [], trace = steps } = witness;
+ return steps.flatMap(({ event, before, after }, index) => [
+ ...(index === trace.length ? [`     ${loopPhrase(witness)}`] : []),
     ...stepHeading(index, event, columns),
     ...(sameSeen(before, after)
       ? under('', after ?? [])

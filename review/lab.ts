@@ -38,9 +38,9 @@ export class Lab {
     return new Guest(kernel, this.cache, this.limit);
   }
 
-  suite({ model }: Entry): Suite {
+  suite({ model, properties }: Entry): Suite {
     const { seed = DEFAULT_SEED, walks = WALKS } = this.options;
-    return planSuite(currentVariant(model), {
+    return planSuite(currentVariant(model), properties, {
       ...this.options,
       walks: { seed, walks, length: WALK_LENGTH },
     });

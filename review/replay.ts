@@ -5,7 +5,7 @@ import { parametersAt, rejectUnknownSettings } from '../checker/parameters.ts';
 import { simulate } from '../checker/simulator.ts';
 import type { Crash, Trace } from '../checker/subject.ts';
 import { type JudgedRun, RunJudge } from '../checker/trial.ts';
-import { type Seen, witnessOf } from '../checker/witness.ts';
+import { type Seen, unrolled, witnessOf } from '../checker/witness.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import { applyPatches } from '../mail/apply.ts';
 import type { MailPatch } from '../mail/read.ts';
@@ -27,6 +27,8 @@ export interface ReplayedRun {
     seen: Seen;
     violations: readonly { property: string; complaint: string }[];
   }[];
+  /** What `eventually` properties are still owed at the end. */
+  readonly pending: readonly { property: string; complaint: string }[];
   readonly crash?: Crash;
 }
 
@@ -46,14 +48,15 @@ export function traceOf(saved: SavedTrace, { model }: Entry, options: Options): 
   const parameters = parametersAt(model, 'default', settings);
   const values = new Values();
   const known = new Set(model.events(parameters).map((event) => values.intern(event)));
-  const stranger = saved.trace.findIndex((event) => !known.has(values.intern(event)));
+  const events = unrolled(saved);
+ const stranger = events.findIndex((event) => !known.has(values.intern(event)));
   if (stranger >= 0) {
-    const event = JSON.stringify(saved.trace[stranger]);
+    const event = JSON.stringify(events[stranger]);
     throw new UsageError(
       `Step ${stranger + 1}, ${event}, is no event of ${model.name} at this size.`,
     );
   }
-  return { parameters, events: saved.trace };
+  return { parameters, events };
 }
 
 export function variantContenders(
@@ -98,6 +101,8 @@ export async function replay(
   entry: Entry,
   trace: Trace,
   contenders: readonly Contender[],
+  /** Whether the trace ends in a loop, so that what is pending at its end is a violation. */
+  loops = false,
 ): Promise<ReplayReport> {
   const { model, properties } = entry;
   const runs: ReplayedRun[] = [];
@@ -113,9 +118,13 @@ export async function replay(
         return typeof complaint === 'string' ? [{ property, complaint }] : [];
       }),
     }));
-    runs.push({ subject: contender.name, steps, crash: run.crash });
+    const pending = properties.flatMap(({ name: property }, index) => {
+      const complaint = run.pending?.[index];
+      return complaint ? [{ property, complaint }] : [];
+    });
+    runs.push({ subject: contender.name, steps, pending, crash: run.crash });
   }
   const last = runs.at(-1)!;
-  const ok = !last.crash && last.steps.every(({ violations }) => violations.length === 0);
+  const ok = !last.crash && !(loops && last.pending.length > 0) && last.steps.every(({ violations }) => violations.length === 0);
   return { ok, model: model.name, trace: trace.events, events, runs };
 }

@@ -2,10 +2,14 @@ import { z } from 'zod';
 import { UsageError } from '../checker/errors.ts';
 import { FORMAT_VERSION } from './format-version.ts';
 
+const events = z.array(z.looseObject({ type: z.string() }));
+
 const savedTrace = z.object({
   model: z.string(),
   parameters: z.record(z.string(), z.number()).optional(),
-  trace: z.array(z.looseObject({ type: z.string() })),
+  trace: events,
+ loop: events.optional(),
+ rounds: z.int().min(1).max(1000).optional(),
   /** The variants that it was found on. */
   variants: z.array(z.string()).min(1).max(2).optional(),
 });

@@ -7,6 +7,9 @@ import type { Values } from './values.ts';
 /** What each property made of a step or a state: a complaint, a sighting, a cost, or nothing. */
 export type Judgement = readonly (string | true | number | undefined)[];
 
+/** What each `eventually` property is still owed. */
+export type Pending = readonly (string | undefined)[];
+
 /**
  * Applies the properties that look at steps. A *label* numbers one step taken with one memory;
  * the three lists below are indexed by it and hold value numbers.
@@ -21,6 +24,7 @@ export class StepJudge {
   private readonly parameters: Parameters;
   private readonly observers: readonly Memory[];
   private readonly labels = new PairMap();
+  private readonly owed = new Map<number, Pending>();
 
   constructor(values: Values, properties: readonly Property[], parameters: Parameters) {
     this.values = values;
@@ -45,6 +49,21 @@ export class StepJudge {
     return this.values.get(this.steps.items[label]!);
   }
 
+  pending(memory: number): Pending {
+    let pending = this.owed.get(memory);
+    if (!pending) {
+      const { observers, parameters } = this;
+      const seen = this.values.get<unknown[]>(memory);
+      pending = this.properties.map((property) => {
+        if (property.kind !== 'eventually') return undefined;
+        const at = { seen: seen[observers.indexOf(property.memory)], parameters };
+        return outcomeOf(property, property.pending(at)) as string | undefined;
+      });
+      this.owed.set(memory, pending);
+    }
+    return pending;
+  }
+
   private judge(memory: number, stepNumber: number): number {
     const { values, observers, parameters } = this;
     const step = values.get<Step>(stepNumber);
@@ -52,7 +71,7 @@ export class StepJudge {
     const earlier = values.get<unknown[]>(memory);
     const seen = observers.map((each, index) => each.update(earlier[index], step, parameters));
     const judgement = this.properties.map((property) => {
-      if (property.kind === 'invariant') return undefined;
+      if (property.kind === 'invariant' || property.kind === 'eventually') return undefined;
       const at = observers.indexOf(property.memory);
       const moment = { event, observations, seen: seen[at], earlier: earlier[at], parameters };
       return outcomeOf(property, property.judge(moment));

@@ -10,6 +10,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/if_tun.h>
+#include <linux/sockios.h>
 #include <net/if.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -36,7 +37,6 @@
 extern char detail[];
 void add_detail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 long checked(long result);
-void start_clock(void);
 long now(void);
 long sleep_ms(long ms);
 
@@ -66,7 +66,7 @@ long ready(int sock);
 long shut_down(int sock, int how);
 long close_socket(int sock);
 int socket_fd(int sock);
-void forget_sockets(void);
+bool forget_sockets(void);
 
 /* wire.c. A packet matches if it has the port (0: any), and its kind, masked, equals `kind`. */
 long sniff(void);
@@ -74,9 +74,11 @@ long deliver(int link, int port, int mask, int kind);
 long deliver_copy(int link, int port, int mask, int kind);
 long drop(int link, int port, int mask, int kind);
 long drop_all(int link, int port, int mask, int kind);
+long swap_oldest(int link);
 long await_packet(long ms, int link, int port, int mask, int kind);
 long relay(long ms, long latency_ms);
-void forget_packets(void);
+long forward(int link);
+void forget_packets(bool orphans);
 
 /* calls.c */
 long start_close(int call, int sock);

@@ -6,8 +6,6 @@
 /* What the latest operation has to say besides its number. It holds no spaces. */
 char detail[DETAIL_SIZE];
 
-static struct timespec epoch;
-
 void add_detail(const char *format, ...)
 {
 	size_t used = strlen(detail);
@@ -23,18 +21,13 @@ long checked(long result)
 	return result < 0 ? -errno : result;
 }
 
-void start_clock(void)
-{
-	clock_gettime(CLOCK_MONOTONIC, &epoch);
-}
-
-/* Milliseconds since the trace began. */
+/* In milliseconds. */
 long now(void)
 {
 	struct timespec time;
 
 	clock_gettime(CLOCK_MONOTONIC, &time);
-	return (time.tv_sec - epoch.tv_sec) * 1000 + (time.tv_nsec - epoch.tv_nsec) / 1000000;
+	return time.tv_sec * 1000 + time.tv_nsec / 1000000;
 }
 
 long sleep_ms(long ms)

@@ -8,9 +8,11 @@ struct call {
 	char address[INET6_ADDRSTRLEN];
 	long result, took_ms;
 	_Atomic bool finished;
+	/* Mapping a new stack for each thread is slow in a guest. */
+	_Alignas(64) char stack[64 * 1024];
 };
 
-static struct call *calls[MAX_CALLS];
+static struct call *calls[MAX_CALLS], *spare;
 
 static void *make_call(void *argument)
 {
@@ -35,20 +37,25 @@ static void on_signal(int number)
 static long start_call(int number, int sock, const char *address, int port)
 {
 	struct sigaction interrupt = { .sa_handler = on_signal };
+	pthread_attr_t attributes;
 	struct call *call;
 
 	if (socket_fd(sock) < 0)
 		return -EBADF;
 	if (calls[number])
 		return -EBUSY;
-	call = calloc(1, sizeof(*call));
+	call = spare ? spare : malloc(sizeof(*call));
 	if (!call)
 		return -ENOMEM;
+	spare = NULL;
+	call->finished = false;
 	call->sock = sock;
 	call->port = port;
 	snprintf(call->address, sizeof(call->address), "%s", address);
 	sigaction(SIGUSR1, &interrupt, NULL);
-	if (pthread_create(&call->thread, NULL, make_call, call)) {
+	pthread_attr_init(&attributes);
+	pthread_attr_setstack(&attributes, call->stack, sizeof(call->stack));
+	if (pthread_create(&call->thread, &attributes, make_call, call)) {
 		free(call);
 		return -EAGAIN;
 	}
@@ -79,7 +86,8 @@ long call_result(int number)
 	pthread_join(call->thread, NULL);
 	add_detail("@%ld", call->took_ms);
 	result = call->result;
-	free(call);
+	free(spare);
+	spare = call;
 	calls[number] = NULL;
 	return result;
 }

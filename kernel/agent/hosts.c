@@ -2,9 +2,11 @@
 #include "agent.h"
 
 /* Descriptors; 0 is "none", since standard input is never one of these. */
-static int hosts[MAX_HOSTS], links[MAX_LINKS];
+static int links[MAX_LINKS];
+/* Each host has a socket, which keeps it alive and serves for its ioctls. */
+static int hosts[MAX_HOSTS], control;
 
-static long bring_up(int control, const char *name)
+static long bring_up(const char *name)
 {
 	struct ifreq request = { .ifr_flags = IFF_UP };
 
@@ -16,20 +18,22 @@ static long bring_up(int control, const char *name)
 long enter_host(int host)
 {
 	long result;
-	int control;
+	int namespace;
 
-	if (hosts[host])
-		return checked(setns(hosts[host], CLONE_NEWNET));
-	if (unshare(CLONE_NEWNET))
-		return -errno;
-	hosts[host] = open("/proc/thread-self/ns/net", O_RDONLY);
-	control = socket(AF_INET, SOCK_DGRAM, 0);
-	result = bring_up(control, "lo");
-	close(control);
+	if (!hosts[host]) {
+		if (unshare(CLONE_NEWNET))
+			return -errno;
+		control = hosts[host] = socket(AF_INET, SOCK_DGRAM, 0);
+		return bring_up("lo");
+	}
+	control = hosts[host];
+	namespace = ioctl(control, SIOCGSKNS);
+	result = checked(setns(namespace, CLONE_NEWNET));
+	close(namespace);
 	return result;
 }
 
-static long add_ipv4(int control, const char *name, const char *address)
+static long add_ipv4(const char *name, const char *address)
 {
 	struct ifreq request = { 0 };
 	struct sockaddr_in in = { .sin_family = AF_INET };
@@ -51,12 +55,12 @@ static long add_ipv6(const char *name, const char *address)
 		unsigned int prefix_length;
 		int device;
 	} request = { .prefix_length = 64, .device = if_nametoindex(name) };
-	int control = socket(AF_INET6, SOCK_DGRAM, 0);
+	int control6 = socket(AF_INET6, SOCK_DGRAM, 0);
 	long result;
 
 	inet_pton(AF_INET6, address, &request.address);
-	result = checked(ioctl(control, SIOCSIFADDR, &request));
-	close(control);
+	result = checked(ioctl(control6, SIOCSIFADDR, &request));
+	close(control6);
 	/* A work item makes the address usable. */
 	sleep_ms(20);
 	return result;
@@ -66,7 +70,7 @@ static long add_ipv6(const char *name, const char *address)
 long add_link(int link, const char *name, const char *ipv4, const char *ipv6)
 {
 	struct ifreq request = { .ifr_flags = IFF_TUN | IFF_NO_PI };
-	int tun = open("/dev/net/tun", O_RDWR | O_NONBLOCK), control;
+	int tun = open("/dev/net/tun", O_RDWR | O_NONBLOCK);
 	long result;
 
 	if (tun < 0)
@@ -75,20 +79,18 @@ long add_link(int link, const char *name, const char *ipv4, const char *ipv6)
 	snprintf(request.ifr_name, IFNAMSIZ, "%s", name);
 	if (ioctl(tun, TUNSETIFF, &request))
 		return -errno;
-	control = socket(AF_INET, SOCK_DGRAM, 0);
-	result = add_ipv4(control, name, ipv4);
+	result = add_ipv4(name, ipv4);
 	if (!result)
-		result = bring_up(control, name);
+		result = bring_up(name);
 	if (!result && *ipv6)
 		result = add_ipv6(name, ipv6);
-	close(control);
 	return result;
 }
 
 /* `name` is a path below /proc/sys/net. */
 long set_sysctl(const char *name, long value)
 {
-	char path[256];
+	char path[256], text[32];
 	long result;
 	int file;
 
@@ -96,7 +98,7 @@ long set_sysctl(const char *name, long value)
 	file = open(path, O_WRONLY);
 	if (file < 0)
 		return -errno;
-	result = dprintf(file, "%ld\n", value) < 0 ? -errno : 0;
+	result = write(file, text, sprintf(text, "%ld\n", value)) < 0 ? -errno : 0;
 	close(file);
 	return result;
 }

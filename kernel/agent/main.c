@@ -79,7 +79,9 @@ static long perform(char **word)
 	OP(deliver_copy, N(1), N(2), N(3), N(4));
 	OP(drop, N(1), N(2), N(3), N(4));
 	OP(drop_all, N(1), N(2), N(3), N(4));
+	OP(swap_oldest, N(1));
 	OP(await_packet, N(1), N(2), N(3), N(4), N(5));
+	OP(forward, N(1));
 	OP(relay, N(1), N(2));
 	OP(start_close, N(1), N(2));
 	OP(start_connect, N(1), N(2), S(3), N(4));
@@ -110,13 +112,11 @@ static void end_trace(int home, bool last)
 {
 	flush_results();
 	forget_calls();
-	forget_sockets();
-	forget_packets();
+	forget_packets(forget_sockets());
 	forget_hosts();
 	setns(home, CLONE_NEWNET);
 	sleep_ms(last ? DRAIN_MS : SETTLE_MS);
 	say("end", "");
-	start_clock();
 }
 
 static bool at_end(FILE *file)
@@ -140,7 +140,6 @@ int main(void)
 	home = open("/proc/self/ns/net", O_RDONLY);
 	alone = !access("/alone", F_OK);
 	say("ready", "");
-	start_clock();
 	while (fgets(line, sizeof(line), batch)) {
 		if (strcmp(line, "end\n"))
 			run_line(line);

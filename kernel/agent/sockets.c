@@ -4,10 +4,13 @@
 #define MAX_PAYLOAD 4096
 
 static struct {
-	bool open;
+	bool open, connected;
 	int fd;
 	unsigned int queued;
 } sockets[MAX_SOCKETS];
+
+/* Whether a connection may have outlived its close(). */
+static bool orphans;
 
 int socket_fd(int sock)
 {
@@ -22,6 +25,7 @@ static long keep(int sock, int fd)
 	sockets[sock].open = true;
 	sockets[sock].fd = fd;
 	sockets[sock].queued = 0;
+	sockets[sock].connected = false;
 	return 0;
 }
 
@@ -94,6 +98,7 @@ long connect_to(int sock, const char *address, int port)
 	struct sockaddr_storage to;
 	socklen_t length = parse_address(&to, address, port);
 
+	sockets[sock].connected = true;
 	return checked(connect(socket_fd(sock), (struct sockaddr *)&to, length));
 }
 
@@ -143,7 +148,10 @@ long accept_into(int sock, int into)
 	long result = keep(into, accept4(socket_fd(sock), (struct sockaddr *)&peer, &length,
 					 SOCK_NONBLOCK));
 
-	return result ? result : ntohs(peer.sin6_port);
+	if (result)
+		return result;
+	sockets[into].connected = true;
+	return ntohs(peer.sin6_port);
 }
 
 long send_bytes(int sock, int length, int byte)
@@ -183,16 +191,20 @@ long close_socket(int sock)
 	if (!sockets[sock].open)
 		return -EBADF;
 	sockets[sock].open = false;
+	orphans |= sockets[sock].connected;
 	return checked(close(sockets[sock].fd));
 }
 
-/* An abortive close, so that no timer of this trace runs on into the next. */
-void forget_sockets(void)
+/* Aborts, so that no timer runs on into the next trace. Returns whether there may be orphans. */
+bool forget_sockets(void)
 {
+	bool left = orphans;
+
 	for (int sock = 0; sock < MAX_SOCKETS; sock++) {
-		if (!sockets[sock].open)
-			continue;
-		set_linger(sock, 1, 0);
+		if (sockets[sock].open && sockets[sock].connected)
+			set_linger(sock, 1, 0);
 		close_socket(sock);
 	}
+	orphans = false;
+	return left;
 }

@@ -2,6 +2,8 @@
 #include "agent.h"
 
 #define MAX_PACKETS 256
+/* Two ends that answer each other for ever would keep the clock from moving. */
+#define MAX_RELAYED 1000
 #define MTU 1500
 #define DCCP_RESET 7
 #define ANY_LINK (-1)
@@ -10,7 +12,8 @@ struct packet {
 	int link, source_port, destination_port;
 	/* TCP's flags or DCCP's type; the payload's length; its first byte or a Reset's code. */
 	int kind, payload, tag;
-	long sent_at;
+	/* Set by relay(). Reading the clock is a system call, and those are what a trace costs. */
+	long due;
 	int length;
 	unsigned char bytes[MTU];
 };
@@ -78,14 +81,13 @@ static void read_link(int link)
 		if (!dissect(packet))
 			continue;
 		packet->link = link;
-		packet->sent_at = now();
+		packet->due = -1;
 		in_flight++;
 		if (used + 100 > sizeof(capture))
 			continue;
 		captured++;
-		sprintf(capture + used, "%d/%d/%d/%d/%d/%d@%ld,", link, packet->source_port,
-			packet->destination_port, packet->kind, packet->payload, packet->tag,
-			packet->sent_at);
+		sprintf(capture + used, "%d/%d/%d/%d/%d/%d,", link, packet->source_port,
+			packet->destination_port, packet->kind, packet->payload, packet->tag);
 	}
 }
 
@@ -167,6 +169,20 @@ long drop_all(int link, int port, int mask, int kind)
 	return count;
 }
 
+/* The link's second oldest packet overtakes the oldest. Returns 0 if there are not two. */
+long swap_oldest(int link)
+{
+	int first = find(0, link, 0, 0, 0), second = find(first + 1, link, 0, 0, 0);
+	struct packet *overtaken;
+
+	if (second < 0)
+		return 0;
+	overtaken = wire[first];
+	wire[first] = wire[second];
+	wire[second] = overtaken;
+	return 1;
+}
+
 /* Lets time pass until a matching packet is sent (1), or for `ms` (0). */
 long await_packet(long ms, int link, int port, int mask, int kind)
 {
@@ -182,26 +198,46 @@ long await_packet(long ms, int link, int port, int mask, int kind)
 	return 0;
 }
 
-/* For `ms`, a wire that loses nothing and delivers each packet `latency_ms` after it was sent. */
+/* For `ms`, a wire that loses nothing and delivers each packet after `latency_ms`. */
 long relay(long ms, long latency_ms)
 {
-	long end = now() + ms, delivered = 0;
+	long time = now(), end = time + ms, delivered = 0;
 
-	for (collect(0);;) {
-		long time = now(), due = in_flight ? wire[0]->sent_at + latency_ms : end;
-
-		if (in_flight && due <= time && time <= end) {
+	for (collect(0); time < end; time = now()) {
+		for (int index = 0; index < in_flight; index++)
+			if (wire[index]->due < 0)
+				wire[index]->due = time + latency_ms;
+		if (in_flight && wire[0]->due <= time && delivered < MAX_RELAYED) {
 			delivered += deliver(ANY_LINK, 0, 0, 0) > 0;
 			collect(0);
-		} else if (time < end) {
-			collect((due < end ? due : end) - time);
 		} else {
-			return delivered;
+			collect((in_flight && wire[0]->due > time && wire[0]->due < end ?
+				 wire[0]->due : end) - time);
 		}
 	}
+	return delivered;
 }
 
-void forget_packets(void)
+/* Passes on the link's next packet unseen, at the least cost. Returns 0 if it has sent none. */
+long forward(int link)
 {
+	struct packet packet = { .link = link };
+
+	do
+		packet.length = read(link_fd(link), packet.bytes, MTU);
+	while (packet.length > 0 && !dissect(&packet));
+	return packet.length > 0 ? arrive(&packet) : 0;
+}
+
+/* An orphan whose device has gone would try to send for ever. The last resets must reach it. */
+void forget_packets(bool orphans)
+{
+	for (int turn = 0; orphans && turn < 3; turn++) {
+		collect(0);
+		orphans = in_flight;
+		for (; in_flight; take_off_wire(0))
+			if (!wire[0]->payload)
+				arrive(wire[0]);
+	}
 	in_flight = capture[0] = captured = 0;
 }

@@ -38,7 +38,7 @@ const remarking = defineVariant(counter, {
 });
 const silent = defineVariant(counter, { name: 'silent', actions: { show: () => {} } });
 const right = currentVariant(counter);
-const suite = planSuite(right, { walks: { seed: 1, walks: 10, length: 20 } });
+const suite = planSuite(right, properties, { walks: { seed: 1, walks: 10, length: 20 } });
 const summary = (comparison) => [
   verdictOf(comparison),
   ...comparison.findings.map(({ change, trace }) => `${change} in ${trace.length}`),

@@ -1,0 +1,69 @@
+import { type Change, changeBetween } from './comparison.ts';
+import { DISABLED } from './engine/stepper.ts';
+import type { System } from './engine/system.ts';
+import type { Goal } from './goals.ts';
+import type { Model, ModelEvent } from './model.ts';
+import type { Parameters } from './parameters.ts';
+import type { Eventually } from './property.ts';
+import { simulate } from './simulator.ts';
+import type { Trace } from './subject.ts';
+import type { Trial } from './trial.ts';
+import { type Witness, unrolled, witnessOf } from './witness.ts';
+
+// A kernel cannot be searched for cycles. It is given every fair event, round after round.
+
+export function fairRound(property: Eventually, model: Model, parameters: Parameters): readonly ModelEvent[] {
+  return property.round?.(parameters) ?? model.events(parameters).filter((event) => property.fairness(event));
+}
+
+/** The trace, then all the rounds. The subject passes over the steps that it cannot take. */
+export function withFairRun(property: Eventually, model: Model, trace: Trace): Trace {
+  const round = fairRound(property, model, trace.parameters);
+  return { ...trace, events: unrolled({ trace: trace.events, loop: round, rounds: property.rounds }) };
+}
+
+/**
+ * The trace, then just the fair steps that the model needs to leave nothing pending. That is far
+ * cheaper than all the rounds, which only a subject that is still pending afterwards gets.
+ */
+export function withNeededSteps(system: System, events: readonly ModelEvent[]): ModelEvent[] {
+  const { variant, parameters, properties } = system.definition;
+  const state = simulate(system, events).end;
+  const next = state.slice();
+  const all = [...events];
+  properties.forEach((property, index) => {
+    if (property.kind !== 'eventually') return;
+    for (const event of withFairRun(property, variant.model, { parameters, events: [] }).events) {
+      if (!system.stepJudge.pending(state[system.memorySlot]!)[index]) return;
+      const known = system.indexOf(event);
+      if (known === undefined || system.step(state, known, next) === DISABLED) continue;
+      state.set(next);
+      all.push(event);
+    }
+  });
+  return all;
+}
+
+export function progressGoal(property: number, change: Change): Goal {
+  const proven = ({ before, after }: Trial): boolean =>
+    before.pending !== undefined &&
+    after.pending !== undefined &&
+    changeBetween(!!before.pending[property], !!after.pending[property]) === change;
+  return { proven, hint: (trial) => (proven(trial) ? trial.trace.events.length : 0) };
+}
+
+// Enough of a fair run to see where the two sides part.
+const SHOWN_STEPS = 8;
+
+export function fairRunWitness(property: Eventually, model: Model, { trace, before, after }: Trial): Witness {
+  const { steps, ...whole } = witnessOf(model, withFairRun(property, model, trace), before, after);
+  const { length } = trace.events;
+  const taken = steps.slice(length).filter((step) => step.before !== null || step.after !== null);
+  return {
+    ...whole,
+    trace: trace.events,
+    loop: fairRound(property, model, trace.parameters),
+    rounds: property.rounds,
+    steps: [...steps.slice(0, length), ...taken.slice(0, SHOWN_STEPS)],
+  };
+}

@@ -1,0 +1,136 @@
+import type { Reply } from '../../kernel/reply.ts';
+import { PORTS, SOCKETS, handshake, packetName, sniffPastAcks, startConnecting } from '../dccp-connection.ts';
+import { defineDriver } from '../driver.ts';
+import { HOSTS, SERVER_ADDRESS } from '../two-hosts.ts';
+import dccpClose from './machine.ts';
+import { ENDS, type End, type Observation, type PacketName, peerOf } from './vocabulary.ts';
+
+// Under CCID3, whether Data carries an acknowledgement follows from the state alone.
+const CCID = 3;
+/** DataAck, CloseReq, Close and Reset. */
+const NOT_AN_ACK = { kind: 0b100, mask: 0b1100 };
+const LONGEST_TIMER_MS = 70_000;
+/** Two timers that are due together fire within this time. */
+const TIMER_SLACK_MS = 900;
+const TIMEWAIT_MS = 70_000;
+
+const returns = (result: string): Observation => ({ type: 'returns', result });
+
+export default defineDriver(dccpClose, {
+  needs: ['IP_DCCP', 'IP_DCCP_CCID3'],
+  start(script, { retries }) {
+    script.sysctl('dccp/default/retries2', retries);
+    script.sysctl('dccp/default/sync_ratelimit', 0);
+    // Known while the script is written.
+    const closed = new Set<End>();
+    let connecting = true;
+    let over = false;
+    // Known while its results are read.
+    const wire = { client: [] as PacketName[], server: [] as PacketName[] };
+
+    const listen = (): (() => Observation[]) => {
+      const packets = sniffPastAcks(script);
+      return () =>
+        packets()
+          .sort((a, b) => a.link - b.link)
+          .map((packet) => {
+            const by = packet.link === HOSTS.client ? 'client' : 'server';
+            const name = packetName(packet) as PacketName;
+            wire[peerOf(by)].push(name);
+            return { type: 'sent', by, packet: name };
+          });
+    };
+
+    const openProbe = (end: End): void => void script.socket(SOCKETS[`${end}Probe`], 'AF_INET', 'SOCK_DCCP');
+    const probePorts = (): Reply[] => ENDS.map((end) => script.bind(SOCKETS[`${end}Probe`], '0.0.0.0', PORTS[end]));
+
+    return {
+      step(event) {
+        if (over || ('end' in event && closed.has(event.end))) return () => null;
+        switch (event.type) {
+          case 'open': {
+            const error = handshake(script, { ccid: CCID, serverTimewait: event.serverTimewait, roundTripMs: 0 }, () => openProbe('server'));
+ openProbe('client');
+            return () => (error() ? [returns(error()!)] : []);
+          }
+          case 'connectReturns': {
+            if (!connecting) return () => null;
+            connecting = false;
+            // A second connect() goes on where a sleeping one would wake.
+            const call = script.connect(SOCKETS.client, SERVER_ADDRESS, PORTS.server);
+            return () => [returns(call.error ?? '0')];
+          }
+          case 'send': {
+            const call = script.send(SOCKETS[event.end], 100);
+            const sent = listen();
+            return () => [...(call.error ? [returns(call.error)] : []), ...sent()];
+          }
+          case 'read': {
+            const call = script.receive(SOCKETS[event.end], event.peek ? 'MSG_PEEK' : undefined);
+            const sent = listen();
+            return () => [returns(call.error ?? (call.value > 0 ? 'data' : 'EOF')), ...sent()];
+          }
+          case 'close': {
+            closed.add(event.end);
+            if (event.lingerZero) script.setLinger(SOCKETS[event.end], 0);
+            script.close(SOCKETS[event.end]);
+            return listen();
+          }
+          case 'deliver':
+          case 'duplicate': {
+            const filter = { link: HOSTS[peerOf(event.to)] };
+            const moved = event.type === 'deliver' ? script.deliver(filter) : script.deliverCopy(filter);
+            const sent = listen();
+            return () => {
+              const packet = event.type === 'deliver' ? wire[event.to].shift() : wire[event.to][0];
+              const answers = sent();
+              return moved.value > 0 && packet ? [{ type: 'arrives', at: event.to, packet }, ...answers] : null;
+            };
+          }
+          case 'drop':
+            script.drop({ link: HOSTS[peerOf(event.to)] });
+            return () => (wire[event.to].shift() ? [] : null);
+          case 'reorder':
+            script.reorder(HOSTS[peerOf(event.to)]);
+            return () => {
+              const packets = wire[event.to];
+              if (packets.length < 2) return null;
+              packets.unshift(...packets.splice(0, 2).reverse());
+              return [];
+            };
+          case 'timeout':
+            script.awaitPacket(LONGEST_TIMER_MS, NOT_AN_ACK);
+            script.sleep(TIMER_SLACK_MS);
+            return listen();
+          case 'deliverToNewSocket': {
+            over = true;
+            script.setLinger(SOCKETS.client, 0);
+            script.close(SOCKETS.client);
+            startConnecting(script, CCID);
+            script.sniff();
+            script.deliver({ link: HOSTS.server });
+            const sent = listen();
+            return () => {
+              const packet = wire.client[0];
+              return packet ? [{ type: 'arrives', at: 'client', packet }, ...sent()] : null;
+            };
+          }
+          case 'finish': {
+            if (closed.size < ENDS.length) return () => null;
+            const now = probePorts();
+            script.sleep(TIMEWAIT_MS);
+            const sent = listen();
+            const later = probePorts();
+            return () => [
+              ...sent(),
+              ...ENDS.flatMap((at, index): Observation[] => {
+                if (later[index]!.error === 'EADDRINUSE') return [{ type: 'stuck', at }];
+                return now[index]!.error === 'EADDRINUSE' ? [{ type: 'timewait', at }] : [];
+              }),
+            ];
+          }
+        }
+      },
+    };
+  },
+});

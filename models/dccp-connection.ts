@@ -1,0 +1,65 @@
+import { DCCP_TYPES } from '../kernel/constants.ts';
+import type { Packet, Reply } from '../kernel/reply.ts';
+import type { PacketFilter, Script } from '../kernel/script.ts';
+import { HOSTS, SERVER_ADDRESS, twoHosts } from './two-hosts.ts';
+
+export const PORTS = { client: 5000, server: 80 } as const;
+export const SOCKETS = { client: 0, server: 1, listener: 2, clientProbe: 3, serverProbe: 4 } as const;
+
+const RESET_CODES = ['Unspecified', 'Closed', 'Aborted', 'No Connection', 'Packet Error'];
+
+export function ofType(type: (typeof DCCP_TYPES)[number]): PacketFilter {
+  return { kind: DCCP_TYPES.indexOf(type) };
+}
+
+/** Whether data carries an acknowledgement is the CCID's business, so DataAck is Data here. */
+export function packetName({ kind, tag }: Packet): string {
+  const type = DCCP_TYPES[kind] ?? `type ${kind}`;
+  if (type === 'Reset') return `Reset (${RESET_CODES[tag] ?? tag})`;
+  return type === 'DataAck' ? 'Data' : type;
+}
+
+/** Acks come and go with the CCIDs' timers. The wire loses every one, and none is reported. */
+export function sniffPastAcks(script: Script): () => Packet[] {
+  const sniffed = script.sniff();
+  script.dropAll(ofType('Ack'));
+  return () => sniffed.packets.filter(({ kind }) => DCCP_TYPES[kind] !== 'Ack');
+}
+
+export function startConnecting(script: Script, ccid: number): Reply[] {
+  const replies = [
+    script.socket(SOCKETS.client, 'AF_INET', 'SOCK_DCCP'),
+    script.setByteOption(SOCKETS.client, 'SOL_DCCP', 'DCCP_SOCKOPT_CCID', ccid),
+    script.bind(SOCKETS.client, '0.0.0.0', PORTS.client),
+  ];
+  script.connect(SOCKETS.client, SERVER_ADDRESS, PORTS.server);
+  return replies;
+}
+
+/**
+ * Leaves the server OPEN and its listener closed, and the client in PARTOPEN with connect() yet
+ * to return. Gives the first error, if any.
+ */
+export function handshake(
+  script: Script,
+  { ccid, serverTimewait, roundTripMs }: { ccid: number; serverTimewait: boolean; roundTripMs: number },
+ onServer: () => void = () => {},
+): () => string | undefined {
+  const replies: Reply[] = [];
+  twoHosts(script, () => {
+    onServer();
+    replies.push(
+      script.socket(SOCKETS.listener, 'AF_INET', 'SOCK_DCCP'),
+      script.bind(SOCKETS.listener, '0.0.0.0', PORTS.server),
+      script.listen(SOCKETS.listener, 1),
+    );
+  });
+  replies.push(...startConnecting(script, ccid));
+  for (const link of [HOSTS.client, HOSTS.server, HOSTS.client]) {
+    if (link === HOSTS.server && roundTripMs > 0) script.sleep(roundTripMs);
+    script.forward(link);
+  }
+  replies.push(script.accept(SOCKETS.listener, SOCKETS.server), script.close(SOCKETS.listener));
+  if (serverTimewait) replies.push(script.setOption(SOCKETS.server, 'SOL_DCCP', 'DCCP_SOCKOPT_SERVER_TIMEWAIT', 1));
+  return () => replies.find(({ error }) => error)?.error;
+}

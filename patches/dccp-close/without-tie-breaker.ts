@@ -1,0 +1,11 @@
+import { definePatch } from '../../checker/patch.ts';
+import { defineVariant } from '../../checker/variant.ts';
+import dccpClose from '../../models/dccp-close/machine.ts';
+
+export default definePatch(dccpClose, {
+  name: 'without-tie-breaker',
+  summary: 'Let a client in CLOSING ignore a Close, as the server does',
+  origin: 'A what-if; it never shipped',
+  after: defineVariant(dccpClose, { name: 'without-tie-breaker', guards: { breaksTie: () => false } }),
+  expect: { broken: ['no-timeout-without-loss'] },
+});
