@@ -71,8 +71,11 @@ function judgeProperty(
   walks: WalkOptions | undefined,
 ): PropertyResult {
   const named = { name, kind, statement };
-  const found: Sighting | undefined = kind === 'eventually' ? Liveness.of(graph, index).nearest() :
- nearestOutcome(graph, index) ?? (graph.stop && walks && walkTo(graph.system, index, walks));
+  const found: Sighting | undefined =
+    kind === 'eventually'
+      ? Liveness.of(graph, index).nearest()
+      : (nearestOutcome(graph, index) ??
+        (graph.stop && walks && walkTo(graph.system, index, walks)));
   if (!found) {
     if (graph.stop) return { ...named, status: 'unknown' };
     if (kind !== 'sometimes') return { ...named, status: 'holds' };

@@ -1,12 +1,7 @@
 import { type Sighting, nearestOutcome } from './check.ts';
 import { livenessChanges } from './compare-liveness.ts';
 import { safetyChanges } from './compare-safety.ts';
-import {
-  type Change,
-  type Comparison,
-  type Finding,
-  mergeComparisons,
-} from './comparison.ts';
+import { type Change, type Comparison, type Finding, mergeComparisons } from './comparison.ts';
 import { Values } from './engine/values.ts';
 import { type Limits, describeStop } from './limits.ts';
 import { type ModelEvent, visibleObservations } from './model.ts';
@@ -76,9 +71,18 @@ class GraphPair {
 
   private findings({ kind, name, statement }: Property, index: number): Finding[] {
     if (kind === 'measure') return [];
-    const shown: Shown = kind === 'eventually'
- ? livenessChanges(this.before, this.after, index, (visitor) => this.search(visitor))
- : kind === 'sometimes' ? this.reachChanges(index) : safetyChanges(this.before, this.after, index, (visitor) => this.search(visitor), this.walks);
+    const shown: Shown =
+      kind === 'eventually'
+        ? livenessChanges(this.before, this.after, index, (visitor) => this.search(visitor))
+        : kind === 'sometimes'
+          ? this.reachChanges(index)
+          : safetyChanges(
+              this.before,
+              this.after,
+              index,
+              (visitor) => this.search(visitor),
+              this.walks,
+            );
     return [...shown].map(([change, { events, loop, complaint }]) => ({
       ...this.witness(events, loop),
       property: name,

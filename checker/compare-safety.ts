@@ -48,19 +48,24 @@ export function safetyChanges(
     const note = (events: Events | undefined): void => {
       const { change, complaint } = (events && judge(events)) ?? {};
       if (!events || !change || !complaint) return;
-      if (events.length < (shown.get(change)?.events.length ?? Infinity)) shown.set(change, { events, complaint });
+      if (events.length < (shown.get(change)?.events.length ?? Infinity))
+        shown.set(change, { events, complaint });
     };
 
     const nearest = nearestOutcome(own, property);
     note(nearest?.events);
     if (nearest && familiar.size > 0) {
-      const [ownComplaint, otherComplaint] = [complaintOnEdge(own, property), complaintOnEdge(other, property)];
+      const [ownComplaint, otherComplaint] = [
+        complaintOnEdge(own, property),
+        complaintOnEdge(other, property),
+      ];
       const noted = new Set<boolean>();
       search({
         leader,
         done: () => noted.size === 2,
         visit({ mark: earlier, beforeEdge, afterEdge, trace }) {
-          const [ownEdge, otherEdge] = leader === 'after' ? [afterEdge, beforeEdge] : [beforeEdge, afterEdge];
+          const [ownEdge, otherEdge] =
+            leader === 'after' ? [afterEdge, beforeEdge] : [beforeEdge, afterEdge];
           let mark = earlier;
           if (otherEdge === STAYS) mark ||= LEFT_BEHIND;
           else if (otherComplaint(otherEdge)) mark = VIOLATED_TOO;
@@ -80,18 +85,29 @@ export function safetyChanges(
   return shown;
 }
 
-function complaintIn({ system }: StateGraph, steps: readonly Judgement[], property: number): string | undefined {
+function complaintIn(
+  { system }: StateGraph,
+  steps: readonly Judgement[],
+  property: number,
+): string | undefined {
   // An invariant can be false before any step.
   const atStart = system.values.get<Judgement>(system.stateJudge.judge(system.initial));
-  return [atStart, ...steps].find((judgement) => judgement[property])?.[property] as string | undefined;
+  return [atStart, ...steps].find((judgement) => judgement[property])?.[property] as
+    string | undefined;
 }
 
-function complaintOnEdge(graph: StateGraph, property: number): (edge: number) => string | undefined {
+function complaintOnEdge(
+  graph: StateGraph,
+  property: number,
+): (edge: number) => string | undefined {
   const { system, edges, states } = graph;
   const vector = system.initial.slice();
   const judgementOf =
     system.definition.properties[property]?.kind === 'invariant'
-      ? (edge: number) => system.values.get<Judgement>(system.stateJudge.judge(states.read(edges.targets.items[edge]!, vector)))
+      ? (edge: number) =>
+          system.values.get<Judgement>(
+            system.stateJudge.judge(states.read(edges.targets.items[edge]!, vector)),
+          )
       : (edge: number) => system.stepJudge.judgement(edges.labels.items[edge]!);
   return (edge) => judgementOf(edge)[property] as string | undefined;
 }

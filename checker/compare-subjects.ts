@@ -65,7 +65,8 @@ export class SubjectComparison {
       this.pursue(differenceGoal, 'a difference'),
       ...properties.flatMap((property, index) => {
         if (property.kind === 'sometimes') return [this.reachFinding(property, index)];
-        if (property.kind === 'eventually') return CHANGES.map((change) => this.progressFinding(property, index, change));
+        if (property.kind === 'eventually')
+          return CHANGES.map((change) => this.progressFinding(property, index, change));
         if (property.kind !== 'always') return [];
         return CHANGES.map((change) => this.safetyFinding(property, index, change));
       }),
@@ -85,7 +86,15 @@ export class SubjectComparison {
     });
     const fairRuns = properties.flatMap((each): Bound[] =>
       each.kind === 'eventually'
-        ? [{ model: model.name, method: 'fair-run', parameters: {}, property: each.name, rounds: each.rounds }]
+        ? [
+            {
+              model: model.name,
+              method: 'fair-run',
+              parameters: {},
+              property: each.name,
+              rounds: each.rounds,
+            },
+          ]
         : [],
     );
     return mergeComparisons([
@@ -124,21 +133,32 @@ export class SubjectComparison {
     return this.finding(trial, property, change, complaint);
   }
 
-  private async progressFinding(property: Eventually, index: number, change: Change): Promise<Finding | undefined> {
+  private async progressFinding(
+    property: Eventually,
+    index: number,
+    change: Change,
+  ): Promise<Finding | undefined> {
     const { model, properties, suite, before, after } = this.contest;
     const goal = progressGoal(index, change);
-    const pair = new SubjectPair(before, after, properties, (trace) => withFairRun(property, model, trace));
+    const pair = new SubjectPair(before, after, properties, (trace) =>
+      withFairRun(property, model, trace),
+    );
     const suspects = this.trials.filter(goal.proven).map(({ trace }) => trace);
     suspects.sort((a, b) => a.events.length - b.events.length);
     const inquiry = await establish(goal, await pair.run(suspects), pair, suite.reference);
     if (inquiry.outcome === 'elusive') {
-      this.incomplete.push(`${model.name}: ${property.name} ${change} showed in a batch, but in no trace alone`);
+      this.incomplete.push(
+        `${model.name}: ${property.name} ${change} showed in a batch, but in no trace alone`,
+      );
     }
     if (inquiry.outcome !== 'proven') return undefined;
     const { trial } = inquiry;
     const owed = trial.after.pending?.[index] ?? trial.before.pending?.[index];
     const complaint = `${owed}, after ${property.rounds} fair rounds`;
-    return { ...this.finding(trial, property, change, complaint), ...fairRunWitness(property, model, trial) };
+    return {
+      ...this.finding(trial, property, change, complaint),
+      ...fairRunWitness(property, model, trial),
+    };
   }
 
   private async reachFinding(property: Property, index: number): Promise<Finding | undefined> {

@@ -38,7 +38,9 @@ export async function conform(model: Model, suite: Suite, subject: Subject): Pro
 async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Conformance> {
   const pair = new SubjectPair(suite.reference, subject, []);
   const trials = await pair.run(suite.traces);
-  const differing = trials.filter((trial) => firstDifference(trial) > 0 || crashesUnexpectedly(trial));
+  const differing = trials.filter(
+    (trial) => firstDifference(trial) > 0 || crashesUnexpectedly(trial),
+  );
   const kinds = [...new Set(differing.map(kindOfDifference))].filter((kind) => kind !== undefined);
   const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), unexpectedCrash];
   const inquiries = await Promise.all(

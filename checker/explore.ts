@@ -11,7 +11,8 @@ export interface SearchOptions extends Limits {
 /** Visits every reachable state, breadth first, so the first trace to anything is a shortest. */
 export function explore(definition: SystemDefinition, options: SearchOptions = {}): StateGraph {
   const { maxDepth = Infinity } = options;
-  const keepEdges = options.keepEdges || definition.properties.some(({ kind }) => kind === 'eventually');
+  const keepEdges =
+    options.keepEdges || definition.properties.some(({ kind }) => kind === 'eventually');
   const system = new System(definition);
   const graph = new StateGraph(system);
   const { states, parents, parentEvents, edges, firstJudged } = graph;

@@ -14,11 +14,15 @@ export class FairCycles {
   private readonly pending: readonly number[];
 
   /** `fairness` is indexed by event. */
-  constructor(edges: Edges, pending: readonly number[], fairness: readonly (Fairness | undefined)[]) {
+  constructor(
+    edges: Edges,
+    pending: readonly number[],
+    fairness: readonly (Fairness | undefined)[],
+  ) {
     this.edges = edges;
     this.fairness = fairness;
     this.pending = pending;
-    for (const work = [pending]; work.length > 0; ) {
+    for (const work = [pending]; work.length > 0;) {
       for (const component of components(edges, work.pop()!)) {
         const rest = this.judge(component);
         if (rest.length > 0) work.push(rest);
@@ -51,22 +55,29 @@ export class FairCycles {
       if (slighted === undefined) return loop;
       const mends = (edge: number): boolean =>
         this.edges.events.items[edge] === slighted ||
-        (this.fairness[slighted] === 'weak' && !this.enabledAt(this.target(edge)).includes(slighted));
+        (this.fairness[slighted] === 'weak' &&
+          !this.enabledAt(this.target(edge)).includes(slighted));
       loop.push(...this.route(start, members, mends));
       const end = this.target(loop.at(-1)!);
-      if (end !== start) loop.push(...this.route(end, members, (edge) => this.target(edge) === start));
+      if (end !== start)
+        loop.push(...this.route(end, members, (edge) => this.target(edge) === start));
     }
   }
 
   /** Records the component if it is fair. Otherwise, returns the part in which a fair one may lie. */
   private judge(component: readonly number[]): number[] {
     const members = new Set(component);
-    const inside = component.flatMap((state) => this.edges.from(state)).filter((edge) => members.has(this.target(edge)));
+    const inside = component
+      .flatMap((state) => this.edges.from(state))
+      .filter((edge) => members.has(this.target(edge)));
     if (inside.length === 0) return [];
     const slighted = this.slighted(component, inside);
     if (slighted.length === 0) component.forEach((state) => this.traps.set(state, members));
-    if (slighted.length === 0 || slighted.some((event) => this.fairness[event] === 'weak')) return [];
-    return component.filter((state) => !this.enabledAt(state).some((event) => slighted.includes(event)));
+    if (slighted.length === 0 || slighted.some((event) => this.fairness[event] === 'weak'))
+      return [];
+    return component.filter(
+      (state) => !this.enabledAt(state).some((event) => slighted.includes(event)),
+    );
   }
 
   /** The fair events that a run would wrong by circling these states along these edges. */
@@ -77,11 +88,18 @@ export class FairCycles {
       timesEnabled.set(event, (timesEnabled.get(event) ?? 0) + 1);
     }
     return [...timesEnabled]
-      .filter(([event, times]) => !taken.has(event) && (this.fairness[event] === 'strong' || times === states.length))
+      .filter(
+        ([event, times]) =>
+          !taken.has(event) && (this.fairness[event] === 'strong' || times === states.length),
+      )
       .map(([event]) => event);
   }
 
-  private route(from: number, members: ReadonlySet<number>, isLast: (edge: number) => boolean): number[] {
+  private route(
+    from: number,
+    members: ReadonlySet<number>,
+    isLast: (edge: number) => boolean,
+  ): number[] {
     const routes = new Map<number, number[]>([[from, []]]);
     for (const [state, route] of routes) {
       for (const edge of this.edges.from(state)) {

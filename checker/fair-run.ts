@@ -12,14 +12,24 @@ import { type Witness, unrolled, witnessOf } from './witness.ts';
 
 // A kernel cannot be searched for cycles. It is given every fair event, round after round.
 
-export function fairRound(property: Eventually, model: Model, parameters: Parameters): readonly ModelEvent[] {
-  return property.round?.(parameters) ?? model.events(parameters).filter((event) => property.fairness(event));
+export function fairRound(
+  property: Eventually,
+  model: Model,
+  parameters: Parameters,
+): readonly ModelEvent[] {
+  return (
+    property.round?.(parameters) ??
+    model.events(parameters).filter((event) => property.fairness(event))
+  );
 }
 
 /** The trace, then all the rounds. The subject passes over the steps that it cannot take. */
 export function withFairRun(property: Eventually, model: Model, trace: Trace): Trace {
   const round = fairRound(property, model, trace.parameters);
-  return { ...trace, events: unrolled({ trace: trace.events, loop: round, rounds: property.rounds }) };
+  return {
+    ...trace,
+    events: unrolled({ trace: trace.events, loop: round, rounds: property.rounds }),
+  };
 }
 
 /**
@@ -55,7 +65,11 @@ export function progressGoal(property: number, change: Change): Goal {
 // Enough of a fair run to see where the two sides part.
 const SHOWN_STEPS = 8;
 
-export function fairRunWitness(property: Eventually, model: Model, { trace, before, after }: Trial): Witness {
+export function fairRunWitness(
+  property: Eventually,
+  model: Model,
+  { trace, before, after }: Trial,
+): Witness {
   const { steps, ...whole } = witnessOf(model, withFairRun(property, model, trace), before, after);
   const { length } = trace.events;
   const taken = steps.slice(length).filter((step) => step.before !== null || step.after !== null);

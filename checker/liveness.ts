@@ -32,21 +32,29 @@ export class Liveness {
     this.vector = graph.system.initial.slice();
     const { fairness } = graph.system.definition.properties[property] as Eventually;
     const pending: number[] = [];
-    for (let state = 0; state < graph.expanded; state++) if (this.complaintAt(state)) pending.push(state);
-    this.cycles = new FairCycles(graph.edges, pending, graph.system.events.map((event) => fairness(event)));
+    for (let state = 0; state < graph.expanded; state++)
+      if (this.complaintAt(state)) pending.push(state);
+    this.cycles = new FairCycles(
+      graph.edges,
+      pending,
+      graph.system.events.map((event) => fairness(event)),
+    );
   }
 
   /** The violation with the shortest path. */
   nearest(): Lasso | undefined {
     let nearest = Infinity;
     for (const state of this.cycles.traps.keys()) nearest = Math.min(nearest, state);
-    return nearest === Infinity ? undefined : this.lasso(nearest, this.graph.traceTo({ state: nearest }));
+    return nearest === Infinity
+      ? undefined
+      : this.lasso(nearest, this.graph.traceTo({ state: nearest }));
   }
 
   lasso(trap: number, events: readonly ModelEvent[]): Lasso {
     const { system, edges } = this.graph;
     const loop = this.cycles.loopAt(trap).map((edge) => system.events[edges.events.items[edge]!]!);
-    const ending = loop.length > 0 ? 'while the loop repeats for ever' : 'and nothing more has to happen';
+    const ending =
+      loop.length > 0 ? 'while the loop repeats for ever' : 'and nothing more has to happen';
     return { events, loop, complaint: `${this.complaintAt(trap)}, ${ending}` };
   }
 

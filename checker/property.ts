@@ -86,7 +86,11 @@ export interface Observer<M extends AnyStateMachine, Seen> {
   /** No step may give cause for complaint. */
   always(name: string, statement: string, judge: (at: MomentOf<M, Seen>) => Complaint): Property;
   /** Progress, under the stated fairness. */
-  eventually(name: string, statement: string, progress: Progress<Seen, EventOf<M>, InputFrom<M>>): Property;
+  eventually(
+    name: string,
+    statement: string,
+    progress: Progress<Seen, EventOf<M>, InputFrom<M>>,
+  ): Property;
   /** Some step must be like this, so that nothing passes by never happening. */
   sometimes(name: string, statement: string, judge: (at: MomentOf<M, Seen>) => boolean): Property;
   /** A cost. Its worst case is reported, and never fails. */
@@ -108,10 +112,18 @@ export function observe<M extends AnyStateMachine, Seen = null>(
     (name: string, statement: string, judge: (at: never) => unknown): Property =>
       ({ kind, name, statement, judge, memory: memory ?? noMemory }) as StepProperty;
   return {
- always: ofKind('always'),
- eventually: (name, statement, progress) =>
- ({ kind: 'eventually', name, statement, memory: memory ?? noMemory, ...progress }) as Eventually,
-sometimes: ofKind('sometimes'), measure: ofKind('measure') };
+    always: ofKind('always'),
+    eventually: (name, statement, progress) =>
+      ({
+        kind: 'eventually',
+        name,
+        statement,
+        memory: memory ?? noMemory,
+        ...progress,
+      }) as Eventually,
+    sometimes: ofKind('sometimes'),
+    measure: ofKind('measure'),
+  };
 }
 
 /** A condition on the model's inner state. A real kernel is not judged by it. */

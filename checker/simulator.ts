@@ -32,7 +32,12 @@ export function simulate(system: System, events: readonly ModelEvent[]): Simulat
     steps.push(system.stepJudge.step(label).observations);
     judgements.push(system.stepJudge.judgement(label).map((outcome, at) => outcome ?? ofState[at]));
   }
-  return { steps, judgements, pending: system.stepJudge.pending(state[system.memorySlot]!), end: state };
+  return {
+    steps,
+    judgements,
+    pending: system.stepJudge.pending(state[system.memorySlot]!),
+    end: state,
+  };
 }
 
 /** A variant as a subject, seen from outside as a kernel is. */
@@ -50,8 +55,12 @@ export class VariantSubject implements Subject {
       const { steps } = simulate(this.system(parameters), events);
       const warns = steps.some((step) => step?.some(({ type }) => type === WARNS));
       return {
-        steps: steps.map((observations) => observations && visibleObservations(model, observations)),
-        crash: warns ? { kind: 'warning', title: 'the model expects a warning', report: [] } : undefined,
+        steps: steps.map(
+          (observations) => observations && visibleObservations(model, observations),
+        ),
+        crash: warns
+          ? { kind: 'warning', title: 'the model expects a warning', report: [] }
+          : undefined,
       };
     });
     return Promise.resolve(runs);

@@ -27,7 +27,11 @@ export interface Suite {
   readonly incomplete: readonly string[];
 }
 
-export function planSuite(variant: Variant, properties: readonly Property[], options: SuiteOptions): Suite {
+export function planSuite(
+  variant: Variant,
+  properties: readonly Property[],
+  options: SuiteOptions,
+): Suite {
   const { model } = variant;
   const small = parametersAt(model, 'conformance', options.settings);
   const large = parametersAt(model, 'walks', options.settings);

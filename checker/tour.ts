@@ -32,7 +32,10 @@ export function tour(graph: StateGraph): number[][] {
     if (state === 0) return [];
     const parent = graph.parents.items[state]!;
     const event = graph.parentEvents.items[state]!;
-    return [...pathTo(parent), graph.edges.from(parent).find((edge) => events.items[edge] === event)!];
+    return [
+      ...pathTo(parent),
+      graph.edges.from(parent).find((edge) => events.items[edge] === event)!,
+    ];
   };
 
   const paths: number[][] = [];

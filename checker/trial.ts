@@ -27,8 +27,13 @@ export class SubjectPair {
   private readonly extend: (trace: Trace) => Trace;
 
   /** The runs of a trial are of the trace as `extend` lengthens it. */
- constructor(before: Subject, after: Subject, properties: readonly Property[], extend = (trace: Trace): Trace => trace) {
- this.extend = extend;
+  constructor(
+    before: Subject,
+    after: Subject,
+    properties: readonly Property[],
+    extend = (trace: Trace): Trace => trace,
+  ) {
+    this.extend = extend;
     this.before = before;
     this.after = after;
     this.judge = new RunJudge(properties);
@@ -37,7 +42,7 @@ export class SubjectPair {
   async run(traces: readonly Trace[]): Promise<Trial[]> {
     if (traces.length === 0) return [];
     const whole = traces.map(this.extend);
- const [before, after] = await Promise.all([this.before.run(whole), this.after.run(whole)]);
+    const [before, after] = await Promise.all([this.before.run(whole), this.after.run(whole)]);
     return traces.map((trace, index) => ({
       trace,
       before: this.judge.judge(whole[index]!, before[index]!),
@@ -74,7 +79,7 @@ export class RunJudge {
       return judge.judgement(label);
     });
     const pending = run.steps.length === events.length ? judge.pending(memory) : undefined;
- return { ...run, judgements, pending, numbers };
+    return { ...run, judgements, pending, numbers };
   }
 
   private judgeFor(parameters: Parameters): StepJudge {

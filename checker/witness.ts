@@ -58,6 +58,10 @@ export function loopWitness(
 }
 
 /** The trace with its loop written out. */
-export function unrolled({ trace, loop = [], rounds = 1 }: Pick<Witness, 'trace' | 'loop' | 'rounds'>): ModelEvent[] {
+export function unrolled({
+  trace,
+  loop = [],
+  rounds = 1,
+}: Pick<Witness, 'trace' | 'loop' | 'rounds'>): ModelEvent[] {
   return [...trace, ...Array.from({ length: rounds }, () => loop).flat()];
 }

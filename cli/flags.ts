@@ -14,6 +14,7 @@ export interface Flags {
   readonly cache?: string;
   readonly jobs?: number;
   readonly saveTraces?: string;
+  readonly model?: readonly string[];
   readonly finding?: number;
   readonly variant?: readonly string[];
   readonly patch?: readonly string[];

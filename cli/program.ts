@@ -22,7 +22,13 @@ const subcommands = (): Subcommand[] => [
   {
     usage: 'review <files...>',
     summary: 'judge patch mail, as one series; - is standard input',
-    options: [treeFlag(), ...outputFlags(), ...findingFlags(), ...searchFlags()],
+    options: [
+      treeFlag(),
+      repeatable('--model <name>', 'with --tree: run only this model'),
+      ...outputFlags(),
+      ...findingFlags(),
+      ...searchFlags(),
+    ],
     load: () => import('./review.ts'),
   },
   {

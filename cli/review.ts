@@ -16,7 +16,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const result =
     tree === undefined
       ? reviewOnModels(patches, paths.map(shellWord).join(' '), catalogue, options)
-      : await reviewOnKernel(patches, openTree(tree), catalogue.entries, options);
+      : await reviewOnKernel(patches, openTree(tree), catalogue.select(flags.model ?? []), options);
   const notes = [...patches.flatMap(({ warnings }) => warnings), ...result.notes];
   const replayFlags =
     tree === undefined ? [] : ['--tree', tree, ...paths.flatMap((path) => ['--patch', path])];

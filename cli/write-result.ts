@@ -23,7 +23,10 @@ export function writeResult(
   const replays = new Map([...traces].map(([finding, path]) => [finding, command(path)]));
   writeReport(result, (_, paint) => resultText(result, paint, replays), flags);
   for (const [{ model, property, parameters, trace, loop, rounds }, path] of traces) {
-    writeText(path, json({ model, property, variants: result.variants, parameters, trace, loop, rounds }));
+    writeText(
+      path,
+      json({ model, property, variants: result.variants, parameters, trace, loop, rounds }),
+    );
   }
   return exitCodeOf(result.verdict);
 }

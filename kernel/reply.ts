@@ -40,8 +40,7 @@ export class Reply {
   get packets(): Packet[] {
     const listed = this.detail.split(',').filter((entry) => entry !== '');
     return listed.map((entry) => {
-      const [link, sourcePort, destinationPort, kind, payload, tag] = entry.split('/')
-        .map(Number);
+      const [link, sourcePort, destinationPort, kind, payload, tag] = entry.split('/').map(Number);
       return { link, sourcePort, destinationPort, kind, payload, tag } as Packet;
     });
   }

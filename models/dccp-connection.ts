@@ -4,7 +4,13 @@ import type { PacketFilter, Script } from '../kernel/script.ts';
 import { HOSTS, SERVER_ADDRESS, twoHosts } from './two-hosts.ts';
 
 export const PORTS = { client: 5000, server: 80 } as const;
-export const SOCKETS = { client: 0, server: 1, listener: 2, clientProbe: 3, serverProbe: 4 } as const;
+export const SOCKETS = {
+  client: 0,
+  server: 1,
+  listener: 2,
+  clientProbe: 3,
+  serverProbe: 4,
+} as const;
 
 const RESET_CODES = ['Unspecified', 'Closed', 'Aborted', 'No Connection', 'Packet Error'];
 
@@ -42,8 +48,12 @@ export function startConnecting(script: Script, ccid: number): Reply[] {
  */
 export function handshake(
   script: Script,
-  { ccid, serverTimewait, roundTripMs }: { ccid: number; serverTimewait: boolean; roundTripMs: number },
- onServer: () => void = () => {},
+  {
+    ccid,
+    serverTimewait,
+    roundTripMs,
+  }: { ccid: number; serverTimewait: boolean; roundTripMs: number },
+  onServer: () => void = () => {},
 ): () => string | undefined {
   const replies: Reply[] = [];
   twoHosts(script, () => {
@@ -60,6 +70,7 @@ export function handshake(
     script.forward(link);
   }
   replies.push(script.accept(SOCKETS.listener, SOCKETS.server), script.close(SOCKETS.listener));
-  if (serverTimewait) replies.push(script.setOption(SOCKETS.server, 'SOL_DCCP', 'DCCP_SOCKOPT_SERVER_TIMEWAIT', 1));
+  if (serverTimewait)
+    replies.push(script.setOption(SOCKETS.server, 'SOL_DCCP', 'DCCP_SOCKOPT_SERVER_TIMEWAIT', 1));
   return () => replies.find(({ error }) => error)?.error;
 }

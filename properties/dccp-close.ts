@@ -1,9 +1,19 @@
 import { invariant, observe } from '../checker/property.ts';
 import dccpClose from '../models/dccp-close/machine.ts';
 import { ENDS, type Event, isClosing } from '../models/dccp-close/vocabulary.ts';
-import { NOTHING_SEEN, acceptedBy, remember, resultOf, sentBy, stands } from './dccp-close/memory.ts';
+import {
+  NOTHING_SEEN,
+  acceptedBy,
+  remember,
+  resultOf,
+  sentBy,
+  stands,
+} from './dccp-close/memory.ts';
 
-const { always, eventually, sometimes } = observe(dccpClose, { initial: NOTHING_SEEN, update: remember });
+const { always, eventually, sometimes } = observe(dccpClose, {
+  initial: NOTHING_SEEN,
+  update: remember,
+});
 
 const DELIVERIES = ENDS.map((to): Event => ({ type: 'deliver', to }));
 const list = (packets: readonly string[]): string => packets.join(' and ') || 'nothing';
@@ -13,39 +23,59 @@ export default [
     'data-before-a-close-can-be-read',
     'Data that arrived before an orderly close can be read (RFC 4340, 8.3).',
     ({ earlier, event, observations }) => {
-      const end = event.type === 'read' ? event.end : event.type === 'connectReturns' ? 'client' : undefined;
+      const end =
+        event.type === 'read' ? event.end : event.type === 'connectReturns' ? 'client' : undefined;
       const result = resultOf(observations);
-      if (!end || earlier[end].unread === 0 || earlier[end].aborted || result === 'data' || result === '0') return;
+      if (
+        !end ||
+        earlier[end].unread === 0 ||
+        earlier[end].aborted ||
+        result === 'data' ||
+        result === '0'
+      )
+        return;
       return `the ${end}'s data is lost: ${event.type === 'read' ? 'recv' : 'connect'}() gives ${result}`;
     },
   ),
 
-  eventually('both-ends-finish', 'Once both applications have closed, both sockets go (RFC 4340, 8.3).', {
-    pending: ({ seen }) => (seen.client.closed || seen.server.closed) && 'a socket of the connection lives on',
-    fairness: (event) =>
-      ['connectReturns', 'deliver', 'timeout', 'finish'].includes(event.type) || (event.type === 'close' && !event.lingerZero)
-        ? 'weak'
-        : undefined,
-    rounds: 6,
-    round: () => [
-      { type: 'connectReturns' },
-      ...ENDS.map((end): Event => ({ type: 'close', end, lingerZero: false })),
-      ...DELIVERIES,
-      ...DELIVERIES,
-      ...DELIVERIES,
-      { type: 'finish' },
-      { type: 'timeout' },
-    ],
-  }),
+  eventually(
+    'both-ends-finish',
+    'Once both applications have closed, both sockets go (RFC 4340, 8.3).',
+    {
+      pending: ({ seen }) =>
+        (seen.client.closed || seen.server.closed) && 'a socket of the connection lives on',
+      fairness: (event) =>
+        ['connectReturns', 'deliver', 'timeout', 'finish'].includes(event.type) ||
+        (event.type === 'close' && !event.lingerZero)
+          ? 'weak'
+          : undefined,
+      rounds: 6,
+      round: () => [
+        { type: 'connectReturns' },
+        ...ENDS.map((end): Event => ({ type: 'close', end, lingerZero: false })),
+        ...DELIVERIES,
+        ...DELIVERIES,
+        ...DELIVERIES,
+        { type: 'finish' },
+        { type: 'timeout' },
+      ],
+    },
+  ),
 
   always(
     'no-timeout-without-loss',
     'When nothing is lost and both applications have closed, no packet needs repeating.',
     ({ earlier, event, observations }) => {
-      const idle = earlier.smooth && earlier.inFlight === 0 && earlier.client.closed && earlier.server.closed;
+      const idle =
+        earlier.smooth && earlier.inFlight === 0 && earlier.client.closed && earlier.server.closed;
       const late = observations.find((each) => each.type === 'sent');
       const timed = event.type === 'timeout' || event.type === 'finish';
-      return idle && timed && late && `the ${late.by} times out and sends ${late.packet}, though nothing was lost`;
+      return (
+        idle &&
+        timed &&
+        late &&
+        `the ${late.by} times out and sends ${late.packet}, though nothing was lost`
+      );
     },
   ),
 
@@ -54,7 +84,9 @@ export default [
     'A socket that has sent or received a Reset sends no more (RFC 4340, 8.5, step 9).',
     ({ earlier, observations }) => {
       const end = ENDS.find((each) => earlier[each].reset && sentBy(observations, each).length > 0);
-      return end && `the ${end} sends ${list(sentBy(observations, end))} for a socket that was reset`;
+      return (
+        end && `the ${end} sends ${list(sentBy(observations, end))} for a socket that was reset`
+      );
     },
   ),
 
@@ -62,15 +94,25 @@ export default [
     'timewait-falls-to-the-right-end',
     'Whoever receives the Reset holds TIMEWAIT, and a server only if it asked to (RFC 4340, 8.3).',
     ({ earlier, event, observations }) => {
-      if (sentBy(observations, 'server').includes('Close') && !earlier.serverTimewait && !earlier.server.heard) {
+      if (
+        sentBy(observations, 'server').includes('Close') &&
+        !earlier.serverTimewait &&
+        !earlier.server.heard
+      ) {
         return 'the server sends Close, which leaves TIMEWAIT to itself';
       }
-      if (event.type !== 'finish' || observations.some(({ type }) => type === 'sent' || type === 'stuck')) return;
+      if (
+        event.type !== 'finish' ||
+        observations.some(({ type }) => type === 'sent' || type === 'stuck')
+      )
+        return;
       for (const end of ENDS) {
         const holds = observations.some((each) => each.type === 'timewait' && each.at === end);
         const { reset, abandoned } = earlier[end];
         if (abandoned || holds === (reset === 'received')) continue;
-        return holds ? `the ${end} holds TIMEWAIT, and received no Reset` : `the ${end} received the Reset, and holds no TIMEWAIT`;
+        return holds
+          ? `the ${end} holds TIMEWAIT, and received no Reset`
+          : `the ${end} received the Reset, and holds no TIMEWAIT`;
       }
     },
   ),
@@ -101,9 +143,12 @@ export default [
       if (event.type === 'read' && !event.peek && resultOf(observations) === 'EOF') {
         const { heard, said, reset } = seen[event.end];
         const unanswered = heard && !reset && (heard === 'Close' || said !== 'Close');
-        return unanswered && `the ${event.end} has read the end, and leaves the ${heard} unanswered`;
+        return (
+          unanswered && `the ${event.end} has read the end, and leaves the ${heard} unanswered`
+        );
       }
-      const asked = earlier.server.said === 'CloseReq' && acceptedBy(observations, 'server') === 'Close';
+      const asked =
+        earlier.server.said === 'CloseReq' && acceptedBy(observations, 'server') === 'Close';
       return asked && !seen.server.reset && 'the server asked for this Close, and sends no Reset';
     },
   ),
@@ -113,12 +158,16 @@ export default [
     'Close and CloseReq are repeated, net.dccp.default.retries2 times before giving up (RFC 4340, 8.3).',
     ({ earlier, event, observations, parameters: { retries } }) => {
       if (event.type !== 'timeout') return;
-      const waiting = ENDS.filter((end) => earlier[end].said && !earlier[end].reset && !earlier[end].abandoned);
-      if (waiting.length > 0 && observations.length === 0) return `the ${waiting[0]} does not repeat its ${earlier[waiting[0]!].said}`;
+      const waiting = ENDS.filter(
+        (end) => earlier[end].said && !earlier[end].reset && !earlier[end].abandoned,
+      );
+      if (waiting.length > 0 && observations.length === 0)
+        return `the ${waiting[0]} does not repeat its ${earlier[waiting[0]!].said}`;
       for (const end of waiting) {
         const [sent] = sentBy(observations, end);
         const { repeats } = earlier[end];
-        if (sent && isClosing(sent) !== repeats < retries) return `the ${end} sends ${sent} after ${repeats} of ${retries} repeats`;
+        if (sent && isClosing(sent) !== repeats < retries)
+          return `the ${end} sends ${sent} after ${repeats} of ${retries} repeats`;
       }
     },
   ),
@@ -129,27 +178,41 @@ export default [
     ({ earlier, event, observations }) => {
       const result = resultOf(observations);
       if (event.type === 'open') return result && `the handshake fails with ${result}`;
-      if (event.type === 'connectReturns') return !earlier.client.reset && result !== '0' && `connect() gives ${result}`;
+      if (event.type === 'connectReturns')
+        return !earlier.client.reset && result !== '0' && `connect() gives ${result}`;
       if (event.type !== 'send' && event.type !== 'read') return;
       const known = earlier[event.end];
       const sent = sentBy(observations, event.end);
-      if (event.type === 'send') return stands(known) && !sent.includes('Data') && `send() gives ${result ?? 'no packet'}`;
+      if (event.type === 'send')
+        return stands(known) && !sent.includes('Data') && `send() gives ${result ?? 'no packet'}`;
       if (event.peek && sent.length > 0) return `a peek sends ${list(sent)}`;
-      if (stands(known)) return result === 'EOF' && 'recv() reports the end of a standing connection';
+      if (stands(known))
+        return result === 'EOF' && 'recv() reports the end of a standing connection';
       return result === 'EAGAIN' && 'recv() would block, though the connection has ended';
     },
   ),
 
-  sometimes('data-is-read-after-a-close', 'Data is read with a Close or a CloseReq behind it.', ({ earlier, event, observations }) =>
-    event.type === 'read' && resultOf(observations) === 'data' && !stands(earlier[event.end]),
+  sometimes(
+    'data-is-read-after-a-close',
+    'Data is read with a Close or a CloseReq behind it.',
+    ({ earlier, event, observations }) =>
+      event.type === 'read' && resultOf(observations) === 'data' && !stands(earlier[event.end]),
   ),
 
-  sometimes('closes-cross', 'An end that has sent Close receives one.', ({ earlier, observations }) =>
-    ENDS.some((end) => earlier[end].said === 'Close' && acceptedBy(observations, end) === 'Close'),
+  sometimes(
+    'closes-cross',
+    'An end that has sent Close receives one.',
+    ({ earlier, observations }) =>
+      ENDS.some(
+        (end) => earlier[end].said === 'Close' && acceptedBy(observations, end) === 'Close',
+      ),
   ),
 
-  sometimes('a-timer-fires', 'A Close or a CloseReq is repeated.', ({ event, observations }) =>
-    event.type === 'timeout' && ENDS.some((end) => sentBy(observations, end).some(isClosing)),
+  sometimes(
+    'a-timer-fires',
+    'A Close or a CloseReq is repeated.',
+    ({ event, observations }) =>
+      event.type === 'timeout' && ENDS.some((end) => sentBy(observations, end).some(isClosing)),
   ),
 
   invariant(

@@ -3,7 +3,8 @@ import dccpPartopen, { OVERHEAD, type Observation } from '../models/dccp-partope
 
 type Packet = Extract<Observation, { type: 'packet' }>;
 
-const packetsIn = (observations: readonly Observation[]): Packet[] => observations.filter((each) => each.type === 'packet');
+const packetsIn = (observations: readonly Observation[]): Packet[] =>
+  observations.filter((each) => each.type === 'packet');
 
 const { always, sometimes, measure } = observe(dccpPartopen, {
   // Whether the server may still lack the Confirms, and the client has not given up on them.
@@ -11,22 +12,32 @@ const { always, sometimes, measure } = observe(dccpPartopen, {
   update: (seen, { event, observations }) => ({
     confirming:
       event.type === 'connect' ||
-      (seen.confirming && event.type === 'send' && !packetsIn(observations).some(({ kind }) => kind === 'Ack')),
+      (seen.confirming &&
+        event.type === 'send' &&
+        !packetsIn(observations).some(({ kind }) => kind === 'Ack')),
   }),
 });
 
 export default [
-  always('packets-fit-the-mtu', 'No packet is longer than the path MTU (RFC 4340, 14).', ({ observations, parameters: { mtu } }) => {
-    const long = packetsIn(observations).find(({ bytes }) => bytes > mtu);
-    return long && `a ${long.kind} of ${long.bytes} bytes exceeds the MTU of ${mtu}`;
-  }),
+  always(
+    'packets-fit-the-mtu',
+    'No packet is longer than the path MTU (RFC 4340, 14).',
+    ({ observations, parameters: { mtu } }) => {
+      const long = packetsIn(observations).find(({ bytes }) => bytes > mtu);
+      return long && `a ${long.kind} of ${long.bytes} bytes exceeds the MTU of ${mtu}`;
+    },
+  ),
 
   always(
     'the-maximum-is-the-limit',
     'A payload is sent if it is within the maximum packet size, and refused if not (RFC 4340, 14).',
     ({ event, observations }) => {
       const sent = packetsIn(observations).some(({ kind }) => kind === 'DataAck');
-      return event.type === 'send' && sent !== event.belowMaximum >= 0 && `the payload is ${sent ? 'sent' : 'refused'}`;
+      return (
+        event.type === 'send' &&
+        sent !== event.belowMaximum >= 0 &&
+        `the payload is ${sent ? 'sent' : 'refused'}`
+      );
     },
   ),
 
@@ -37,7 +48,10 @@ export default [
       const [first] = packetsIn(observations);
       const needed = event.type === 'connect' || earlier.confirming;
       if (!first) return event.type === 'connect' && 'the Response is not acknowledged';
-      return first.confirms !== needed && `the ${first.kind} ${needed ? 'lacks' : 'still carries'} the Confirms`;
+      return (
+        first.confirms !== needed &&
+        `the ${first.kind} ${needed ? 'lacks' : 'still carries'} the Confirms`
+      );
     },
   ),
 

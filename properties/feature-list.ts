@@ -13,32 +13,55 @@ const { always, sometimes } = observe(featureList, {
 });
 
 export default [
-  always('lookup-finds-what-is-there', 'A lookup gives the value that was pushed last, or nothing.', ({ seen, event, observations }) => {
-    if (event.type !== 'lookup') return;
-    const found = observations.find((each) => each.type === 'found')?.value ?? null;
-    const due = seen[keyName(event)] ?? null;
-    return found !== due && `it gives ${found ?? 'nothing'}, not ${due ?? 'nothing'}`;
-  }),
-
-  always('no-double-free', 'No value is freed twice.', ({ observations }) =>
-    observations.some(({ type }) => type === 'badFree') && 'a value is freed twice',
+  always(
+    'lookup-finds-what-is-there',
+    'A lookup gives the value that was pushed last, or nothing.',
+    ({ seen, event, observations }) => {
+      if (event.type !== 'lookup') return;
+      const found = observations.find((each) => each.type === 'found')?.value ?? null;
+      const due = seen[keyName(event)] ?? null;
+      return found !== due && `it gives ${found ?? 'nothing'}, not ${due ?? 'nothing'}`;
+    },
   ),
 
-  sometimes('a-value-is-overwritten', 'A push meets an entry that is there.', ({ earlier, event }) =>
-    event.type === 'push' && earlier[keyName(event)] !== undefined,
+  always(
+    'no-double-free',
+    'No value is freed twice.',
+    ({ observations }) =>
+      observations.some(({ type }) => type === 'badFree') && 'a value is freed twice',
   ),
 
-  invariant(featureList, 'entries-ascend', 'Entries ascend by feature number.', ({ context: { entries } }) =>
-    entries.some(({ feature }, at) => feature < (entries[at - 1]?.feature ?? 0)) && `the order is ${entries.map(({ feature }) => feature).join(', ')}`,
+  sometimes(
+    'a-value-is-overwritten',
+    'A push meets an entry that is there.',
+    ({ earlier, event }) => event.type === 'push' && earlier[keyName(event)] !== undefined,
   ),
 
-  invariant(featureList, 'entries-are-unique', 'There is one entry for each feature and side.', ({ context: { entries } }) =>
-    new Set(entries.map(keyName)).size < entries.length && 'a feature has two entries',
+  invariant(
+    featureList,
+    'entries-ascend',
+    'Entries ascend by feature number.',
+    ({ context: { entries } }) =>
+      entries.some(({ feature }, at) => feature < (entries[at - 1]?.feature ?? 0)) &&
+      `the order is ${entries.map(({ feature }) => feature).join(', ')}`,
   ),
 
-  invariant(featureList, 'no-leak', 'The allocated values are exactly those that entries hold.', ({ context: { entries, heap } }) => {
-    const held = entries.flatMap(({ block }) => block ?? []);
-    if (held.some((block) => !heap.has(block))) return 'an entry holds a freed value';
-    return heap.size > held.length && 'a value belongs to no entry';
-  }),
+  invariant(
+    featureList,
+    'entries-are-unique',
+    'There is one entry for each feature and side.',
+    ({ context: { entries } }) =>
+      new Set(entries.map(keyName)).size < entries.length && 'a feature has two entries',
+  ),
+
+  invariant(
+    featureList,
+    'no-leak',
+    'The allocated values are exactly those that entries hold.',
+    ({ context: { entries, heap } }) => {
+      const held = entries.flatMap(({ block }) => block ?? []);
+      if (held.some((block) => !heap.has(block))) return 'an entry holds a freed value';
+      return heap.size > held.length && 'a value belongs to no entry';
+    },
+  ),
 ];

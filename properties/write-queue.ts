@@ -1,6 +1,13 @@
 import { type Step, invariant, observe } from '../checker/property.ts';
 import writeQueue from '../models/write-queue/machine.ts';
-import { type Event, GAP_MS, LONG_WAIT_MS, type Observation, QUEUE_LIMIT, WINDOW } from '../models/write-queue/vocabulary.ts';
+import {
+  type Event,
+  GAP_MS,
+  LONG_WAIT_MS,
+  type Observation,
+  QUEUE_LIMIT,
+  WINDOW,
+} from '../models/write-queue/vocabulary.ts';
 
 interface Seen {
   readonly ccid: number;
@@ -33,11 +40,13 @@ function dueAtClose({ ccid, taken, sent, peer, ended }: Seen, linger: number | n
 
 function remember(earlier: Seen, { event, observations }: Step<Event, Observation>): Seen {
   const seen = { ...earlier };
-  if (event.type === 'open') return { ...seen, ccid: event.ccid, allowed: event.ccid === 2 ? WINDOW : 1 };
+  if (event.type === 'open')
+    return { ...seen, ccid: event.ccid, allowed: event.ccid === 2 ? WINDOW : 1 };
   if (event.type === 'tick' && seen.ccid === 3 && seen.allowed !== null) seen.allowed++;
   if (event.type === 'peerAcks' || event.type === 'longWait') seen.allowed = null;
   if (event.type === 'peer') seen.peer = event.does;
-  if (event.type === 'close') seen.close = { linger: event.linger, due: dueAtClose(earlier, event.linger), returned: false };
+  if (event.type === 'close')
+    seen.close = { linger: event.linger, due: dueAtClose(earlier, event.linger), returned: false };
   if (seen.close && interrupts(event)) seen.close = { ...seen.close, due: 0 };
   for (const each of observations) {
     if (each.type === 'taken') seen.taken += each.count;
@@ -48,17 +57,31 @@ function remember(earlier: Seen, { event, observations }: Step<Event, Observatio
   return seen;
 }
 
-const interrupts = (event: Event): boolean => event.type === 'signal' || (event.type === 'peer' && event.does === 'abort');
+const interrupts = (event: Event): boolean =>
+  event.type === 'signal' || (event.type === 'peer' && event.does === 'abort');
 
 /** The packets that close() should have sent, and gave up on in this step. */
 function shortfall(earlier: Seen, seen: Seen): string | false {
-  const finishes = (!earlier.ended && seen.ended) || (!earlier.close?.returned && seen.close?.returned);
+  const finishes =
+    (!earlier.ended && seen.ended) || (!earlier.close?.returned && seen.close?.returned);
   const due = seen.close?.due ?? 0;
-  return Boolean(finishes) && seen.sent < due && `${seen.sent} of the ${due} packets that were due have been sent`;
+  return (
+    Boolean(finishes) &&
+    seen.sent < due &&
+    `${seen.sent} of the ${due} packets that were due have been sent`
+  );
 }
 
 const { always, eventually, sometimes, measure } = observe(writeQueue, {
-  initial: { ccid: 0, taken: 0, sent: 0, allowed: null, ended: null, peer: null, close: null } as Seen,
+  initial: {
+    ccid: 0,
+    taken: 0,
+    sent: 0,
+    allowed: null,
+    ended: null,
+    peer: null,
+    close: null,
+  } as Seen,
   update: remember,
 });
 
@@ -73,7 +96,8 @@ export default [
     'close-keeps-to-the-linger-time',
     'close() blocks no longer than the linger time, and not at all without one (socket(7)).',
     ({ seen: { close }, event, observations }) => {
-      if (observations.some((each) => each.type === 'closeReturns' && each.late)) return 'close() returns late';
+      if (observations.some((each) => each.type === 'closeReturns' && each.late))
+        return 'close() returns late';
       if (!close || close.returned) return;
       if (!close.linger) return 'close() blocks, with no linger time';
       return event.type === 'longWait' && `close() still blocks after ${LONG_WAIT_MS / 1000} s`;
@@ -83,7 +107,8 @@ export default [
   always(
     'close-can-be-interrupted',
     'A signal or a socket error ends the wait in close().',
-    ({ seen: { close }, event }) => interrupts(event) && close && !close.returned && 'close() goes on blocking',
+    ({ seen: { close }, event }) =>
+      interrupts(event) && close && !close.returned && 'close() goes on blocking',
   ),
 
   always(
@@ -92,7 +117,9 @@ export default [
     ({ earlier, observations }) => {
       const numbers = dataIn(observations);
       const wrong = numbers.findIndex((number, index) => number !== earlier.sent + index + 1);
-      return wrong >= 0 && `packet ${numbers[wrong]} is sent in place of ${earlier.sent + wrong + 1}`;
+      return (
+        wrong >= 0 && `packet ${numbers[wrong]} is sent in place of ${earlier.sent + wrong + 1}`
+      );
     },
   ),
 
@@ -102,7 +129,8 @@ export default [
     'Every packet is in exactly one place, and none is queued once close() has returned.',
     ({ context: { taken, queue, sent, freed, close } }) => {
       const all = [...queue, ...sent, ...freed];
-      if (all.length !== taken || new Set(all).size !== taken) return 'a packet is leaked, or freed twice';
+      if (all.length !== taken || new Set(all).size !== taken)
+        return 'a packet is leaked, or freed twice';
       return close === 'returned' && queue.length > 0 && 'packets are left in the queue';
     },
   ),
@@ -133,9 +161,15 @@ export default [
     'the-ccid-sets-the-pace',
     'Packets leave no sooner than the CCID allows, and on an open socket no later (RFC 4341, 4342).',
     ({ seen, event }) => {
-      if (seen.allowed !== null && seen.sent > seen.allowed) return `${seen.sent} packets are sent, and CCID${seen.ccid} allows ${seen.allowed}`;
+      if (seen.allowed !== null && seen.sent > seen.allowed)
+        return `${seen.sent} packets are sent, and CCID${seen.ccid} allows ${seen.allowed}`;
       const due = Math.min(seen.taken, seen.allowed ?? (event.type === 'peerAcks' ? Infinity : 0));
-      return !seen.close && !seen.peer && seen.sent < due && `${seen.sent} packets are sent, and ${due} could be`;
+      return (
+        !seen.close &&
+        !seen.peer &&
+        seen.sent < due &&
+        `${seen.sent} packets are sent, and ${due} could be`
+      );
     },
   ),
 
@@ -148,7 +182,11 @@ export default [
       const error = observations.find((each) => each.type === 'taken')?.error;
       const queued = seen.taken - seen.sent;
       if (queued > QUEUE_LIMIT) return `${queued} packets are queued`;
-      return error && (error !== 'EAGAIN' || queued < QUEUE_LIMIT) && `send() gives ${error} with ${queued} queued`;
+      return (
+        error &&
+        (error !== 'EAGAIN' || queued < QUEUE_LIMIT) &&
+        `send() gives ${error} with ${queued} queued`
+      );
     },
   ),
 
@@ -159,9 +197,16 @@ export default [
       if (seen.peer === 'abort' || earlier.ended) return;
       const aborts = event.type === 'close' && (event.linger === 0 || seen.peer === 'send');
       if (aborts && dataIn(observations).length > 0) return 'an abortive close() sends data';
-      if (aborts) return seen.ended !== 'Reset (Aborted)' && `an abortive close() sends ${seen.ended ?? 'nothing'}`;
+      if (aborts)
+        return (
+          seen.ended !== 'Reset (Aborted)' && `an abortive close() sends ${seen.ended ?? 'nothing'}`
+        );
       if (seen.ended === 'Reset (Aborted)') return 'an orderly close() aborts';
-      return seen.close?.returned && !seen.ended && 'close() has returned, and sent neither Close nor Reset';
+      return (
+        seen.close?.returned &&
+        !seen.ended &&
+        'close() has returned, and sent neither Close nor Reset'
+      );
     },
   ),
 
@@ -169,11 +214,19 @@ export default [
     observations.some((each) => each.type === 'taken' && each.error === 'EAGAIN'),
   ),
 
-  sometimes('close-drains-the-queue', 'Data is sent while close() blocks.', ({ earlier, observations }) =>
-    earlier.close?.returned === false && dataIn(observations).length > 0,
+  sometimes(
+    'close-drains-the-queue',
+    'Data is sent while close() blocks.',
+    ({ earlier, observations }) =>
+      earlier.close?.returned === false && dataIn(observations).length > 0,
   ),
 
-  measure('packets-dropped-at-plain-close', 'Packets that an orderly close() without SO_LINGER never sends.', ({ seen }) =>
-    seen.close?.linger === null && seen.close.returned && !seen.peer ? Math.max(seen.close.due - seen.sent, 0) : undefined,
+  measure(
+    'packets-dropped-at-plain-close',
+    'Packets that an orderly close() without SO_LINGER never sends.',
+    ({ seen }) =>
+      seen.close?.linger === null && seen.close.returned && !seen.peer
+        ? Math.max(seen.close.due - seen.sent, 0)
+        : undefined,
   ),
 ];

@@ -22,7 +22,9 @@ export function sameSeen(one: Seen, other: Seen): boolean {
 }
 
 export function loopPhrase({ rounds }: Partial<Witness>): string {
-  return rounds ? `then a fair run of ${count(rounds, 'round')}, which begins:` : 'then, again and again:';
+  return rounds
+    ? `then a fair run of ${count(rounds, 'round')}, which begins:`
+    : 'then, again and again:';
 }
 
 const APPLIED = {
@@ -46,7 +48,7 @@ export function boundPhrase(bound: Bound): string {
     exhaustive: `${count(states, 'state')} searched`,
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
- 'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
+    'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
   }[method];
   const size = parametersPhrase(bound.parameters);
   return `${model}: ${extent}${size && ` (${size})`}${fallbackPhrase(fallback)}`;

@@ -15,7 +15,9 @@ export function replayText({ model, events, runs }: ReplayReport, paint: Paint):
           painted(paint, hanging(`${UNDER_STEP}violated  `, `${property}: ${complaint}`)),
         ),
       ]),
-      pending.flatMap(({ property, complaint }) => hanging('     pending  ', `${property}: ${complaint}`)),
+      pending.flatMap(({ property, complaint }) =>
+        hanging('     pending  ', `${property}: ${complaint}`),
+      ),
       crash ? hanging('     ', [crash.title, ...crash.report].join('\n')) : [],
     ]),
   );

@@ -18,8 +18,8 @@ export function traceLines(
   const under = (label: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? hanging(UNDER_STEP + label, lines.join('\n'), columns) : [];
   const { steps = [], trace = steps } = witness;
- return steps.flatMap(({ event, before, after }, index) => [
- ...(index === trace.length ? [`     ${loopPhrase(witness)}`] : []),
+  return steps.flatMap(({ event, before, after }, index) => [
+    ...(index === trace.length ? [`     ${loopPhrase(witness)}`] : []),
     ...stepHeading(index, event, columns),
     ...(sameSeen(before, after)
       ? under('', after ?? [])

@@ -49,7 +49,7 @@ export function traceOf(saved: SavedTrace, { model }: Entry, options: Options): 
   const values = new Values();
   const known = new Set(model.events(parameters).map((event) => values.intern(event)));
   const events = unrolled(saved);
- const stranger = events.findIndex((event) => !known.has(values.intern(event)));
+  const stranger = events.findIndex((event) => !known.has(values.intern(event)));
   if (stranger >= 0) {
     const event = JSON.stringify(events[stranger]);
     throw new UsageError(
@@ -125,6 +125,9 @@ export async function replay(
     runs.push({ subject: contender.name, steps, pending, crash: run.crash });
   }
   const last = runs.at(-1)!;
-  const ok = !last.crash && !(loops && last.pending.length > 0) && last.steps.every(({ violations }) => violations.length === 0);
+  const ok =
+    !last.crash &&
+    !(loops && last.pending.length > 0) &&
+    last.steps.every(({ violations }) => violations.length === 0);
   return { ok, model: model.name, trace: trace.events, events, runs };
 }

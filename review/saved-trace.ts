@@ -8,8 +8,8 @@ const savedTrace = z.object({
   model: z.string(),
   parameters: z.record(z.string(), z.number()).optional(),
   trace: events,
- loop: events.optional(),
- rounds: z.int().min(1).max(1000).optional(),
+  loop: events.optional(),
+  rounds: z.int().min(1).max(1000).optional(),
   /** The variants that it was found on. */
   variants: z.array(z.string()).min(1).max(2).optional(),
 });

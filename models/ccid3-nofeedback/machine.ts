@@ -32,10 +32,21 @@ export interface Context {
   readonly silent: boolean;
 }
 
-export type Actions = { setFloor: undefined; restoreRate: undefined; armTimer: undefined; expire: undefined; passTime: number };
+export type Actions = {
+  setFloor: undefined;
+  restoreRate: undefined;
+  armTimer: undefined;
+  expire: undefined;
+  passTime: number;
+};
 
 const machine = setup({
-  types: {} as { context: Context; events: Event; emitted: Observation; input: Record<string, never> },
+  types: {} as {
+    context: Context;
+    events: Event;
+    emitted: Observation;
+    input: Record<string, never>;
+  },
 })
   .extend<Actions>({
     actions: {
@@ -76,16 +87,25 @@ const machine = setup({
         on: {
           firstPacket: {
             target: 'sending',
-            actions: [assign({ roundTrip: ({ event }) => event.roundTrip }), 'restoreRate', 'armTimer'],
+            actions: [
+              assign({ roundTrip: ({ event }) => event.roundTrip }),
+              'restoreRate',
+              'armTimer',
+            ],
           },
         },
       },
       sending: {
         on: {
-          feedback: { actions: [assign({ hadFeedback: true, silent: false }), 'restoreRate', 'armTimer'] },
+          feedback: {
+            actions: [assign({ hadFeedback: true, silent: false }), 'restoreRate', 'armTimer'],
+          },
           silence: {
             guard: ({ context }) => !context.silent,
-            actions: [assign({ silent: true }), { type: 'passTime', params: ({ event }) => event.lasting }],
+            actions: [
+              assign({ silent: true }),
+              { type: 'passTime', params: ({ event }) => event.lasting },
+            ],
           },
         },
       },
@@ -107,12 +127,17 @@ export default defineModel({
   kernel: {
     setFloor: ['net/dccp/ccids/ccid3.c:ccid3_hc_tx_packet_recv'],
     restoreRate: ['net/dccp/ccids/ccid3.c:rfc3390_initial_rate'],
-    armTimer: ['net/dccp/ccids/ccid3.c:ccid3_hc_tx_packet_recv', 'net/dccp/ccids/ccid3.c:ccid3_hc_tx_send_packet'],
+    armTimer: [
+      'net/dccp/ccids/ccid3.c:ccid3_hc_tx_packet_recv',
+      'net/dccp/ccids/ccid3.c:ccid3_hc_tx_send_packet',
+    ],
     expire: ['net/dccp/ccids/ccid3.c:ccid3_hc_tx_no_feedback_timer'],
   },
   describeEvent(event) {
-    if (event.type === 'firstPacket') return `the first send(), with a round trip of ${ms(event.roundTrip)}`;
+    if (event.type === 'firstPacket')
+      return `the first send(), with a round trip of ${ms(event.roundTrip)}`;
     return event.type === 'feedback' ? 'feedback arrives' : `no feedback for ${ms(event.lasting)}`;
   },
-  describeObservation: (seen) => `${seen.type === 'expires' ? `the timer expires after ${ms(seen.after)}; ` : ''}a packet every ${ms(seen.gap)}`,
+  describeObservation: (seen) =>
+    `${seen.type === 'expires' ? `the timer expires after ${ms(seen.after)}; ` : ''}a packet every ${ms(seen.gap)}`,
 });

@@ -27,7 +27,11 @@ export interface Budget {
 
 /** Budgets that allow the same steps come out equal. */
 export function tight({ messages, faults, together }: Budget): Budget {
-  return { messages: Math.min(messages, together), faults: Math.min(faults, together), together: Math.min(together, messages + faults) };
+  return {
+    messages: Math.min(messages, together),
+    faults: Math.min(faults, together),
+    together: Math.min(together, messages + faults),
+  };
 }
 
 export type Types = { context: Context; events: Event; emitted: Observation; input: Size };

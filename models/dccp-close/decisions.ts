@@ -1,6 +1,12 @@
 import { assign, enqueueActions, setup } from 'xstate';
 import { type Actions, type Types, WIRE_TO } from './context.ts';
-import { FIRST_TIMEOUT, MAX_TIMEOUT, isEstablished, isSequenceValid, noConnection } from './socket.ts';
+import {
+  FIRST_TIMEOUT,
+  MAX_TIMEOUT,
+  isEstablished,
+  isSequenceValid,
+  noConnection,
+} from './socket.ts';
 import { type End, isClosing, isReset, peerOf } from './vocabulary.ts';
 
 /** What net/dccp does, function by function. */
@@ -14,11 +20,16 @@ export const decisions = setup({
   },
 }).extend<Actions>({
   actions: {
-    update: assign(({ context }, { end, ...change }) => ({ [end]: { ...context[end], ...change } })),
+    update: assign(({ context }, { end, ...change }) => ({
+      [end]: { ...context[end], ...change },
+    })),
 
     setState: assign(({ context }, { end, state }) => {
       const change = Number(state === 'OPEN') - Number(context[end].state === 'OPEN');
-      return { [end]: { ...context[end], state }, ...(change && { established: context.established + change }) };
+      return {
+        [end]: { ...context[end], state },
+        ...(change && { established: context.established + change }),
+      };
     }),
 
     transmit: enqueueActions(({ context, enqueue }, { end, name, ack = context[end].gsr }) => {
@@ -34,16 +45,26 @@ export const decisions = setup({
       const name = end === 'server' && !context.serverTimewait ? 'CloseReq' : 'Close';
       // The option has done its work, and need not keep states apart.
       if (end === 'server') enqueue.assign({ serverTimewait: false });
-      if (repeat) enqueue({ type: 'update', params: { end, repeating: { name, repeats: 0, dueIn: FIRST_TIMEOUT } } });
+      if (repeat)
+        enqueue({
+          type: 'update',
+          params: { end, repeating: { name, repeats: 0, dueIn: FIRST_TIMEOUT } },
+        });
       enqueue({ type: 'transmit', params: { end, name } });
-      enqueue({ type: 'setState', params: { end, state: name === 'Close' ? 'CLOSING' : 'ACTIVE_CLOSEREQ' } });
+      enqueue({
+        type: 'setState',
+        params: { end, state: name === 'Close' ? 'CLOSING' : 'ACTIVE_CLOSEREQ' },
+      });
     }),
 
     done: enqueueActions(({ enqueue }, end) => {
       enqueue({ type: 'setState', params: { end, state: 'CLOSED' } });
       // What a closed socket never looks at again need not keep states apart.
       if (end === 'server') enqueue.assign({ serverTimewait: false });
-      enqueue({ type: 'update', params: { end, done: true, repeating: null, gss: 0, gsr: 0, gar: 0 } });
+      enqueue({
+        type: 'update',
+        params: { end, done: true, repeating: null, gss: 0, gsr: 0, gar: 0 },
+      });
     }),
 
     finishPassiveClose: enqueueActions(({ context, enqueue }, end) => {
@@ -66,7 +87,10 @@ export const decisions = setup({
         return;
       }
       if (socket.state !== 'REQUESTING' && !isSequenceValid(socket, packet)) {
-        enqueue({ type: 'transmit', params: { end, name: 'Sync', ack: isReset(name) ? socket.gsr : seq } });
+        enqueue({
+          type: 'transmit',
+          params: { end, name: 'Sync', ack: isReset(name) ? socket.gsr : seq },
+        });
         return;
       }
       const gar = name === 'Sync' ? socket.gar : Math.max(socket.gar, ack ?? 0);
@@ -74,7 +98,8 @@ export const decisions = setup({
       if (isReset(name)) enqueue({ type: 'receiveReset', params: { end, name } });
       else if (name === 'Close') enqueue({ type: 'receiveClose', params: end });
       else if (name === 'CloseReq') enqueue({ type: 'receiveCloseReq', params: end });
-      else if (name === 'Sync') enqueue({ type: 'transmit', params: { end, name: 'SyncAck', ack: seq } });
+      else if (name === 'Sync')
+        enqueue({ type: 'transmit', params: { end, name: 'SyncAck', ack: seq } });
       else if (name === 'Data' && isEstablished(socket)) {
         enqueue({ type: 'setState', params: { end, state: 'OPEN' } });
         enqueue({ type: 'update', params: { end, queue: [...socket.queue, name] } });
@@ -100,7 +125,10 @@ export const decisions = setup({
     receiveCloseReq: enqueueActions(({ context, enqueue }, end) => {
       const socket = context[end];
       if (isEstablished(socket)) {
-        enqueue({ type: 'update', params: { end, done: true, queue: [...socket.queue, 'CloseReq'] } });
+        enqueue({
+          type: 'update',
+          params: { end, done: true, queue: [...socket.queue, 'CloseReq'] },
+        });
         enqueue({ type: 'setState', params: { end, state: 'PASSIVE_CLOSEREQ' } });
       } else if (socket.state === 'REQUESTING') {
         enqueue({ type: 'sendClose', params: { end, repeat: false } });
@@ -110,7 +138,12 @@ export const decisions = setup({
     receiveReset: enqueueActions(({ context, enqueue }, { end, name }) => {
       const { queue, application } = context[end];
       if (application !== 'closed') {
-        const error = name === 'Reset (Closed)' ? null : name === 'Reset (Aborted)' ? 'ECONNRESET' : 'ECONNREFUSED';
+        const error =
+          name === 'Reset (Closed)'
+            ? null
+            : name === 'Reset (Aborted)'
+              ? 'ECONNRESET'
+              : 'ECONNREFUSED';
         enqueue({ type: 'update', params: { end, error, queue: [...queue, name] } });
       }
       enqueue({ type: 'update', params: { end, timewait: true } });
@@ -124,7 +157,16 @@ export const decisions = setup({
         return;
       }
       // The failure disconnects the socket, and that empties the receive queue.
-      enqueue({ type: 'update', params: { end: 'client', application: 'finished reading', queue: [], done: false, error: null } });
+      enqueue({
+        type: 'update',
+        params: {
+          end: 'client',
+          application: 'finished reading',
+          queue: [],
+          done: false,
+          error: null,
+        },
+      });
       enqueue.emit({ type: 'returns', result: client.error ?? 'ECONNABORTED' });
     }),
 
@@ -142,14 +184,20 @@ export const decisions = setup({
       const [head, ...queue] = context[end].queue;
       enqueue.emit({ type: 'returns', result: head === 'Data' ? 'data' : 'EOF' });
       if (peek) return;
-      enqueue({ type: 'update', params: { end, queue, application: head === 'Data' ? 'open' : 'finished reading' } });
+      enqueue({
+        type: 'update',
+        params: { end, queue, application: head === 'Data' ? 'open' : 'finished reading' },
+      });
       if (head && isClosing(head)) enqueue({ type: 'finishPassiveClose', params: end });
     }),
 
     close: enqueueActions(({ context, enqueue, check }, { end, lingerZero }) => {
       const socket = context[end];
       const closed = socket.state === 'CLOSED';
-      enqueue({ type: 'update', params: { end, application: 'closed', queue: [], done: true, error: null } });
+      enqueue({
+        type: 'update',
+        params: { end, application: 'closed', queue: [], done: true, error: null },
+      });
       if (check({ type: 'skipsAbortWhenClosed', params: end })) return;
       if (socket.queue.includes('Data') || (lingerZero && !closed)) {
         enqueue({ type: 'transmit', params: { end, name: 'Reset (Aborted)' } });
@@ -169,13 +217,17 @@ export const decisions = setup({
       const { repeating, application } = context[end];
       const { name, repeats } = repeating!;
       if (repeats >= context.size.retries) {
-        if (application !== 'closed') enqueue({ type: 'update', params: { end, error: 'ETIMEDOUT' } });
+        if (application !== 'closed')
+          enqueue({ type: 'update', params: { end, error: 'ETIMEDOUT' } });
         enqueue({ type: 'transmit', params: { end, name: 'Reset (Aborted)' } });
         enqueue({ type: 'done', params: end });
         return;
       }
       const dueIn = Math.min(FIRST_TIMEOUT * 2 ** (repeats + 1), MAX_TIMEOUT);
-      enqueue({ type: 'update', params: { end, repeating: { name, repeats: repeats + 1, dueIn } } });
+      enqueue({
+        type: 'update',
+        params: { end, repeating: { name, repeats: repeats + 1, dueIn } },
+      });
       enqueue({ type: 'transmit', params: { end, name } });
     }),
   },

@@ -1,5 +1,12 @@
 import type { Reply } from '../../kernel/reply.ts';
-import { PORTS, SOCKETS, handshake, packetName, sniffPastAcks, startConnecting } from '../dccp-connection.ts';
+import {
+  PORTS,
+  SOCKETS,
+  handshake,
+  packetName,
+  sniffPastAcks,
+  startConnecting,
+} from '../dccp-connection.ts';
 import { defineDriver } from '../driver.ts';
 import { HOSTS, SERVER_ADDRESS } from '../two-hosts.ts';
 import dccpClose from './machine.ts';
@@ -41,16 +48,22 @@ export default defineDriver(dccpClose, {
           });
     };
 
-    const openProbe = (end: End): void => void script.socket(SOCKETS[`${end}Probe`], 'AF_INET', 'SOCK_DCCP');
-    const probePorts = (): Reply[] => ENDS.map((end) => script.bind(SOCKETS[`${end}Probe`], '0.0.0.0', PORTS[end]));
+    const openProbe = (end: End): void =>
+      void script.socket(SOCKETS[`${end}Probe`], 'AF_INET', 'SOCK_DCCP');
+    const probePorts = (): Reply[] =>
+      ENDS.map((end) => script.bind(SOCKETS[`${end}Probe`], '0.0.0.0', PORTS[end]));
 
     return {
       step(event) {
         if (over || ('end' in event && closed.has(event.end))) return () => null;
         switch (event.type) {
           case 'open': {
-            const error = handshake(script, { ccid: CCID, serverTimewait: event.serverTimewait, roundTripMs: 0 }, () => openProbe('server'));
- openProbe('client');
+            const error = handshake(
+              script,
+              { ccid: CCID, serverTimewait: event.serverTimewait, roundTripMs: 0 },
+              () => openProbe('server'),
+            );
+            openProbe('client');
             return () => (error() ? [returns(error()!)] : []);
           }
           case 'connectReturns': {
@@ -79,12 +92,15 @@ export default defineDriver(dccpClose, {
           case 'deliver':
           case 'duplicate': {
             const filter = { link: HOSTS[peerOf(event.to)] };
-            const moved = event.type === 'deliver' ? script.deliver(filter) : script.deliverCopy(filter);
+            const moved =
+              event.type === 'deliver' ? script.deliver(filter) : script.deliverCopy(filter);
             const sent = listen();
             return () => {
               const packet = event.type === 'deliver' ? wire[event.to].shift() : wire[event.to][0];
               const answers = sent();
-              return moved.value > 0 && packet ? [{ type: 'arrives', at: event.to, packet }, ...answers] : null;
+              return moved.value > 0 && packet
+                ? [{ type: 'arrives', at: event.to, packet }, ...answers]
+                : null;
             };
           }
           case 'drop':

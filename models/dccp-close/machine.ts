@@ -3,10 +3,18 @@ import { defineModel } from '../../checker/model.ts';
 import { type Budget, type Context, WIRE_TO, tight } from './context.ts';
 import { decisions } from './decisions.ts';
 import { isEstablished, newSocket } from './socket.ts';
-import { ENDS, type End, type Event, describeEvent, describeObservation, isClosing } from './vocabulary.ts';
+import {
+  ENDS,
+  type End,
+  type Event,
+  describeEvent,
+  describeObservation,
+  isClosing,
+} from './vocabulary.ts';
 
 const wireTo = (context: Context, end: End): Context['toClient'] => context[WIRE_TO[end]];
-const wireIsEmpty = ({ toClient, toServer }: Context): boolean => toClient.length + toServer.length === 0;
+const wireIsEmpty = ({ toClient, toServer }: Context): boolean =>
+  toClient.length + toServer.length === 0;
 const mayFail = ({ left }: Context): boolean => left.faults > 0;
 const spend = ({ left }: Context, on: 'messages' | 'faults'): Budget =>
   tight({ ...left, [on]: left[on] - 1, together: left.together - 1 });
@@ -26,7 +34,12 @@ const machine = decisions.createMachine({
   initial: 'unconnected',
   states: {
     unconnected: {
-      on: { open: { target: 'connected', actions: assign({ serverTimewait: ({ event }) => event.serverTimewait }) } },
+      on: {
+        open: {
+          target: 'connected',
+          actions: assign({ serverTimewait: ({ event }) => event.serverTimewait }),
+        },
+      },
     },
     connected: {
       on: {
@@ -52,9 +65,16 @@ const machine = decisions.createMachine({
         close: {
           guard: ({ context, event }) => {
             const { application, state } = context[event.end];
-            return application !== 'connecting' && application !== 'closed' && !(event.lingerZero && state === 'CLOSED');
+            return (
+              application !== 'connecting' &&
+              application !== 'closed' &&
+              !(event.lingerZero && state === 'CLOSED')
+            );
           },
-          actions: { type: 'close', params: ({ event: { end, lingerZero } }) => ({ end, lingerZero }) },
+          actions: {
+            type: 'close',
+            params: ({ event: { end, lingerZero } }) => ({ end, lingerZero }),
+          },
         },
         deliver: {
           guard: ({ context, event }) => wireTo(context, event.to).length > 0,
@@ -91,10 +111,13 @@ const machine = decisions.createMachine({
         timeout: {
           // A packet that is slower than a timer counts as a fault.
           guard: ({ context }) =>
-            ENDS.some((end) => context[end].repeating) && (wireIsEmpty(context) || mayFail(context)),
+            ENDS.some((end) => context[end].repeating) &&
+            (wireIsEmpty(context) || mayFail(context)),
           actions: enqueueActions(({ context, enqueue }) => {
             if (!wireIsEmpty(context)) enqueue.assign({ left: spend(context, 'faults') });
-            const seconds = Math.min(...ENDS.map((end) => context[end].repeating?.dueIn ?? Infinity));
+            const seconds = Math.min(
+              ...ENDS.map((end) => context[end].repeating?.dueIn ?? Infinity),
+            );
             for (const end of ENDS) {
               const { repeating } = context[end];
               if (!repeating) continue;
@@ -106,7 +129,9 @@ const machine = decisions.createMachine({
         },
         deliverToNewSocket: {
           guard: ({ context: { client, toClient } }) =>
-            client.application === 'open' && isEstablished(client) && isClosing(toClient[0]?.name ?? ''),
+            client.application === 'open' &&
+            isEstablished(client) &&
+            isClosing(toClient[0]?.name ?? ''),
           target: 'over',
           actions: enqueueActions(({ context, enqueue }) => {
             const packet = context.toClient[0]!;
@@ -117,7 +142,8 @@ const machine = decisions.createMachine({
         },
         finish: {
           guard: ({ context }) =>
-            wireIsEmpty(context) && ENDS.every((end) => context[end].application === 'closed' && !context[end].repeating),
+            wireIsEmpty(context) &&
+            ENDS.every((end) => context[end].application === 'closed' && !context[end].repeating),
           target: 'over',
           actions: enqueueActions(({ context, enqueue }) => {
             for (const at of ENDS) {
@@ -143,7 +169,9 @@ const EVENTS: Event[] = [
     { type: 'close', end, lingerZero: false },
     { type: 'close', end, lingerZero: true },
   ]),
-  ...(['deliver', 'drop', 'duplicate', 'reorder'] as const).flatMap((type) => ENDS.map((to) => ({ type, to }))),
+  ...(['deliver', 'drop', 'duplicate', 'reorder'] as const).flatMap((type) =>
+    ENDS.map((to) => ({ type, to })),
+  ),
   { type: 'timeout' },
   { type: 'deliverToNewSocket' },
   { type: 'finish' },
@@ -156,9 +184,18 @@ export default defineModel({
   events: () => EVENTS,
   parameters: {
     messages: { summary: 'calls of send()', default: 1, walks: 2 },
-    faults: { summary: 'packets lost, repeated, overtaken or outrun by a timer', default: 1, walks: 3 },
+    faults: {
+      summary: 'packets lost, repeated, overtaken or outrun by a timer',
+      default: 1,
+      walks: 3,
+    },
     together: { summary: 'messages and faults in all', default: 8, conformance: 1 },
-    retries: { summary: 'repeats of a Close before giving up (15 in Linux)', default: 1, walks: 2, max: 15 },
+    retries: {
+      summary: 'repeats of a Close before giving up (15 in Linux)',
+      default: 1,
+      walks: 2,
+      max: 15,
+    },
   },
   kernel: {
     setState: ['net/dccp/proto.c:dccp_set_state'],
@@ -171,7 +208,10 @@ export default defineModel({
     breaksTie: ['net/dccp/input.c:dccp_rcv_close'],
     receiveCloseReq: ['net/dccp/input.c:dccp_rcv_closereq'],
     receiveReset: ['net/dccp/input.c:dccp_rcv_reset', 'net/dccp/minisocks.c:dccp_time_wait'],
-    returnFromConnect: ['net/ipv4/af_inet.c:__inet_stream_connect', 'net/dccp/proto.c:dccp_disconnect'],
+    returnFromConnect: [
+      'net/ipv4/af_inet.c:__inet_stream_connect',
+      'net/dccp/proto.c:dccp_disconnect',
+    ],
     send: ['net/dccp/proto.c:dccp_sendmsg'],
     read: ['net/dccp/proto.c:dccp_recvmsg'],
     close: ['net/dccp/proto.c:dccp_close', 'net/dccp/proto.c:dccp_terminate_connection'],

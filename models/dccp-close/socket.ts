@@ -30,7 +30,11 @@ export interface Socket {
   readonly gsr: number;
   readonly gar: number;
   /** sk_send_head, with its timer. */
-  readonly repeating: { readonly name: PacketName; readonly repeats: number; readonly dueIn: number } | null;
+  readonly repeating: {
+    readonly name: PacketName;
+    readonly repeats: number;
+    readonly dueIn: number;
+  } | null;
   readonly timewait: boolean;
 }
 
@@ -38,11 +42,24 @@ export const FIRST_TIMEOUT = 3;
 export const MAX_TIMEOUT = 64;
 
 export function newSocket(end: End): Socket {
-  const [state, application] = end === 'client' ? (['PARTOPEN', 'connecting'] as const) : (['OPEN', 'open'] as const);
-  return { state, application, queue: [], done: false, error: null, gss: 0, gsr: 0, gar: 0, repeating: null, timewait: false };
+  const [state, application] =
+    end === 'client' ? (['PARTOPEN', 'connecting'] as const) : (['OPEN', 'open'] as const);
+  return {
+    state,
+    application,
+    queue: [],
+    done: false,
+    error: null,
+    gss: 0,
+    gsr: 0,
+    gar: 0,
+    repeating: null,
+    timewait: false,
+  };
 }
 
-export const isEstablished = ({ state }: Socket): boolean => state === 'OPEN' || state === 'PARTOPEN';
+export const isEstablished = ({ state }: Socket): boolean =>
+  state === 'OPEN' || state === 'PARTOPEN';
 
 /** dccp_check_seqno(). A packet that ends the connection must be newer than all before it. */
 export function isSequenceValid({ gsr, gar }: Socket, { name, seq, ack }: Packet): boolean {

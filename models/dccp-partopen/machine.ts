@@ -34,7 +34,11 @@ export interface Context {
 
 export type Actions = { sendAck: undefined; sendData: number };
 
-function packet({ options, pending }: Context, kind: 'Ack' | 'DataAck', payload: number): Observation {
+function packet(
+  { options, pending }: Context,
+  kind: 'Ack' | 'DataAck',
+  payload: number,
+): Observation {
   const bytes = HEADERS + ACKNOWLEDGEMENT + options + (pending ? FEATURE_OPTIONS : 0) + payload;
   return { type: 'packet', kind, bytes, confirms: pending };
 }
@@ -43,7 +47,8 @@ const machine = setup({
   types: {} as { context: Context; events: Event; emitted: Observation; input: { mtu: number } },
   guards: {
     // The subtraction is unsigned, so a maximum below the overhead never asks for an Ack.
-    needsSeparateAck: ({ context }, payload: number) => context.pending && payload > (context.maximum - OVERHEAD) >>> 0,
+    needsSeparateAck: ({ context }, payload: number) =>
+      context.pending && payload > (context.maximum - OVERHEAD) >>> 0,
   },
 })
   .extend<Actions>({
@@ -73,7 +78,8 @@ const machine = setup({
           connect: {
             target: 'connected',
             actions: enqueueActions(({ context, event, enqueue }) => {
-              const options = (event.ndpCounts ? NDP_COUNT : 0) + (event.ackVectors ? ACK_VECTOR : 0);
+              const options =
+                (event.ndpCounts ? NDP_COUNT : 0) + (event.ackVectors ? ACK_VECTOR : 0);
               const maximum = context.mtu - HEADERS - Math.ceil((RESERVE + options) / 4) * 4;
               enqueue.assign({ options, maximum, pending: true });
               enqueue.emit({ type: 'maximum', bytes: maximum });
@@ -85,12 +91,17 @@ const machine = setup({
       connected: {
         on: {
           send: {
-            actions: { type: 'sendData', params: ({ context, event }) => Math.max(context.maximum - event.belowMaximum, 1) },
+            actions: {
+              type: 'sendData',
+              params: ({ context, event }) => Math.max(context.maximum - event.belowMaximum, 1),
+            },
           },
         },
         initial: 'PARTOPEN',
         states: {
-          PARTOPEN: { on: { serverAnswers: { target: 'OPEN', actions: assign({ pending: false }) } } },
+          PARTOPEN: {
+            on: { serverAnswers: { target: 'OPEN', actions: assign({ pending: false }) } },
+          },
           OPEN: {},
         },
       },
@@ -105,8 +116,13 @@ export default defineModel({
   machine,
   parameters: { mtu: { summary: 'the path MTU', default: 1500, min: 160 } },
   events: (): Event[] => [
-    ...BOTH.flatMap((ndpCounts) => BOTH.map((ackVectors) => ({ type: 'connect' as const, ndpCounts, ackVectors }))),
-    ...[0, OVERHEAD - 1, OVERHEAD, 1000, -1].map((belowMaximum) => ({ type: 'send' as const, belowMaximum })),
+    ...BOTH.flatMap((ndpCounts) =>
+      BOTH.map((ackVectors) => ({ type: 'connect' as const, ndpCounts, ackVectors })),
+    ),
+    ...[0, OVERHEAD - 1, OVERHEAD, 1000, -1].map((belowMaximum) => ({
+      type: 'send' as const,
+      belowMaximum,
+    })),
     { type: 'serverAnswers' },
   ],
   kernel: {
@@ -116,8 +132,11 @@ export default defineModel({
   },
   describeEvent(event) {
     if (event.type === 'serverAnswers') return 'the server answers, and the client is OPEN';
-    if (event.type === 'send') return `send(maximum ${event.belowMaximum < 0 ? '+' : '-'} ${Math.abs(event.belowMaximum)})`;
-    return ['connect()', event.ndpCounts && 'NDP counts', event.ackVectors && 'Ack Vectors'].filter(Boolean).join('  ');
+    if (event.type === 'send')
+      return `send(maximum ${event.belowMaximum < 0 ? '+' : '-'} ${Math.abs(event.belowMaximum)})`;
+    return ['connect()', event.ndpCounts && 'NDP counts', event.ackVectors && 'Ack Vectors']
+      .filter(Boolean)
+      .join('  ');
   },
   describeObservation(seen) {
     if (seen.type === 'maximum') return `DCCP_SOCKOPT_GET_CUR_MPS gives ${seen.bytes}`;

@@ -4,7 +4,14 @@ import { defineDriver } from '../driver.ts';
 import { HOSTS, SERVER_ADDRESS, twoHosts } from '../two-hosts.ts';
 import deferAccept from './machine.ts';
 import { MAX_TIMEOUT } from './timing.ts';
-import { CLIENTS, type Client, LONGEST_WAIT, type Observation, SINGLE_TIMEOUTS, type Segment } from './vocabulary.ts';
+import {
+  CLIENTS,
+  type Client,
+  LONGEST_WAIT,
+  type Observation,
+  SINGLE_TIMEOUTS,
+  type Segment,
+} from './vocabulary.ts';
 
 const PORT = 80;
 const FIRST_CLIENT_PORT = 5000;
@@ -32,7 +39,9 @@ export default defineDriver(deferAccept, {
     const spoke = new Set<Client>();
 
     const setting = (reply: Reply): Observation =>
-      reply.error ? { type: 'failed', error: reply.error } : { type: 'setting', seconds: reply.value };
+      reply.error
+        ? { type: 'failed', error: reply.error }
+        : { type: 'setting', seconds: reply.value };
 
     /** Of what the server sends, only a SYN-ACK goes on, and only it and a reset are reported. */
     const hearServer = (): (() => Observation[]) => {
@@ -40,7 +49,9 @@ export default defineDriver(deferAccept, {
       script.dropAll({ link: HOSTS.server, kind: 0, mask: SYN });
       return () =>
         sniffed.packets
-          .filter((packet) => packet.link === HOSTS.server && (isSynAck(packet) || packet.kind & RST))
+          .filter(
+            (packet) => packet.link === HOSTS.server && (isSynAck(packet) || packet.kind & RST),
+          )
           .sort((a, b) => a.destinationPort - b.destinationPort)
           .map((packet) => {
             const client = clientAt(packet.destinationPort);
@@ -86,7 +97,8 @@ export default defineDriver(deferAccept, {
           }
           case 'speak': {
             const socket = CLIENTS.indexOf(event.client);
-            const call = event.with === 'data' ? script.send(socket, 10) : script.shutdown(socket, 'SHUT_WR');
+            const call =
+              event.with === 'data' ? script.send(socket, 10) : script.shutdown(socket, 'SHUT_WR');
             script.sniff();
             return () => {
               if (call.error) return null;
@@ -109,23 +121,32 @@ export default defineDriver(deferAccept, {
               const answer = spoke.has(client) ? 'later ACK' : 'bare ACK';
               const segment = wire.get(client) ?? answer;
               wire.delete(client);
-              const taken = accepted.error ? [] : [{ type: 'accepted' as const, client: clientAt(accepted.value) }];
+              const taken = accepted.error
+                ? []
+                : [{ type: 'accepted' as const, client: clientAt(accepted.value) }];
               return [{ type: 'arrives', client, segment }, ...heard(), ...taken];
             };
           }
           case 'timeout': {
             if (waits === SINGLE_TIMEOUTS) return () => null;
             const seconds = Math.min(2 ** waits, MAX_TIMEOUT);
-            const heard = wait(() => script.sleep(CHECKPOINTS_MS[waits]! - (CHECKPOINTS_MS[waits - 1] ?? 0)));
+            const heard = wait(() =>
+              script.sleep(CHECKPOINTS_MS[waits]! - (CHECKPOINTS_MS[waits - 1] ?? 0)),
+            );
             waits++;
             return () => [{ type: 'waited', seconds }, ...heard()];
           }
           case 'longWait': {
             if (waits < SINGLE_TIMEOUTS || !connected) return () => null;
             const since = connected;
-            const heard = wait(() => script.awaitPacket(LONGEST_WAIT * 1000, { link: HOSTS.server }));
+            const heard = wait(() =>
+              script.awaitPacket(LONGEST_WAIT * 1000, { link: HOSTS.server }),
+            );
             const now = script.now();
-            return () => [{ type: 'waitedLong', valuePassed: now.value - since.value >= value * 1000 }, ...heard()];
+            return () => [
+              { type: 'waitedLong', valuePassed: now.value - since.value >= value * 1000 },
+              ...heard(),
+            ];
           }
         }
       },

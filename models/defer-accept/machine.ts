@@ -53,14 +53,20 @@ const TODAY: Constants = { firstTimeout: 1, counterBits: 7, largestValue: Infini
 export const connectionOf = (context: Context, client: Client): Connection =>
   context.connections[CLIENTS.indexOf(client)]!;
 
-export function updated(context: Context, client: Client, change: Partial<Connection>): Pick<Context, 'connections'> {
+export function updated(
+  context: Context,
+  client: Client,
+  change: Partial<Connection>,
+): Pick<Context, 'connections'> {
   const connection = { ...connectionOf(context, client), ...change };
   return { connections: context.connections.with(CLIENTS.indexOf(client), connection) };
 }
 
 const quiet = ({ connections }: Context): boolean => connections.every(({ wire }) => wire === null);
-const live = ({ connections }: Context): Connection[] => connections.filter(({ request }) => request);
-const started = ({ connections }: Context): number => connections.filter(({ client }) => client !== 'idle').length;
+const live = ({ connections }: Context): Connection[] =>
+  connections.filter(({ request }) => request);
+const started = ({ connections }: Context): number =>
+  connections.filter(({ client }) => client !== 'idle').length;
 
 /** Each action's parameter. */
 export type Actions = {
@@ -87,12 +93,19 @@ const machine = setup({
     actions: {
       setConstants: assign({ constants: TODAY }),
 
-      setOption: assign(({ context }, seconds) => ({ limit: timeoutsFor(seconds, context.constants) })),
+      setOption: assign(({ context }, seconds) => ({
+        limit: timeoutsFor(seconds, context.constants),
+      })),
 
-      getOption: emit(({ context }) => ({ type: 'setting' as const, seconds: periodOf(context.limit, context.constants) })),
+      getOption: emit(({ context }) => ({
+        type: 'setting' as const,
+        seconds: periodOf(context.limit, context.constants),
+      })),
 
       deferRequest: assign(({ context }, client) =>
-        updated(context, client, { request: { ...connectionOf(context, client).request!, acked: true } }),
+        updated(context, client, {
+          request: { ...connectionOf(context, client).request!, acked: true },
+        }),
       ),
 
       checkRequest: enqueueActions(({ context, enqueue, check }, client) => {
@@ -102,7 +115,9 @@ const machine = setup({
           enqueue({ type: 'deferRequest', params: client });
           return;
         }
-        enqueue.emit(request ? { type: 'accepted', client } : { type: 'serverSends', client, segment: 'RST' });
+        enqueue.emit(
+          request ? { type: 'accepted', client } : { type: 'serverSends', client, segment: 'RST' },
+        );
         enqueue.assign(updated(context, client, DONE));
       }),
 
@@ -120,7 +135,11 @@ const machine = setup({
         };
         let now = context;
         let seconds = 0;
-        for (let turn = 0; turn < (untilSent ? 256 : 1) && quiet(now) && live(now).length > 0; turn++) {
+        for (
+          let turn = 0;
+          turn < (untilSent ? 256 : 1) && quiet(now) && live(now).length > 0;
+          turn++
+        ) {
           seconds += timeoutAfter(live(now)[0]!.request!.timeouts, constants);
           now = { ...context, connections: now.connections.map(fire) };
         }
@@ -128,9 +147,14 @@ const machine = setup({
         const elapsed = Math.min(context.elapsed + seconds, value);
         const waits = Math.min(context.waits + 1, SINGLE_TIMEOUTS);
         enqueue.assign({ connections: now.connections, elapsed, waits });
-        enqueue.emit(untilSent ? { type: 'waitedLong', valuePassed: elapsed >= value } : { type: 'waited', seconds });
+        enqueue.emit(
+          untilSent
+            ? { type: 'waitedLong', valuePassed: elapsed >= value }
+            : { type: 'waited', seconds },
+        );
         now.connections.forEach(({ wire }, index) => {
-          if (wire) enqueue.emit({ type: 'serverSends', client: CLIENTS[index]!, segment: 'SYN-ACK' });
+          if (wire)
+            enqueue.emit({ type: 'serverSends', client: CLIENTS[index]!, segment: 'SYN-ACK' });
         });
       }),
     },
@@ -175,13 +199,20 @@ const machine = setup({
                 (context.value <= context.size.sharedUpTo && context.lost <= context.size.losses)),
             actions: enqueueActions(({ context, event: { client }, enqueue }) => {
               const request = { timeouts: 0, acked: false };
-              enqueue.assign({ ...updated(context, client, { client: 'connecting', request, wire: 'SYN-ACK' }), waits: 0, elapsed: 0 });
+              enqueue.assign({
+                ...updated(context, client, { client: 'connecting', request, wire: 'SYN-ACK' }),
+                waits: 0,
+                elapsed: 0,
+              });
               enqueue.emit({ type: 'serverSends', client, segment: 'SYN-ACK' });
             }),
           },
           speak: {
-            guard: ({ context, event }) => quiet(context) && connectionOf(context, event.client).client === 'silent',
-            actions: assign(({ context, event }) => updated(context, event.client, { client: 'spoke', wire: event.with })),
+            guard: ({ context, event }) =>
+              quiet(context) && connectionOf(context, event.client).client === 'silent',
+            actions: assign(({ context, event }) =>
+              updated(context, event.client, { client: 'spoke', wire: event.with }),
+            ),
           },
           deliver: {
             guard: ({ context, event }) => connectionOf(context, event.client).wire !== null,
@@ -189,7 +220,8 @@ const machine = setup({
               const connection = connectionOf(context, client);
               enqueue.emit({ type: 'arrives', client, segment: connection.wire! });
               if (connection.wire !== 'SYN-ACK') enqueue({ type: 'checkRequest', params: client });
-              else if (connection.client === 'spoke') enqueue.assign(updated(context, client, { wire: 'later ACK' }));
+              else if (connection.client === 'spoke')
+                enqueue.assign(updated(context, client, { wire: 'later ACK' }));
               else enqueue.assign(updated(context, client, { client: 'silent', wire: 'bare ACK' }));
             }),
           },
@@ -199,17 +231,23 @@ const machine = setup({
               (started(context) === 1 || context.lost < context.size.losses),
             actions: assign(({ context, event }) => ({
               ...updated(context, event.client, { wire: null }),
-              lost: context.value > context.size.sharedUpTo ? 0 : Math.min(context.lost + 1, context.size.losses + 1),
+              lost:
+                context.value > context.size.sharedUpTo
+                  ? 0
+                  : Math.min(context.lost + 1, context.size.losses + 1),
             })),
           },
           timeout: {
-            guard: ({ context }) => quiet(context) && live(context).length > 0 && context.waits < SINGLE_TIMEOUTS,
+            guard: ({ context }) =>
+              quiet(context) && live(context).length > 0 && context.waits < SINGLE_TIMEOUTS,
             actions: { type: 'fireTimers', params: { untilSent: false } },
           },
           longWait: {
             // A client whose data is never acknowledged gives up long before.
             guard: ({ context }) =>
-              quiet(context) && context.waits === SINGLE_TIMEOUTS && live(context).some(({ client }) => client === 'silent'),
+              quiet(context) &&
+              context.waits === SINGLE_TIMEOUTS &&
+              live(context).some(({ client }) => client === 'silent'),
             actions: { type: 'fireTimers', params: { untilSent: true } },
           },
         },
@@ -222,9 +260,26 @@ export default defineModel({
   summary: 'When a listener with TCP_DEFER_ACCEPT takes a connection',
   machine,
   parameters: {
-    clients: { summary: 'clients of the one listener', default: 2, walks: 3, min: 1, max: CLIENTS.length },
-    losses: { summary: 'packets lost among several clients; a lone one can lose any', default: 2, conformance: 0, walks: 4 },
-    sharedUpTo: { summary: 'the largest value that several clients meet', default: 100, conformance: 4, walks: 100, max: 100 },
+    clients: {
+      summary: 'clients of the one listener',
+      default: 2,
+      walks: 3,
+      min: 1,
+      max: CLIENTS.length,
+    },
+    losses: {
+      summary: 'packets lost among several clients; a lone one can lose any',
+      default: 2,
+      conformance: 0,
+      walks: 4,
+    },
+    sharedUpTo: {
+      summary: 'the largest value that several clients meet',
+      default: 100,
+      conformance: 4,
+      walks: 100,
+      max: 100,
+    },
   },
   events: ({ clients }): Event[] => [
     ...VALUES.map((seconds) => ({ type: 'listen' as const, seconds })),

@@ -60,7 +60,14 @@ export function describeEvent(event: Event): string {
   }
 }
 
-const FLAGS = { 'SYN-ACK': '[S.]', RST: '[R]', 'bare ACK': '[.]', 'later ACK': '[.] past lost data', data: '[P.]', FIN: '[F.]' };
+const FLAGS = {
+  'SYN-ACK': '[S.]',
+  RST: '[R]',
+  'bare ACK': '[.]',
+  'later ACK': '[.] past lost data',
+  data: '[P.]',
+  FIN: '[F.]',
+};
 
 export function describeObservation(observation: Observation): string {
   switch (observation.type) {

@@ -28,9 +28,11 @@ export interface Context {
   readonly heap: ReadonlySet<string>;
 }
 
-export const sameKey = (one: Key, other: Key): boolean => one.feature === other.feature && one.local === other.local;
+export const sameKey = (one: Key, other: Key): boolean =>
+  one.feature === other.feature && one.local === other.local;
 
-export const keyName = ({ feature, local }: Key): string => `${local ? 'local' : 'remote'} ${feature}`;
+export const keyName = ({ feature, local }: Key): string =>
+  `${local ? 'local' : 'remote'} ${feature}`;
 
 /** dccp_feat_list_lookup(), which stops at the first larger feature. */
 export function indexOf(entries: readonly Entry[], key: Key): number {
@@ -41,7 +43,12 @@ export function indexOf(entries: readonly Entry[], key: Key): number {
 export type Actions = { free: Entry; insert: Entry; store: Entry; remove: Entry };
 
 const machine = setup({
-  types: {} as { context: Context; events: Event; emitted: Observation; input: { features: number } },
+  types: {} as {
+    context: Context;
+    events: Event;
+    emitted: Observation;
+    input: { features: number };
+  },
 })
   .extend<Actions>({
     actions: {
@@ -89,10 +96,16 @@ const machine = setup({
       },
       pop: {
         guard: ({ context, event }) => indexOf(context.entries, event) >= 0,
-        actions: { type: 'remove', params: ({ context: { entries }, event }) => entries[indexOf(entries, event)]! },
+        actions: {
+          type: 'remove',
+          params: ({ context: { entries }, event }) => entries[indexOf(entries, event)]!,
+        },
       },
       lookup: {
-        actions: emit(({ context: { entries }, event }) => ({ type: 'found' as const, value: entries[indexOf(entries, event)]?.value ?? null })),
+        actions: emit(({ context: { entries }, event }) => ({
+          type: 'found' as const,
+          value: entries[indexOf(entries, event)]?.value ?? null,
+        })),
       },
       purge: {
         actions: enqueueActions(({ context, enqueue }) => {
@@ -109,10 +122,17 @@ export default defineModel({
   parameters: { features: { summary: 'feature numbers', default: 2, min: 1, max: 9 } },
   events({ features }): Event[] {
     // One feature on both sides is enough to tell sides apart.
-    const keys = [{ feature: 1, local: false }, ...Array.from({ length: features }, (_, index) => ({ feature: index + 1, local: true }))];
+    const keys = [
+      { feature: 1, local: false },
+      ...Array.from({ length: features }, (_, index) => ({ feature: index + 1, local: true })),
+    ];
     return [
       ...keys.flatMap((key): Event[] => [
-        ...(['first', 'second', 'empty'] as const).map((value) => ({ type: 'push' as const, ...key, value })),
+        ...(['first', 'second', 'empty'] as const).map((value) => ({
+          type: 'push' as const,
+          ...key,
+          value,
+        })),
         { type: 'lookup', ...key },
         { type: 'pop', ...key },
       ]),
@@ -122,10 +142,18 @@ export default defineModel({
   kernel: {
     free: ['net/dccp/feat.c:dccp_feat_val_destructor'],
     insert: ['net/dccp/feat.c:dccp_feat_entry_new'],
-    store: ['net/dccp/feat.c:dccp_feat_entry_new', 'net/dccp/feat.c:dccp_feat_push_change', 'net/dccp/feat.c:dccp_feat_push_confirm', 'net/dccp/feat.c:dccp_feat_list_lookup'],
+    store: [
+      'net/dccp/feat.c:dccp_feat_entry_new',
+      'net/dccp/feat.c:dccp_feat_push_change',
+      'net/dccp/feat.c:dccp_feat_push_confirm',
+      'net/dccp/feat.c:dccp_feat_list_lookup',
+    ],
     remove: ['net/dccp/feat.c:dccp_feat_list_pop', 'net/dccp/feat.c:dccp_feat_list_purge'],
   },
   describeEvent: (event) =>
-    event.type === 'purge' ? 'purge()' : `${event.type}(${keyName(event)}${event.type === 'push' ? `, ${event.value}` : ''})`,
-  describeObservation: (seen) => (seen.type === 'found' ? `= ${seen.value ?? 'NULL'}` : 'kfree() of freed memory'),
+    event.type === 'purge'
+      ? 'purge()'
+      : `${event.type}(${keyName(event)}${event.type === 'push' ? `, ${event.value}` : ''})`,
+  describeObservation: (seen) =>
+    seen.type === 'found' ? `= ${seen.value ?? 'NULL'}` : 'kfree() of freed memory',
 });

@@ -61,12 +61,15 @@ export const decisions = setup({
       const closing = blocked(context)!;
       const sendsClose = context.state === 'OPEN' || context.state === 'PASSIVE_CLOSEREQ';
       if (sendsClose) enqueue.emit({ type: 'ends', packet: 'Close' });
-      if (context.state === 'PASSIVE_CLOSE') enqueue.emit({ type: 'ends', packet: 'Reset (Closed)' });
+      if (context.state === 'PASSIVE_CLOSE')
+        enqueue.emit({ type: 'ends', packet: 'Reset (Closed)' });
       // A Reset came while close() slept, and dccp_set_state() is asked for the state it has.
-      if (context.state === 'CLOSED' && check('warnsIfAlreadyClosed')) enqueue.emit({ type: 'warns' });
+      if (context.state === 'CLOSED' && check('warnsIfAlreadyClosed'))
+        enqueue.emit({ type: 'warns' });
       enqueue.assign({ state: sendsClose ? 'CLOSING' : 'CLOSED' });
       enqueue('purge');
-      if (sendsClose && closing.budgetMs > 0) enqueue.assign({ close: { ...closing, phase: 'awaiting Reset' } });
+      if (sendsClose && closing.budgetMs > 0)
+        enqueue.assign({ close: { ...closing, phase: 'awaiting Reset' } });
       else enqueue('returnFromClose');
     }),
 

@@ -34,7 +34,8 @@ export default defineDriver(writeQueue, {
         for (const packet of packets().filter(({ link }) => link === HOSTS.client)) {
           const name = packetName(packet);
           if (name === 'Data') seen.push({ type: 'data', number: numbers.get(packet.tag) ?? 0 });
-          else if (name.startsWith('Reset') || (name === 'Close' && !closeSeen)) seen.push({ type: 'ends', packet: name });
+          else if (name.startsWith('Reset') || (name === 'Close' && !closeSeen))
+            seen.push({ type: 'ends', packet: name });
           closeSeen ||= name === 'Close';
         }
         if (call?.detail) seen.push({ type: 'closeReturns', late: isLate(call.ms, lingering!) });
@@ -52,13 +53,18 @@ export default defineDriver(writeQueue, {
           }
           case 'send': {
             const first = calls + 1;
-            const sends: Reply[] = Array.from({ length: event.count }, () => script.send(SOCKETS.client, 1000, ++calls));
+            const sends: Reply[] = Array.from({ length: event.count }, () =>
+              script.send(SOCKETS.client, 1000, ++calls),
+            );
             if (paced && first === 1) script.sleep(OFFSET_MS);
             const seen = look();
             return () => {
               sends.forEach(({ error }, index) => error ?? numbers.set(first + index, ++taken));
               const count = sends.filter(({ error }) => !error).length;
-              return [...seen(), { type: 'taken', count, error: sends.find(({ error }) => error)?.error ?? null }];
+              return [
+                ...seen(),
+                { type: 'taken', count, error: sends.find(({ error }) => error)?.error ?? null },
+              ];
             };
           }
           case 'readEnd':

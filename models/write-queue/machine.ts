@@ -2,7 +2,15 @@ import { assign, enqueueActions } from 'xstate';
 import { defineModel } from '../../checker/model.ts';
 import { type Context, blocked, firstAllowance } from './context.ts';
 import { decisions } from './decisions.ts';
-import { type Event, GAP_MS, LINGERS, LONG_WAIT_MS, QUEUE_LIMIT, describeEvent, describeObservation } from './vocabulary.ts';
+import {
+  type Event,
+  GAP_MS,
+  LINGERS,
+  LONG_WAIT_MS,
+  QUEUE_LIMIT,
+  describeEvent,
+  describeObservation,
+} from './vocabulary.ts';
 
 // CCID3 halves its rate after 2 s without feedback, which a seventh packet would feel.
 const MAX_PACED = QUEUE_LIMIT + 1;
@@ -33,7 +41,11 @@ const machine = decisions.createMachine({
       on: {
         open: {
           target: 'connected',
-          actions: assign(({ event: { ccid, serverTimewait } }) => ({ ccid, serverTimewait, allowance: firstAllowance(ccid) })),
+          actions: assign(({ event: { ccid, serverTimewait } }) => ({
+            ccid,
+            serverTimewait,
+            allowance: firstAllowance(ccid),
+          })),
         },
       },
     },
@@ -44,7 +56,9 @@ const machine = decisions.createMachine({
             context.close === 'not called' &&
             context.peer === 'silent' &&
             context.bursts < context.size.bursts &&
-            (context.ccid === 2 || context.pauses === 0 || context.taken + event.count <= MAX_PACED),
+            (context.ccid === 2 ||
+              context.pauses === 0 ||
+              context.taken + event.count <= MAX_PACED),
           actions: enqueueActions(({ context, event: { count }, enqueue }) => {
             enqueue.assign({ bursts: context.bursts + 1 });
             enqueue({ type: 'push', params: count });
@@ -56,7 +70,8 @@ const machine = decisions.createMachine({
           }),
         },
         readEnd: {
-          guard: ({ context }) => context.close === 'not called' && context.state.startsWith('PASSIVE'),
+          guard: ({ context }) =>
+            context.close === 'not called' && context.state.startsWith('PASSIVE'),
           actions: enqueueActions(({ context, enqueue }) => {
             const asked = context.state === 'PASSIVE_CLOSEREQ';
             enqueue.emit({ type: 'ends', packet: asked ? 'Close' : 'Reset (Closed)' });
@@ -76,7 +91,9 @@ const machine = decisions.createMachine({
         },
         tick: {
           guard: ({ context }) =>
-            context.ccid === 3 && context.queue.length > 0 && (isDraining(context) || context.pauses < context.size.pauses),
+            context.ccid === 3 &&
+            context.queue.length > 0 &&
+            (isDraining(context) || context.pauses < context.size.pauses),
           actions: [
             assign({ pauses: ({ context }) => context.pauses + Number(!isDraining(context)) }),
             { type: 'passTime', params: GAP_MS },
@@ -88,7 +105,10 @@ const machine = decisions.createMachine({
         },
         peerAcks: {
           guard: ({ context }) =>
-            context.ccid === 2 && context.queue.length > 0 && context.peer === 'silent' && context.state === 'OPEN',
+            context.ccid === 2 &&
+            context.queue.length > 0 &&
+            context.peer === 'silent' &&
+            context.state === 'OPEN',
           actions: enqueueActions(({ context, enqueue }) => {
             enqueue.assign({ peer: 'acknowledged', allowance: context.taken });
             enqueue(isDraining(context) ? 'flush' : 'transmit');
@@ -99,11 +119,16 @@ const machine = decisions.createMachine({
             context.bursts > 0 &&
             context.peer === 'silent' &&
             (context.serverTimewait ? event.does === 'close' : true) &&
-            (event.does === 'abort' ? context.close !== 'returned' : context.close === 'not called' || (event.does === 'close' && isDraining(context))),
+            (event.does === 'abort'
+              ? context.close !== 'returned'
+              : context.close === 'not called' || (event.does === 'close' && isDraining(context))),
           actions: enqueueActions(({ context, event: { does }, enqueue }) => {
             enqueue.assign({ peer: 'done' });
             if (does === 'send') enqueue.assign({ unread: true });
-            if (does === 'close') enqueue.assign({ state: context.serverTimewait ? 'PASSIVE_CLOSE' : 'PASSIVE_CLOSEREQ' });
+            if (does === 'close')
+              enqueue.assign({
+                state: context.serverTimewait ? 'PASSIVE_CLOSE' : 'PASSIVE_CLOSEREQ',
+              });
             if (does !== 'abort') return;
             enqueue.assign({ state: 'CLOSED' });
             enqueue(isDraining(context) ? 'terminate' : 'returnFromClose');
@@ -115,7 +140,9 @@ const machine = decisions.createMachine({
 });
 
 const EVENTS: Event[] = [
-  ...([3, 2] as const).flatMap((ccid) => [false, true].map((serverTimewait) => ({ type: 'open' as const, ccid, serverTimewait }))),
+  ...([3, 2] as const).flatMap((ccid) =>
+    [false, true].map((serverTimewait) => ({ type: 'open' as const, ccid, serverTimewait })),
+  ),
   ...[1, 4, 9].map((count) => ({ type: 'send' as const, count })),
   ...LINGERS.map((linger) => ({ type: 'close' as const, linger })),
   ...(['tick', 'longWait', 'signal', 'peerAcks', 'readEnd'] as const).map((type) => ({ type })),
@@ -129,7 +156,12 @@ export default defineModel({
   events: () => EVENTS,
   parameters: {
     bursts: { summary: 'runs of send() calls', default: 3, conformance: 1, min: 1 },
-    pauses: { summary: "CCID3's gaps that pass before close()", default: 4, conformance: 1, max: 5 },
+    pauses: {
+      summary: "CCID3's gaps that pass before close()",
+      default: 4,
+      conformance: 1,
+      max: 5,
+    },
   },
   kernel: {
     queueIsFull: ['net/dccp/qpolicy.c:qpolicy_simple_full'],

@@ -6,6 +6,9 @@ export default definePatch(dccpPartopen, {
   name: 'separate-ack',
   summary: 'Let an Ack carry the feature options when the payload leaves no room',
   origin: '86739fb96e',
-  before: defineVariant(dccpPartopen, { name: 'options-on-data', guards: { needsSeparateAck: () => false } }),
+  before: defineVariant(dccpPartopen, {
+    name: 'options-on-data',
+    guards: { needsSeparateAck: () => false },
+  }),
   expect: { fixed: ['packets-fit-the-mtu'], raises: ['packets-per-send'] },
 });

@@ -15,13 +15,19 @@ export default definePatch(deferAccept, {
     base: v2631,
     actions: {
       deferRequest: assign(({ context }, client) => ({
-        ...updated(context, client, { request: { ...connectionOf(context, client).request!, acked: true } }),
+        ...updated(context, client, {
+          request: { ...connectionOf(context, client).request!, acked: true },
+        }),
         limit: context.limit - 1,
       })),
     },
   }),
   expect: {
     fixed: ['silent-client-is-accepted', 'getsockopt-tells-the-true-period'],
-    broken: ['no-accept-before-the-period', 'traffic-leaves-the-setting-alone', 'data-is-accepted-at-once'],
+    broken: [
+      'no-accept-before-the-period',
+      'traffic-leaves-the-setting-alone',
+      'data-is-accepted-at-once',
+    ],
   },
 });

@@ -6,7 +6,9 @@ import deferAccept from '../../models/defer-accept/machine.ts';
 /** The end of the 2009 series: today's logic, with the constants of its time. */
 export const seriesComplete = defineVariant(deferAccept, {
   name: 'v2.6.32',
-  actions: { setConstants: assign({ constants: { firstTimeout: 3, counterBits: 8, largestValue: 100 } }) },
+  actions: {
+    setConstants: assign({ constants: { firstTimeout: 3, counterBits: 8, largestValue: 100 } }),
+  },
 });
 
 export const oldConversion = defineVariant(deferAccept, {

@@ -10,7 +10,8 @@ export default definePatch(writeQueue, {
     name: 'unbounded-drain',
     guards: {
       // The drain was part of sending the Close, so it ran only where one is sent.
-      keepsDraining: ({ context }) => context.state === 'OPEN' || context.state === 'PASSIVE_CLOSEREQ',
+      keepsDraining: ({ context }) =>
+        context.state === 'OPEN' || context.state === 'PASSIVE_CLOSEREQ',
       warnsIfAlreadyClosed: () => false,
     },
   }),

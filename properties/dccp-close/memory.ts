@@ -1,5 +1,11 @@
 import type { Step } from '../../checker/property.ts';
-import { type End, type Event, type Observation, isClosing, isReset } from '../../models/dccp-close/vocabulary.ts';
+import {
+  type End,
+  type Event,
+  type Observation,
+  isClosing,
+  isReset,
+} from '../../models/dccp-close/vocabulary.ts';
 
 /** One end, as a packet capture and its application's log show it. */
 export interface EndSeen {
@@ -28,14 +34,32 @@ export interface Seen {
   readonly over: boolean;
 }
 
-const FRESH: EndSeen = { unread: 0, heard: null, said: null, repeats: 0, reset: null, aborted: false, closed: false, abandoned: false };
+const FRESH: EndSeen = {
+  unread: 0,
+  heard: null,
+  said: null,
+  repeats: 0,
+  reset: null,
+  aborted: false,
+  closed: false,
+  abandoned: false,
+};
 
-export const NOTHING_SEEN: Seen = { serverTimewait: false, client: FRESH, server: FRESH, inFlight: 0, smooth: true, over: false };
+export const NOTHING_SEEN: Seen = {
+  serverTimewait: false,
+  client: FRESH,
+  server: FRESH,
+  inFlight: 0,
+  smooth: true,
+  over: false,
+};
 
 /** The packets of a connection's own. A host answers for one that is gone with No Connection. */
 export function sentBy(observations: readonly Observation[], end: End): string[] {
   return observations.flatMap((each) =>
-    each.type === 'sent' && each.by === end && each.packet !== 'Reset (No Connection)' ? [each.packet] : [],
+    each.type === 'sent' && each.by === end && each.packet !== 'Reset (No Connection)'
+      ? [each.packet]
+      : [],
   );
 }
 
@@ -46,36 +70,63 @@ export function resultOf(observations: readonly Observation[]): string | undefin
 /** The packet that arrived in this step, unless a Sync called it out of sequence. */
 export function acceptedBy(observations: readonly Observation[], end: End): string | undefined {
   const arrival = observations.find((each) => each.type === 'arrives');
-  return arrival?.at === end && !sentBy(observations, end).includes('Sync') ? arrival.packet : undefined;
+  return arrival?.at === end && !sentBy(observations, end).includes('Sync')
+    ? arrival.packet
+    : undefined;
 }
 
-export const stands = ({ heard, said, reset, closed }: EndSeen): boolean => !heard && !said && !reset && !closed;
+export const stands = ({ heard, said, reset, closed }: EndSeen): boolean =>
+  !heard && !said && !reset && !closed;
 
-function follow(was: EndSeen, end: End, { event, observations }: Step<Event, Observation>, retries: number): EndSeen {
+function follow(
+  was: EndSeen,
+  end: End,
+  { event, observations }: Step<Event, Observation>,
+  retries: number,
+): EndSeen {
   const now = { ...was };
   const packet = was.reset || was.abandoned ? undefined : acceptedBy(observations, end);
   if (packet === 'Data' && stands(was)) now.unread++;
   if (packet === 'Close' || packet === 'CloseReq') now.heard ??= packet;
-  if (packet && isReset(packet)) Object.assign(now, { reset: 'received', aborted: packet !== 'Reset (Closed)' });
-  if (event.type === 'read' && event.end === end && !event.peek && resultOf(observations) === 'data') {
+  if (packet && isReset(packet))
+    Object.assign(now, { reset: 'received', aborted: packet !== 'Reset (Closed)' });
+  if (
+    event.type === 'read' &&
+    event.end === end &&
+    !event.peek &&
+    resultOf(observations) === 'data'
+  ) {
     now.unread = Math.max(was.unread - 1, 0);
   }
-  if (event.type === 'connectReturns' && end === 'client' && resultOf(observations) !== '0') now.unread = 0;
+  if (event.type === 'connectReturns' && end === 'client' && resultOf(observations) !== '0')
+    now.unread = 0;
   if (event.type === 'close' && event.end === end) {
     Object.assign(now, { closed: true, unread: 0, abandoned: was.said !== null && !was.reset });
   }
   for (const sent of sentBy(observations, end)) {
-    if (isClosing(sent)) Object.assign(now, { said: sent, repeats: now.said ? Math.min(now.repeats + 1, retries + 1) : 0 });
-    if (isReset(sent) && !now.reset) Object.assign(now, { reset: 'sent', aborted: sent !== 'Reset (Closed)' });
+    if (isClosing(sent))
+      Object.assign(now, {
+        said: sent,
+        repeats: now.said ? Math.min(now.repeats + 1, retries + 1) : 0,
+      });
+    if (isReset(sent) && !now.reset)
+      Object.assign(now, { reset: 'sent', aborted: sent !== 'Reset (Closed)' });
   }
   // What can matter no more is forgotten, which keeps the search small.
   return now.reset ? { ...now, heard: null, repeats: 0 } : now;
 }
 
-export function remember(seen: Seen, step: Step<Event, Observation>, { retries }: { retries: number }): Seen {
+export function remember(
+  seen: Seen,
+  step: Step<Event, Observation>,
+  { retries }: { retries: number },
+): Seen {
   const { event, observations } = step;
   if (event.type === 'open') return { ...seen, serverTimewait: event.serverTimewait };
-  const over = event.type === 'deliverToNewSocket' || (event.type === 'finish' && !observations.some(({ type }) => type === 'stuck' || type === 'sent'));
+  const over =
+    event.type === 'deliverToNewSocket' ||
+    (event.type === 'finish' &&
+      !observations.some(({ type }) => type === 'stuck' || type === 'sent'));
   if (over) return { ...NOTHING_SEEN, over };
   const sent = observations.filter(({ type }) => type === 'sent').length;
   return {

@@ -21,10 +21,21 @@ const decisionsFor = (table) => ({
 function graphModel({ table, pending, fairness }) {
   const machine = setup(decisionsFor(table)).createMachine({
     context: { at: 0 },
-    on: { go: { guard: 'enabled', actions: ['move', emit(({ context }) => ({ type: 'at', at: context.at }))] } },
+    on: {
+      go: {
+        guard: 'enabled',
+        actions: ['move', emit(({ context }) => ({ type: 'at', at: context.at }))],
+      },
+    },
   });
-  const model = modelOf(machine, EVENTS.map((number) => ({ type: 'go', number })));
-  const property = observe(model, { initial: 0, update: (_, { observations }) => observations[0].at }).eventually('leaves', '', {
+  const model = modelOf(
+    machine,
+    EVENTS.map((number) => ({ type: 'go', number })),
+  );
+  const property = observe(model, {
+    initial: 0,
+    update: (_, { observations }) => observations[0].at,
+  }).eventually('leaves', '', {
     pending: ({ seen }) => pending[seen] && 'stuck',
     fairness: ({ number }) => fairness[number],
     rounds: 5,
@@ -46,7 +57,8 @@ function distances(from, steps, table) {
   const distance = new Map([[from, 0]]);
   for (const [at, far] of distance) {
     for (const [state, event] of steps) {
-      if (state === at && !distance.has(table[state][event])) distance.set(table[state][event], far + 1);
+      if (state === at && !distance.has(table[state][event]))
+        distance.set(table[state][event], far + 1);
     }
   }
   return distance;
@@ -55,7 +67,9 @@ function distances(from, steps, table) {
 /** Tries every set of steps as the ones that repeat. Returns the distance to the nearest violation. */
 function oracle(graph) {
   const { table, pending } = graph;
-  const all = table.flatMap((row, state) => EVENTS.filter((event) => row[event] !== null).map((event) => [state, event]));
+  const all = table.flatMap((row, state) =>
+    EVENTS.filter((event) => row[event] !== null).map((event) => [state, event]),
+  );
   const distance = distances(0, all, table);
   const inside = all.filter(([state, event]) => pending[state] && pending[table[state][event]]);
   const traps = [...distance.keys()].filter((state) => pending[state] && isFair(graph, [], state));
@@ -63,7 +77,8 @@ function oracle(graph) {
     const steps = inside.filter((_, index) => subset & (1 << index));
     const touched = [...new Set(steps.flatMap(([state, event]) => [state, table[state][event]]))];
     if (!isFair(graph, steps)) continue;
-    if (touched.every((state) => distances(state, steps, table).size === touched.length)) traps.push(...touched);
+    if (touched.every((state) => distances(state, steps, table).size === touched.length))
+      traps.push(...touched);
   }
   return Math.min(...traps.map((state) => distance.get(state) ?? Infinity));
 }
@@ -85,9 +100,14 @@ test('agrees with brute force on random graphs, and its loops are real and fair'
     if (status === 'holds') return;
     const start = trace.reduce((state, { number }) => graph.table[state][number], 0);
     const steps = [];
-    const end = loop.reduce((state, { number }) => (steps.push([state, number]), graph.table[state][number]), start);
+    const end = loop.reduce(
+      (state, { number }) => (steps.push([state, number]), graph.table[state][number]),
+      start,
+    );
     expect(end).toBe(start);
-    expect([start, ...steps.map(([state]) => state)].every((state) => graph.pending[state])).toBe(true);
+    expect([start, ...steps.map(([state]) => state)].every((state) => graph.pending[state])).toBe(
+      true,
+    );
     expect(isFair(graph, steps, start)).toBe(true);
   });
   fc.assert(property, { seed: 3, numRuns: 600, unbiased: true });
@@ -98,30 +118,85 @@ test.each([
   ['weak', 'violated'],
   ['strong', 'holds'],
 ])('an exit that comes and goes, under %s fairness: %s', (fairness, status) => {
-  const table = [[1, 2, null], [0, null, null], [null, null, null]];
-  const { model, properties } = graphModel({ table, pending: [true, true, false], fairness: ['weak', fairness] });
+  const table = [
+    [1, 2, null],
+    [0, null, null],
+    [null, null, null],
+  ];
+  const { model, properties } = graphModel({
+    table,
+    pending: [true, true, false],
+    fairness: ['weak', fairness],
+  });
   expect(checkGraph(search(model, properties)).properties[0].status).toBe(status);
 });
 
 test('the edge of an unfinished search is no deadlock', () => {
-  const table = [[1, null, null], [2, null, null], [null, null, null]];
-  const { model, properties } = graphModel({ table, pending: [true, true, false], fairness: ['weak'] });
-  expect(checkGraph(search(model, properties, { maxDepth: 1 })).properties[0].status).toBe('unknown');
+  const table = [
+    [1, null, null],
+    [2, null, null],
+    [null, null, null],
+  ];
+  const { model, properties } = graphModel({
+    table,
+    pending: [true, true, false],
+    fairness: ['weak'],
+  });
+  expect(checkGraph(search(model, properties, { maxDepth: 1 })).properties[0].status).toBe(
+    'unknown',
+  );
 });
 
 // Event 1 asks, and the fair event 0 works towards state 0 again.
-const served = { table: [[null, 1, null], [0, null, null], [0, null, null]], pending: [false, true, true], fairness: ['weak'] };
+const served = {
+  table: [
+    [null, 1, null],
+    [0, null, null],
+    [0, null, null],
+  ],
+  pending: [false, true, true],
+  fairness: ['weak'],
+};
 test.each([
-  ['never served', [[null, 1, null], [1, null, null], [0, null, null]], ['broken']],
-  ['served a step later', [[null, 1, null], [2, null, null], [0, null, null]], []],
+  [
+    'never served',
+    [
+      [null, 1, null],
+      [1, null, null],
+      [0, null, null],
+    ],
+    ['broken'],
+  ],
+  [
+    'served a step later',
+    [
+      [null, 1, null],
+      [2, null, null],
+      [0, null, null],
+    ],
+    [],
+  ],
 ])('a request that is %s, searched and tried', async (_, table, changes) => {
   const { model, properties } = graphModel(served);
-  const [before, after] = [currentVariant(model), defineVariant(model, { name: 'after', ...decisionsFor(table) })];
+  const [before, after] = [
+    currentVariant(model),
+    defineVariant(model, { name: 'after', ...decisionsFor(table) }),
+  ];
   const suite = planSuite(before, properties, { walks: { seed: 1, walks: 0, length: 1 } });
-  const tried = new SubjectComparison({ model, properties, suite, before: new VariantSubject(before), after: new VariantSubject(after) });
+  const tried = new SubjectComparison({
+    model,
+    properties,
+    suite,
+    before: new VariantSubject(before),
+    after: new VariantSubject(after),
+  });
   await tried.runSuite();
-  for (const { findings } of [compareGraphs(search(before, properties), search(after, properties)), await tried.conclude()]) {
+  for (const { findings } of [
+    compareGraphs(search(before, properties), search(after, properties)),
+    await tried.conclude(),
+  ]) {
     expect(findings.map(({ change }) => change)).toEqual(changes);
-    for (const { trace, loop } of findings) expect([trace, loop]).toEqual([[{ type: 'go', number: 1 }], [{ type: 'go', number: 0 }]]);
+    for (const { trace, loop } of findings)
+      expect([trace, loop]).toEqual([[{ type: 'go', number: 1 }], [{ type: 'go', number: 0 }]]);
   }
 });

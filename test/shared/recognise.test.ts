@@ -22,3 +22,14 @@ test('with one changed line altered, it is not covered', () => {
     evidence: 'none',
   });
 });
+
+test('the decrement is recognised, though its hunk is trimmed', () => {
+  const result = patchwitnessJson(['review', join(SHARED, 'documents/000_2bfc1543021d0210.txt')]);
+  expect(result).toMatchObject({
+    status: 1,
+    evidence: 'model',
+    id: 'defer-accept/decrement-counter',
+  });
+  const early = result.findings.find(({ property }) => property === 'no-accept-before-the-period');
+  expect(early.trace.filter(({ type }) => type === 'connect')).toHaveLength(2);
+});

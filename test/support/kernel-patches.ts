@@ -23,3 +23,110 @@ export const FULL_SCAN = [
     'inet6_ehashfn',
   ),
 ];
+
+const HASH = 'net/ipv4/inet_hashtables.c';
+const REQUEST = 'net/ipv4/tcp_minisocks.c';
+const TIMER = 'net/ipv4/inet_connection_sock.c';
+const [PROTO, INPUT, OUTPUT] = ['proto', 'input', 'output'].map((name) => `net/dccp/${name}.c`);
+
+/** Model, description, a property that must break, and the edits. None of these has a variant. */
+export const WRONG_PATCHES = [
+  [
+    'defer-accept',
+    'the 2009 decrement',
+    'traffic-leaves-the-setting-alone',
+    [
+      [
+        REQUEST,
+        'tcp_check_req',
+        /acked = 1;/,
+        '$& inet_csk(sk)->icsk_accept_queue.rskq_defer_accept--;',
+      ],
+    ],
+  ],
+  [
+    'defer-accept',
+    'one timeout too many',
+    'getsockopt-tells-the-true-period',
+    [[REQUEST, 'tcp_check_req', /num_timeout < /, 'num_timeout <= ']],
+  ],
+  [
+    'defer-accept',
+    'data deferred too',
+    'data-is-accepted-at-once',
+    [[REQUEST, 'tcp_check_req', /end_seq == (tcp_rsk)/, 'seq == $1']],
+  ],
+  [
+    'defer-accept',
+    'an answered request expires',
+    'silent-client-is-accepted',
+    [[TIMER, 'syn_ack_recalc', /\(!inet_rsk\(req\)->acked \|\|[^;]*;/, '1;']],
+  ],
+  [
+    'reuseport',
+    'the wildcard is tried first',
+    'best-listener-wins',
+    [[HASH, '__inet_lookup_listener', /if \(result\)(\s*goto done;\s*\/\*[^\n]*ANY)/, 'if (0)$1']],
+  ],
+  [
+    'reuseport',
+    'groups mix devices',
+    'best-listener-wins',
+    [[HASH, 'inet_reuseport_add_sock', /sk2->sk_bound_dev_if == \S+/, '1']],
+  ],
+  [
+    'reuseport',
+    'the last member is never picked',
+    'every-member-is-reachable',
+    [
+      [
+        'net/core/sock_reuseport.c',
+        'reuseport_select_sock_by_hash',
+        /hash, num_socks\)/,
+        'hash, num_socks - 1)',
+      ],
+    ],
+  ],
+  [
+    'dccp-close',
+    'a peek finishes the close',
+    'calls-tell-the-truth',
+    [[PROTO, 'dccp_recvmsg', /!\(flags & MSG_PEEK\)/, '1']],
+  ],
+  [
+    'dccp-close',
+    'a Close empties the queue',
+    'data-before-a-close-can-be-read',
+    [[INPUT, 'dccp_fin', /dccp_enqueue_skb/, '__skb_queue_purge(&sk->sk_receive_queue); $&']],
+  ],
+  [
+    'dccp-close',
+    'no TIMEWAIT',
+    'timewait-falls-to-the-right-end',
+    [[INPUT, 'dccp_rcv_reset', /dccp_time_wait\([^;]*/, 'dccp_done(sk)']],
+  ],
+  [
+    'dccp-close',
+    'giving up is put off for ever',
+    'both-ends-finish',
+    [['net/dccp/timer.c', 'dccp_write_timeout', />= retry_until/, '>= retry_until + 250']],
+  ],
+  [
+    'write-queue',
+    'time slept is not charged',
+    'close-keeps-to-the-linger-time',
+    [[OUTPUT, 'dccp_flush_write_queue', /\*time_budget -=[^;]*;/, '']],
+  ],
+  [
+    'write-queue',
+    'the queue outlives close',
+    'no-data-follows-the-close',
+    [[PROTO, 'dccp_close', /__skb_queue_purge\([^;]*;/, '']],
+  ],
+  [
+    'write-queue',
+    'half the budget',
+    'linger-sends-queued-data',
+    [[OUTPUT, 'dccp_flush_write_queue', /delay > \*time_budget/, '$& / 2']],
+  ],
+];

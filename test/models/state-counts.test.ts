@@ -1,0 +1,22 @@
+import { expect, test } from 'vitest';
+import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { search } from '../support/counter.ts';
+
+test('the state and transition counts of every model, at its default size', async () => {
+  const { entries } = await loadCatalogue();
+  const counts = entries.map(({ model, properties }) => {
+    const graph = search(model, properties, { keepEdges: false });
+    return `${model.name}: ${graph.states.size} states, ${graph.transitions} transitions`;
+  });
+  expect(counts).toMatchInlineSnapshot(`
+    [
+      "ccid3-nofeedback: 22 states, 42 transitions",
+      "dccp-close: 8774 states, 19878 transitions",
+      "dccp-partopen: 13 states, 72 transitions",
+      "defer-accept: 3785 states, 8263 transitions",
+      "feature-list: 366 states, 5723 transitions",
+      "reuseport: 16459 states, 129120 transitions",
+      "write-queue: 6996 states, 11529 transitions",
+    ]
+  `);
+});
