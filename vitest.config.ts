@@ -2,6 +2,9 @@ import { defineConfig } from 'vitest/config';
 
 const MINUTE = 60_000;
 
+// Each file builds kernels on every core.
+const building = { fileParallelism: false, testTimeout: 30 * MINUTE, hookTimeout: 30 * MINUTE };
+
 export default defineConfig({
   test: {
     projects: [
@@ -9,21 +12,14 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/real-kernel/**', 'test/shared/**'],
+          exclude: ['test/real-kernel/**', 'test/shared/**', 'test/slow/**'],
           testTimeout: 2 * MINUTE,
         },
       },
-      { test: { name: 'shared', include: ['test/shared/**/*.test.ts'], testTimeout: 2 * MINUTE } },
-      {
-        test: {
-          name: 'kernel',
-          include: ['test/real-kernel/**/*.test.ts'],
-          // Each file builds kernels on every core.
-          fileParallelism: false,
-          testTimeout: 20 * MINUTE,
-          hookTimeout: 20 * MINUTE,
-        },
-      },
+      { test: { name: 'shared', include: ['test/shared/**/*.test.ts'], testTimeout: 5 * MINUTE } },
+      { test: { name: 'kernel', include: ['test/real-kernel/**/*.test.ts'], ...building } },
+      // QEMU and KASAN each need a whole kernel of their own, which is more than CI has time for.
+      { test: { name: 'slow', include: ['test/slow/**/*.test.ts'], ...building } },
     ],
   },
 });

@@ -6,14 +6,21 @@ import {
   type Finding,
   mergeComparisons,
 } from './comparison.ts';
-import { establish } from './establish.ts';
+import { type Inquiry, establish } from './establish.ts';
 import { fairRunWitness, progressGoal, withFairRun } from './fair-run.ts';
-import { type Goal, crashGoal, differenceGoal, outcomeIn, propertyGoal } from './goals.ts';
+import {
+  type Goal,
+  crashFor,
+  crashGoal,
+  differenceGoal,
+  outcomeIn,
+  propertyGoal,
+} from './goals.ts';
 import type { Model } from './model.ts';
 import type { Eventually, Property } from './property.ts';
 import type { Subject, Trace } from './subject.ts';
 import type { Suite } from './suite.ts';
-import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
+import { type JudgedRun, type Runs, SubjectPair, type Trial } from './trial.ts';
 import { type Witness, witnessOf } from './witness.ts';
 
 export const NO_CRASH = {
@@ -47,9 +54,9 @@ export class SubjectComparison {
     this.incomplete = [...contest.suite.incomplete];
   }
 
-  async runSuite(): Promise<void> {
+  async runSuite(runs?: Runs): Promise<void> {
     const { suite, landmarks } = this.contest;
-    this.trials = await this.pair.run(suite.traces);
+    this.trials = await this.pair.run(suite.traces, runs);
     if (!this.trials.some(isUnfinished)) return;
     const possible = (landmarks?.() ?? []).map((trace) => suite.reference.possiblePart(trace));
     const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
@@ -81,7 +88,7 @@ export class SubjectComparison {
         before: this.worstCost('before', index),
         after: this.worstCost('after', index),
       };
-      const seen = kind === 'measure' && (worst.before ?? worst.after) !== null;
+      const seen = kind === 'measure' && !suite.sample && (worst.before ?? worst.after) !== null;
       return seen ? [{ model: model.name, name, statement, ...worst }] : [];
     });
     const fairRuns = properties.flatMap((each): Bound[] =>
@@ -108,8 +115,10 @@ export class SubjectComparison {
     ]);
   }
 
-  private async pursue(goal: Goal, what: string): Promise<Trial | undefined> {
+  private async pursue(goal: Goal, what: string, change?: Change): Promise<Trial | undefined> {
     const { model, suite } = this.contest;
+    const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
+    if (known) return known;
     let inquiry = await establish(goal, this.trials, this.pair, suite.reference);
     if (inquiry.outcome === 'elusive') {
       // Once may be chance. Twice is something that we could not pin down, and so no pass.
@@ -122,12 +131,25 @@ export class SubjectComparison {
     return inquiry.outcome === 'proven' ? inquiry.trial : undefined;
   }
 
+  /** An old violation that the model has too is shrunk on the model, which costs nothing. */
+  private async confirmKnown(goal: Goal, pair: SubjectPair): Promise<Trial | undefined> {
+    const { reference } = this.contest.suite;
+    const inquiry = await establish(goal, this.trials, pair.withBoth(reference), reference);
+    const trial =
+      inquiry.outcome === 'proven' ? await pair.runAlone(inquiry.trial.trace) : undefined;
+    return trial && goal.proven(trial) ? trial : undefined;
+  }
+
   private async safetyFinding(
     property: Property,
     index: number,
     change: Change,
   ): Promise<Finding | undefined> {
-    const trial = await this.pursue(propertyGoal(index, change), `${property.name} ${change}`);
+    const trial = await this.pursue(
+      propertyGoal(index, change),
+      `${property.name} ${change}`,
+      change,
+    );
     if (!trial) return undefined;
     const complaint = String(outcomeIn(trial.after, index) ?? outcomeIn(trial.before, index));
     return this.finding(trial, property, change, complaint);
@@ -145,7 +167,10 @@ export class SubjectComparison {
     );
     const suspects = this.trials.filter(goal.proven).map(({ trace }) => trace);
     suspects.sort((a, b) => a.events.length - b.events.length);
-    const inquiry = await establish(goal, await pair.run(suspects), pair, suite.reference);
+    const known = change === 'still-violated' && (await this.confirmKnown(goal, pair));
+    const inquiry: Inquiry = known
+      ? { outcome: 'proven', trial: known }
+      : await establish(goal, await pair.run(suspects), pair, suite.reference);
     if (inquiry.outcome === 'elusive') {
       this.incomplete.push(
         `${model.name}: ${property.name} ${change} showed in a batch, but in no trace alone`,
@@ -165,7 +190,7 @@ export class SubjectComparison {
     const [before, after] = (['before', 'after'] as const).map((side) =>
       this.trials.some((trial) => outcomeIn(trial[side], index)),
     );
-    if (!before && !after) {
+    if (!before && !after && !this.contest.suite.sample) {
       const { model } = this.contest;
       this.incomplete.push(`${model.name}: ${property.name} happened on neither side`);
     }
@@ -182,8 +207,8 @@ export class SubjectComparison {
   }
 
   private async crashFinding(change: Change): Promise<Finding | undefined> {
-    const trial = await this.pursue(crashGoal(change), `a crash (${change})`);
-    const crash = trial?.after.crash ?? trial?.before.crash;
+    const trial = await this.pursue(crashGoal(change), `a crash (${change})`, change);
+    const crash = trial && crashFor(change, trial);
     return trial && crash && { ...this.finding(trial, NO_CRASH, change, crash.title), crash };
   }
 

@@ -1,6 +1,6 @@
 import type { Bound } from './comparison.ts';
 import { establish } from './establish.ts';
-import { type Goal, crashGoal, firstDifference } from './goals.ts';
+import { type Goal, crashFor, crashGoal, firstDifference } from './goals.ts';
 import type { Model } from './model.ts';
 import type { Crash, Subject } from './subject.ts';
 import type { Suite } from './suite.ts';
@@ -39,17 +39,19 @@ async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Co
   const pair = new SubjectPair(suite.reference, subject, []);
   const trials = await pair.run(suite.traces);
   const differing = trials.filter(
-    (trial) => firstDifference(trial) > 0 || crashesUnexpectedly(trial),
+    (trial) => firstDifference(trial) > 0 || crashFor('broken', trial),
   );
   const kinds = [...new Set(differing.map(kindOfDifference))].filter((kind) => kind !== undefined);
-  const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), unexpectedCrash];
+  const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), crashGoal('broken')];
   const inquiries = await Promise.all(
     goals.map((goal) => establish(goal, differing, pair, suite.reference)),
   );
   const mismatches = inquiries.flatMap((inquiry) => {
     if (inquiry.outcome !== 'proven') return [];
     const { trace, before, after } = inquiry.trial;
-    return [{ ...witnessOf(model, trace, before, after), crash: after.crash }];
+    return [
+      { ...witnessOf(model, trace, before, after), crash: crashFor('broken', inquiry.trial) },
+    ];
   });
   const covered = new Set(
     suite.paths.flatMap((path, index) => {
@@ -70,16 +72,6 @@ async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Co
     incomplete: [...suite.incomplete, ...(unexplained ? [elusive] : [])],
   };
 }
-
-/** A tree that has lost one of the model's warnings is not held against it. */
-function crashesUnexpectedly({ before, after }: Trial): boolean {
-  return after.crash !== undefined && after.crash.kind !== before.crash?.kind;
-}
-
-const unexpectedCrash: Goal = {
-  proven: crashesUnexpectedly,
-  hint: (trial) => (crashesUnexpectedly(trial) ? crashGoal('broken').hint(trial) : 0),
-};
 
 function kindOfDifference(trial: Trial): string | undefined {
   const step = firstDifference(trial) - 1;

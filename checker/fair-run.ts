@@ -1,13 +1,15 @@
 import { type Change, changeBetween } from './comparison.ts';
 import { DISABLED } from './engine/stepper.ts';
 import type { System } from './engine/system.ts';
+import { explore } from './explore.ts';
 import type { Goal } from './goals.ts';
 import type { Model, ModelEvent } from './model.ts';
 import type { Parameters } from './parameters.ts';
-import type { Eventually } from './property.ts';
+import type { Eventually, Property } from './property.ts';
 import { simulate } from './simulator.ts';
 import type { Trace } from './subject.ts';
 import type { Trial } from './trial.ts';
+import type { Variant } from './variant.ts';
 import { type Witness, unrolled, witnessOf } from './witness.ts';
 
 // A kernel cannot be searched for cycles. It is given every fair event, round after round.
@@ -52,6 +54,26 @@ export function withNeededSteps(system: System, events: readonly ModelEvent[]): 
     }
   });
   return all;
+}
+
+const MAX_DEBTS = 48;
+const STATES_NEAR_THE_START = 2000;
+
+/** The shortest traces at whose last step an `eventually` begins to be owed something. */
+export function firstDebts(
+  variant: Variant,
+  parameters: Parameters,
+  properties: readonly Property[],
+): Trace[] {
+  const graph = explore({ variant, parameters, properties }, { maxStates: STATES_NEAR_THE_START });
+  const { system, states, parents } = graph;
+  const vector = system.initial.slice();
+  const debts = (state: number): number =>
+    system.stepJudge.pending(states.read(state, vector)[system.memorySlot]!).filter(Boolean).length;
+  return Array.from({ length: states.size }, (_, state) => state)
+    .filter((state) => debts(state) > debts(parents.items[state]!))
+    .slice(0, MAX_DEBTS)
+    .map((state) => ({ parameters, events: graph.traceTo({ state }) }));
 }
 
 export function progressGoal(property: number, change: Change): Goal {

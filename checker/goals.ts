@@ -1,4 +1,5 @@
 import { type Change, changeBetween } from './comparison.ts';
+import type { Crash, Run } from './subject.ts';
 import type { JudgedRun, Trial } from './trial.ts';
 
 /** Something that a trial may show. Lengths count the steps that it takes; 0 is "not shown". */
@@ -52,12 +53,35 @@ export const differenceGoal: Goal = {
   proven: (trial) => firstDifference(trial) > 0,
 };
 
+/**
+ * The crash that one run has and the other has not. Crashes of one kind are matched by title and
+ * then by number, so that a patch is not blamed for renaming the function that an old one is in.
+ */
+export function crashOnlyIn(
+  { crashes: own = [] }: Run,
+  { crashes: other = [] }: Run,
+): Crash | undefined {
+  const ofKind = (crashes: readonly Crash[], kind: string): number =>
+    crashes.filter((each) => each.kind === kind).length;
+  return own.find(
+    ({ kind, title }) =>
+      ofKind(own, kind) > ofKind(other, kind) && !other.some((each) => each.title === title),
+  );
+}
+
+export function crashFor(change: Change, { before, after }: Trial): Crash | undefined {
+  if (change === 'still-violated')
+    return after.crashes?.find(({ kind }) => before.crashes?.some((each) => each.kind === kind));
+  // A kernel that died sooner has not mended a later warning.
+  if (change === 'fixed')
+    return crashOnlyIn(after, before) || after.pending === undefined
+      ? undefined
+      : crashOnlyIn(before, after);
+  return before.pending === undefined ? undefined : crashOnlyIn(after, before);
+}
+
 export function crashGoal(change: Change): Goal {
-  const proven = ({ before, after }: Trial): boolean => {
-    // A warning that both give must not hide a different one that only the patch brings.
-    const replaced = before.crash && after.crash && before.crash.title !== after.crash.title;
-    return (replaced ? 'broken' : changeBetween(!!before.crash, !!after.crash)) === change;
-  };
+  const proven = (trial: Trial): boolean => crashFor(change, trial) !== undefined;
   const hint = (trial: Trial): number => {
     const { length } = trial.trace.events;
     // A batch does not tell at which step the subject died.

@@ -33,7 +33,9 @@ export class Shrinker {
   /** Takes a trial that ran alone, and returns one that did. */
   async shrink(start: Trial): Promise<Trial> {
     // A subject that dies would cost a batch a restart for each candidate.
-    const dies = [start.before, start.after].some(({ crash }) => crash && crash.kind !== 'warning');
+    const dies = [start.before, start.after].some(({ crashes }) =>
+      crashes?.some(({ kind }) => kind !== 'warning'),
+    );
     if (dies) return this.shrinkAlone(start);
     let shortest = start.trace;
     for (let next: Trace | undefined = shortest; next;) {

@@ -58,9 +58,9 @@ export class VariantSubject implements Subject {
         steps: steps.map(
           (observations) => observations && visibleObservations(model, observations),
         ),
-        crash: warns
-          ? { kind: 'warning', title: 'the model expects a warning', report: [] }
-          : undefined,
+        crashes: warns
+          ? [{ kind: 'warning', title: 'the model expects a warning', report: [] }]
+          : [],
       };
     });
     return Promise.resolve(runs);

@@ -20,7 +20,8 @@ export interface Run {
    * packet, no such socket). It ends early if the subject died.
    */
   readonly steps: readonly (readonly Observation[] | null)[];
-  readonly crash?: Crash;
+  /** In the order of their coming. */
+  readonly crashes?: readonly Crash[];
 }
 
 /** Whatever turns events into observations: a variant, or a running kernel. */

@@ -1,7 +1,7 @@
 import type { Bound } from './comparison.ts';
 import { System } from './engine/system.ts';
 import { explore } from './explore.ts';
-import { withNeededSteps } from './fair-run.ts';
+import { firstDebts, withNeededSteps } from './fair-run.ts';
 import { type Limits, describeStop } from './limits.ts';
 import { type Parameters, parametersAt } from './parameters.ts';
 import type { Property } from './property.ts';
@@ -23,6 +23,10 @@ export interface Suite {
   /** For each trace of the tour, the transitions that it takes. */
   readonly paths: readonly (readonly number[])[];
   readonly transitions: number;
+  /** How many traces, from the first, are the same under every seed. */
+  readonly unseeded: number;
+  /** Whether it is only a part of the planned traces. */
+  readonly sample?: boolean;
   readonly bounds: readonly Bound[];
   readonly incomplete: readonly string[];
 }
@@ -55,11 +59,14 @@ export function planSuite(
     const system = new System({ variant, parameters, properties: progress });
     return traces.map(({ events }) => ({ parameters, events: withNeededSteps(system, events) }));
   };
+  // A tour goes on until nothing is left to do, so few of its traces end with something owed.
+  const openings = progress.length > 0 ? firstDebts(variant, small, progress) : [];
   const { transitions, stop, depth } = graph;
   const { name } = model;
   return {
     reference,
-    traces: [...settled(toured, small), ...settled(walked, large)],
+    traces: [...settled([...toured, ...openings], small), ...settled(walked, large)],
+    unseeded: toured.length + openings.length,
     paths,
     transitions,
     bounds: [
@@ -73,5 +80,19 @@ export function planSuite(
       },
     ],
     incomplete: stop ? [`${name}: ${describeStop(stop, depth)}`] : [],
+  };
+}
+
+const SAMPLE_EVERY = 16;
+
+export function thinned(suite: Suite): Suite {
+  const traces = suite.traces.filter((_, index) => index % SAMPLE_EVERY === 0);
+  const { model, parameters } = suite.bounds[0]!;
+  return {
+    ...suite,
+    traces,
+    paths: [],
+    sample: true,
+    bounds: [{ model, method: 'sample', parameters, traces: traces.length }],
   };
 }

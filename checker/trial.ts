@@ -19,6 +19,8 @@ export interface Trial {
   readonly after: JudgedRun;
 }
 
+export type Runs = readonly [before: readonly Run[], after: readonly Run[]];
+
 /** Two subjects, and the properties that judge them both. */
 export class SubjectPair {
   private readonly before: Subject;
@@ -39,15 +41,21 @@ export class SubjectPair {
     this.judge = new RunJudge(properties);
   }
 
-  async run(traces: readonly Trace[]): Promise<Trial[]> {
+  /** `runs` are the subjects' runs of these traces, if the caller has them already. */
+  async run(traces: readonly Trace[], runs?: Runs): Promise<Trial[]> {
     if (traces.length === 0) return [];
     const whole = traces.map(this.extend);
-    const [before, after] = await Promise.all([this.before.run(whole), this.after.run(whole)]);
+    const [before, after] =
+      runs ?? (await Promise.all([this.before.run(whole), this.after.run(whole)]));
     return traces.map((trace, index) => ({
       trace,
       before: this.judge.judge(whole[index]!, before[index]!),
       after: this.judge.judge(whole[index]!, after[index]!),
     }));
+  }
+
+  withBoth(subject: Subject): SubjectPair {
+    return new SubjectPair(subject, subject, this.judge.properties, this.extend);
   }
 
   /** With no other trace on the same boot, whose damage could be taken for this one's. */
@@ -58,7 +66,7 @@ export class SubjectPair {
 
 /** Applies the properties to what a subject showed. */
 export class RunJudge {
-  private readonly properties: readonly Property[];
+  readonly properties: readonly Property[];
   private readonly values = new Values();
   private readonly judges = new Map<number, StepJudge>();
 

@@ -6,13 +6,29 @@ import { loadCatalogue } from '../review/load-catalogue.ts';
 import { ModelRuns } from '../review/model-runs.ts';
 import { EXIT } from '../review/result.ts';
 import type { Flags } from './flags.ts';
-import { optionsFrom } from './options.ts';
+import { REPRODUCER_NEEDS_TREE, optionsFrom } from './options.ts';
 import { writeReport } from './output.ts';
 import { writeResult } from './write-result.ts';
 
 export async function run(args: string[], flags: Flags): Promise<number> {
   const catalogue = await loadCatalogue();
   const [first, second] = args;
+  if (flags.tree) {
+    if (flags.tree.length !== 2 || first !== undefined)
+      throw new UsageError('To compare kernels, pass --tree twice, and no patch or variant.');
+    const [{ openTree }, { compareTrees }] = await Promise.all([
+      import('../kernel/tree.ts'),
+      import('../review/kernel-review.ts'),
+    ]);
+    const trees = [openTree(flags.tree[0]!), openTree(flags.tree[1]!)] as const;
+    const result = await compareTrees(
+      trees,
+      catalogue.select(flags.model ?? []),
+      optionsFrom(flags, catalogue.models),
+    );
+    return writeResult(result, flags, ['--tree', flags.tree[1]!]);
+  }
+  if (flags.reproducers) throw new UsageError(REPRODUCER_NEEDS_TREE);
   if (args.length > 2) throw new UsageError('Name one patch, or two variants as MODEL@VARIANT.');
   if (first === undefined) return compareAll(catalogue, flags);
   const runsOf = (model: Model): ModelRuns =>

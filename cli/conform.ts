@@ -9,6 +9,8 @@ import { onlyTree, optionsFrom } from './options.ts';
 import { writeReport } from './output.ts';
 
 export async function run(names: string[], flags: Flags): Promise<number> {
+  const tree = onlyTree(flags);
+  if (tree === undefined) throw new UsageError('conform needs a kernel: pass --tree DIR.');
   const entries = (await loadCatalogue()).select(names);
   const undriven = names.length > 0 && entries.find(({ driver }) => !driver);
   if (undriven)
@@ -17,7 +19,7 @@ export async function run(names: string[], flags: Flags): Promise<number> {
     flags,
     entries.map(({ model }) => model),
   );
-  const report = await conformTree(openTree(onlyTree(flags)!), entries, options);
+  const report = await conformTree(openTree(tree), entries, options);
   writeReport(report, conformText, flags);
   if (report.ok) return EXIT.ok;
   return report.models.some(({ mismatches }) => mismatches.length > 0)

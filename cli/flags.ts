@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { RUNNERS, type Runner } from '../kernel/profile.ts';
 
 /** Every option of every command, as commander hands them over. */
 export interface Flags {
@@ -12,7 +13,14 @@ export interface Flags {
   readonly maxSeconds?: number;
   readonly tree?: readonly string[];
   readonly cache?: string;
+  readonly cacheLimit?: number;
   readonly jobs?: number;
+  readonly runner?: Runner;
+  readonly sanitize?: boolean;
+  readonly allowBuildChanges?: boolean;
+  readonly git?: string;
+  readonly reproducer?: string;
+  readonly reproducers?: string;
   readonly saveTraces?: string;
   readonly model?: readonly string[];
   readonly finding?: number;
@@ -68,14 +76,45 @@ export function searchFlags(): Option[] {
     new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(
       wholeNumber(1),
     ),
-    new Option('--cache <dir>', 'where kernels are built and kept'),
+    cacheFlag(),
   ];
 }
 
-export function treeFlag(): Option {
-  return repeatable('--tree <dir>', 'a kernel source tree; it is only read');
+export function cacheFlag(): Option {
+  return new Option('--cache <dir>', 'where kernels are built and kept');
+}
+
+export function size(text: string): number {
+  const [, number, unit] = /^(\d+(?:\.\d+)?) ?([KMGT]?)(?:i?B)?$/i.exec(text) ?? [];
+  if (number === undefined) throw new InvalidArgumentError('Give a size such as 500M or 10G.');
+  return Number(number) * 1024 ** ['', 'K', 'M', 'G', 'T'].indexOf(unit!.toUpperCase());
+}
+
+export function kernelFlags(): Option[] {
+  return [
+    repeatable('--tree <dir>', 'a kernel source tree; it is only read'),
+    new Option(
+      '--runner <runner>',
+      'what runs the kernel (default: uml, or qemu if that cannot start)',
+    ).choices(RUNNERS),
+    new Option('--sanitize', 'build with KASAN'),
+    new Option('--cache-limit <size>', 'keep the cache below this (default: 10G)')
+      .env('PATCHWITNESS_CACHE_LIMIT')
+      .argParser(size),
+  ];
+}
+
+export function allowBuildChangesFlag(): Option {
+  return new Option(
+    '--allow-build-changes',
+    "let the patch change the build's Makefiles and scripts",
+  );
 }
 
 export function findingFlags(): Option[] {
-  return [new Option('--save-traces <dir>', "write each finding's trace here, for replay")];
+  return [
+    repeatable('--model <name>', 'with --tree: run only this model'),
+    new Option('--save-traces <dir>', "write each finding's trace here, for replay"),
+    new Option('--reproducers <dir>', 'with --tree: write each finding here as a C selftest'),
+  ];
 }

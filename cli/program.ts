@@ -5,7 +5,9 @@ import {
   outputFlags,
   repeatable,
   searchFlags,
-  treeFlag,
+  allowBuildChangesFlag,
+  cacheFlag,
+  kernelFlags,
   wholeNumber,
 } from './flags.ts';
 import { version } from './version.ts';
@@ -20,11 +22,12 @@ interface Subcommand {
 
 const subcommands = (): Subcommand[] => [
   {
-    usage: 'review <files...>',
+    usage: 'review [files...]',
     summary: 'judge patch mail, as one series; - is standard input',
     options: [
-      treeFlag(),
-      repeatable('--model <name>', 'with --tree: run only this model'),
+      ...kernelFlags(),
+      new Option('--git <range>', 'review these commits of the tree, not mail'),
+      allowBuildChangesFlag(),
       ...outputFlags(),
       ...findingFlags(),
       ...searchFlags(),
@@ -33,8 +36,8 @@ const subcommands = (): Subcommand[] => [
   },
   {
     usage: 'compare [patch-or-variants...]',
-    summary: 'compare a built-in patch, two variants, or every patch',
-    options: [...outputFlags(), ...findingFlags(), ...searchFlags()],
+    summary: 'compare a built-in patch, two variants, two trees, or every patch',
+    options: [...kernelFlags(), ...outputFlags(), ...findingFlags(), ...searchFlags()],
     load: () => import('./compare.ts'),
   },
   {
@@ -46,14 +49,16 @@ const subcommands = (): Subcommand[] => [
   {
     usage: 'conform [models...]',
     summary: 'does this kernel behave as the models say?',
-    options: [treeFlag().makeOptionMandatory(), ...outputFlags(), ...searchFlags()],
+    options: [...kernelFlags(), ...outputFlags(), ...searchFlags()],
     load: () => import('./conform.ts'),
   },
   {
     usage: 'replay <trace>',
     summary: 'run one saved trace, step by step',
     options: [
-      treeFlag(),
+      ...kernelFlags(),
+      allowBuildChangesFlag(),
+      new Option('--reproducer <file>', 'with --tree: also write it as a C selftest'),
       repeatable('--patch <file>', 'with --tree: also run it with this patch'),
       repeatable('--variant <name>', 'run it on this variant'),
       new Option('--finding <n>', 'which finding of a JSON result (default: 1)').argParser(
@@ -69,6 +74,18 @@ const subcommands = (): Subcommand[] => [
     summary: 'models, variants, patches and properties',
     options: outputFlags(),
     load: () => import('./list.ts'),
+  },
+  {
+    usage: 'doctor',
+    summary: 'what is missing for kernel runs, and how to get it',
+    options: [...outputFlags(), cacheFlag()],
+    load: () => import('./doctor.ts'),
+  },
+  {
+    usage: 'cache [show|clean]',
+    summary: 'show the size of the cache, or empty it',
+    options: [...outputFlags(), cacheFlag()],
+    load: () => import('./cache.ts'),
   },
 ];
 

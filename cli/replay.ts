@@ -3,12 +3,19 @@ import { CURRENT } from '../checker/variant.ts';
 import { openTree } from '../kernel/tree.ts';
 import { replayText } from '../report/replay-text.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
-import { kernelContenders, replay, traceOf, variantContenders } from '../review/replay.ts';
+import {
+  kernelContenders,
+  replay,
+  traceOf,
+  variantContenders,
+  withKernels,
+} from '../review/replay.ts';
+import { reproduce } from '../review/reproduce.ts';
 import { EXIT } from '../review/result.ts';
 import { parseSavedTrace } from '../review/saved-trace.ts';
-import { nameOf, readText } from './files.ts';
+import { nameOf, readText, writeText } from './files.ts';
 import type { Flags } from './flags.ts';
-import { onlyTree, optionsFrom } from './options.ts';
+import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
 import { writeReport } from './output.ts';
 import { readPatches } from './read-patches.ts';
 
@@ -16,6 +23,7 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
   const tree = onlyTree(flags);
   if (flags.patch && tree === undefined)
     throw new UsageError('--patch needs a --tree to apply to.');
+  if (flags.reproducer && tree === undefined) throw new UsageError(REPRODUCER_NEEDS_TREE);
   const saved = parseSavedTrace(await readText(path), nameOf(path), flags.finding);
   const catalogue = await loadCatalogue();
   const entry = catalogue.entry(saved.model);
@@ -27,11 +35,16 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
     (name) => `${saved.model}@${name.replace(`${saved.model}@`, '')}`,
   );
   const contenders = variantContenders(references, catalogue);
-  if (tree !== undefined) {
-    const patches = flags.patch ? await readPatches(flags.patch) : [];
-    contenders.push(...(await kernelContenders(entry, openTree(tree), patches, options)));
-  }
-  const report = await replay(entry, trace, contenders, saved.loop !== undefined);
+  const loops = saved.loop !== undefined;
+  const patches = flags.patch ? await readPatches(flags.patch) : [];
+  const report =
+    tree === undefined
+      ? await replay(entry, trace, contenders, loops)
+      : await withKernels(entry, openTree(tree), patches, options, async (driven, guests) => {
+          if (flags.reproducer)
+            writeText(flags.reproducer, await reproduce(driven, trace, saved.property, guests));
+          return replay(entry, trace, [...contenders, ...kernelContenders(driven, guests)], loops);
+        });
   writeReport(report, replayText, flags);
   return report.ok ? EXIT.ok : EXIT.failed;
 }

@@ -21,12 +21,17 @@ export function writeResult(
   const command = (path: string): string =>
     ['patchwitness', 'replay', path, ...replayFlags].map(shellWord).join(' ');
   const replays = new Map([...traces].map(([finding, path]) => [finding, command(path)]));
-  writeReport(result, (_, paint) => resultText(result, paint, replays), flags);
+  const findings = result.findings.map((finding) => ({ ...finding, reproducer: undefined }));
+  writeReport({ ...result, findings }, (_, paint) => resultText(result, paint, replays), flags);
   for (const [{ model, property, parameters, trace, loop, rounds }, path] of traces) {
     writeText(
       path,
       json({ model, property, variants: result.variants, parameters, trace, loop, rounds }),
     );
+  }
+  for (const { model, property, change, reproducer } of result.findings) {
+    if (reproducer)
+      writeText(join(flags.reproducers!, `${model}.${property}.${change}.c`), reproducer);
   }
   return exitCodeOf(result.verdict);
 }

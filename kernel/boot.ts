@@ -1,9 +1,11 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import type { BuiltKernel } from './build.ts';
+import { qemu } from './boot-qemu.ts';
+import { userModeLinux } from './boot-uml.ts';
 import { openCache, withScratch } from './cache.ts';
 import { makeInitrd } from './initrd.ts';
 import { startGroup } from './process-group.ts';
+import { DEFAULT_PROFILE, type Profile } from './profile.ts';
 import { watchForStall } from './stall.ts';
 
 export interface BootOptions {
@@ -14,6 +16,8 @@ export interface BootOptions {
   cache: string;
   /** How long the console may stay silent, not counting time spent waiting for a busy host. */
   stallSeconds: number;
+  /** A folder of gcov counts, to which this boot's are added if it ends in order. */
+  counters?: string;
 }
 
 export interface BootResult {
@@ -22,21 +26,26 @@ export interface BootResult {
   end: 'powered-off' | 'crashed' | 'stalled';
 }
 
-const MEMORY_MIB = 256;
-/** A guest that prints without end is as stuck as a silent one. */
-const CONSOLE_LIMIT_BYTES = 256 * 2 ** 20;
+/** What differs between the runners. A guest's working folder is its scratch folder. */
+export interface Machine {
+  command(guest: {
+    image: string;
+    memoryMib: number;
+    kernelArguments: readonly string[];
+  }): string[];
+  environment(scratch: string, counters: string | undefined): Record<string, string>;
+  askForStack(guest: number, scratch: string): void;
+  keepCounters?(scratch: string, into: string): Promise<void>;
+}
 
-// Paths are relative to the guest's scratch folder: a socket's path may be 108 bytes at most.
+/** A guest that prints without end is as stuck as a silent one. */
+const CONSOLE_LIMIT_BYTES = 64 * 2 ** 20;
+
 const KERNEL_ARGUMENTS = [
-  `mem=${MEMORY_MIB}M`,
-  'initrd=initrd',
-  'uml_dir=.',
-  'umid=guest',
-  'time-travel=inf-cpu',
-  'con=null',
-  'con0=null,fd:1',
   'printk.devkmsg=on',
   'loglevel=7',
+  // Every task's stack, since one that sleeps for ever is not on the panic's own.
+  'panic_print=1',
   // Every namespace that ends has these tables searched.
   'thash_entries=256',
   'dccp.thash_entries=1',
@@ -44,50 +53,54 @@ const KERNEL_ARGUMENTS = [
 
 /** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */
 export async function boot(
-  kernel: Pick<BuiltKernel, 'image'>,
+  kernel: { image: string; profile?: Profile },
   options: BootOptions,
 ): Promise<BootResult> {
+  const { image, profile = DEFAULT_PROFILE } = kernel;
+  const machine = profile.runner === 'qemu' ? qemu : userModeLinux;
+  const command = machine.command({
+    image,
+    memoryMib: profile.sanitize ? 512 : 256,
+    kernelArguments: [...KERNEL_ARGUMENTS, ...(profile.sanitize ? ['kasan_multi_shot'] : [])],
+  });
   return withScratch(openCache(options.cache), async (scratch) => {
-    const initrd = makeInitrd(fs.readFileSync(options.init), options.files);
-    fs.writeFileSync(join(scratch, 'initrd'), initrd);
-    const end = await runGuest(kernel.image, scratch, options.stallSeconds);
+    const sendsCounters = options.counters !== undefined && machine.keepCounters !== undefined;
+    const files = { ...options.files, ...(sendsCounters && { 'send-counters': '' }) };
+    fs.writeFileSync(join(scratch, 'initrd'), makeInitrd(fs.readFileSync(options.init), files));
+    const end = await runGuest(machine, command, scratch, options);
+    if (sendsCounters && end === 'powered-off')
+      await machine.keepCounters?.(scratch, options.counters!);
     return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
   });
 }
 
 async function runGuest(
-  image: string,
+  machine: Machine,
+  command: string[],
   scratch: string,
-  stallSeconds: number,
+  options: BootOptions,
 ): Promise<BootResult['end']> {
   // A pipe that fills up would make the guest drop lines.
   const outputFd = fs.openSync(join(scratch, 'console'), 'a');
-  const guest = startGroup([image, ...KERNEL_ARGUMENTS], {
+  const guest = startGroup(command, {
     cwd: scratch,
     outputFd,
-    // Without a prefix, coverage counts would be written among the workspace's objects.
-    env: { TMPDIR: memoryFolder() ?? scratch, GCOV_PREFIX: join(scratch, 'coverage') },
+    env: machine.environment(scratch, options.counters),
   });
-  let stalled = false;
+  let lastChance: NodeJS.Timeout | undefined;
   const printed = (): number => Math.min(fs.fstatSync(outputFd).size, CONSOLE_LIMIT_BYTES);
-  const stopWatching = watchForStall(guest.id, printed, stallSeconds, () => {
-    stalled = true;
-    guest.kill();
+  const stopWatching = watchForStall(guest.id, printed, options.stallSeconds, () => {
+    stopWatching();
+    machine.askForStack(guest.id, scratch);
+    lastChance = setTimeout(guest.kill, Math.min(options.stallSeconds, 3) * 1000);
   });
   try {
-    if ((await guest.ended) === 0) return 'powered-off';
-    return stalled ? 'stalled' : 'crashed';
+    const status = await guest.ended;
+    if (lastChance) return 'stalled';
+    return status === 0 ? 'powered-off' : 'crashed';
   } finally {
     stopWatching();
+    clearTimeout(lastChance);
     fs.closeSync(outputFd);
   }
-}
-
-/** Guest memory is a mapped file, best kept off the disk. Containers make /dev/shm small or noexec. */
-function memoryFolder(): string | undefined {
-  const mounts = fs.readFileSync('/proc/self/mounts', 'latin1').split('\n');
-  const mount = mounts.findLast((line) => line.includes(' /dev/shm tmpfs rw'));
-  if (mount === undefined || mount.includes('noexec')) return undefined;
-  const { bavail, bsize } = fs.statfsSync('/dev/shm');
-  return bavail * bsize >= 4 * MEMORY_MIB * 2 ** 20 ? '/dev/shm' : undefined;
 }

@@ -1,12 +1,22 @@
 import fs from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
-import { openCache, publish, readRecord, remove, withScratch, writeRecord } from './cache.ts';
+import { type ByProducts, collectByProducts } from './by-products.ts';
+import {
+  markUsed,
+  openCache,
+  publish,
+  readRecord,
+  remove,
+  withScratch,
+  writeRecord,
+} from './cache.ts';
 import { enabledOptions, isKconfigFile, refusedOptions, wantedConfig } from './config.ts';
 import { digest } from './digest.ts';
 import { KernelSetupError } from './errors.ts';
-import { MAKE_VARIABLES, runMake } from './make.ts';
+import { makeVariables, runMake } from './make.ts';
 import { mendsFor } from './mends.ts';
+import { DEFAULT_PROFILE, type Profile } from './profile.ts';
 import { BuildProgress } from './progress.ts';
 import { isBuildInput, type Scope } from './source-filter.ts';
 import {
@@ -27,12 +37,16 @@ export interface BuildRequest {
   tree: KernelTree;
   edits: readonly Edit[];
   cache: string;
+  profile?: Profile;
   jobs?: number | undefined;
   onProgress?: ((text: string) => void) | undefined;
 }
 
-export interface BuiltKernel {
-  /** The User-Mode Linux executable, with line tables. */
+export interface BuiltKernel extends ByProducts {
+  readonly profile: Profile;
+  /** The folder of gcov's notes. */
+  readonly notes: string;
+  /** The ELF image, with line tables. */
   readonly image: string;
   /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
   readonly key: string;
@@ -46,24 +60,25 @@ export type BuildResult =
   | { ok: false; errors: string };
 
 interface Build extends BuildRequest {
+  profile: Profile;
   progress: BuildProgress;
   toolchain: string;
   /** A key for everything but the sources. */
   recipe: string;
 }
 
-/** Builds the tree, with the edits, as User-Mode Linux. Only the cache is written to. */
+/** Builds the tree, with the edits,. Only the cache is written to. */
 export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
-  const { tree, edits, onProgress = () => {} } = request;
+  const { tree, edits, profile = DEFAULT_PROFILE, onProgress = () => {} } = request;
   requireTools(BUILD_TOOLS);
   const cache = openCache(request.cache, tree.path);
   const toolchain = toolchainVersion();
-  const recipe = digest(JSON.stringify([toolchain, MAKE_VARIABLES, wantedConfig()]));
+  const recipe = digest(JSON.stringify([toolchain, makeVariables(profile), wantedConfig(profile)]));
   const subject = `Linux ${tree.version}${edits.length > 0 ? ' with the patch' : ''}`;
   const progress = new BuildProgress(subject, onProgress);
-  const build = { ...request, cache, progress, toolchain, recipe };
+  const build = { ...request, profile, cache, progress, toolchain, recipe };
   try {
-    const result = await buildFrom('usual', build);
+    const result = await buildFrom(usualScope(profile), build);
     const needsMore = !result.ok && missesFileLeftOut(result.errors, build);
     return needsMore ? await buildFrom('whole', build) : result;
   } finally {
@@ -71,25 +86,36 @@ export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   }
 }
 
+function usualScope({ runner }: Profile): Scope {
+  return runner === 'uml' ? 'usual' : 'pc';
+}
+
 async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
-  const { tree, cache, progress } = build;
+  const { tree, cache, profile, progress } = build;
   progress.step('reading the tree');
-  const patched = applyEdits(await scanTree(tree, scope, cache), build.edits, scope);
+  const patched = applyEdits(
+    await scanTree(tree, scope, cache),
+    [...(tree.overlay ?? []), ...build.edits],
+    scope,
+  );
   const sources = applyEdits(patched, mendsFor(patched), scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
-  const isCached = (): boolean => fs.existsSync(image) && fs.existsSync(config);
+  const byProducts = (): ByProducts | undefined => readRecord(join(entry, 'by-products.json'));
+  const isCached = (): boolean => fs.existsSync(image) && fs.existsSync(config) && !!byProducts();
   const success = (cached: boolean): BuildResult => {
     progress.step(cached ? 'found in the cache' : 'built');
     const options = enabledOptions(fs.readFileSync(config, 'utf8'));
-    const kernel = { image, key, version: tree.version, options };
+    markUsed(entry);
+    const notes = join(entry, 'notes');
+    const kernel = { ...byProducts()!, image, notes, key, profile, version: tree.version, options };
     return { ok: true, kernel, cached, filesCompiled: progress.compiled };
   };
   if (isCached()) return success(true);
 
   const onWait = (): void => progress.step('waiting for another build');
-  return withWorkspace(cache, tree.version, onWait, async (workspace) => {
+  return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
     if (isCached()) return success(true);
     progress.step('copying sources');
     await loadSources(workspace, sources, build.toolchain);
@@ -113,10 +139,14 @@ async function configure(
 
   build.progress.step('configuring');
   remove(record);
-  fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig());
+  fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig(build.profile));
   const errors = await runMake(workspace, ['KCONFIG_ALLCONFIG=wanted.config', 'allnoconfig']);
   if (errors !== undefined) return errors;
-  const refused = refusedOptions(fs.readFileSync(join(objects, '.config'), 'utf8'), sources);
+  const refused = refusedOptions(
+    fs.readFileSync(join(objects, '.config'), 'utf8'),
+    sources,
+    build.profile,
+  );
   if (refused.length > 0) {
     const problem = `Linux ${build.tree.version} would not turn on ${refused.join(', ')}.`;
     if (build.edits.length > 0) return problem;
@@ -145,18 +175,20 @@ function keepKernel({ cache, objects }: Workspace, entry: string): Promise<void>
     fs.mkdirSync(finished);
     fs.copyFileSync(join(objects, 'vmlinux'), join(finished, 'linux'));
     fs.copyFileSync(join(objects, '.config'), join(finished, 'config'));
+    const byProducts = collectByProducts(objects, join(finished, 'notes'));
+    fs.writeFileSync(join(finished, 'by-products.json'), JSON.stringify(byProducts));
     remove(entry);
     publish(finished, entry);
   });
 }
 
 /** Whether a build failed for want of a file that the tree has and the usual mirror has not. */
-function missesFileLeftOut(errors: string, { tree, edits }: Build): boolean {
+function missesFileLeftOut(errors: string, { tree, edits, profile }: Build): boolean {
   const stem = (path: string): string => basename(path).replace(/\.[coS]$/, '');
   const complaints = errors.matchAll(/No rule to make target '([^']+)'|(\S+): No such file/g);
   const missed = new Set(Array.from(complaints, (match) => stem(match[1] ?? match[2]!)));
   if (missed.size === 0) return false;
   return [...listBuildInputs(tree, 'whole'), ...edits.map((edit) => edit.path)].some(
-    (path) => missed.has(stem(path)) && !isBuildInput(path, 'usual'),
+    (path) => missed.has(stem(path)) && !isBuildInput(path, usualScope(profile)),
   );
 }

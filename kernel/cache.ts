@@ -6,6 +6,7 @@ import { isWithin, resolveLinks } from './paths.ts';
 
 /*
  * kernels/KEY/        a finished kernel and its configuration
+ * runs/KEY/           what an unpatched kernel made of a batch of traces
  * agents/KEY          a compiled guest agent
  * trees/KEY.json      the hashes of one tree's files, to spare reading them again
  * workspaces/SERIES/  where make runs
@@ -13,7 +14,6 @@ import { isWithin, resolveLinks } from './paths.ts';
  */
 
 const REMEDY = 'Choose another folder with --cache or PATCHWITNESS_CACHE.';
-const ABANDONED_AFTER_MS = 24 * 60 * 60 * 1000;
 
 export function defaultCacheDir(): string {
   const { PATCHWITNESS_CACHE: own, XDG_CACHE_HOME: shared } = process.env;
@@ -41,7 +41,6 @@ export function openCache(dir: string, treePath?: string): string {
   try {
     fs.mkdirSync(join(cache, 'scratch'), { recursive: true });
     fs.accessSync(cache, fs.constants.W_OK);
-    removeAbandonedScratch(join(cache, 'scratch'));
   } catch (error) {
     throw new KernelSetupError(`The cache ${dir} is not writable (${errorCode(error)}). ${REMEDY}`);
   }
@@ -87,13 +86,12 @@ export function readRecord<Value>(path: string): Value | undefined {
   }
 }
 
-export function remove(path: string): void {
-  fs.rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+/** What was used longest ago goes first when the cache is over its limit. */
+export function markUsed(path: string): void {
+  const now = new Date();
+  fs.utimesSync(path, now, now);
 }
 
-function removeAbandonedScratch(scratch: string): void {
-  for (const name of fs.readdirSync(scratch)) {
-    const stats = fs.statSync(join(scratch, name), { throwIfNoEntry: false });
-    if (stats && Date.now() - stats.mtimeMs > ABANDONED_AFTER_MS) remove(join(scratch, name));
-  }
+export function remove(path: string): void {
+  fs.rmSync(path, { recursive: true, force: true, maxRetries: 3 });
 }

@@ -1,31 +1,42 @@
+import type { Profile } from './profile.ts';
 import type { Sources } from './sources.ts';
 
 /** Everything else is off, which keeps both the build and a new network namespace cheap. */
-export const WANTED_OPTIONS: readonly string[] = [
-  // The agent's needs. EXPERT lets the rest be turned off.
-  '64BIT EXPERT PRINTK BUG BINFMT_ELF MULTIUSER POSIX_TIMERS FUTEX EPOLL EVENTFD TIMERFD SIGNALFD',
-  'PROC_FS PROC_SYSCTL SYSFS TTY STDERR_CONSOLE NULL_CHAN BLK_DEV_INITRD DEVTMPFS',
-  // 6.1 does not compile without SRCU, which this selects.
-  'INOTIFY_USER',
-  // A clock that jumps to the next timer.
-  'UML_TIME_TRAVEL_SUPPORT HIGH_RES_TIMERS NO_HZ_IDLE',
-  // The code under review.
-  'NAMESPACES NET_NS NET UNIX INET IPV6 IP_DCCP IP_DCCP_CCID3 NETDEVICES NET_CORE TUN',
-  // Speed.
-  'CC_OPTIMIZE_FOR_PERFORMANCE SLUB',
-  // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
-  'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_BUGVERBOSE SLUB_DEBUG FRAME_POINTER STACKTRACE',
-  'MCONSOLE MAGIC_SYSRQ',
-  // Line numbers and line coverage.
-  'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT GCOV',
-].flatMap((group) => group.split(' '));
+function wantedOptions({ runner, sanitize }: Profile): string[] {
+  const either = (uml: string, qemu: string): string => (runner === 'uml' ? uml : qemu);
+  return [
+    // The agent's needs. EXPERT lets the rest be turned off.
+    '64BIT EXPERT PRINTK BUG BINFMT_ELF MULTIUSER POSIX_TIMERS FUTEX EPOLL EVENTFD TIMERFD SIGNALFD',
+    'PROC_FS PROC_SYSCTL SYSFS TTY',
+    either('STDERR_CONSOLE NULL_CHAN', 'SERIAL_8250 SERIAL_8250_CONSOLE HYPERVISOR_GUEST PVH'),
+    'BLK_DEV_INITRD DEVTMPFS',
+    // 6.1 does not compile without SRCU, which this selects.
+    'INOTIFY_USER',
+    // A clock that jumps to the next timer, and ticks alike under both runners.
+    either('UML_TIME_TRAVEL_SUPPORT', 'HZ_100'),
+    'HIGH_RES_TIMERS NO_HZ_IDLE',
+    // The code under review.
+    'NAMESPACES NET_NS NET UNIX INET IPV6 IP_DCCP IP_DCCP_CCID3 NETDEVICES NET_CORE TUN',
+    // Speed.
+    'CC_OPTIMIZE_FOR_PERFORMANCE SLUB',
+    // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
+    'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_BUGVERBOSE SLUB_DEBUG',
+    either('FRAME_POINTER STACKTRACE MCONSOLE MAGIC_SYSRQ', 'UNWINDER_FRAME_POINTER STACKTRACE'),
+    // Line numbers and line coverage.
+    'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT',
+    either('GCOV', 'DEBUG_FS DEBUG_FS_ALLOW_ALL GCOV_KERNEL X86_IOPL_IOPERM'),
+    ...(sanitize ? ['KASAN KASAN_GENERIC KASAN_OUTLINE'] : []),
+  ].flatMap((group) => group.split(' '));
+}
 
 export function isKconfigFile(path: string): boolean {
   return /(^|\/)Kconfig[^/]*$/.test(path);
 }
 
-export function wantedConfig(): string {
-  return WANTED_OPTIONS.map((option) => `CONFIG_${option}=y\n`).join('');
+export function wantedConfig(profile: Profile): string {
+  return wantedOptions(profile)
+    .map((option) => `CONFIG_${option}=y\n`)
+    .join('');
 }
 
 /** The symbols that a .config file turns on, without their CONFIG_ prefix. */
@@ -34,9 +45,9 @@ export function enabledOptions(config: string): Set<string> {
 }
 
 /** The wanted options that are off though the tree has them. Newer trees lack DCCP, for one. */
-export function refusedOptions(config: string, sources: Sources): string[] {
+export function refusedOptions(config: string, sources: Sources, profile: Profile): string[] {
   const enabled = enabledOptions(config);
-  const off = WANTED_OPTIONS.filter((option) => !enabled.has(option));
+  const off = wantedOptions(profile).filter((option) => !enabled.has(option));
   if (off.length === 0) return [];
   const kconfig = [...sources]
     .filter(([path]) => isKconfigFile(path))

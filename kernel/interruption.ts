@@ -26,7 +26,12 @@ export function repairIfInterrupted(objects: string): void {
   const finished = new Set(
     written
       .filter(isFinishedObject)
-      .flatMap((object) => [object, commandFileOf(object), object.replace(/\.o$/, '.gcno')]),
+      .flatMap((object) => [
+        object,
+        commandFileOf(object),
+        object.replace(/\.o$/, '.gcno'),
+        `${object}.warnings`,
+      ]),
   );
   for (const file of written.filter((file) => !finished.has(file))) {
     remove(file);
@@ -45,7 +50,7 @@ function isFinishedObject(file: string): boolean {
 }
 
 /** Node's own recursive listing would follow Kbuild's link back to the sources, round and round. */
-function filesUnder(folder: string): string[] {
+export function filesUnder(folder: string): string[] {
   return fs.readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
     const path = join(folder, entry.name);
     if (entry.isDirectory()) return filesUnder(path);

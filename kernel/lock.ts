@@ -14,13 +14,14 @@ export async function withLock<Result>(
   path: string,
   onWait: () => void,
   work: (lockFd: number) => Promise<Result>,
+  mode: 'exclusive' | 'shared' = 'exclusive',
 ): Promise<Result> {
   const lockFd = openSync(path, 'a');
   const options = { cwd: dirname(path), lockFd };
   try {
-    if ((await runGroup(['flock', '-n', INHERITED_LOCK], options)).status !== 0) {
+    if ((await runGroup(['flock', `--${mode}`, '-n', INHERITED_LOCK], options)).status !== 0) {
       onWait();
-      const { status, stderr } = await runGroup(['flock', INHERITED_LOCK], options);
+      const { status, stderr } = await runGroup(['flock', `--${mode}`, INHERITED_LOCK], options);
       if (status !== 0) {
         throw new KernelSetupError(
           `Cannot lock ${path} (${stderr.trim()}). Keep the cache on a local file system.`,
@@ -28,6 +29,19 @@ export async function withLock<Result>(
       }
     }
     return await work(lockFd);
+  } finally {
+    closeSync(lockFd);
+  }
+}
+
+/** Runs `work` under the lock if it is free, and otherwise does nothing. */
+export async function tryLock(path: string, work: () => Promise<unknown>): Promise<void> {
+  const lockFd = openSync(path, 'a');
+  try {
+    if (
+      (await runGroup(['flock', '-n', INHERITED_LOCK], { cwd: dirname(path), lockFd })).status === 0
+    )
+      await work();
   } finally {
     closeSync(lockFd);
   }

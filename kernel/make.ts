@@ -1,12 +1,16 @@
-import { withScratch } from './cache.ts';
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { WARNINGS_SUFFIX } from './by-products.ts';
+import { remove, withScratch } from './cache.ts';
 import { KernelSetupError } from './errors.ts';
 import { markFinished, markUnfinished } from './interruption.ts';
 import { OBJECTS_FOLDER } from './mirror.ts';
 import { runGroup } from './process-group.ts';
+import type { Profile } from './profile.ts';
 import type { Workspace } from './workspace.ts';
 
-export const MAKE_VARIABLES: readonly string[] = [
-  'ARCH=um',
+export const makeVariables = ({ runner }: Profile): string[] => [
+  runner === 'uml' ? 'ARCH=um' : 'ARCH=x86_64',
   `O=${OBJECTS_FOLDER}`,
   // The same sources give the same kernel, whoever builds them and when.
   'KBUILD_BUILD_TIMESTAMP=Thu Jan  1 00:00:00 UTC 1970',
@@ -27,8 +31,8 @@ export const MAKE_VARIABLES: readonly string[] = [
   'CFLAGS_KERNEL=$(if $(filter net/% drivers/net/%,$@),-fprofile-arcs -ftest-coverage)',
 ];
 
-const COMPILE_STEP = /^ {2}(HOSTCC|CC|AS) /;
-const MAKE_CHATTER = /^make(\[\d+\])?: \*\*\* (\[|Waiting|Deleting)/;
+const STEP = /^ {2}([A-Z][A-Z0-9_]+) +(\S+)/;
+const MAKE_CHATTER = /^make(\[\d+\])?: (Entering|Leaving|\*\*\* (\[|Waiting|Deleting))/;
 const HOST_TROUBLE = /No space left on device|Disk quota exceeded|Killed signal terminated/;
 
 /** Runs make in the mirror. Returns the tools' own complaints if it fails. */
@@ -38,15 +42,36 @@ export async function runMake(
   onCompile: () => void = () => {},
 ): Promise<string | undefined> {
   markUnfinished(workspace.objects);
-  const { status, stderr } = await withScratch(workspace.cache, (scratch) =>
+  const complaints: string[] = [];
+  let warningsFile: string | undefined;
+  // With --output-sync, what a command says follows the line that names its target.
+  const onLine = (line: string): void => {
+    const [, tool, target] = STEP.exec(line) ?? [];
+    if (tool === undefined) {
+      if (MAKE_CHATTER.test(line)) return;
+      complaints.push(fromTopOfTree(line));
+      if (warningsFile) fs.appendFileSync(warningsFile, `${complaints.at(-1)}\n`);
+      return;
+    }
+    if (['HOSTCC', 'CC', 'AS'].includes(tool)) onCompile();
+    const isObject = tool === 'CC' && fs.existsSync(dirname(join(workspace.objects, target!)));
+    warningsFile = isObject ? join(workspace.objects, target + WARNINGS_SUFFIX) : undefined;
+    if (warningsFile) remove(warningsFile);
+  };
+  const command = ['make', '--output-sync=target', ...makeVariables(workspace.profile), ...args];
+  const { status } = await withScratch(workspace.cache, (scratch) =>
     runGroup(
-      ['make', ...MAKE_VARIABLES, ...args],
-      { cwd: workspace.mirror, env: { TMPDIR: scratch }, lockFd: workspace.lockFd },
-      (line) => {
-        if (COMPILE_STEP.test(line)) onCompile();
+      command,
+      {
+        cwd: workspace.mirror,
+        env: { TMPDIR: scratch },
+        lockFd: workspace.lockFd,
+        mergeOutput: true,
       },
+      onLine,
     ),
   );
+  const stderr = complaints.join('\n').trim();
   // These are not the sources' fault, and may have left half-written files.
   const trouble = status === null ? 'make was killed' : HOST_TROUBLE.exec(stderr)?.[0];
   if (status !== 0 && trouble !== undefined) {
@@ -56,12 +81,10 @@ export async function runMake(
     );
   }
   markFinished(workspace.objects);
-  return status === 0 ? undefined : complaintsIn(stderr);
+  return status === 0 ? undefined : stderr || `make failed with status ${status}`;
 }
 
-function complaintsIn(stderr: string): string {
-  const lines = stderr.split('\n').filter((line) => !MAKE_CHATTER.test(line));
-  // The compiler runs one folder below the sources; the user knows paths from the top of the tree.
-  const complaints = lines.map((line) => line.replace(/(^|from |: )\.\.\//g, '$1')).join('\n');
-  return complaints.trim() || stderr.trim();
+/** The compiler runs one folder below the sources. The user knows paths from the top of the tree. */
+function fromTopOfTree(line: string): string {
+  return line.replace(/(^|from |: )\.\.\//g, '$1');
 }

@@ -11,6 +11,8 @@ export interface GroupOptions {
   env?: Record<string, string>;
   /** A file that takes both output streams. Without it they are pipes. */
   outputFd?: number;
+  /** Sends standard error down the pipe of standard output, in order with it. */
+  mergeOutput?: boolean;
   /** A lock that must stay held until the last process of the group has gone. */
   lockFd?: number;
 }
@@ -35,13 +37,17 @@ const RUN_WATCHED = `
 /** Runs a command in a process group of its own, no member of which outlives it or us. */
 export function startGroup(command: readonly string[], options: GroupOptions): ProcessGroup {
   const output = options.outputFd ?? 'pipe';
-  const child = spawn('/bin/sh', ['-c', RUN_WATCHED, 'patchwitness', ...command], {
-    cwd: options.cwd,
-    env: { ...cleanEnvironment(), ...options.env },
-    detached: true,
-    // Descriptors 3 and 4 are left free for make's job server.
-    stdio: ['pipe', output, output, 'ignore', 'ignore', options.lockFd ?? 'ignore'],
-  });
+  const child = spawn(
+    '/bin/sh',
+    ['-c', RUN_WATCHED + (options.mergeOutput ? ' 2>&1' : ''), 'patchwitness', ...command],
+    {
+      cwd: options.cwd,
+      env: { ...cleanEnvironment(), ...options.env },
+      detached: true,
+      // Descriptors 3 and 4 are left free for make's job server.
+      stdio: ['pipe', output, output, 'ignore', 'ignore', options.lockFd ?? 'ignore'],
+    },
+  );
   const kill = (): void => {
     try {
       if (child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');

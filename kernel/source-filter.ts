@@ -1,8 +1,8 @@
 /**
  * `usual` leaves out code that our configuration does not compile: three files in four.
- * `whole` is for the rare tree or patch that does need some of it.
+ * `pc` adds what a kernel for QEMU needs. `whole` is for the rare tree or patch that does need some of it.
  */
-export type Scope = 'usual' | 'whole';
+export type Scope = 'usual' | 'pc' | 'whole';
 
 const TOP_LEVEL_FILES = /^(Makefile|Kbuild|Kconfig)$/;
 const BUILD_RULES = /(^|\/)(Makefile|Kbuild|Kconfig)[^/]*$/;
@@ -20,6 +20,9 @@ const COMPILED_ALL_THE_SAME = new RegExp(
     '|fs/(proc|sysfs|kernfs|ramfs|notify|devpts|exportfs|iomap)/|tools/(include|arch/x86)/)',
 );
 
+const COMPILED_FOR_A_PC =
+  /^(tools\/(objtool|lib|build|scripts)|fs\/debugfs|drivers\/(firmware|rtc|pci|power|connector|video))\//;
+
 /** Whether a folder can hold sources, as opposed to version control data or build output. */
 export function isSourceFolder(path: string): boolean {
   return !HIDDEN.test(path) && !LEFTOVER_PATH.test(path);
@@ -29,7 +32,10 @@ export function isSourceFolder(path: string): boolean {
 export function isBuildInput(path: string, scope: Scope): boolean {
   if (!path.includes('/')) return TOP_LEVEL_FILES.test(path);
   const usuallyRead =
-    !RARELY_COMPILED.test(path) || COMPILED_ALL_THE_SAME.test(path) || BUILD_RULES.test(path);
+    !RARELY_COMPILED.test(path) ||
+    COMPILED_ALL_THE_SAME.test(path) ||
+    BUILD_RULES.test(path) ||
+    (scope === 'pc' && COMPILED_FOR_A_PC.test(path));
   return (usuallyRead || scope === 'whole') && isSourceFolder(path) && !LEFTOVER_NAME.test(path);
 }
 

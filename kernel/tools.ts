@@ -3,8 +3,9 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { KernelSetupError } from './errors.ts';
 
-const DEBIAN_PACKAGES = {
+export const DEBIAN_PACKAGES = {
   gcc: 'gcc libc6-dev',
+  gcov: 'gcc',
   ld: 'binutils',
   make: 'make',
   flex: 'flex',
@@ -37,13 +38,15 @@ export function hasTool(name: string): boolean {
 export function requireTools(tools: readonly Tool[]): void {
   if (process.platform !== 'linux' || process.arch !== 'x64') {
     throw new KernelSetupError(
-      `Kernels run as User-Mode Linux, which needs an x86-64 Linux host, and this is ` +
+      `Kernels are built and run on an x86-64 Linux host, and this is ` +
         `${process.arch} ${process.platform}. Use such a host for kernel runs.`,
     );
   }
   const missing = tools.filter((tool) => !hasTool(tool));
   if (missing.length === 0) return;
-  const packages = missing.map((tool) => DEBIAN_PACKAGES[tool]).join(' ');
+  const packages = [...new Set(missing.flatMap((tool) => DEBIAN_PACKAGES[tool].split(' ')))].join(
+    ' ',
+  );
   throw new KernelSetupError(
     `Cannot build a kernel: ${missing.join(', ')} not found on PATH. ` +
       `On Debian or Ubuntu, run: sudo apt-get install ${packages}`,

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { errorCode, KernelSetupError } from './errors.ts';
 import { isWithin } from './paths.ts';
+import type { Edit } from './sources.ts';
 import { BUILD_TOOLS, requireTools } from './tools.ts';
 
 /** The user's kernel sources, which are only ever read. */
@@ -10,6 +11,9 @@ export interface KernelTree {
   readonly path: string;
   /** As in "6.12.121" or "6.13.0-rc2". */
   readonly version: string;
+  readonly commit?: string;
+  /** How the sources differ from the folder's, when they are those of a git revision. */
+  readonly overlay?: readonly Edit[];
   /** Latin-1, so that bytes round-trip. Undefined unless the path names a file inside the tree. */
   read(relativePath: string): string | undefined;
 }
@@ -62,7 +66,7 @@ export function unreadable(path: string, error: unknown): KernelSetupError {
   );
 }
 
-function versionIn(makefile: string): string | undefined {
+export function versionIn(makefile: string): string | undefined {
   const field = (name: string): string =>
     new RegExp(`^${name}[ \\t]*=[ \\t]*(\\S*)`, 'm').exec(makefile)?.[1] ?? '';
   const numbers = ['VERSION', 'PATCHLEVEL', 'SUBLEVEL'].map(field);

@@ -1,15 +1,17 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { publish, readRecord, remove, withScratch, writeRecord } from './cache.ts';
+import { markUsed, publish, readRecord, remove, withScratch, writeRecord } from './cache.ts';
 import { repairIfInterrupted } from './interruption.ts';
 import { withLock } from './lock.ts';
 import { OBJECTS_FOLDER, restamp, type Stamps, syncMirror } from './mirror.ts';
+import { type Profile, workspaceName } from './profile.ts';
 import { runGroup } from './process-group.ts';
 import type { Sources } from './sources.ts';
 
 /** Where one kernel series is built, by one run at a time. */
 export interface Workspace {
   readonly cache: string;
+  readonly profile: Profile;
   readonly mirror: string;
   readonly objects: string;
   /** Earlier sets of objects, kept for going back after a costly change. */
@@ -31,15 +33,16 @@ const COSTLY = 100;
 export function withWorkspace<Result>(
   cache: string,
   version: string,
+  profile: Profile,
   onWait: () => void,
   work: (workspace: Workspace) => Promise<Result>,
 ): Promise<Result> {
-  const series = version.split('.').slice(0, 2).join('.');
-  const folder = join(cache, 'workspaces', series);
+  const folder = join(cache, 'workspaces', workspaceName(version, profile));
   const [mirror, shelf] = [join(folder, 'linux'), join(folder, 'shelf')];
   for (const path of [mirror, shelf]) fs.mkdirSync(path, { recursive: true });
+  markUsed(folder);
   return withLock(join(folder, 'lock'), onWait, (lockFd) =>
-    work({ cache, mirror, objects: join(mirror, OBJECTS_FOLDER), shelf, lockFd }),
+    work({ cache, profile, mirror, objects: join(mirror, OBJECTS_FOLDER), shelf, lockFd }),
   );
 }
 

@@ -8,7 +8,7 @@ export const noPaint: Paint = (line) => line;
 export function painter(enabled: boolean): Paint {
   const { red, green, yellow, bold } = picocolors.createColors(enabled);
   const colours = [
-    [/^\s*(regression|broken|violated|missed|mismatch|FAILED)\b/, red],
+    [/^\s*(regression|broken|violated|missed|missing|mismatch|FAILED)\b/, red],
     [/^\s*(fix|fixed|holds|met|conforms|unchanged|ok)\b/, green],
     [
       /^\s*(changed|still-violated|unknown|incomplete|not-covered|not-applied|build-failed)\b/,

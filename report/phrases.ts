@@ -33,9 +33,11 @@ const APPLIED = {
   'reduced-context': 'The patch applied only with less context, ignoring white space.',
 };
 
-export function evidencePhrase({ evidence, kernel, variants, applied }: Result): string {
+export function evidencePhrase(result: Result): string {
+  const { evidence, kernel, commit, runner, sanitize, variants, applied } = result;
+  const how = `${runner === 'qemu' ? 'QEMU' : 'User-Mode Linux'}${sanitize ? ' with KASAN' : ''}`;
   const sources = {
-    kernel: `kernel: Linux ${kernel}, before and after.`,
+    kernel: `kernel: Linux ${kernel}${commit ? ` at ${commit.slice(0, 12)}` : ''}, before and after, in a minimal configuration under ${how}.`,
     model: `model: ${variants?.join(' before, ')} after.`,
     none: 'none: nothing ran.',
   };
@@ -48,6 +50,7 @@ export function boundPhrase(bound: Bound): string {
     exhaustive: `${count(states, 'state')} searched`,
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
+    sample: `a sample of ${count(traces, 'trace')}, since none of its traces enters a changed function`,
     'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
   }[method];
   const size = parametersPhrase(bound.parameters);

@@ -1,5 +1,6 @@
 import type { Finding } from '../checker/comparison.ts';
-import type { Result } from '../review/result.ts';
+import type { KernelFinding, Result } from '../review/result.ts';
+import { coveragePhrases } from './coverage-text.ts';
 import { type Paint, painted } from './paint.ts';
 import { boundPhrase, evidencePhrase, measurePhrase } from './phrases.ts';
 import { hanging, oneLine, paragraphs } from './plain.ts';
@@ -32,23 +33,40 @@ export function resultText(result: Result, paint: Paint, replays: Replays = new 
       ),
     ),
     [
+      ...labelled('not covered', result.coverage?.gaps ?? []),
+      ...labelled('coverage', result.coverage ? coveragePhrases(result.coverage) : []),
+      ...labelled('new warning', result.warnings ?? []),
+      ...labelled(
+        'skipped',
+        (result.skipped ?? []).map(({ model, reason }) => `${model}: ${reason}`),
+      ),
       ...labelled('measures', result.measures.map(measurePhrase)),
       ...labelled('evidence', [evidencePhrase(result)]),
       ...labelled('bounds', result.bounds.map(boundPhrase)),
       ...labelled('unfinished', result.incomplete),
+      ...labelled(
+        'time',
+        result.seconds
+          ? [
+              Object.entries(result.seconds)
+                .map(([phase, time]) => `${phase} ${time} s`)
+                .join(', '),
+            ]
+          : [],
+      ),
       ...labelled('note', result.notes),
     ],
   ]);
 }
 
-function findingText(finding: Finding, paint: Paint, replay: string | undefined): string[][] {
-  const { change, model, property, statement, complaint, crash } = finding;
+function findingText(finding: KernelFinding, paint: Paint, replay: string | undefined): string[][] {
+  const { change, model, property, statement, complaint, stack = [] } = finding;
   const label = `${change}  `;
   return [
     painted(paint, hanging(label, `${model}: ${property}\n${statement}`)),
     traceLines(finding),
     hanging(change === 'fixed' ? '     before: ' : '     after: ', complaint),
-    crash ? hanging('     ', crash.report.join('\n')) : [],
+    stack.length > 0 ? hanging('     in ', stack.join('\n')) : [],
     // Never wrapped, so that it can be pasted.
     replay ? [`     replay: ${oneLine(replay)}`] : [],
   ];

@@ -4,7 +4,7 @@ import type { BuiltKernel, Edit } from '../kernel/build.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import type { Entry } from './catalogue.ts';
 import { kernelSubject } from './kernel-subject.ts';
-import { Lab, type Skipped, runnable } from './lab.ts';
+import { type Lab, type Skipped, runnable, withLab } from './lab.ts';
 import type { Options } from './options.ts';
 
 /** What `conform` answers. */
@@ -20,7 +20,7 @@ export async function buildOrExplain(
   tree: KernelTree,
   edits: readonly Edit[] = [],
 ): Promise<BuiltKernel> {
-  const built = await lab.build(tree, edits);
+  const built = await (edits.length > 0 ? lab.build(tree, edits) : lab.buildFirst(tree));
   if (built.ok) return built.kernel;
   throw new KernelSetupError(
     `${tree.path} does not build${edits.length > 0 ? ' with the patch' : ''}:\n${built.errors}`,
@@ -32,17 +32,18 @@ export async function conformTree(
   entries: readonly Entry[],
   options: Options,
 ): Promise<ConformReport> {
-  const lab = new Lab(options);
-  const kernel = await buildOrExplain(lab, tree);
-  const guest = lab.guest(kernel);
-  const { driven, skipped } = runnable(entries, [kernel]);
-  lab.progress(`running ${driven.map(({ model }) => model.name).join(', ')}`);
-  const models = await Promise.all(
-    driven.map((entry) =>
-      conform(entry.model, lab.suite(entry), kernelSubject(guest, entry.driver)),
-    ),
-  );
-  return conformReport(kernel.version, models, skipped);
+  return withLab([tree], options, async (lab) => {
+    const kernel = await buildOrExplain(lab, tree);
+    const guest = lab.guest(kernel);
+    const { driven, skipped } = runnable(entries, [kernel]);
+    lab.progress(`running ${driven.map(({ model }) => model.name).join(', ')}`);
+    const models = await Promise.all(
+      driven.map((entry) =>
+        conform(entry.model, lab.suite(entry), kernelSubject(guest, entry.driver)),
+      ),
+    );
+    return conformReport(kernel.version, models, skipped);
+  });
 }
 
 export function conformReport(

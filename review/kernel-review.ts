@@ -1,58 +1,92 @@
-import { SubjectComparison } from '../checker/compare-subjects.ts';
-import { mergeComparisons, verdictOf } from '../checker/comparison.ts';
+import type { BuildResult } from '../kernel/build.ts';
 import type { KernelTree } from '../kernel/tree.ts';
-import { applyPatches } from '../mail/apply.ts';
 import type { MailPatch } from '../mail/read.ts';
+import { admit, hostInputRefusal } from './admission.ts';
 import type { Entry } from './catalogue.ts';
-import { kernelSubject } from './kernel-subject.ts';
-import { landmarksOf } from './landmarks.ts';
-import { Lab, runnable } from './lab.ts';
+import { changesOfPatch, changesOfTrees } from './changed-files.ts';
+import { KernelComparison } from './compare-kernels.ts';
+import { type Lab, withLab } from './lab.ts';
 import type { Options } from './options.ts';
-import { type Result, noVerdict } from './result.ts';
 import { titleOf } from './recognise.ts';
+import { type Result, noVerdict } from './result.ts';
 
 /** Builds the tree with and without the patches, and compares the two kernels. */
 export async function reviewOnKernel(
-  patches: MailPatch[],
+  patches: readonly MailPatch[],
   tree: KernelTree,
   entries: readonly Entry[],
   options: Options,
 ): Promise<Result> {
   const title = titleOf(patches);
-  const application = applyPatches(patches, (path) => tree.read(path));
-  if (!application.applied) return noVerdict('not-applied', title, application.reason);
-  const about = { kernel: tree.version, applied: application.precision };
+  const base = { kernel: tree.version, commit: tree.commit };
+  const application = admit(patches, tree, options);
+  if (!application.applied)
+    return { ...noVerdict('not-applied', title, application.reason), ...base };
+  const about = { ...base, applied: application.precision, placements: application.placements };
 
-  const lab = new Lab(options);
-  const before = await lab.build(tree);
-  if (!before.ok) {
-    const reason = 'The tree does not build, even without the patch.';
-    return { ...noVerdict('build-failed', title, reason), ...about, log: before.errors };
-  }
-  const after = await lab.build(tree, application.edits);
-  if (!after.ok) {
-    const reason = 'The tree builds without the patch, but not with it.';
-    return { ...noVerdict('build-failed', title, reason), ...about, log: after.errors };
-  }
+  return withLab([tree], options, async (lab) => {
+    const before = await lab.buildFirst(tree);
+    if (!before.ok)
+      return {
+        ...buildFailed(title, 'The tree does not build, even without the patch.', before),
+        ...about,
+        baseBuilds: false,
+      };
+    const refusal = hostInputRefusal(application, before.kernel, options);
+    if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
-  const guests = { before: lab.guest(before.kernel), after: lab.guest(after.kernel) };
-  const contests = runnable(entries, [before.kernel, after.kernel]).driven.map(
-    (entry) =>
-      new SubjectComparison({
-        ...entry,
-        suite: lab.suite(entry),
-        landmarks: () => landmarksOf(entry, options),
-        before: kernelSubject(guests.before, entry.driver),
-        after: kernelSubject(guests.after, entry.driver),
-      }),
-  );
-  lab.progress('running the traces on both kernels');
-  await Promise.all(contests.map((contest) => contest.runSuite()));
-  lab.progress('shrinking and repeating what they showed');
-  const comparison = mergeComparisons(await Promise.all(contests.map((each) => each.conclude())));
-  const result = { evidence: 'kernel' as const, title, ...about, ...comparison, notes: [] };
-  const verdict = verdictOf(comparison);
-  if (verdict !== 'unchanged') return { verdict, ...result };
-  const reason = 'No difference was seen, but nothing shows that the changed code ran.';
-  return { verdict: 'not-covered', reason, ...result };
+    const comparison = new KernelComparison(lab, before.kernel, entries);
+    const after = await alongside(lab, lab.build(tree, application.edits), comparison);
+    if (!after.ok)
+      return {
+        ...buildFailed(title, 'The tree builds without the patch, but not with it.', after),
+        ...about,
+        baseBuilds: true,
+      };
+    return {
+      ...(await comparison.against(after.kernel, changesOfPatch(tree, application))),
+      title,
+      ...about,
+    };
+  });
+}
+
+/** Compares two trees, as for a stable backport. */
+export function compareTrees(
+  trees: readonly [KernelTree, KernelTree],
+  entries: readonly Entry[],
+  options: Options,
+): Promise<Result> {
+  const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
+  return withLab(trees, options, async (lab) => {
+    const before = await lab.buildFirst(trees[0]);
+    if (!before.ok)
+      return { ...buildFailed(title, 'The first tree does not build.', before), baseBuilds: false };
+    const comparison = new KernelComparison(lab, before.kernel, entries);
+    const after = await alongside(lab, lab.build(trees[1]), comparison);
+    if (!after.ok)
+      return {
+        ...buildFailed(title, 'The first tree builds, but the second does not.', after),
+        baseBuilds: true,
+      };
+    const changes = await changesOfTrees(trees, [before.kernel, after.kernel], lab.cache);
+    return { ...(await comparison.against(after.kernel, changes)), title };
+  });
+}
+
+/** Linking takes one core, so the first kernel runs its traces meanwhile. */
+async function alongside(
+  lab: Lab,
+  build: Promise<BuildResult>,
+  comparison: KernelComparison,
+): Promise<BuildResult> {
+  const running = comparison.runBefore();
+  // Neither may be left working when the other fails.
+  await Promise.allSettled([running, build.then(() => lab.timed('run', () => running))]);
+  await running;
+  return build;
+}
+
+function buildFailed(title: string, reason: string, { errors }: { errors: string }): Result {
+  return { ...noVerdict('build-failed', title, reason), log: errors };
 }

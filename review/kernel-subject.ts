@@ -22,24 +22,27 @@ export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrac
       return writer.step(event);
     });
   });
-  const read = ({ results, fault }: Outcome): Run => {
+  const read = ({ results, faults }: Outcome): Run => {
     script.results = results;
     const answered = readings.filter(
       (_, step) =>
         results.length > 0 && (stepStarts[step + 1] ?? script.operations.length) <= results.length,
     );
     const steps = blamingDriver(() => answered.map((each) => each()));
-    return { steps, crash: fault };
+    return { steps, crashes: faults };
   };
   return { script, stepStarts, read };
 }
 
-/** A running kernel as a subject. */
-export function kernelSubject(guest: Guest, driver: Driver): Subject {
+/** A running kernel as a subject. Its gcov counts are added to the folder `counters`. */
+export function kernelSubject(guest: Guest, driver: Driver, counters?: string): Subject {
   return {
     async run(traces) {
       const driven = traces.map((trace) => drive(driver, trace));
-      const outcomes = await guest.run(driven.map(({ script }) => script));
+      const outcomes = await guest.run(
+        driven.map(({ script }) => script),
+        counters,
+      );
       return driven.map((each, index) => each.read(outcomes[index]!));
     },
   };

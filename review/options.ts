@@ -1,5 +1,6 @@
 import type { Limits } from '../checker/limits.ts';
 import type { Parameters } from '../checker/parameters.ts';
+import type { Runner } from '../kernel/profile.ts';
 
 export interface Options extends Limits {
   /** Values for the models' parameters. */
@@ -8,7 +9,14 @@ export interface Options extends Limits {
   /** How many random walks each model takes. */
   readonly walks?: number;
   readonly cache?: string;
+  readonly cacheLimit?: number;
   readonly jobs?: number;
+  /** Unless given: User-Mode Linux, or QEMU where that cannot start. */
+  readonly runner?: Runner;
+  readonly sanitize?: boolean;
+  readonly allowBuildChanges?: boolean;
+  /** Whether each finding on a kernel gets a C program. */
+  readonly reproducers?: boolean;
   readonly onProgress?: (text: string) => void;
 }
 

@@ -6,13 +6,14 @@ import { simulate } from '../checker/simulator.ts';
 import type { Crash, Trace } from '../checker/subject.ts';
 import { type JudgedRun, RunJudge } from '../checker/trial.ts';
 import { type Seen, unrolled, witnessOf } from '../checker/witness.ts';
+import type { Guest } from '../kernel/batch.ts';
 import type { KernelTree } from '../kernel/tree.ts';
-import { applyPatches } from '../mail/apply.ts';
 import type { MailPatch } from '../mail/read.ts';
+import { admit, hostInputRefusal } from './admission.ts';
 import type { Catalogue, Entry } from './catalogue.ts';
 import { buildOrExplain } from './conformance.ts';
 import { kernelSubject } from './kernel-subject.ts';
-import { Lab, runnable } from './lab.ts';
+import { type DrivenEntry, runnable, withLab } from './lab.ts';
 import type { Options } from './options.ts';
 import type { SavedTrace } from './saved-trace.ts';
 
@@ -72,27 +73,43 @@ export function variantContenders(
   });
 }
 
-export async function kernelContenders(
+/** Lends the tree's kernel, and the patched one if there are patches. */
+export function withKernels<Result>(
   entry: Entry,
   tree: KernelTree,
-  patches: MailPatch[],
+  patches: readonly MailPatch[],
   options: Options,
-): Promise<Contender[]> {
-  const application = applyPatches(patches, (path) => tree.read(path));
-  if (!application.applied) throw new UsageError(`The patch does not apply: ${application.reason}`);
-  const lab = new Lab(options);
-  const kernels = [await buildOrExplain(lab, tree)];
-  if (patches.length > 0) kernels.push(await buildOrExplain(lab, tree, application.edits));
-  const {
-    driven: [driven],
-    skipped: [skipped],
-  } = runnable([entry], kernels);
-  if (!driven) throw new UsageError(`${entry.model.name} cannot run here: ${skipped?.reason}.`);
-  return kernels.map((kernel, index) => ({
-    name: index === 0 ? `Linux ${kernel.version}` : 'with the patch',
+  work: (entry: DrivenEntry, guests: Guest[]) => Promise<Result>,
+): Promise<Result> {
+  const application = admit(patches, tree, options);
+  if (!application.applied)
+    throw new UsageError(`The patch was not applied. ${application.reason}`);
+  return withLab([tree], options, async (lab) => {
+    const kernels = [await buildOrExplain(lab, tree)];
+    const refusal = hostInputRefusal(application, kernels[0]!, options);
+    if (refusal) throw new UsageError(refusal);
+    if (patches.length > 0) kernels.push(await buildOrExplain(lab, tree, application.edits));
+    const {
+      driven: [driven],
+      skipped: [skipped],
+    } = runnable([entry], kernels);
+    if (!driven) throw new UsageError(`${entry.model.name} cannot run here: ${skipped?.reason}.`);
+    return work(
+      driven,
+      kernels.map((kernel) => lab.guest(kernel)),
+    );
+  });
+}
+
+export function kernelContenders(
+  { driver, properties }: DrivenEntry,
+  guests: readonly Guest[],
+): Contender[] {
+  return guests.map((guest, index) => ({
+    name: `Linux ${guest.kernel.version}${index > 0 ? ' with the patch' : ''}`,
     async run(trace) {
-      const [run] = await kernelSubject(lab.guest(kernel), driven.driver).run([trace]);
-      return new RunJudge(entry.properties).judge(trace, run!);
+      const [run] = await kernelSubject(guest, driver).run([trace]);
+      return new RunJudge(properties).judge(trace, run!);
     },
   }));
 }
@@ -122,7 +139,7 @@ export async function replay(
       const complaint = run.pending?.[index];
       return complaint ? [{ property, complaint }] : [];
     });
-    runs.push({ subject: contender.name, steps, pending, crash: run.crash });
+    runs.push({ subject: contender.name, steps, pending, crash: run.crashes?.[0] });
   }
   const last = runs.at(-1)!;
   const ok =

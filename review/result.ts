@@ -1,14 +1,29 @@
 import {
   type Comparison,
   type ComparisonVerdict,
+  type Finding,
   mergeComparisons,
 } from '../checker/comparison.ts';
+import type { Runner } from '../kernel/profile.ts';
+import type { Placement } from '../mail/apply.ts';
+import type { Coverage, CoveredLine } from './changed-lines.ts';
+import type { Seconds, Skipped } from './lab.ts';
 
 export type Verdict = ComparisonVerdict | 'not-covered' | 'not-applied' | 'build-failed';
+
+export interface KernelFinding extends Finding {
+  /** The changed lines that its trace runs through. */
+  readonly lines?: readonly Pick<CoveredLine, 'side' | 'path' | 'line'>[];
+  /** Of a crash, innermost call first. */
+  readonly stack?: readonly string[];
+  /** A stand-alone C program. */
+  readonly reproducer?: string;
+}
 
 /** What `review` and `compare` answer. */
 export interface Result extends Comparison {
   readonly verdict: Verdict;
+  readonly findings: readonly KernelFinding[];
   readonly evidence: 'kernel' | 'model' | 'none';
   /** What was judged, in a line. */
   readonly title: string;
@@ -18,6 +33,19 @@ export interface Result extends Comparison {
   readonly variants?: readonly [before: string, after: string];
   /** The version of the kernel that ran. */
   readonly kernel?: string;
+  /** The commit that stood for the tree, if it was not taken as checked out. */
+  readonly commit?: string;
+  readonly runner?: Runner;
+  readonly sanitize?: boolean;
+  /** Of `build-failed`: whether the tree builds without the patch. */
+  readonly baseBuilds?: boolean;
+  readonly placements?: readonly Placement[];
+  readonly coverage?: Coverage;
+  /** The compiler's new warnings. */
+  readonly warnings?: readonly string[];
+  /** Models that this kernel could not run. */
+  readonly skipped?: readonly Skipped[];
+  readonly seconds?: Seconds;
   /** How loosely the patch had to be matched to the tree. */
   readonly applied?: 'exact' | 'ignoring-whitespace' | 'reduced-context';
   /** Why no verdict was reached. */

@@ -6,6 +6,7 @@ const events = z.array(z.looseObject({ type: z.string() }));
 
 const savedTrace = z.object({
   model: z.string(),
+  property: z.string().optional(),
   parameters: z.record(z.string(), z.number()).optional(),
   trace: events,
   loop: events.optional(),

@@ -35,6 +35,8 @@
 
 /* basics.c */
 extern char detail[];
+/* Called during long work, so that whoever watches does not take it for a hang. */
+extern void (*still_alive)(void);
 void add_detail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 long checked(long result);
 long now(void);
@@ -86,5 +88,8 @@ long start_connect(int call, int sock, const char *address, int port);
 long call_result(int call);
 long interrupt_call(int call);
 void forget_calls(void);
+
+/* counters.c */
+void send_counters(void);
 
 #endif

@@ -6,6 +6,8 @@
 /* What the latest operation has to say besides its number. It holds no spaces. */
 char detail[DETAIL_SIZE];
 
+void (*still_alive)(void);
+
 void add_detail(const char *format, ...)
 {
 	size_t used = strlen(detail);

@@ -139,6 +139,7 @@ int main(void)
 		return 1;
 	home = open("/proc/self/ns/net", O_RDONLY);
 	alone = !access("/alone", F_OK);
+	still_alive = flush_results;
 	say("ready", "");
 	while (fgets(line, sizeof(line), batch)) {
 		if (strcmp(line, "end\n"))
@@ -146,5 +147,7 @@ int main(void)
 		else
 			end_trace(home, at_end(batch));
 	}
-	return reboot(RB_POWER_OFF);
+	if (!access("/send-counters", F_OK))
+		send_counters();
+	return reboot(getenv("END") ? RB_AUTOBOOT : RB_POWER_OFF);
 }

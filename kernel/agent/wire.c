@@ -4,6 +4,7 @@
 #define MAX_PACKETS 256
 /* Two ends that answer each other for ever would keep the clock from moving. */
 #define MAX_RELAYED 1000
+#define LONG_WAIT_MS 1000000
 #define MTU 1500
 #define DCCP_RESET 7
 #define ANY_LINK (-1)
@@ -191,7 +192,9 @@ long await_packet(long ms, int link, int port, int mask, int kind)
 	for (long left = ms; left > 0; left = end - now()) {
 		int first_new = in_flight < MAX_PACKETS ? in_flight : MAX_PACKETS - 1;
 
-		collect(left);
+		collect(left < LONG_WAIT_MS ? left : LONG_WAIT_MS);
+		if (left > LONG_WAIT_MS && still_alive)
+			still_alive();
 		if (find(first_new, link, port, mask, kind) >= 0)
 			return 1;
 	}

@@ -117,3 +117,11 @@ test.each([
   expect(stderr).toMatch(message);
   expect(stderr.trim().split('\n')).toHaveLength(1);
 });
+
+test('doctor prints the command that installs what is missing', () => {
+  const args = ['doctor', '--cache', join(scratch.path, 'cache')];
+  const { status, stdout } = patchwitness(args, { env: { PATH: scratch.path } });
+  expect(status).toBe(3);
+  expect(stdout).toMatch(/sudo apt-get install gcc .*bison .*qemu-system-x86/);
+  expect(stdout).toMatch(/--runner uml .* is not ready\n--runner qemu .* is not ready/);
+});

@@ -13,6 +13,7 @@ const makefile = (version: string): string => {
 PATCHLEVEL = ${minor}
 SUBLEVEL = ${patch}
 EXTRAVERSION =
+.SILENT:
 objects := $(addprefix $(O)/,$(shell cat net/Makefile))
 allnoconfig:
 \tgrep -v -e DCCP -f net/Kconfig $(O)/$(KCONFIG_ALLCONFIG) > $(O)/.config
@@ -23,6 +24,7 @@ vmlinux: $(objects)
 $(O)/%.o: %.c include/all.h
 \t@echo '  CC      $*.o'
 \t@! grep -H ERROR ../$(notdir $(CURDIR))/$< | sed 's|/$(notdir $(CURDIR))/|/|' | grep . >&2
+\t@sed -n 's|^WARN |$<:1:1: warning: |p' $< >&2
 \t@echo half > $@
 \t@gate=$$(sed -n 's/^PAUSE //p' $<); while [ -e "$$gate" ]; do echo $$$$ >> $$gate; sleep 0.05; done
 \t@cat $^ > $@

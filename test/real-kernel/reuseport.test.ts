@@ -1,15 +1,24 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { SHARED, patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { FULL_SCAN } from '../support/kernel-patches.ts';
+import { runInGuest } from '../support/run-in-guest.ts';
 import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const tree = kernelTree('6.12');
 const thread = join(SHARED, 'documents/001_cf5942b1c13e4867.txt');
 
-test('the v2 patch fixes one order of listeners and breaks the other', () => {
-  const result = patchwitnessJson(['review', thread, '--tree', tree]);
+test('the v2 patch fixes one order of listeners and breaks the other', async () => {
+  const result = patchwitnessJson([
+    'review',
+    thread,
+    '--tree',
+    tree,
+    '--reproducers',
+    scratch.path,
+  ]);
   expect(result).toMatchObject({
     status: 1,
     verdict: 'regression',
@@ -26,6 +35,13 @@ test('the v2 patch fixes one order of listeners and breaks the other', () => {
   const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
   const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
   expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);
+
+  const reproducer = join(scratch.path, 'reuseport.best-listener-wins.broken.c');
+  const before = await runInGuest(reproducer, tree);
+  const after = await runInGuest(reproducer, tree, readFileSync(thread));
+  expect([before.status, after.status]).toEqual([0, 1]);
+  expect(before.output).toMatch(/^KTAP version 1\n1\.\.1\n(#.*\n)*ok 1 /);
+  expect(after.output).toMatch(/^not ok 1 /m);
 });
 
 test('a full scan is a fix', () => {

@@ -2,12 +2,10 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { afterAll } from 'vitest';
+import { MAIN } from './paths.ts';
 
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const MAIN = join(ROOT, 'dist/cli/main.js');
-export const SHARED = join(ROOT, '../shared');
+export { MAIN, ROOT, SHARED } from './paths.ts';
 
 export function patchwitness(args, options = {}) {
   const { status, stdout, stderr } = spawnSync(process.execPath, [MAIN, ...args], {

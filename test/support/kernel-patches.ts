@@ -108,7 +108,7 @@ export const WRONG_PATCHES = [
   [
     'dccp-close',
     'giving up is put off for ever',
-    'both-ends-finish',
+    'a-close-is-repeated-until-answered',
     [['net/dccp/timer.c', 'dccp_write_timeout', />= retry_until/, '>= retry_until + 250']],
   ],
   [

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { SHARED } from './cli.ts';
+import { SHARED } from './paths.ts';
 
 /** Unpacked once, and kept between runs. */
 export function kernelTree(version) {

@@ -1,0 +1,108 @@
+// Detection: reviews seeded mutants of the C functions that the four main models cite.
+//   npm run bench:mutants -- TREE [COUNT [SEED]]
+import { createHash } from 'node:crypto';
+import { createPatch } from 'diff';
+import pLimit from 'p-limit';
+import { citedFunctions } from '../checker/model.ts';
+import { functionsOf } from '../kernel/c-source.ts';
+import { LineCounter, type LineCounts } from '../kernel/line-counts.ts';
+import { openTree } from '../kernel/tree.ts';
+import { buildOrExplain } from '../review/conformance.ts';
+import { KernelContest } from '../review/kernel-contest.ts';
+import { runnable, withLab } from '../review/lab.ts';
+import { loadCatalogue } from '../review/load-catalogue.ts';
+import { mutationsOf } from './c-mutations.ts';
+import { EQUIVALENT } from './equivalent-mutants.ts';
+import { review } from './review-command.ts';
+
+const [folder, count = '60', seed = '1'] = process.argv.slice(2);
+if (!folder) throw new Error('Name a Linux 6.12 tree.');
+const tree = openTree(folder);
+const entries = (await loadCatalogue()).select([
+  'reuseport',
+  'defer-accept',
+  'dccp-close',
+  'write-queue',
+]);
+// One case of each is modelled, and its work is done in a function that is cited too.
+const DISPATCHERS = ['do_tcp_setsockopt', 'do_tcp_getsockopt'];
+const cited = new Map(
+  entries
+    .flatMap(({ model }) => citedFunctions(model))
+    .map((each) => [`${each.path}:${each.name}`, each]),
+);
+const functions = [...cited.values()].filter(({ name }) => !DISPATCHERS.includes(name));
+
+const counts: LineCounts = await withLab([tree], {}, async (lab) => {
+  const kernel = await buildOrExplain(lab, tree);
+  const contests = runnable(entries, [kernel]).driven.map(
+    (entry) => new KernelContest(lab, entry, lab.guest(kernel)),
+  );
+  await Promise.all(contests.map((contest) => contest.runBefore()));
+  const counter = new LineCounter(
+    kernel,
+    functions.map(({ path }) => path),
+    lab.cache,
+  );
+  return counter.read(contests.flatMap(({ counters }) => counters.removed));
+});
+
+/** A line that continues a statement is counted on the statement's first. */
+function runs(path: string, line: number): boolean {
+  return line > 0 && (counts.get(path)?.get(line) ?? runs(path, line - 1));
+}
+
+const sites = functions.flatMap(({ path, name }) => {
+  const source = tree.read(path)!;
+  const item = functionsOf(source).find((each) => each.name === name)!;
+  return mutationsOf(source, item).map((mutation) => {
+    const id = `${path.split('/').slice(1).join('/')} ${mutation.id}`;
+    return {
+      ...mutation,
+      id,
+      path,
+      source,
+      order: createHash('sha256')
+        .update(seed + id)
+        .digest('hex'),
+    };
+  });
+});
+const live = sites
+  .filter(({ path, line }) => runs(path, line))
+  .sort((a, b) => a.order.localeCompare(b.order));
+console.log(
+  `${sites.length} sites in ${functions.length} functions; the traces run ${live.length} of them`,
+);
+
+const verdicts = new Map<string, string>();
+let next = 0;
+async function reviewNext(): Promise<void> {
+  const { id, path, source, line, text } = live[next++]!;
+  const mutated = source
+    .split('\n')
+    .with(line - 1, text)
+    .join('\n');
+  const diff = Buffer.from(createPatch(`a/${path}`, source, mutated), 'latin1').toString();
+  const { verdict } = await review(diff, folder!);
+  if (verdict === 'build-failed') return reviewNext();
+  verdicts.set(id, verdict);
+  console.log(`${verdict.padEnd(11)} ${id}  (line ${line})`);
+}
+// One review builds while the other runs.
+await pLimit(2).map(Array.from({ length: Number(count) }), reviewNext);
+
+const survivors = [...verdicts].filter(
+  ([, verdict]) => verdict !== 'regression' && verdict !== 'changed',
+);
+const equivalent = survivors.filter(([id]) => EQUIVALENT[id]).length;
+const caught = verdicts.size - survivors.length;
+console.log('\nSurvivors:');
+for (const [id, verdict] of survivors)
+  console.log(
+    `  ${id}: ${EQUIVALENT[id] ? `equivalent: ${EQUIVALENT[id]}` : `MISSED (${verdict})`}`,
+  );
+const share = (100 * caught) / (verdicts.size - equivalent);
+console.log(
+  `\n${verdicts.size} mutants compile, ${equivalent} are equivalent, ${caught} are caught: ${share.toFixed(0)} %`,
+);

@@ -1,0 +1,69 @@
+import fs from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import type { Machine } from './boot.ts';
+import { runGroup } from './process-group.ts';
+
+export const QEMU = 'qemu-system-x86_64';
+
+const KERNEL_ARGUMENTS = [
+  'console=ttyS0',
+  // Without ACPI a guest cannot power off. It reboots, and QEMU takes that as the end.
+  'panic=-1 reboot=t END=reboot',
+  'unknown_nmi_panic',
+  // The clock's watchdog would wake the guest twice in every virtual second.
+  'tsc=reliable',
+  'no_timer_check',
+];
+
+export const qemu: Machine = {
+  command: ({ image, memoryMib, kernelArguments }) => [
+    QEMU,
+    ...'-nodefaults -no-user-config -nic none -display none -no-reboot -cpu qemu64,+rdrand'.split(
+      ' ',
+    ),
+    // Time counts instructions, and jumps when the guest is idle.
+    ...'-accel tcg -icount shift=0,sleep=off'.split(' '),
+    ...'-serial stdio -debugcon file:counters -monitor unix:monitor,server,nowait'.split(' '),
+    ...['-m', String(memoryMib), '-kernel', image, '-initrd', 'initrd'],
+    ...['-append', [...KERNEL_ARGUMENTS, ...kernelArguments].join(' ')],
+  ],
+
+  environment: (scratch) => ({ TMPDIR: scratch }),
+
+  askForStack(_guest, scratch) {
+    // A socket's path may be 108 bytes at most, and the folder's own may be longer.
+    const folder = fs.openSync(scratch, 'r');
+    connect(`/proc/self/fd/${folder}/monitor`)
+      .on('error', () => {})
+      .on('close', () => fs.closeSync(folder))
+      .resume()
+      .write('nmi\n');
+  },
+
+  async keepCounters(scratch, into) {
+    const fresh = join(scratch, 'fresh');
+    if (unpackCounters(fs.readFileSync(join(scratch, 'counters')), fresh) === 0) return;
+    await runGroup(['flock', into, 'sh', '-c', MERGE, 'merge', fresh, into], { cwd: scratch });
+  },
+};
+
+const MERGE =
+  'if [ -z "$(ls "$2")" ]; then cp -R "$1"/. "$2"; else gcov-tool merge -o "$2" "$1" "$2"; fi';
+
+/** The agent writes each file as "path size\n" and its bytes. The path comes from the guest. */
+function unpackCounters(stream: Buffer, folder: string): number {
+  let files = 0;
+  for (let at = 0; at < stream.length; files++) {
+    const start = stream.indexOf('\n', at) + 1;
+    const [, path, size] =
+      /\/\.build\/((?:[\w-]+\/)+[\w-]+\.gcda) (\d+)\n$/.exec(
+        stream.toString('latin1', at, start),
+      ) ?? [];
+    if (path === undefined) break;
+    at = start + Number(size);
+    fs.mkdirSync(join(folder, path, '..'), { recursive: true });
+    fs.writeFileSync(join(folder, path), stream.subarray(start, at));
+  }
+  return files;
+}

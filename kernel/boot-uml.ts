@@ -1,0 +1,49 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import type { Machine } from './boot.ts';
+
+// Paths are relative to the guest's scratch folder: a socket's path may be 108 bytes at most.
+const KERNEL_ARGUMENTS = [
+  'initrd=initrd',
+  'uml_dir=.',
+  'umid=guest',
+  'time-travel=inf-cpu',
+  'con=null',
+  'con0=null,fd:1',
+];
+
+const LARGEST_GUEST_BYTES = 2 ** 29;
+
+export const userModeLinux: Machine = {
+  command: ({ image, memoryMib, kernelArguments }) => [
+    image,
+    `mem=${memoryMib}M`,
+    ...KERNEL_ARGUMENTS,
+    ...kernelArguments,
+  ],
+
+  // libgcov adds to the counts that it finds there, under a lock. Without a prefix, it would
+  // write among the workspace's objects.
+  environment: (scratch, counters) => ({
+    TMPDIR: memoryFolder() ?? scratch,
+    GCOV_PREFIX: counters ?? join(scratch, 'counters'),
+  }),
+
+  // The kernel panics at a signal that it does not expect, and so prints where it was.
+  askForStack(guest) {
+    try {
+      process.kill(guest, 'SIGFPE');
+    } catch {
+      // It has ended by itself.
+    }
+  },
+};
+
+/** Guest memory is a mapped file, best kept off the disk. Containers make /dev/shm small or noexec. */
+function memoryFolder(): string | undefined {
+  const mounts = fs.readFileSync('/proc/self/mounts', 'latin1').split('\n');
+  const mount = mounts.findLast((line) => line.includes(' /dev/shm tmpfs rw'));
+  if (mount === undefined || mount.includes('noexec')) return undefined;
+  const { bavail, bsize } = fs.statfsSync('/dev/shm');
+  return bavail * bsize >= 2 * LARGEST_GUEST_BYTES ? '/dev/shm' : undefined;
+}

@@ -1,0 +1,85 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { openCache, remove } from './cache.ts';
+import { tryLock, withLock } from './lock.ts';
+import { runGroup } from './process-group.ts';
+
+export const DEFAULT_LIMIT_BYTES = 10 * 2 ** 30;
+
+const KEY = /^[0-9a-f]{32}(\.json)?$/;
+// The folder may be one of the user's own, so only what bears one of our names is ever removed.
+const OURS = {
+  scratch: /^run-\w{6}$/,
+  runs: KEY,
+  kernels: KEY,
+  agents: KEY,
+  trees: KEY,
+  workspaces: /^\d+\.\d+(-qemu)?(-kasan)?$/,
+};
+
+export interface CacheEntry {
+  readonly kind: keyof typeof OURS;
+  readonly path: string;
+  readonly bytes: number;
+  readonly usedAt: number;
+}
+
+const lockOf = (cache: string): string => join(cache, 'in-use.lock');
+
+/**
+ * Runs share the cache, and nothing is removed while any of them is at work. The last to finish
+ * brings it down to its limit, and sweeps up after runs that were killed.
+ */
+export async function usingCache<Result>(
+  cache: string,
+  limitBytes: number,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await withLock(lockOf(cache), () => {}, work, 'shared');
+  } finally {
+    await tryLock(lockOf(cache), async () => prune(cache, await cacheEntries(cache), limitBytes));
+  }
+}
+
+/** Waits for other runs to finish. Returns the bytes freed. */
+export async function cleanCache(dir: string, onWait: () => void): Promise<number> {
+  if (!fs.existsSync(dir)) return 0;
+  const cache = openCache(dir);
+  return withLock(lockOf(cache), onWait, async () => prune(cache, await cacheEntries(cache), -1));
+}
+
+export async function cacheEntries(cache: string): Promise<CacheEntry[]> {
+  const found = Object.entries(OURS).flatMap(([kind, pattern]) =>
+    (fs.existsSync(join(cache, kind)) ? fs.readdirSync(join(cache, kind)) : [])
+      .filter((name) => pattern.test(name))
+      .map((name) => ({ kind: kind as CacheEntry['kind'], path: join(cache, kind, name) })),
+  );
+  if (found.length === 0) return [];
+  const sizes = new Map<string, number>();
+  await runGroup(['du', '-sk', ...found.map(({ path }) => path)], { cwd: cache }, (line) => {
+    sizes.set(line.slice(line.indexOf('\t') + 1), parseInt(line, 10) * 1024);
+  });
+  return found.map((entry) => ({
+    ...entry,
+    bytes: sizes.get(entry.path) ?? 0,
+    usedAt: fs.statSync(entry.path, { throwIfNoEntry: false })?.mtimeMs ?? 0,
+  }));
+}
+
+function prune(cache: string, entries: readonly CacheEntry[], limitBytes: number): number {
+  // A workspace takes minutes to make again, and anything else seconds.
+  const rank = ({ kind }: CacheEntry): number =>
+    kind === 'scratch' ? 0 : kind === 'workspaces' ? 2 : 1;
+  const total = entries.reduce((sum, { bytes }) => sum + bytes, 0);
+  let left = total;
+  for (const entry of entries.toSorted((a, b) => rank(a) - rank(b) || a.usedAt - b.usedAt)) {
+    if (left <= limitBytes && entry.kind !== 'scratch') break;
+    // Moved first, so that a kill leaves no half of it in use.
+    const bin = fs.mkdtempSync(join(cache, 'scratch', 'run-'));
+    fs.renameSync(entry.path, join(bin, 'old'));
+    remove(bin);
+    left -= entry.bytes;
+  }
+  return total - left;
+}

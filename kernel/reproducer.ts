@@ -1,0 +1,99 @@
+import { readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { agentSources } from './batch.ts';
+import { CONSTANTS, type Constant } from './constants.ts';
+import type { Argument, Operation } from './script.ts';
+
+export interface Check {
+  /** The index of the operation that it is about. */
+  readonly operation: number;
+  /** In C, on `result` and `detail`. */
+  readonly condition: string;
+}
+
+export interface ReproducerPlan {
+  readonly name: string;
+  readonly purpose: readonly string[];
+  readonly operations: readonly Operation[];
+  /** What each step does, by the index of its first operation. */
+  readonly steps: ReadonlyMap<number, string>;
+  readonly checks: readonly Check[];
+  /** Whether the checks describe a right kernel, or the wrong one. */
+  readonly checksDescribe: 'right' | 'wrong';
+}
+
+const ALWAYS_NEEDED = ['agent.h', 'basics.c', 'hosts.c', 'sockets.c'];
+// Without these the kernel is not at fault: it lacks something that the test needs.
+const SET_UP = ['enter_host', 'add_link', 'open_socket'];
+
+/** A kselftest in one file: the agent's operations, then the trace as calls of them. */
+export function writeReproducer(plan: ReproducerPlan): string {
+  const { name, purpose, operations } = plan;
+  const sources = agentSources().map((path) => ({
+    file: basename(path),
+    text: readFileSync(path, 'utf8'),
+  }));
+  const isUsed = (text: string): boolean =>
+    operations.some((operation) => text.includes(`\nlong ${operation.name}(`));
+  const library = sources
+    .filter(({ file, text }) => ALWAYS_NEEDED.includes(file) || isUsed(text))
+    .map(({ text }) => text.replace('#include "agent.h"\n', ''));
+  const constants = new Set(
+    operations.flatMap(({ args }) => args.filter((each) => typeof each === 'object').flat()),
+  );
+  const fallback = (constant: Constant): string =>
+    `#ifndef ${constant}\n#define ${constant} ${CONSTANTS[constant]}\n#endif`;
+  const header = [
+    ...purpose,
+    '',
+    'The trace is in main(), at the end. It runs in network namespaces of its own.',
+    `Build: cc -pthread -o ${name} ${name}.c`,
+  ];
+  return [
+    '// SPDX-License-Identifier: GPL-2.0',
+    `/*\n${header.map((line) => ` * ${comment(line)}`.trimEnd()).join('\n')}\n */`,
+    ...library,
+    ...[...constants].map(fallback),
+    // A test of behaviour does not fail for a warning that it is not about.
+    `#define CRASH_WATCH_MS ${plan.checks.length === 0 ? 2000 : 0}\n`,
+    readFileSync(join(agentSources()[0]!, '../../selftest.c'), 'utf8').replace(
+      '#include "agent/agent.h"\n',
+      '',
+    ),
+    `int main(void)\n{\n\tbegin(${JSON.stringify(name)});`,
+    ...operations.flatMap((operation, index) => statements(plan, operation, index)),
+    `\n\treturn finish(${plan.checks.length === 0 ? 'true' : plan.checksDescribe === 'right' ? '!differences' : 'differences'});\n}\n`,
+  ].join('\n');
+}
+
+function statements(plan: ReproducerPlan, { name, args }: Operation, index: number): string[] {
+  const step = plan.steps.get(index);
+  const call = `${name}(${args.map(literal).join(', ')})`;
+  const checks = plan.checks.filter(({ operation }) => operation === index);
+  const inNamespace = plan.operations
+    .slice(0, index)
+    .some((earlier) => earlier.name === 'enter_host');
+  const statement = (): string => {
+    if (checks.length > 0) return `RUN(${call});`;
+    if (name === 'set_sysctl' && !inNamespace)
+      return `NEED(borrow_sysctl(${args.map(literal).join(', ')}));`;
+    return SET_UP.includes(name) ? `NEED(${call});` : `${call};`;
+  };
+  return [
+    ...(step === undefined ? [] : [`\n\t/* ${comment(step)} */`]),
+    `\t${statement()}`,
+    ...checks.map(({ condition }) => `\tCOMPARE(${condition});`),
+  ];
+}
+
+function literal(argument: Argument): string {
+  return typeof argument === 'object' ? argument.join(' | ') : JSON.stringify(argument);
+}
+
+function comment(text: string): string {
+  return text
+    .replace(/[^ -~]/g, '?')
+    .replaceAll('*/', '* /')
+    .replaceAll('/*', '/ *')
+    .replaceAll('??', '? ?');
+}

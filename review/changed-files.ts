@@ -1,0 +1,82 @@
+import { diffArrays } from 'diff';
+import type { BuiltKernel } from '../kernel/build.ts';
+import { isBuildInput } from '../kernel/source-filter.ts';
+import { type Sources, scanTree } from '../kernel/sources.ts';
+import type { KernelTree } from '../kernel/tree.ts';
+import type { Applied } from '../mail/apply.ts';
+import type { ChangedFile, Side } from './changed-lines.ts';
+
+/** What differs between the two sides, before it is known what each build reads. */
+export type Change = Omit<ChangedFile, 'built'>;
+
+export function changesOfPatch(tree: KernelTree, { edits, placements }: Applied): Change[] {
+  return edits.flatMap(({ path, content }) => {
+    const own = placements.filter((placement) => placement.path === path);
+    const oldPath = own[0]?.oldPath ?? path;
+    const [old, now] = [tree.read(oldPath) ?? '', content ?? ''];
+    // A file that comes, goes or moves changes the build as a whole, with or without hunks.
+    if (own.length === 0 || content === null)
+      return changesBetween(path, tree.read(path) ?? '', now);
+    return sides(
+      { path: oldPath, source: old, lines: own.flatMap(({ removedLines }) => removedLines) },
+      { path, source: now, lines: own.flatMap(({ addedLines }) => addedLines) },
+    );
+  });
+}
+
+/** Of files that one of the kernels is built from. */
+export async function changesOfTrees(
+  trees: readonly [KernelTree, KernelTree],
+  kernels: readonly BuiltKernel[],
+  cache: string,
+): Promise<Change[] | undefined> {
+  const [before, after] = (await Promise.all(trees.map((tree) => scanTree(tree, 'pc', cache)))) as [
+    Sources,
+    Sources,
+  ];
+  const differing = [...new Set([...before.keys(), ...after.keys()])].filter(
+    (path) =>
+      before.get(path)?.id !== after.get(path)?.id &&
+      (!path.endsWith('.c') || kernels.some((kernel) => isBuiltFrom(kernel, path))),
+  );
+  if (differing.length > MAX_DIFFERING_FILES) return undefined;
+  return differing
+    .sort()
+    .flatMap((path) => changesBetween(path, trees[0].read(path) ?? '', trees[1].read(path) ?? ''));
+}
+
+/** Two releases differ in thousands of files, and nobody would read their coverage. */
+export const MAX_DIFFERING_FILES = 200;
+
+function changesBetween(path: string, old: string, now: string): Change[] {
+  const lines: Record<Side, number[]> = { removed: [], added: [] };
+  const next = { removed: 1, added: 1 };
+  for (const { count, added, removed } of diffArrays(old.split('\n'), now.split('\n'))) {
+    for (let step = 0; step < count; step++) {
+      if (removed) lines.removed.push(next.removed);
+      if (added) lines.added.push(next.added);
+      next.removed += Number(!added);
+      next.added += Number(!removed);
+    }
+  }
+  return sides(
+    { path, source: old, lines: lines.removed },
+    { path, source: now, lines: lines.added },
+  );
+}
+
+type Version = Pick<Change, 'path' | 'source' | 'lines'>;
+
+function sides(old: Version, now: Version): Change[] {
+  const both: Change[] = [
+    { side: 'removed', ...old, counterpart: now.source },
+    { side: 'added', ...now, counterpart: old.source },
+  ];
+  return both.filter(({ lines }) => lines.length > 0);
+}
+
+export function isBuiltFrom(kernel: BuiltKernel, path: string): boolean {
+  if (!/\.[cS]$/.test(path))
+    return isBuildInput(path, 'pc') && !/^(Documentation|tools)\//.test(path);
+  return kernel.objects.includes(path.slice(0, -2));
+}

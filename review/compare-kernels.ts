@@ -1,0 +1,177 @@
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Finding, mergeComparisons, verdictOf } from '../checker/comparison.ts';
+import { unrolled } from '../checker/witness.ts';
+import type { Guest } from '../kernel/batch.ts';
+import type { BuiltKernel } from '../kernel/build.ts';
+import { newWarnings } from '../kernel/by-products.ts';
+import { withScratch } from '../kernel/cache.ts';
+import { LineCounter } from '../kernel/line-counts.ts';
+import { symbolise } from '../kernel/stack.ts';
+import type { Entry } from './catalogue.ts';
+import { type Change, isBuiltFrom } from './changed-files.ts';
+import {
+  type ChangedFile,
+  type CountsByModel,
+  type Coverage,
+  type Side,
+  coverageOf,
+  modelsReaching,
+} from './changed-lines.ts';
+import { KernelContest } from './kernel-contest.ts';
+import { kernelSubject } from './kernel-subject.ts';
+import { type DrivenEntry, type Lab, type Skipped, runnable } from './lab.ts';
+import { reproduce } from './reproduce.ts';
+import type { KernelFinding, Result } from './result.ts';
+
+/** All that can be done once the first kernel stands, while the second is still being built. */
+export class KernelComparison {
+  private readonly lab: Lab;
+  private readonly before: Guest;
+  private readonly entries: readonly Entry[];
+  private contests: KernelContest[] = [];
+
+  constructor(lab: Lab, before: BuiltKernel, entries: readonly Entry[]) {
+    this.lab = lab;
+    this.before = lab.guest(before);
+    this.entries = entries;
+  }
+
+  async runBefore(): Promise<void> {
+    for (const entry of runnable(this.entries, [this.before.kernel]).driven) {
+      // Planning a suite takes a moment, in which the build must still be heard.
+      await new Promise(setImmediate);
+      this.contests.push(new KernelContest(this.lab, entry, this.before));
+    }
+    await Promise.all(this.contests.map((contest) => contest.runBefore()));
+  }
+
+  /** `changes` is undefined if there are too many to follow. */
+  against(
+    kernel: BuiltKernel,
+    changes: readonly Change[] | undefined,
+  ): Promise<Omit<Result, 'title'>> {
+    return withScratch(this.lab.cache, async (scratch) => {
+      const { lab, before } = this;
+      const guests = { removed: before, added: lab.guest(kernel) };
+      const { driven, skipped } = runnable(this.entries, [before.kernel, kernel]);
+      this.contests = this.contests.filter(({ entry }) =>
+        driven.some(({ model }) => model === entry.model),
+      );
+      const files = (changes ?? []).map((change) => ({
+        ...change,
+        built: isBuiltFrom(guests[change.side].kernel, change.path),
+      }));
+      const paths = files.map(({ path }) => path);
+      const counters = {
+        removed: new LineCounter(before.kernel, paths, lab.cache),
+        added: new LineCounter(kernel, paths, lab.cache),
+      };
+      const countsOf = async (side: Side): Promise<CountsByModel> =>
+        new Map(
+          await Promise.all(
+            this.contests.map(
+              async (each) =>
+                [each.entry.model.name, await counters[side].read(each.counters[side])] as const,
+            ),
+          ),
+        );
+
+      lab.progress('running the traces');
+      const counts = await lab.timed('run', async () => {
+        const removed = await countsOf('removed');
+        const reaching = changes && modelsReaching(files, removed);
+        await Promise.all(
+          this.contests.map((each) =>
+            each.runAfter(guests.added, scratch, reaching?.has(each.entry.model.name) ?? true),
+          ),
+        );
+        return { removed, added: await countsOf('added') };
+      });
+      lab.progress('shrinking and repeating what they showed');
+      const { comparison, findings } = await lab.timed('shrink', async () => {
+        const merged = mergeComparisons(
+          await Promise.all(this.contests.map((each) => each.conclude())),
+        );
+        const explained = merged.findings.map((finding) => {
+          const entry = driven.find(({ model }) => model.name === finding.model)!;
+          return explain(finding, entry, { lab, guests, counters, files, scratch });
+        });
+        return { comparison: merged, findings: await Promise.all(explained) };
+      });
+
+      const coverage = changes && coverageOf(files, counts);
+      const reason =
+        verdictOf(comparison) === 'unchanged' ? whyNotCovered(coverage, driven.length) : undefined;
+      return {
+        verdict: reason ? 'not-covered' : verdictOf(comparison),
+        evidence: driven.length > 0 ? 'kernel' : 'none',
+        reason,
+        kernel: [...new Set([before.kernel.version, kernel.version])].join(' and '),
+        ...kernel.profile,
+        ...comparison,
+        findings,
+        coverage,
+        warnings: newWarnings(before.kernel.warnings, kernel.warnings),
+        skipped: skipped.filter(({ model }) => hasDriver(this.entries, model)),
+        notes: lab.notes,
+        seconds: lab.seconds(),
+      };
+    });
+  }
+}
+
+const hasDriver = (entries: readonly Entry[], name: Skipped['model']): boolean =>
+  entries.some(({ model, driver }) => model.name === name && driver);
+
+function whyNotCovered(coverage: Coverage | undefined, models: number): string | undefined {
+  if (models === 0) return 'No model can run on this kernel.';
+  if (!coverage)
+    return 'No difference was seen, but the trees differ in too many files to tell what ran.';
+  if (coverage.gaps.length > 0)
+    return 'No difference was seen, but some of the changed code never ran.';
+  const reachesKernel = coverage.lines.some(
+    ({ path, status }) => /\.[ch]$/.test(path) && status !== 'not-compiled',
+  );
+  return coverage.lines.length > 0 && !reachesKernel
+    ? 'Nothing that the patch changes goes into the kernel.'
+    : undefined;
+}
+
+interface Setting {
+  readonly lab: Lab;
+  readonly guests: Readonly<Record<Side, Guest>>;
+  readonly counters: Readonly<Record<Side, LineCounter>>;
+  readonly files: readonly ChangedFile[];
+  readonly scratch: string;
+}
+
+/** Adds a crash's stack, the changed lines that the trace runs through, and a reproducer. */
+async function explain(
+  finding: Finding,
+  entry: DrivenEntry,
+  { lab, guests, counters, files, scratch }: Setting,
+): Promise<KernelFinding> {
+  const { change, crash, parameters, property, model } = finding;
+  const trace = { parameters, events: unrolled(finding) };
+  const countsOf = async (side: Side): Promise<CountsByModel> => {
+    if (change === 'still-violated' || !files.some((file) => file.side === side)) return new Map();
+    const folder = mkdtempSync(join(scratch, 'finding-'));
+    if (!crash || crash.kind === 'warning')
+      await kernelSubject(guests[side], entry.driver, folder).run([trace]);
+    return new Map([[model, await counters[side].read([folder])]]);
+  };
+  const [removed, added] = await Promise.all([countsOf('removed'), countsOf('added')]);
+  const lines = coverageOf(files, { removed, added }).lines.filter(
+    ({ status }) => status === 'ran',
+  );
+  const crashed = guests[change === 'fixed' ? 'removed' : 'added'].kernel;
+  return {
+    ...finding,
+    lines: lines.map(({ side, path, line }) => ({ side, path, line })),
+    stack: crash && (await symbolise(crashed, crash.report, scratch)),
+    reproducer: lab.options.reproducers
+      ? await reproduce(entry, trace, property, [guests.removed, guests.added])
+      : undefined,
+  };
+}

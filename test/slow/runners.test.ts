@@ -1,0 +1,59 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { SHARED, patchwitnessJson } from '../support/cli.ts';
+import { diffOf, kernelTree } from '../support/trees.ts';
+
+const tree = kernelTree('6.12');
+const review = (edits, ...flags) =>
+  patchwitnessJson(['review', '-', '--tree', tree, '--model', 'reuseport', ...flags], {
+    input: diffOf(tree, edits),
+  });
+
+test('QEMU counts lines too', () => {
+  const result = review(
+    [['net/ipv4/inet_hashtables.c', 'inet_lhash2_lookup', /score > hiscore/, 'hiscore < score']],
+    '--runner',
+    'qemu',
+    '--set',
+    'changes=0',
+  );
+  expect(result).toMatchObject({ verdict: 'unchanged', runner: 'qemu' });
+  expect(result.coverage.lines.map(({ status }) => status)).toEqual(['ran', 'ran']);
+});
+
+test('QEMU gives the v2 patch the verdict that User-Mode Linux gives it', () => {
+  const thread = join(SHARED, 'documents/001_cf5942b1c13e4867.txt');
+  const { verdict, runner, findings } = patchwitnessJson([
+    'review',
+    thread,
+    '--tree',
+    tree,
+    '--runner',
+    'qemu',
+    '--model',
+    'reuseport',
+  ]);
+  expect({ verdict, runner }).toEqual({ verdict: 'regression', runner: 'qemu' });
+  const changes = findings
+    .filter(({ property }) => property === 'best-listener-wins')
+    .map(({ change }) => change);
+  expect(changes).toEqual(expect.arrayContaining(['broken', 'fixed']));
+});
+
+test('--sanitize finds a read past the end of a group', () => {
+  const edits = [
+    [
+      'net/core/sock_reuseport.c',
+      'reuseport_add_sock',
+      /\t__reuseport_add_sock\(/,
+      '\tREAD_ONCE(reuse->socks[reuse->max_socks]);\n$&',
+    ],
+  ];
+  const { verdict, findings } = review(edits, '--sanitize', '--set', 'changes=0', '--walks', '0');
+  expect(verdict).toBe('regression');
+  expect(findings[0]).toMatchObject({
+    crash: { kind: 'sanitizer' },
+    trace: [{ type: 'listen' }, { type: 'listen' }],
+  });
+  expect(findings[0].stack[0]).toMatch(/^reuseport_add_sock /);
+});
