@@ -19,6 +19,8 @@ export interface Variant {
   readonly model: Model;
   readonly name: string;
   readonly machine: AnyStateMachine;
+  /** What it differs from. Today's kernel has none. */
+  readonly base?: Variant;
 }
 
 export const CURRENT = 'current';
@@ -59,7 +61,7 @@ export function defineVariant<M extends AnyStateMachine>(
       }
     }
   }
-  return { model, name, machine: base.machine.provide({ guards, actions }) };
+  return { model, name, base, machine: base.machine.provide({ guards, actions }) };
 }
 
 export function variantId(variant: Variant): string {

@@ -1,3 +1,4 @@
+import { checkCases } from '../report/cases.ts';
 import { checkText } from '../report/check-text.ts';
 import type { Catalogue } from '../review/catalogue.ts';
 import { type CheckReport, checkExpectations, checkReport } from '../review/expectations.ts';
@@ -14,7 +15,7 @@ export async function run(references: string[], flags: Flags): Promise<number> {
     references.length > 0
       ? checkVariants(references, catalogue, flags)
       : checkAll(catalogue, flags);
-  writeReport(report, checkText, flags);
+  writeReport(report, checkText, flags, checkCases);
   if (report.ok) return EXIT.ok;
   const failed = report.expectations
     ? report.expectations.some(({ status }) => status === 'missed')

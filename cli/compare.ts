@@ -43,7 +43,9 @@ export async function run(args: string[], flags: Flags): Promise<number> {
 
 /** Some patches are here because they were wrong, so a regression among them is no failure. */
 function compareAll(catalogue: Catalogue, flags: Flags): number {
-  if (flags.saveTraces) throw new UsageError('--save-traces needs one patch to be named.');
+  if (flags.saveTraces ?? flags.baseline ?? !['text', 'json'].includes(flags.format)) {
+    throw new UsageError('Name one patch for that: the overview of all is only text or JSON.');
+  }
   const options = optionsFrom(flags, catalogue.models);
   const patches = catalogue.entries.flatMap((entry) => {
     const runs = new ModelRuns(entry, options);

@@ -1,5 +1,6 @@
 import { UsageError } from '../checker/errors.ts';
 import { openTree } from '../kernel/tree.ts';
+import { conformCases } from '../report/cases.ts';
 import { conformText } from '../report/conform-text.ts';
 import { conformTree } from '../review/conformance.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
@@ -20,7 +21,7 @@ export async function run(names: string[], flags: Flags): Promise<number> {
     entries.map(({ model }) => model),
   );
   const report = await conformTree(openTree(tree), entries, options);
-  writeReport(report, conformText, flags);
+  writeReport(report, conformText, flags, conformCases);
   if (report.ok) return EXIT.ok;
   return report.models.some(({ mismatches }) => mismatches.length > 0)
     ? EXIT.failed

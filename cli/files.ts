@@ -1,4 +1,11 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { getSystemErrorMap } from 'node:util';
@@ -37,6 +44,13 @@ export function writeText(path: string, text: string): void {
   } catch (error) {
     throw cannot('write', path, error);
   }
+}
+
+/** For a file whose old content must survive a failure halfway. */
+export function replaceText(path: string, text: string): void {
+  const target = existsSync(path) ? realpathSync(path) : path;
+  writeText(`${target}.${process.pid}.new`, text);
+  renameSync(`${target}.${process.pid}.new`, target);
 }
 
 export function shellWord(word: string): string {

@@ -19,6 +19,10 @@ export interface Flags {
   readonly sanitize?: boolean;
   readonly allowBuildChanges?: boolean;
   readonly git?: string;
+  readonly each?: boolean;
+  readonly baseline?: string;
+  readonly accept?: string;
+  readonly url?: string;
   readonly reproducer?: string;
   readonly reproducers?: string;
   readonly saveTraces?: string;
@@ -55,6 +59,9 @@ export function repeatable(flags: string, description: string): Option {
     text,
   ]);
 }
+
+export const TEST_FORMATS = ['text', 'json', 'ktap', 'junit'];
+export const RESULT_FORMATS = [...TEST_FORMATS, 'mail', 'html', 'markdown', 'b4', 'patchwork'];
 
 export function outputFlags(formats: readonly string[] = ['text', 'json']): Option[] {
   return [
@@ -114,6 +121,10 @@ export function allowBuildChangesFlag(): Option {
 export function findingFlags(): Option[] {
   return [
     repeatable('--model <name>', 'with --tree: run only this model'),
+    ...outputFlags(RESULT_FORMATS),
+    new Option('--url <url>', 'for b4 and patchwork: where the full report will be'),
+    new Option('--baseline <file>', 'accepted findings, which then do not fail'),
+    new Option('--accept <reason>', "add this run's broken findings to the baseline"),
     new Option('--save-traces <dir>', "write each finding's trace here, for replay"),
     new Option('--reproducers <dir>', 'with --tree: write each finding here as a C selftest'),
   ];

@@ -1,4 +1,7 @@
+import type { Case } from '../report/cases.ts';
 import { json } from '../report/json.ts';
+import { junit } from '../report/junit.ts';
+import { ktap } from '../report/ktap.ts';
 import { type Paint, painter } from '../report/paint.ts';
 import { writeText } from './files.ts';
 import type { Flags } from './flags.ts';
@@ -21,10 +24,27 @@ export function write(text: string, { output }: Flags): void {
   }
 }
 
+/** Undefined, unless the format is one of a test runner. */
+export function casesIn(
+  format: string,
+  suite: string,
+  cases: () => readonly Case[],
+): string | undefined {
+  if (format === 'ktap') return ktap(cases());
+  return format === 'junit' ? junit(suite, cases()) : undefined;
+}
+
 export function writeReport<T extends object>(
   report: T,
   asText: (report: T, paint: Paint) => string,
   flags: Flags,
+  asCases: (report: T) => readonly Case[] = () => [],
 ): void {
-  write(flags.format === 'json' ? json(report) : asText(report, paintFor(flags)), flags);
+  if (flags.format === 'json') write(json(report), flags);
+  else
+    write(
+      casesIn(flags.format, 'patchwitness', () => asCases(report)) ??
+        asText(report, paintFor(flags)),
+      flags,
+    );
 }

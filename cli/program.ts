@@ -1,6 +1,8 @@
 import { Command, Option } from 'commander';
+import { UsageError } from '../checker/errors.ts';
 import {
   type Flags,
+  TEST_FORMATS,
   findingFlags,
   outputFlags,
   repeatable,
@@ -27,29 +29,35 @@ const subcommands = (): Subcommand[] => [
     options: [
       ...kernelFlags(),
       new Option('--git <range>', 'review these commits of the tree, not mail'),
+      new Option('--each', 'with --tree: judge every step of a series'),
       allowBuildChangesFlag(),
-      ...outputFlags(),
       ...findingFlags(),
       ...searchFlags(),
     ],
     load: () => import('./review.ts'),
   },
   {
+    usage: 'inspect <files...>',
+    summary: 'what the input holds, without checking it',
+    options: outputFlags(),
+    load: () => import('./inspect.ts'),
+  },
+  {
     usage: 'compare [patch-or-variants...]',
     summary: 'compare a built-in patch, two variants, two trees, or every patch',
-    options: [...kernelFlags(), ...outputFlags(), ...findingFlags(), ...searchFlags()],
+    options: [...kernelFlags(), ...findingFlags(), ...searchFlags()],
     load: () => import('./compare.ts'),
   },
   {
     usage: 'check [models...]',
     summary: 'check the properties of MODEL[@VARIANT], or every expectation',
-    options: [...outputFlags(), ...searchFlags()],
+    options: [...outputFlags(TEST_FORMATS), ...searchFlags()],
     load: () => import('./check.ts'),
   },
   {
     usage: 'conform [models...]',
     summary: 'does this kernel behave as the models say?',
-    options: [...kernelFlags(), ...outputFlags(), ...searchFlags()],
+    options: [...kernelFlags(), ...outputFlags(TEST_FORMATS), ...searchFlags()],
     load: () => import('./conform.ts'),
   },
   {
@@ -104,7 +112,12 @@ export function createProgram(): Command {
     const command = program.command(usage).description(summary);
     options.forEach((option) => command.addOption(option));
     command.action(async () => {
-      const code = await (await load()).run(command.args, command.opts());
+      const flags = command.opts<Flags>();
+      if (flags.accept !== undefined && !(flags.baseline && flags.accept.trim())) {
+        throw new UsageError('--accept needs a reason, and a --baseline file to write it to.');
+      }
+      if (flags.baseline) await (await import('./write-result.ts')).readBaseline(flags);
+      const code = await (await load()).run(command.args, flags);
       process.exitCode ??= code;
     });
   }

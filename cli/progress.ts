@@ -22,3 +22,8 @@ export function clearProgress(): void {
   if (shown) process.stderr.write('\r\x1b[K');
   shown = false;
 }
+
+export function warn(text: string): void {
+  clearProgress();
+  process.stderr.write(`patchwitness: ${text}\n`);
+}

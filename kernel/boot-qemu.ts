@@ -13,7 +13,7 @@ const KERNEL_ARGUMENTS = [
   'unknown_nmi_panic',
   // The clock's watchdog would wake the guest twice in every virtual second.
   'tsc=reliable',
-  'no_timer_check',
+  'no_timer_check tsc_early_khz=1000000 lpj=10000000',
 ];
 
 export const qemu: Machine = {
@@ -22,8 +22,9 @@ export const qemu: Machine = {
     ...'-nodefaults -no-user-config -nic none -display none -no-reboot -cpu qemu64,+rdrand'.split(
       ' ',
     ),
-    // Time counts instructions, and jumps when the guest is idle.
-    ...'-accel tcg -icount shift=0,sleep=off'.split(' '),
+    // Time counts instructions, and jumps when the guest is idle. A faster guest would spend
+    // seconds of ours in the loops that calibrate its timers.
+    ...'-accel tcg -icount shift=2,sleep=off'.split(' '),
     ...'-serial stdio -debugcon file:counters -monitor unix:monitor,server,nowait'.split(' '),
     ...['-m', String(memoryMib), '-kernel', image, '-initrd', 'initrd'],
     ...['-append', [...KERNEL_ARGUMENTS, ...kernelArguments].join(' ')],

@@ -98,7 +98,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     [...(tree.overlay ?? []), ...build.edits],
     scope,
   );
-  const sources = applyEdits(patched, mendsFor(patched), scope);
+  const sources = applyEdits(patched, mendsFor(patched, profile), scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];

@@ -13,7 +13,7 @@ export interface ByProducts {
 }
 
 export const WARNINGS_SUFFIX = '.warnings';
-const HOST_FOLDERS = /^(scripts|tools|usr|arch\/[^/]+\/tools)\//;
+const HOST_FOLDERS = /^(scripts|usr|arch\/[^/]+\/tools)\//;
 
 /** Also copies gcov's notes into `notes`. */
 export function collectByProducts(objectsFolder: string, notes: string): ByProducts {
@@ -29,7 +29,8 @@ export function collectByProducts(objectsFolder: string, notes: string): ByProdu
     }
     if (path.endsWith(WARNINGS_SUFFIX))
       splitWarnings(fs.readFileSync(file, 'utf8')).forEach((each) => warnings.add(each));
-    const isCommand = basename(path).startsWith('.') && path.endsWith('.cmd');
+    // tools/ has a build of its own, whose paths count from elsewhere. All of it is guarded by name.
+    const isCommand = /^\..*\.cmd$/.test(basename(path)) && !path.startsWith('tools/');
     if (isCommand && (HOST_FOLDERS.test(path) || !/\.[oa]\.cmd$/.test(path))) {
       hostInputsIn(fs.readFileSync(file, 'latin1')).forEach((input) => hostInputs.add(input));
     }

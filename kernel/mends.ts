@@ -1,14 +1,36 @@
+import type { Profile, Runner } from './profile.ts';
 import type { Edit, Sources } from './sources.ts';
 
-const LINKER_SCRIPT = 'arch/um/include/asm/common.lds.S';
+interface Mend {
+  readonly runner: Runner;
+  readonly path: string;
+  mend(source: string): string;
+}
 
-/**
- * The changes that our copy of a tree needs. gcc gives the destructor that writes coverage counts
- * a priority, and so a section which User-Mode Linux's linker script does not collect.
- */
-export function mendsFor(sources: Sources): Edit[] {
-  const script = sources.get(LINKER_SCRIPT)?.read().toString('latin1');
-  if (script === undefined || script.includes('.fini_array.*')) return [];
-  const content = script.replace('*(.fini_array)', '*(.fini_array.*) $&');
-  return [{ path: LINKER_SCRIPT, content }];
+const MENDS: readonly Mend[] = [
+  {
+    // gcc gives the destructor that writes coverage counts a priority, and so a section which
+    // User-Mode Linux's linker script does not collect.
+    runner: 'uml',
+    path: 'arch/um/include/asm/common.lds.S',
+    mend: (source) =>
+      source.includes('.fini_array.*')
+        ? source
+        : source.replace('*(.fini_array)', '*(.fini_array.*) $&'),
+  },
+  {
+    // QEMU's APIC timer runs at 1 GHz. Measuring that would take most of each boot.
+    runner: 'qemu',
+    path: 'arch/x86/kernel/apic/apic.c',
+    mend: (source) =>
+      source.replace(/^(unsigned int lapic_timer_period)[^;]*;/m, '$1 = 1000000000 / HZ;'),
+  },
+];
+
+/** The changes that our copy of a tree needs. */
+export function mendsFor(sources: Sources, profile: Profile): Edit[] {
+  return MENDS.filter(({ runner }) => runner === profile.runner).flatMap(({ path, mend }) => {
+    const source = sources.get(path)?.read().toString('latin1');
+    return source === undefined ? [] : [{ path, content: mend(source) }];
+  });
 }

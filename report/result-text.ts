@@ -1,25 +1,23 @@
 import type { Finding } from '../checker/comparison.ts';
 import type { KernelFinding, Result } from '../review/result.ts';
-import { coveragePhrases } from './coverage-text.ts';
 import { type Paint, painted } from './paint.ts';
-import { boundPhrase, evidencePhrase, measurePhrase } from './phrases.ts';
 import { hanging, oneLine, paragraphs } from './plain.ts';
-import { traceLines } from './trace-text.ts';
+import { bareDifferences, facts, findingName } from './summary.ts';
+import { findingLines, traceLines } from './trace-text.ts';
 
 /** The command that replays each finding, for those that were saved. */
 export type Replays = ReadonlyMap<Finding, string>;
 
 export function resultText(result: Result, paint: Paint, replays: Replays = new Map()): string {
-  const { verdict, title, reason, log, findings, differences } = result;
+  const { verdict, title, reason, log, findings } = result;
   const news = findings.filter(({ change }) => change !== 'still-violated');
   const old = findings.filter(({ change }) => change === 'still-violated');
-  const unexplained = differences.filter(({ model }) => !news.some((each) => each.model === model));
   return paragraphs([
     painted(paint, hanging(`${verdict}  `, oneLine(title))),
     reason ? hanging('  ', reason) : [],
     log ? hanging('    ', log) : [],
     ...news.flatMap((finding) => findingText(finding, paint, replays.get(finding))),
-    ...unexplained.flatMap((difference) => [
+    ...bareDifferences(result).flatMap((difference) => [
       painted(paint, hanging('changed  ', `${difference.model}: the observations differ`)),
       traceLines(difference),
     ]),
@@ -32,41 +30,14 @@ export function resultText(result: Result, paint: Paint, replays: Replays = new 
         ),
       ),
     ),
-    [
-      ...labelled('not covered', result.coverage?.gaps ?? []),
-      ...labelled('coverage', result.coverage ? coveragePhrases(result.coverage) : []),
-      ...labelled('new warning', result.warnings ?? []),
-      ...labelled(
-        'skipped',
-        (result.skipped ?? []).map(({ model, reason }) => `${model}: ${reason}`),
-      ),
-      ...labelled('measures', result.measures.map(measurePhrase)),
-      ...labelled('evidence', [evidencePhrase(result)]),
-      ...labelled('bounds', result.bounds.map(boundPhrase)),
-      ...labelled('unfinished', result.incomplete),
-      ...labelled(
-        'time',
-        result.seconds
-          ? [
-              Object.entries(result.seconds)
-                .map(([phase, time]) => `${phase} ${time} s`)
-                .join(', '),
-            ]
-          : [],
-      ),
-      ...labelled('note', result.notes),
-    ],
+    facts(result).flatMap(([label, items]) => labelled(label, items)),
   ]);
 }
 
 function findingText(finding: KernelFinding, paint: Paint, replay: string | undefined): string[][] {
-  const { change, model, property, statement, complaint, stack = [] } = finding;
-  const label = `${change}  `;
   return [
-    painted(paint, hanging(label, `${model}: ${property}\n${statement}`)),
-    traceLines(finding),
-    hanging(change === 'fixed' ? '     before: ' : '     after: ', complaint),
-    stack.length > 0 ? hanging('     in ', stack.join('\n')) : [],
+    painted(paint, hanging(`${finding.change}  `, `${findingName(finding)}\n${finding.statement}`)),
+    findingLines(finding),
     // Never wrapped, so that it can be pasted.
     replay ? [`     replay: ${oneLine(replay)}`] : [],
   ];

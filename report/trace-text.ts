@@ -1,4 +1,5 @@
 import type { Witness } from '../checker/witness.ts';
+import type { KernelFinding } from '../review/result.ts';
 import { loopPhrase, sameSeen, seenLines } from './phrases.ts';
 import { COLUMNS, hanging } from './plain.ts';
 
@@ -28,4 +29,16 @@ export function traceLines(
           ...under(sides[1].padEnd(width), seenLines(after)),
         ]),
   ]);
+}
+
+/** The trace, and what is wrong at its end. */
+export function findingLines(finding: KernelFinding, columns = COLUMNS): string[] {
+  const { change, complaint, stack = [], accepted } = finding;
+  return [
+    ...traceLines(finding, undefined, columns),
+    '',
+    ...hanging(change === 'fixed' ? '     before: ' : '     after: ', complaint, columns),
+    ...stack.flatMap((frame) => hanging('       ', frame, columns)),
+    ...(accepted ? hanging('     accepted: ', accepted, columns) : []),
+  ];
 }

@@ -12,6 +12,8 @@ export interface Entry {
   readonly patches: readonly Patch[];
   /** Without one, the model cannot be run on a real kernel. */
   readonly driver?: Driver;
+  /** The TypeScript files of the machine, and of the patches. */
+  readonly sources: { readonly model: readonly string[]; readonly patches: readonly string[] };
 }
 
 export function variantsOf({ model, patches }: Entry): Variant[] {

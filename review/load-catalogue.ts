@@ -10,6 +10,7 @@ import { Catalogue, type Entry } from './catalogue.ts';
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 // ".js" in dist/, and ".ts" when run from the source.
 const EXTENSION = extname(import.meta.url);
+const SOURCE_ROOT = EXTENSION === '.ts' ? ROOT : join(ROOT, '..');
 
 /** The built-in models. They are found by their folders, so adding one edits no list. */
 export async function loadCatalogue(): Promise<Catalogue> {
@@ -31,8 +32,21 @@ async function loadEntry(name: string): Promise<Entry> {
         .filter((file) => file.endsWith(EXTENSION))
         .map((file) => load<Patch>(join(folder, file))),
     ),
+    sources: {
+      model: sourcesIn('models', name).filter((path) => !path.endsWith('driver.ts')),
+      patches: sourcesIn('patches', name),
+    },
     driver: existsSync(driver) ? await load<Driver>(driver) : undefined,
   };
+}
+
+function sourcesIn(...parts: string[]): string[] {
+  const folder = join(SOURCE_ROOT, ...parts);
+  return existsSync(folder)
+    ? readdirSync(folder)
+        .filter((file) => file.endsWith('.ts'))
+        .map((file) => join(folder, file))
+    : [];
 }
 
 async function load<T>(path: string): Promise<T> {

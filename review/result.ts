@@ -16,8 +16,19 @@ export interface KernelFinding extends Finding {
   readonly lines?: readonly Pick<CoveredLine, 'side' | 'path' | 'line'>[];
   /** Of a crash, innermost call first. */
   readonly stack?: readonly string[];
+  /** The reason for which the baseline accepts it. */
+  readonly accepted?: string;
   /** A stand-alone C program. */
   readonly reproducer?: string;
+}
+
+export interface SeriesStep {
+  /** From 1. */
+  readonly index: number;
+  readonly subject: string;
+  readonly verdict: Verdict;
+  readonly reason?: string;
+  readonly findings: readonly KernelFinding[];
 }
 
 /** What `review` and `compare` answer. */
@@ -39,6 +50,8 @@ export interface Result extends Comparison {
   readonly sanitize?: boolean;
   /** Of `build-failed`: whether the tree builds without the patch. */
   readonly baseBuilds?: boolean;
+  /** With `--each`: every patch of the series, against the tree as the one before it left it. */
+  readonly series?: readonly SeriesStep[];
   readonly placements?: readonly Placement[];
   readonly coverage?: Coverage;
   /** The compiler's new warnings. */
@@ -65,4 +78,17 @@ export const EXIT = { ok: 0, failed: 1, usage: 2, undecided: 3 } as const;
 export function exitCodeOf(verdict: Verdict): number {
   if (verdict === 'regression') return EXIT.failed;
   return ['fix', 'changed', 'unchanged'].includes(verdict) ? EXIT.ok : EXIT.undecided;
+}
+
+/** As the verdict's, except that a regression whose findings are all accepted does not fail. */
+export function exitCodeFor({ verdict, findings, series = [], incomplete }: Result): number {
+  const broken = [...findings, ...series.flatMap((step) => step.findings)].filter(
+    ({ change }) => change === 'broken',
+  );
+  if (verdict !== 'regression' || broken.length === 0 || broken.some(({ accepted }) => !accepted))
+    return exitCodeOf(verdict);
+  const undecided =
+    incomplete.length > 0 ||
+    series.some((step) => ['build-failed', 'incomplete'].includes(step.verdict));
+  return undecided ? EXIT.undecided : EXIT.ok;
 }

@@ -1,6 +1,9 @@
 /* Calls that block get a thread each, so that the wire can run meanwhile. */
 #include "agent.h"
 
+/* Long enough for another thread to run until it blocks. */
+#define TURN_MS 5
+
 struct call {
 	pthread_t thread;
 	int sock, port;
@@ -60,7 +63,7 @@ static long start_call(int number, int sock, const char *address, int port)
 		return -EAGAIN;
 	}
 	calls[number] = call;
-	return sleep_ms(1);
+	return sleep_ms(TURN_MS);
 }
 
 long start_close(int call, int sock)
@@ -97,7 +100,7 @@ long interrupt_call(int number)
 	if (!calls[number] || calls[number]->finished)
 		return -ESRCH;
 	pthread_kill(calls[number]->thread, SIGUSR1);
-	return sleep_ms(1);
+	return sleep_ms(TURN_MS);
 }
 
 void forget_calls(void)

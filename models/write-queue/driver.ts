@@ -93,7 +93,7 @@ export default defineDriver(writeQueue, {
             if (event.does !== 'send') script.close(SOCKETS.server);
             script.forward(HOSTS.server);
             // A close() that this wakes must get its turn.
-            if (linger !== undefined) script.sleep(1);
+            if (linger !== undefined) script.sleep(5);
             return look();
         }
       },

@@ -1,10 +1,10 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { MAIN, patchwitnessJson, scratchFolder } from '../support/cli.ts';
+import { MAIN, ROOT, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
@@ -64,6 +64,25 @@ test('--git reviews commits, whatever is checked out, and writes nothing', () =>
     title: 'Spare the last member',
   });
   expect(stateOf(checkout)).toBe(before);
+});
+
+test('the nipa check fails the same commit, with one line of summary', () => {
+  const env = {
+    ...process.env,
+    BRANCH_BASE: 'HEAD~1',
+    RESULTS_DIR: scratch.path,
+    DESC_FD: '3',
+    PATCHWITNESS: `${process.execPath} ${MAIN}`,
+    PATCHWITNESS_FLAGS: SMALL.join(' '),
+  };
+  const { status, output } = spawnSync(join(ROOT, 'contrib/nipa/patchwitness.sh'), {
+    cwd: checkout,
+    env,
+    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+    encoding: 'utf8',
+  });
+  expect(status).toBe(1);
+  expect(output[3]).toMatch(/^regression: .*every-member-is-reachable.*\n$/);
 });
 
 test('a tree that does not build by itself is not blamed on the patch, and is left as it was', () => {

@@ -1,0 +1,95 @@
+import { spawnSync } from 'node:child_process';
+import { currentVariant } from '../checker/variant.ts';
+import type { Mailbox, MailPatch } from '../mail/read.ts';
+import { resultCases } from '../report/cases.ts';
+import { b4Check, patchworkCheck } from '../report/checks.ts';
+import { json } from '../report/json.ts';
+import { markdown } from '../report/markdown.ts';
+import { type Replays, resultText } from '../report/result-text.ts';
+import type { Catalogue } from '../review/catalogue.ts';
+import { loadCatalogue } from '../review/load-catalogue.ts';
+import type { Result } from '../review/result.ts';
+import type { Flags } from './flags.ts';
+import { casesIn, paintFor } from './output.ts';
+import { warn } from './progress.ts';
+
+export async function renderResult(
+  result: Result,
+  flags: Flags,
+  patches: readonly MailPatch[],
+  replays: Replays,
+): Promise<string> {
+  switch (flags.format) {
+    case 'json':
+      return json(result);
+    case 'markdown':
+      return markdown(result);
+    case 'b4':
+      return b4Check(result, flags.url);
+    case 'patchwork':
+      return patchworkCheck(result, flags.url);
+    case 'mail':
+      return renderMail(result, patches, await loadCatalogue());
+    case 'html':
+      return renderHtml(result, patches, await loadCatalogue());
+    default:
+      return (
+        casesIn(flags.format, result.title, () => resultCases(result)) ??
+        resultText(result, paintFor(flags), replays)
+      );
+  }
+}
+
+async function renderMail(
+  result: Result,
+  patches: readonly MailPatch[],
+  catalogue: Catalogue,
+): Promise<string> {
+  const [{ mailReply }, { isDeliverable, recipientsOf }] = await Promise.all([
+    import('../report/mail.ts'),
+    import('../report/mail-headers.ts'),
+  ]);
+  const { text, patch } = mailReply(result, patches, catalogue.models, gitIdentity());
+  const { to = [], cc = [] } = patch ? recipientsOf(patch) : {};
+  const lost = [...to, ...cc].filter((each) => !isDeliverable(each)).length;
+  if (lost > 0)
+    warn(`${lost} of the mail's addresses are hidden or malformed, and are left out of the reply.`);
+  if (!to.some(isDeliverable)) warn('The reply has no To: header. Pass --to to git send-email.');
+  return text;
+}
+
+function gitIdentity(): Mailbox | undefined {
+  const [name = '', address = ''] = ['name', 'email'].map((key) =>
+    spawnSync('git', ['config', `user.${key}`], { encoding: 'utf8' }).stdout?.trim(),
+  );
+  return address ? { name, address } : undefined;
+}
+
+async function renderHtml(
+  result: Result,
+  patches: readonly MailPatch[],
+  catalogue: Catalogue,
+): Promise<string> {
+  const [{ htmlPage }, { placedHunks }, { chartOf }] = await Promise.all([
+    import('../report/html/page.ts'),
+    import('../review/blame.ts'),
+    import('../review/chart.ts'),
+  ]);
+  const [before, after] = result.variants?.map((reference) => catalogue.variant(reference)) ?? [];
+  const variantSource =
+    before &&
+    after &&
+    (await import('../review/source/decisions.ts')).differingSource(
+      catalogue.entry(after.model.name),
+      before,
+      after,
+    );
+  return htmlPage(result, {
+    hunks: placedHunks(patches, result),
+    variantSource,
+    chartOf(witness) {
+      const model = catalogue.models.find(({ name }) => name === witness.model);
+      return model && chartOf(after ?? currentVariant(model), witness);
+    },
+  });
+}

@@ -1,0 +1,81 @@
+import type { ConformReport } from '../review/conformance.ts';
+import type { CheckReport } from '../review/expectations.ts';
+import type { Result } from '../review/result.ts';
+import { facts, findingName, headline, standing } from './summary.ts';
+import { findingLines, traceLines } from './trace-text.ts';
+
+/** A report as a test runner would put it, for KTAP and JUnit. */
+export interface Case {
+  readonly name: string;
+  /** `known` is a failure that is not held against the patch. */
+  readonly status: 'pass' | 'fail' | 'known' | 'skip';
+  readonly message: string;
+  readonly detail: readonly string[];
+}
+
+export function resultCases(result: Result): Case[] {
+  const ofFindings = result.findings.map((finding): Case => {
+    const { change, accepted, complaint } = finding;
+    return {
+      name: `${findingName(finding)} is ${change}`,
+      status: change === 'fixed' ? 'pass' : change === 'broken' && !accepted ? 'fail' : 'known',
+      message: accepted ? `accepted: ${accepted}` : complaint,
+      detail: change === 'still-violated' ? [] : findingLines(finding),
+    };
+  });
+  const verdict: Case = {
+    name: 'verdict',
+    status: ({ pass: 'pass', warn: 'skip', fail: 'fail' } as const)[standing(result)],
+    message: headline(result),
+    detail: [
+      `patch: ${result.title}`,
+      ...(result.log?.split('\n').map((line) => `log: ${line}`) ?? []),
+      ...facts(result).flatMap(([label, items]) => items.map((item) => `${label}: ${item}`)),
+    ],
+  };
+  return [...ofFindings, verdict];
+}
+
+export function checkCases({ results, expectations }: CheckReport): Case[] {
+  if (expectations) {
+    const statuses = { met: 'pass', missed: 'fail', unknown: 'skip' } as const;
+    return expectations.map(({ id, status, problems }) => ({
+      name: id,
+      status: statuses[status],
+      message: problems.join('; '),
+      detail: [],
+    }));
+  }
+  return results.flatMap(({ model, variant, properties, incomplete }) =>
+    properties.map((property) => ({
+      name: `${model}@${variant}: ${property.name}`,
+      status: ({ holds: 'pass', violated: 'fail', unknown: 'skip' } as const)[property.status],
+      message: property.complaint ?? incomplete ?? '',
+      detail: traceLines(property),
+    })),
+  );
+}
+
+export function conformCases({ models, skipped }: ConformReport): Case[] {
+  return [
+    ...models.map(({ model, mismatches, incomplete, transitions, transitionsCovered }): Case => ({
+      name: model,
+      status:
+        mismatches.length > 0
+          ? 'fail'
+          : incomplete.length > 0 || transitionsCovered < transitions
+            ? 'skip'
+            : 'pass',
+      message: [`${transitionsCovered} of ${transitions} transitions covered`, ...incomplete].join(
+        '; ',
+      ),
+      detail: mismatches.flatMap((mismatch) => traceLines(mismatch, ['model', 'kernel'])),
+    })),
+    ...skipped.map(({ model, reason }): Case => ({
+      name: model,
+      status: 'skip',
+      message: reason,
+      detail: [],
+    })),
+  ];
+}

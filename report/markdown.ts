@@ -1,0 +1,48 @@
+import type { Result } from '../review/result.ts';
+import { oneLine, paragraphs, printable } from './plain.ts';
+import { bareDifferences, facts, findingName, findingsThat } from './summary.ts';
+import { findingLines, traceLines } from './trace-text.ts';
+
+/** Code is the only place where Markdown makes no links, mentions or HTML of a stranger's text. */
+function fenceFor(text: string, least: number): string {
+  return '`'.repeat(
+    (text.match(/`+/g) ?? []).reduce((longest, run) => Math.max(longest, run.length + 1), least),
+  );
+}
+
+function code(text: string): string {
+  const fence = fenceFor(text, 1);
+  return `${fence} ${oneLine(text)} ${fence}`;
+}
+
+function block(lines: readonly string[]): string[] {
+  const text = printable(lines.join('\n'));
+  const fence = fenceFor(text, 3);
+  return lines.length > 0 ? [`${fence}text`, text, fence] : [];
+}
+
+export function markdown(result: Result): string {
+  const { verdict, title, reason, log } = result;
+  const old = findingsThat(result, 'still-violated');
+  return paragraphs([
+    [`## patchwitness: ${verdict}`],
+    [`Patch: ${code(title)}`],
+    block([reason, log].filter((text) => text !== undefined)),
+    ...[...findingsThat(result, 'broken'), ...findingsThat(result, 'fixed')].flatMap((finding) => [
+      [`### ${finding.change === 'broken' ? 'Broken' : 'Fixed'}: ${code(findingName(finding))}`],
+      block([finding.statement, '', ...findingLines(finding)]),
+    ]),
+    ...bareDifferences(result).flatMap((difference) => [
+      [`### Changed: ${code(difference.model)}`],
+      block(traceLines(difference)),
+    ]),
+    old.length > 0
+      ? [
+          `Violated with and without the patch: ${old.map((finding) => code(findingName(finding))).join(', ')}`,
+        ]
+      : [],
+    ['<details><summary>Evidence, coverage and bounds</summary>'],
+    block(facts(result).flatMap(([label, items]) => items.map((item) => `${label}: ${item}`))),
+    ['</details>'],
+  ]);
+}
