@@ -13,6 +13,11 @@ export interface PatchDefinition {
   readonly after?: Variant;
   /** Hashes of the changed lines of the mails that carry this patch, as `inspect` prints them. */
   readonly fingerprints?: readonly string[];
+  /**
+   * How to tell a text without a diff that is about this patch: it has every word of one of these.
+   * The commit ids and quoted titles in `origin` need not be repeated.
+   */
+  readonly clues?: readonly string[];
   /** What its history records. `check` holds the comparison to exactly this. */
   readonly expect: Expectation;
 }
@@ -36,5 +41,5 @@ export function definePatch(model: Model, definition: PatchDefinition): Patch {
   if (before === after) throw new ModelError(`${id} needs a before or an after variant.`);
   const foreign = [before, after].find((variant) => variant.model !== model);
   if (foreign) throw new ModelError(`${id} cannot use ${variantId(foreign)}.`);
-  return { fingerprints: [], ...definition, id, model, before, after };
+  return { fingerprints: [], clues: [], ...definition, id, model, before, after };
 }

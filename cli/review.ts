@@ -2,14 +2,17 @@ import { UsageError } from '../checker/errors.ts';
 import { readRange } from '../kernel/revisions.ts';
 import { type KernelTree, openTree } from '../kernel/tree.ts';
 import { type MailPatch, readInput } from '../mail/read.ts';
+import { treeAtBase } from '../review/base-commit.ts';
+import { type Judge, reviewEachStep } from '../review/each-step.ts';
 import { reviewOnKernel } from '../review/kernel-review.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
-import { reviewOnModels } from '../review/recognise.ts';
+import { reviewOnModels, titleOf } from '../review/recognise.ts';
+import { type Result, noVerdict } from '../review/result.ts';
 import { shellWord } from './files.ts';
 import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
-import { readPatches } from './read-patches.ts';
-import { writeResult } from './write-result.ts';
+import { readSeries } from './read-patches.ts';
+import { readBaseline, writeResult } from './write-result.ts';
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
   if (paths.length > 0 === (flags.git !== undefined)) {
@@ -17,29 +20,53 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   }
   const folder = onlyTree(flags) ?? (flags.git === undefined ? undefined : '.');
   if (flags.reproducers && folder === undefined) throw new UsageError(REPRODUCER_NEEDS_TREE);
+  if (flags.each && folder === undefined)
+    throw new UsageError('--each builds every step of the series, so it needs --tree.');
+  await readBaseline(flags);
   const catalogue = await loadCatalogue();
   const entries = catalogue.select(flags.model ?? []);
   const options = optionsFrom(flags, catalogue.models);
-  const { patches, tree } =
+  const { patches, tree, refusal, notes } =
     flags.git === undefined
-      ? {
-          patches: await readPatches(paths),
-          tree: folder === undefined ? undefined : openTree(folder),
-        }
+      ? await readMail(paths, folder)
       : await readCommits(openTree(folder!), flags.git);
-  const result = tree
-    ? await reviewOnKernel(patches, tree, entries, options)
-    : reviewOnModels(patches, paths.map(shellWord).join(' '), catalogue, options);
-  const notes = [...patches.flatMap(({ warnings }) => warnings), ...result.notes];
+  const judge: Judge = (some, on) => reviewOnKernel(some, on, entries, options);
+  let result: Result;
+  if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);
+  else if (!tree)
+    result = reviewOnModels(patches, paths.map(shellWord).join(' '), catalogue, options);
+  else if (flags.each) result = await reviewEachStep(patches, tree, judge, options);
+  else result = await judge(patches, tree);
+
+  const warnings = patches.flatMap(({ warnings }, at) =>
+    warnings.map((text) => (patches.length > 1 ? `Patch ${at + 1}: ${text}` : text)),
+  );
   const replayFlags =
     folder === undefined ? [] : ['--tree', folder, ...paths.flatMap((path) => ['--patch', path])];
-  return writeResult({ ...result, notes }, flags, replayFlags);
+  return writeResult(
+    { ...result, notes: [...notes, ...warnings, ...result.notes] },
+    flags,
+    replayFlags,
+    patches,
+  );
 }
 
-async function readCommits(
-  checkout: KernelTree,
-  range: string,
-): Promise<{ patches: MailPatch[]; tree: KernelTree }> {
+interface Input {
+  readonly patches: MailPatch[];
+  readonly tree?: KernelTree;
+  /** Why the patches must not be judged. */
+  readonly refusal?: string;
+  readonly notes: readonly string[];
+}
+
+async function readMail(paths: string[], folder: string | undefined): Promise<Input> {
+  const { patches, refusal, base, notes } = await readSeries(paths);
+  if (folder === undefined || refusal) return { patches, refusal, notes };
+  const based = treeAtBase(openTree(folder), base);
+  return { patches, tree: based.tree, notes: [...notes, ...based.notes] };
+}
+
+async function readCommits(checkout: KernelTree, range: string): Promise<Input> {
   const { base, commits } = readRange(checkout, range);
   const patches: MailPatch[] = [];
   for (const [index, { subject, message, diff }] of commits.entries()) {
@@ -49,5 +76,5 @@ async function readCommits(
     );
   }
   if (patches.length === 0) throw new UsageError(`The commits of ${range} change no file.`);
-  return { patches, tree: base };
+  return { patches, tree: base, notes: [] };
 }

@@ -33,6 +33,8 @@ export interface Applied {
   precision: Precision;
   edits: Edit[];
   placements: Placement[];
+  /** The diffs of dispensable files that did not apply. Those files are as they were. */
+  skipped: NotApplied[];
 }
 
 export interface NotApplied {
@@ -62,42 +64,55 @@ interface File {
 /**
  * Applies a series in memory: all of it, or none. `read` gives a file of the tree, one byte per
  * character (latin1), or undefined. It is never asked for a path that is absolute or has `..`.
+ * Only a diff that `isDispensable` may fail without stopping the rest.
  */
 export function applyPatches(
   patches: { files: FileDiff[] }[],
   read: (path: string) => string | undefined,
+  isDispensable: (diff: FileDiff) => boolean = () => false,
 ): ApplyResult {
   /** Null is a file that the series has removed. */
   const changed = new Map<string, File | null>();
   const open = (path: string): File | undefined =>
     changed.has(path) ? (changed.get(path) ?? undefined) : toFile(path, read(path));
   const placements: Placement[] = [];
+  const skipped: NotApplied[] = [];
 
   for (const [patch, { files }] of patches.entries()) {
-    const refuse = ({ path }: FileDiff, { cause, detail }: Refusal): NotApplied => {
+    /** Gives nothing if the series can go on without this diff. */
+    const refuse = (diff: FileDiff, { cause, detail }: Refusal): NotApplied | undefined => {
       const which = patches.length > 1 ? `patch ${patch + 1} of ${patches.length}: ` : '';
-      return { applied: false, reason: `${which}${path}: ${detail}`, cause, patch, path };
+      const reason = `${which}${diff.path}: ${detail}`;
+      const failure: NotApplied = { applied: false, reason, cause, patch, path: diff.path };
+      // An incomplete patch may have lost other files as well.
+      if (cause === 'unsafe-path' || diff.incomplete || !isDispensable(diff)) return failure;
+      skipped.push(failure);
+      return undefined;
     };
+    const usable: FileDiff[] = [];
     for (const diff of files) {
       const refusal = checkDiff(diff);
-      if (refusal) return refuse(diff, refusal);
+      const failure = refusal && refuse(diff, refusal);
+      if (failure) return failure;
+      if (!refusal) usable.push(diff);
     }
     // Renames and copies start from the files as they were before this patch, so names can swap.
-    const sources = new Map(files.filter(hasSource).map((diff) => [diff, open(diff.oldPath)]));
-    for (const diff of files) if (diff.status === 'renamed') changed.set(diff.oldPath, null);
+    const sources = new Map(usable.filter(hasSource).map((diff) => [diff, open(diff.oldPath)]));
+    for (const diff of usable) if (diff.status === 'renamed') changed.set(diff.oldPath, null);
 
-    for (const diff of files) {
+    for (const diff of usable) {
       const target = open(diff.path);
-      const before = startingFile(diff, hasSource(diff) ? sources.get(diff) : target, target);
-      if ('cause' in before) return refuse(diff, before);
-      const after = applyHunks(before, diff, patch);
-      if ('cause' in after) return refuse(diff, after);
-      if (diff.status === 'deleted' && after.lines.length > 0) {
-        const detail = 'the patch deletes this file, but the file has lines that the patch lacks';
-        return refuse(diff, { cause: 'missing', detail });
+      const source = hasSource(diff) ? sources.get(diff) : target;
+      const before = startingFile(diff, source, target);
+      const after = 'cause' in before ? before : applyDiff(before, diff, patch);
+      if ('cause' in after) {
+        const failure = refuse(diff, after);
+        if (failure) return failure;
+        if (diff.status === 'renamed' && source) changed.set(diff.oldPath, source);
+        continue;
       }
       changed.set(diff.path, diff.status === 'deleted' ? null : after);
-      for (const placement of after.placements.slice(before.placements.length)) {
+      for (const placement of after.placements.slice(after.placements.length - diff.hunks.length)) {
         placements.push(placement);
       }
     }
@@ -105,7 +120,7 @@ export function applyPatches(
 
   const edits = [...changed].map(([path, file]) => finish(path, file));
   const loosest = PRECISIONS.findLast((each) => placements.some((p) => p.precision === each));
-  return { applied: true, precision: loosest ?? 'exact', edits, placements };
+  return { applied: true, precision: loosest ?? 'exact', edits, placements, skipped };
 }
 
 function hasSource({ status }: FileDiff): boolean {
@@ -156,6 +171,13 @@ function startingFile(diff: FileDiff, source?: File, target?: File): File | Refu
   // What earlier hunks added stays on record in the source, not in the copy.
   const lines = source.lines.map(({ bytes, originalNumber }) => ({ bytes, originalNumber }));
   return { ...source, lines, placements: [] };
+}
+
+function applyDiff(file: File, diff: FileDiff, patch: number): File | Refusal {
+  const after = applyHunks(file, diff, patch);
+  if ('cause' in after || diff.status !== 'deleted' || after.lines.length === 0) return after;
+  const detail = 'the patch deletes this file, but the file has lines that the patch lacks';
+  return { cause: 'missing', detail };
 }
 
 function applyHunks(file: File, diff: FileDiff, patch: number): File | Refusal {

@@ -1,4 +1,5 @@
 import { MailError, type InputPlace } from './errors.ts';
+import { LimitError, LIMITS } from './limits.ts';
 
 export interface NumberedLine {
   text: string;
@@ -23,17 +24,27 @@ export class Cursor {
     return this.position >= this.#lines.length;
   }
 
+  get left(): number {
+    return this.#lines.length - this.position;
+  }
+
   /** Past the end, every line is empty. */
   peek(ahead = 0): string {
     return this.#lines[this.position + ahead]?.text ?? '';
   }
 
+  /** Prose may be of any length, and is skipped instead. */
   take(): string {
+    if (this.peek().length > LIMITS.lineLength)
+      throw new LimitError(this.place, `${LIMITS.lineLength / 2 ** 20} MiB for a line of a diff`);
     return this.#lines[this.position++]?.text ?? '';
   }
 
+  get place(): InputPlace {
+    return { ...this.#place, line: (this.#lines[this.position] ?? this.#lines.at(-1))?.number };
+  }
+
   error(problem: string): MailError {
-    const line = (this.#lines[this.position] ?? this.#lines.at(-1))?.number;
-    return new MailError({ ...this.#place, line }, problem);
+    return new MailError(this.place, problem);
   }
 }

@@ -1,59 +1,159 @@
-import PostalMime, { addressParser, type Address, type Email } from 'postal-mime';
+import { isUtf8 } from 'node:buffer';
+import PostalMime, { addressParser, type Address, type Attachment, type Email } from 'postal-mime';
 import type { NumberedLine } from './cursor.ts';
 import { bytesToText, toByteString } from './encoding.ts';
 import { MailError, type InputPlace } from './errors.ts';
+import { LimitError, LIMITS, type Budget } from './limits.ts';
 import type { Mailbox, Message } from './message.ts';
-import type { RawMessage } from './split.ts';
+import { splitMessages, startsWithEnvelope, type RawMessage } from './split.ts';
 import { parseSubject } from './subject.ts';
+import { gunzip, isGzip } from './unpack.ts';
 
 /** A body or an attachment. */
 export interface TextPart {
   lines: NumberedLine[];
   place: InputPlace;
+  /** The last line has no line feed, so it may be only the start of a line. */
+  unterminated: boolean;
 }
 
 export interface DecodedMessage {
   message: Message;
   body: TextPart;
   attachments: TextPart[];
+  /** Attached mail, and attached output of format-patch. */
+  enclosed: DecodedMessage[];
+  flowed: boolean;
+  /** Given if the mail has no plain text. */
+  html?: string;
 }
 
-export async function decodeMessage(raw: RawMessage, place: InputPlace): Promise<DecodedMessage> {
-  const head = `${raw.headers.join('\n')}\n\n`;
-  const headers = await parseMime(head, place);
-  // A MIME decoder would drop the carriage returns and the stray bytes of a patched file.
-  const verbatim = needsNoDecoding(headers);
-  const email = verbatim ? headers : await parseMime(head + raw.body, place);
-  // A boundary takes the line feed before it, which may be all of an empty context line.
-  const ending = /^multipart\//i.test(header(email, 'content-type') ?? '') ? '\n' : '';
-  const body = verbatim ? bytesToText(raw.body) : (email.text ?? '') + ending;
+const MIME_LIMITS: Record<string, string> = {
+  EMAXNESTINGDEPTH: `${LIMITS.mimeDepth} levels of MIME nesting`,
+  EMAXHEADERSIZE: `${LIMITS.headerBytes / 2 ** 20} MiB of headers in a message`,
+  EMAXPARTCOUNT: `${LIMITS.mimeParts.toLocaleString('en-US')} MIME parts in a message`,
+};
 
-  const attachments = email.attachments.flatMap(({ content, filename }, index) => {
-    const bytes = toByteString(
-      typeof content === 'string' ? Buffer.from(content) : new Uint8Array(content),
-    );
-    const part = `attachment ${filename ?? index + 1}`;
-    return bytes.includes('\0') ? [] : [toPart(bytesToText(bytes), 1, { ...place, part })];
-  });
-  return {
-    message: toMessage(email, body),
-    body: verbatim
-      ? toPart(body, raw.bodyLine, place)
-      : toPart(body, 1, { ...place, part: 'the decoded body' }),
-    attachments,
+export async function decodeMessage(
+  raw: RawMessage,
+  place: InputPlace,
+  budget: Budget,
+  depth = 0,
+): Promise<DecodedMessage> {
+  if (depth > LIMITS.enclosureDepth)
+    throw new LimitError(place, `${LIMITS.enclosureDepth} levels of mail attached to mail`);
+  budget.spendMessage(place.input);
+  const head = await parseMime(`${raw.headers.join('\n')}\n\n`, place);
+  const { text, html, attachments, verbatim } = await decodeBody(raw, head, place);
+  if (!verbatim) budget.spendLines(text, place.input);
+  const bodyPlace = verbatim ? place : { ...place, part: 'the decoded body' };
+  const decoded: DecodedMessage = {
+    message: toMessage(head, text),
+    body: toPart(text, verbatim ? raw.bodyLine : 1, bodyPlace),
+    attachments: [],
+    enclosed: [],
+    flowed: /flowed/i.test(header(head, 'content-type') ?? ''),
+    html: text.trim() === '' ? html : undefined,
   };
+  for (const [index, attachment] of attachments.entries()) {
+    const inner = { ...place, part: `attachment ${attachment.filename ?? index + 1}` };
+    const content = attachedText(attachment, inner, budget);
+    if (attachment.mimeType === 'message/rfc822' || startsWithEnvelope(content)) {
+      for (const each of splitMessages(content))
+        decoded.enclosed.push(await decodeMessage(each, inner, budget, depth + 1));
+    } else {
+      decoded.attachments.push(toPart(bytesToText(content), 1, inner));
+    }
+  }
+  return decoded;
 }
 
 export function parseMailbox(text: string): Mailbox | undefined {
   return toMailboxes(addressParser(text))[0];
 }
 
+interface Body {
+  text: string;
+  html?: string;
+  attachments: Attachment[];
+  /** Its lines are those of the input. */
+  verbatim: boolean;
+}
+
+/** Decoding a body as text drops a patched file's carriage returns and stray bytes, so it is the last resort. */
+async function decodeBody(raw: RawMessage, head: Email, place: InputPlace): Promise<Body> {
+  const type = header(head, 'content-type') ?? 'text/plain';
+  const encoding = /base64|quoted-printable/i.exec(header(head, 'content-transfer-encoding') ?? '');
+  if (/^text\/(?!html)/i.test(type) && !/flowed/i.test(type)) {
+    const bytes = encoding ? await undoTransferEncoding(raw.body, encoding[0], place) : raw.body;
+    const charset = /charset\s*=\s*"?([\w-]+)/i.exec(type)?.[1] ?? 'utf-8';
+    return { text: decodeCharset(bytes, charset), attachments: [], verbatim: !encoding };
+  }
+  const {
+    text = '',
+    html,
+    attachments,
+  } = await parseMime(`${raw.headers.join('\n')}\n\n${raw.body}`, place);
+  // A boundary takes the line feed before it, which may be all of an empty context line.
+  const ending = /^multipart\//i.test(type) ? '\n' : '';
+  return { text: text + ending, html, attachments, verbatim: false };
+}
+
+async function undoTransferEncoding(
+  body: string,
+  encoding: string,
+  place: InputPlace,
+): Promise<string> {
+  const head = `Content-Type: application/octet-stream\nContent-Transfer-Encoding: ${encoding}\n\n`;
+  const [attachment] = (await parseMime(head + body, place)).attachments;
+  return attachment ? contentOf(attachment).toString('latin1') : '';
+}
+
+function decodeCharset(bytes: string, charset: string): string {
+  const buffer = Buffer.from(bytes, 'latin1');
+  // Whatever the label says, valid UTF-8 is hardly ever anything else, unless it only looks ASCII.
+  const labelMatters = /^(?:utf-?16|iso-2022)/i.test(charset) || !isUtf8(buffer);
+  if (labelMatters && !/^(?:utf-?8|us-ascii)$/i.test(charset)) {
+    try {
+      return new TextDecoder(charset, { fatal: true }).decode(buffer);
+    } catch {
+      // An unknown or wrong label: the bytes are kept, as git keeps them.
+    }
+  }
+  return bytesToText(bytes.replace(/^\xef\xbb\xbf/, ''));
+}
+
+function contentOf({ content }: Attachment): Buffer {
+  return typeof content === 'string' ? Buffer.from(content) : Buffer.from(new Uint8Array(content));
+}
+
+/** A byte string, which is empty for an attachment that is not text. */
+function attachedText(attachment: Attachment, place: InputPlace, budget: Budget): string {
+  let bytes = contentOf(attachment);
+  // Bug reports attach zipped logs and configurations, which need not be sound.
+  if (isGzip(bytes) && /\.(?:patch|diff|mbo?x)\.gz$/i.test(attachment.filename ?? '')) {
+    bytes = gunzip(bytes, place, budget);
+    budget.spendBytes(bytes.length, place.input);
+  }
+  const content = toByteString(bytes);
+  if (content.includes('\0')) return '';
+  budget.spendLines(content, place.input);
+  return content;
+}
+
 async function parseMime(bytes: string, place: InputPlace): Promise<Email> {
   try {
-    return await PostalMime.parse(Buffer.from(bytes, 'latin1'));
+    return await PostalMime.parse(Buffer.from(bytes, 'latin1'), {
+      forceRfc822Attachments: true,
+      maxNestingDepth: LIMITS.mimeDepth,
+      maxHeadersSize: LIMITS.headerBytes,
+      maxPartCount: LIMITS.mimeParts,
+    });
   } catch (error) {
-    const cause = error instanceof Error ? error.message : String(error);
-    throw new MailError(place, `the MIME structure cannot be read: ${cause}`);
+    const { code = '', message } = error as NodeJS.ErrnoException;
+    const limit = MIME_LIMITS[code];
+    if (limit) throw new LimitError(place, limit);
+    throw new MailError(place, `the MIME structure cannot be read: ${message}`);
   }
 }
 
@@ -61,22 +161,13 @@ function header(email: Email, key: string): string | undefined {
   return email.headers.find((each) => each.key === key)?.value;
 }
 
-function needsNoDecoding(email: Email): boolean {
-  const type = header(email, 'content-type') ?? 'text/plain';
-  const charset = /charset\s*=\s*"?([\w-]+)/i.exec(type)?.[1] ?? 'utf-8';
-  return (
-    /^text\/plain\b/i.test(type) &&
-    !/flowed/i.test(type) &&
-    /^(?:utf-?8|us-ascii)$/i.test(charset) &&
-    !/base64|quoted-printable/i.test(header(email, 'content-transfer-encoding') ?? '')
-  );
-}
-
 function toPart(text: string, firstLine: number, place: InputPlace): TextPart {
   // Diff never ends a header with a carriage return, so one there came from the transport.
   const lines = text.split(/^(?:diff --git|\+\+\+) .*\r\n/m.test(text) ? /\r?\n/ : '\n');
-  if (lines.at(-1) === '') lines.pop();
-  return { lines: lines.map((line, at) => ({ text: line, number: firstLine + at })), place };
+  const unterminated = lines.at(-1) !== '';
+  if (!unterminated) lines.pop();
+  const numbered = lines.map((line, at) => ({ text: line, number: firstLine + at }));
+  return { lines: numbered, place, unterminated };
 }
 
 function toMessage(email: Email, body: string): Message {

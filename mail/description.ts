@@ -1,6 +1,7 @@
 import { decodeWords } from 'postal-mime';
 import { parseMailbox } from './decode.ts';
 import type { Mailbox } from './message.ts';
+import { isScissors } from './scissors.ts';
 
 /** What the text above a diff says. Headers at its top override those of the mail. */
 export interface Description {
@@ -10,6 +11,15 @@ export interface Description {
 }
 
 export function parseDescription(lines: string[]): Description {
+  const top = describe(lines);
+  const scissors = lines.findLastIndex(isScissors);
+  if (scissors < 0) return top;
+  // Headers at the very top are the ones that a plain `git am` would commit.
+  const below = describe(lines.slice(scissors + 1));
+  return { ...below, subject: top.subject ?? below.subject, author: top.author ?? below.author };
+}
+
+function describe(lines: string[]): Description {
   const headers = new Map<string, string>();
   let at = 0;
   while (at < lines.length) {

@@ -33,7 +33,7 @@ export interface FileDiff {
   added: number | null;
   removed: number | null;
   hunks: Hunk[];
-  /** Evidence that a quote lacks whole hunks or files of the patch. It cannot be applied. */
+  /** Evidence that whole hunks or files of the patch were not read. It cannot be applied. */
   incomplete?: string;
 }
 

@@ -22,7 +22,10 @@ export class MailError extends Error {
   }
 }
 
-function describePlace({ input, message, line, part }: InputPlace): string {
+/** A diff that is not damaged, but of a kind that cannot be applied. */
+export class UnsupportedDiff extends MailError {}
+
+export function describePlace({ input, message, line, part }: InputPlace): string {
   const words = [input];
   if (message !== undefined) words.push(`message ${message}`);
   if (line !== undefined) words.push(part ? `line ${line} of ${part}` : `line ${line}`);

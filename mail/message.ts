@@ -1,4 +1,6 @@
+import type { Base } from './base.ts';
 import type { FileDiff } from './diff.ts';
+import type { InputPlace, MailError } from './errors.ts';
 
 export interface Mailbox {
   name: string;
@@ -39,4 +41,16 @@ export interface MailPatch {
   files: FileDiff[];
   /** What the reviewer should know about how the patch was read. */
   warnings: string[];
+  base?: Base;
+  /** Why the patch can be listed but not reviewed. */
+  problem?: MailError;
+}
+
+/** A message and what was found in it. */
+export interface Letter {
+  message: Message;
+  place: InputPlace;
+  patches: MailPatch[];
+  /** Its diff is corrupt, or cannot be used. */
+  problem?: MailError;
 }

@@ -1,7 +1,10 @@
+import type { Base } from './base.ts';
 import type { Cursor } from './cursor.ts';
 import type { FileDiff, HunkLine } from './diff.ts';
-import { atFileHeader, atHunk, looksLikeChange, parseHunk } from './parse-hunk.ts';
+import { UnsupportedDiff, type MailError } from './errors.ts';
+import { atFileHeader, atHunk, combinedHunk, looksLikeChange, parseHunk } from './parse-hunk.ts';
 import { gitLineNames, sideName, stripPrefix, unquotePath } from './paths.ts';
+import { isScissors } from './scissors.ts';
 
 const GIT_FIELD =
   /^((?:old|new|new file|deleted file) mode|(?:rename|copy) (?:from|to)|rename (?:old|new)|(?:dis)?similarity index|index) (.*)$/;
@@ -12,36 +15,59 @@ export interface FoundDiff {
   files: FileDiff[];
   preamble: string[];
   warnings: string[];
+  base?: Base;
+  /** The files can be listed, but their hunks are not to be trusted. */
+  problem?: MailError;
 }
 
-export interface ParsedDiff {
-  files: FileDiff[];
-  /** The cursor's position at the first file header. */
+export interface ParsedDiff extends Pick<FoundDiff, 'files' | 'warnings' | 'problem'> {
+  /** The cursor's positions at the first file header, and after the last file. */
   start: number;
+  end: number;
+  /** The position of the first line after `start` that looks changed, but is in no hunk. */
+  strayChange?: number;
 }
 
 /** Reads every file's diff up to the end of the text, passing over the prose around them. */
 export function parseDiff(cursor: Cursor): ParsedDiff {
-  const files: FileDiff[] = [];
-  let start = cursor.position;
+  const nothing = (): ParsedDiff => ({ files: [], warnings: [], start: 0, end: 0 });
+  let diff = nothing();
+  let belowScissors = false;
   while (!cursor.atEnd) {
-    const last = files.at(-1);
+    const last = diff.files.at(-1);
     if (atFileHeader(cursor)) {
-      if (!last) start = cursor.position;
-      files.push(cursor.peek().startsWith('diff') ? gitHeader(cursor) : plainHeader(cursor));
-      if (!cursor.quoted) parseHunks(cursor, files.at(-1)!);
+      if (last && belowScissors)
+        diff = { ...nothing(), warnings: ['A diff above the scissors line is not applied.'] };
+      belowScissors = false;
+      if (diff.files.length === 0) diff.start = cursor.position;
+      parseFile(cursor, diff);
+      diff.end = cursor.position;
     } else if (cursor.quoted && last && atHunk(cursor)) {
       parseHunks(cursor, last);
     } else {
       checkStrayLine(cursor, last);
-      cursor.take();
+      if (!cursor.quoted && isScissors(cursor.peek())) belowScissors = true;
+      else if (last && looksLikeChange(cursor.peek())) diff.strayChange ??= cursor.position;
+      cursor.position++;
     }
   }
-  for (const file of files) {
+  for (const file of diff.files) {
     file.added = file.binary ? null : countLines(file, 'added');
     file.removed = file.binary ? null : countLines(file, 'removed');
   }
-  return { files, start };
+  return diff;
+}
+
+function parseFile(cursor: Cursor, diff: ParsedDiff): void {
+  const fromGit = cursor.peek().startsWith('diff');
+  const file = fromGit ? gitHeader(cursor) : plainHeader(cursor);
+  diff.files.push(file);
+  if (cursor.quoted) return;
+  if (!fromGit || !cursor.peek().startsWith('@@@')) return parseHunks(cursor, file);
+  // Git's header is enough to list the file, with none of its lines counted.
+  file.incomplete = combinedHunk(file.path);
+  diff.problem ??= new UnsupportedDiff(cursor.place, file.incomplete);
+  while (!cursor.atEnd && !atFileHeader(cursor)) cursor.position++;
 }
 
 function parseHunks(cursor: Cursor, file: FileDiff): void {
@@ -57,7 +83,7 @@ function checkStrayLine(cursor: Cursor, last: FileDiff | undefined): void {
     }
   } else if (atHunk(cursor)) {
     throw cursor.error('corrupt diff: this hunk follows neither a file header nor another hunk');
-  } else if (/^Binary files .* and .* differ$/.test(text) && last) {
+  } else if (last && text.startsWith('Binary files ') && text.endsWith(' differ')) {
     throw cursor.error('the diff names a binary file without its content; make it with git diff');
   }
 }

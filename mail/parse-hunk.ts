@@ -3,6 +3,9 @@ import { isChange, outerContext, type Hunk, type HunkLine } from './diff.ts';
 
 const HEADER = /^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@(.*)$/s;
 const SNIP = /^(?:[[<(] ?(?:\.{2,}|…|snip\w*|cut) ?[\]>)]|\.{3,}|…)\s*$/i;
+/** What git, diff, quilt, svn, a list server or Markdown may put directly under a hunk. */
+const UNDER_A_HUNK =
+  /^(?:\s*$|@@|[-_=*]{2}|[-_]\s*$|```|\p{Cc}$|diff |Index: |Only in |Files |Binary files |commit |base-commit: |[\w-]+-by: )/u;
 const KINDS: Record<string, HunkLine['kind']> = { ' ': 'context', '+': 'added', '-': 'removed' };
 
 export function atHunk(cursor: Cursor, ahead = 0): boolean {
@@ -53,6 +56,8 @@ export function parseHunk(cursor: Cursor, path: string): Hunk {
     throw corrupt('it runs into the signature');
   } else if (changesFollow(cursor)) {
     throw corrupt('it has more changed lines than its counts say');
+  } else if (hunk.lines.at(-1)!.kind === 'added' && remainderFollows(cursor)) {
+    throw corrupt('this line looks like the wrapped end of the added line above it');
   }
   return hunk;
 }
@@ -62,14 +67,15 @@ export function looksLikeChange(text: string): boolean {
   return /^[-+]/.test(text) && !/^(?:-+\s*$|--[- ])/.test(text);
 }
 
+export function combinedHunk(path: string): string {
+  return `the hunk of ${path} starts with @@@: it is corrupt, or the combined diff of a merge`;
+}
+
 function parseHeader(cursor: Cursor, path: string): Hunk {
   const match = HEADER.exec(cursor.peek());
   if (!match) {
-    throw cursor.error(
-      cursor.peek().startsWith('@@@')
-        ? `the combined diff of a merge cannot be read (${path}); diff against one parent`
-        : `corrupt hunk in ${path}: its @@ line cannot be read`,
-    );
+    if (cursor.peek().startsWith('@@@')) throw cursor.error(combinedHunk(path));
+    throw cursor.error(`corrupt hunk in ${path}: its @@ line cannot be read`);
   }
   return {
     header: cursor.take(),
@@ -110,6 +116,14 @@ function changesFollow(cursor: Cursor): boolean {
   let ahead = 0;
   while (cursor.peek(ahead).startsWith(' ')) ahead++;
   return looksLikeChange(cursor.peek(ahead));
+}
+
+/** At the end of a file no context follows, so the counts cannot show that a line was wrapped. */
+function remainderFollows(cursor: Cursor): boolean {
+  if (UNDER_A_HUNK.test(cursor.peek())) return false;
+  return (
+    [1, 2].some((ahead) => /^(?:diff --git |-- $)/.test(cursor.peek(ahead))) || cursor.left === 1
+  );
 }
 
 /** Blank lines at the end of a quote can make up the counts of a hunk that has lost lines. */

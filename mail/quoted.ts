@@ -1,23 +1,24 @@
+import { findBase } from './base.ts';
 import { Cursor, type NumberedLine } from './cursor.ts';
 import { isChange, type FileDiff } from './diff.ts';
+import { describeMismatch, statedTotals, totalsOf } from './diffstat.ts';
 import type { InputPlace } from './errors.ts';
 import { canonicalLine } from './fingerprint.ts';
+import { LimitError, LIMITS } from './limits.ts';
 import { parseDiff, type FoundDiff } from './parse-diff.ts';
-
-const DIFFSTAT =
-  /^\s*(\d+) files? changed(?:, (\d+) insertions?\(\+\))?(?:, (\d+) deletions?\(-\))?/;
 
 /** Mailers wrap at 72 columns or so, but a long word or tabs can move the break forward. */
 const SHORTEST_WRAPPED_LINE = 40;
 
 /** The diffs quoted in a text. Each depth is read alone, which keeps replies out of the diff. */
 export function findQuotedDiffs(lines: NumberedLine[], place: InputPlace): FoundDiff[] {
-  return [...groupByDepth(lines).values()].flatMap((level) => {
+  return [...groupByDepth(lines, place).values()].flatMap((level) => {
     const { files, start } = parseDiff(new Cursor(level, place, true));
     if (files.length === 0) return [];
     const preamble = level.slice(0, start).map(({ text }) => text);
-    const diffstat = preamble.map((text) => DIFFSTAT.exec(text)).findLast((match) => match);
-    const shortfall = diffstat ? compareWithDiffstat(files, diffstat) : undefined;
+    const diffstat = statedTotals(preamble);
+    const mismatch = diffstat && describeMismatch(totalsOf(files), diffstat);
+    const shortfall = mismatch && `the quote was trimmed: ${mismatch}`;
     const wrapped = findWrappedLine(level.slice(start), lines);
     for (const file of files) {
       const evidence = findLostHunk(file) ?? shortfall ?? wrapped;
@@ -26,7 +27,7 @@ export function findQuotedDiffs(lines: NumberedLine[], place: InputPlace): Found
     const warnings = diffstat
       ? []
       : ['The patch was read from a quote with no diffstat, so later hunks may have been cut.'];
-    return [{ files, preamble, warnings }];
+    return [{ files, preamble, warnings, base: findBase(level.map(({ text }) => text)) }];
   });
 }
 
@@ -59,7 +60,7 @@ function countFlaws(files: FileDiff[]): number {
   return files.filter((file) => file.incomplete || file.hunks.some((hunk) => hunk.trimmed)).length;
 }
 
-function groupByDepth(lines: NumberedLine[]): Map<number, NumberedLine[]> {
+function groupByDepth(lines: NumberedLine[], place: InputPlace): Map<number, NumberedLine[]> {
   const levels = new Map<number, NumberedLine[]>();
   for (const { text, number } of lines) {
     // Web mailers indent with no-break spaces, which no compiler accepts.
@@ -68,21 +69,12 @@ function groupByDepth(lines: NumberedLine[]): Map<number, NumberedLine[]> {
     let at = 0;
     for (; spaced[at] === '>'; depth++) at += spaced[at + 1] === ' ' ? 2 : 1;
     if (depth === 0) continue;
+    if (depth > LIMITS.quoteDepth)
+      throw new LimitError({ ...place, line: number }, `${LIMITS.quoteDepth} levels of quoting`);
     if (!levels.has(depth)) levels.set(depth, []);
     levels.get(depth)!.push({ text: spaced.slice(at), number });
   }
   return levels;
-}
-
-function compareWithDiffstat(files: FileDiff[], diffstat: RegExpExecArray): string | undefined {
-  const describe = (count: number, added: number, removed: number): string =>
-    `${count} ${count === 1 ? 'file' : 'files'}, +${added} -${removed}`;
-  const sum = (field: 'added' | 'removed'): number =>
-    files.reduce((total, file) => total + (file[field] ?? 0), 0);
-  const stated = describe(Number(diffstat[1]), Number(diffstat[2] ?? 0), Number(diffstat[3] ?? 0));
-  const found = describe(files.length, sum('added'), sum('removed'));
-  if (stated === found) return undefined;
-  return `the quote was trimmed: it has ${found}, and its diffstat says ${stated}`;
 }
 
 /** Each hunk's two line numbers differ by what the hunks before it added and removed. */

@@ -1,15 +1,23 @@
-import { Cursor } from './cursor.ts';
-import { decodeMessage, type DecodedMessage, type TextPart } from './decode.ts';
-import { endOfCommitMessage, parseDescription } from './description.ts';
-import { toByteString } from './encoding.ts';
-import { MailError } from './errors.ts';
-import type { MailPatch, Message } from './message.ts';
-import { parseDiff, type FoundDiff } from './parse-diff.ts';
+import { decodeMessage, type DecodedMessage } from './decode.ts';
+import { parseDescription } from './description.ts';
+import { MailError, type InputPlace } from './errors.ts';
+import { fingerprint } from './fingerprint.ts';
+import { Budget, LimitError } from './limits.ts';
+import type { Letter, MailPatch, Message } from './message.ts';
+import { isHtml, pageText, showsWholeThread } from './page.ts';
+import type { FoundDiff } from './parse-diff.ts';
 import { dropRepeatedQuotes, findQuotedDiffs } from './quoted.ts';
+import { findSentDiff } from './sent.ts';
 import { splitMessages } from './split.ts';
 import { parseSubject } from './subject.ts';
+import { unpack } from './unpack.ts';
 
 export type { Mailbox, MailPatch, Message } from './message.ts';
+
+export interface InputFile {
+  name: string;
+  bytes: Uint8Array;
+}
 
 export interface MailInput {
   messages: Message[];
@@ -18,7 +26,9 @@ export interface MailInput {
 }
 
 export interface MailSurvey extends MailInput {
-  /** One for each message that could not be read. Such a message gives no patch. */
+  /** Every message, attached ones too, with what was found in it. */
+  letters: Letter[];
+  /** Those of the letters, and of files and messages that could not be decoded at all. */
   problems: MailError[];
 }
 
@@ -30,63 +40,124 @@ export async function readInput(bytes: Uint8Array, name: string): Promise<MailIn
 }
 
 /** Like readInput, but goes on past a corrupt message: for listing, not for applying. */
-export async function surveyInput(bytes: Uint8Array, name: string): Promise<MailSurvey> {
-  const problems: MailError[] = [];
-  const record = (error: unknown): [] => {
-    if (!(error instanceof MailError)) throw error;
-    problems.push(error);
-    return [];
-  };
-  if (bytes[0] === 0x1f && bytes[1] === 0x8b) {
-    record(new MailError({ input: name }, 'the file is compressed; unpack it with gunzip first'));
-    return { messages: [], patches: [], problems };
-  }
-
-  const decoded: DecodedMessage[] = [];
-  for (const [index, raw] of splitMessages(toByteString(bytes)).entries()) {
-    const place = raw.headers.length > 0 ? { input: name, message: index + 1 } : { input: name };
-    await decodeMessage(raw, place).then((message) => decoded.push(message), record);
-  }
-  const collect = (find: (message: DecodedMessage) => MailPatch[]): MailPatch[] =>
-    decoded.flatMap((message) => {
-      try {
-        return find(message);
-      } catch (error) {
-        return record(error);
-      }
-    });
-
-  let patches = collect(sentPatches);
-  if (patches.length === 0 && problems.length === 0) {
-    patches = dropRepeatedQuotes(collect(quotedPatches));
-  }
-  return { messages: decoded.map(({ message }) => message), patches, problems };
+export function surveyInput(bytes: Uint8Array, name: string): Promise<MailSurvey> {
+  return surveyFiles([{ name, bytes }]);
 }
 
-function sentPatches({ message, body, attachments }: DecodedMessage): MailPatch[] {
-  const inline = readPart(body);
-  return [inline, ...attachments.map(readPart)]
-    .filter(({ files }) => files.length > 0)
-    .map(({ files, preamble, warnings }) => {
-      // `format-patch --attach` leaves the commit message in the body.
-      const above = preamble.some((line) => line.trim() !== '') ? preamble : inline.preamble;
-      return toPatch(message, { files, preamble: above, warnings }, false);
-    });
+/** Reads files that belong together, such as those of a Maildir. Throws only past a limit. */
+export async function surveyFiles(
+  files: Iterable<InputFile> | AsyncIterable<InputFile>,
+  budget = new Budget(),
+): Promise<MailSurvey> {
+  const problems: MailError[] = [];
+  const record = (error: unknown): void => void problems.push(asProblem(error));
+  const messages: Message[] = [];
+  let letters: Letter[] = [];
+  /** Quotes count only where nothing was sent, so their texts are let go at the first patch. */
+  let unquoted: DecodedMessage[] | undefined = [];
+
+  for await (const file of files) {
+    try {
+      const { text, place } = openFile(file, budget);
+      for (const [index, raw] of splitMessages(text).entries()) {
+        const where = raw.headers.length > 0 ? { ...place, message: index + 1 } : place;
+        const decoded = await decodeMessage(raw, where, budget).catch(record);
+        if (!decoded) continue;
+        messages.push(decoded.message);
+        for (const each of withForwarded(decoded)) {
+          const letter = toLetter(each, sentPatches);
+          letters.push(letter);
+          if (letter.problem) problems.push(letter.problem);
+          if (letter.problem || letter.patches.length > 0) unquoted = undefined;
+          unquoted?.push(each);
+        }
+      }
+    } catch (error) {
+      record(error);
+    }
+  }
+  if (unquoted && problems.length === 0) {
+    letters = unquoted.map((each) => toLetter(each, quotedPatches));
+    const kept = new Set(dropRepeatedQuotes(letters.flatMap(({ patches }) => patches)));
+    for (const letter of letters) {
+      letter.patches = letter.patches.filter((patch) => kept.has(patch));
+      if (letter.problem) problems.push(letter.problem);
+    }
+  }
+  return { messages, patches: letters.flatMap(({ patches }) => patches), letters, problems };
+}
+
+function asProblem(error: unknown): MailError {
+  if (error instanceof MailError && !(error instanceof LimitError)) return error;
+  throw error;
+}
+
+function openFile({ name, bytes }: InputFile, budget: Budget): { text: string; place: InputPlace } {
+  const content = unpack(bytes, name, budget);
+  const page = isHtml(content);
+  const text = page ? pageText(content) : content;
+  if (page) budget.spendLines(text, name);
+  if (showsWholeThread(text)) {
+    const problem = 'this page runs the messages of a thread together; pass its mbox.gz instead';
+    throw new MailError({ input: name }, problem);
+  }
+  return { text, place: page ? { input: name, part: "the page's text" } : { input: name } };
+}
+
+/** Attached mail with an id is a message in its own right. Without one it is a patch file. */
+function withForwarded(decoded: DecodedMessage): DecodedMessage[] {
+  const forwarded = decoded.enclosed.filter(({ message }) => message.messageId !== null);
+  return [decoded, ...forwarded.flatMap(withForwarded)];
+}
+
+function toLetter(decoded: DecodedMessage, find: (decoded: DecodedMessage) => MailPatch[]): Letter {
+  const about = { message: decoded.message, place: decoded.body.place };
+  try {
+    const patches = find(decoded);
+    return { ...about, patches, problem: patches.find(({ problem }) => problem)?.problem };
+  } catch (error) {
+    return { ...about, patches: [], problem: asProblem(error) };
+  }
+}
+
+function sentPatches(decoded: DecodedMessage): MailPatch[] {
+  const { message, body, flowed, html } = decoded;
+  const inline = findSentDiff(body);
+  if (flowed)
+    inline.warnings.push('The patch was sent as flowed text, which can change its spaces.');
+  const attached = [
+    ...decoded.attachments
+      .map(findSentDiff)
+      .filter(({ files }) => files.length > 0)
+      .map((found) => {
+        // `format-patch --attach` leaves the commit message in the body.
+        const described = found.preamble.some((line) => line.trim() !== '');
+        return toPatch(message, described ? found : { ...found, preamble: inline.preamble }, false);
+      }),
+    ...decoded.enclosed
+      .filter((inner) => inner.message.messageId === null)
+      .flatMap(sentPatches)
+      .map((patch) => carriedBy(message, patch)),
+  ];
+  if (attached.length === 0 && html?.includes('@@ -')) {
+    const problem = 'the patch was sent as HTML, which loses white space; ask for plain text';
+    throw new MailError(body.place, problem);
+  }
+  if (inline.files.length === 0) return attached;
+  // Senders who distrust their mailer attach the patch as well.
+  const repeated = attached.some(({ files }) => fingerprint(files) === fingerprint(inline.files));
+  return repeated ? attached : [toPatch(message, inline, false), ...attached];
+}
+
+function carriedBy(message: Message, patch: MailPatch): MailPatch {
+  const outer = parseSubject(message.subject);
+  const { index, total } = patch.total > 1 ? patch : outer;
+  const version = Math.max(patch.version, outer.version);
+  return { ...patch, message, messageId: message.messageId, version, index, total };
 }
 
 function quotedPatches({ message, body }: DecodedMessage): MailPatch[] {
   return findQuotedDiffs(body.lines, body.place).map((found) => toPatch(message, found, true));
-}
-
-function readPart({ lines, place }: TextPart): FoundDiff {
-  const texts = lines.map(({ text }) => text);
-  const cursor = new Cursor(lines, place, false);
-  cursor.position = endOfCommitMessage(texts);
-  const warnings = texts.slice(0, cursor.position).some((text) => text.startsWith('@@ -'))
-    ? ['A diff above the "---" line was read as part of the commit message, and is not applied.']
-    : [];
-  const { files, start } = parseDiff(cursor);
-  return { files, preamble: files.length > 0 ? texts.slice(0, start) : texts, warnings };
 }
 
 function toPatch(message: Message, found: FoundDiff, quoted: boolean): MailPatch {
@@ -107,5 +178,7 @@ function toPatch(message: Message, found: FoundDiff, quoted: boolean): MailPatch
     quoted,
     files: found.files,
     warnings: found.warnings,
+    base: found.base,
+    problem: found.problem,
   };
 }

@@ -13,33 +13,104 @@ const MAIL_HEADER = /^(?:from|subject|message-id|content-type):/i;
 const DIFF_OR_QUOTE = /^(?:diff |--- |Index: |>)/;
 /** How far down a saved page its navigation may push the headers. */
 const PAGE_TOP_LINES = 20;
+/** How many lines below a doubtful envelope are searched for a Message-ID. */
+const HEADERS_OF_PROOF = 300;
+const HEADERS_OF_A_PART = 20;
 
 /** Cuts an mbox, a single mail, a saved archive page or a bare diff into messages. */
 export function splitMessages(input: string): RawMessage[] {
-  const lines = input.split('\n');
-  if (lines.at(-1) === '') lines.pop();
-  const envelopes = lines.flatMap((line, at) =>
-    ENVELOPE.test(line) && HEADER.test(lines[at + 1] ?? '') ? [at] : [],
-  );
+  // Files that were joined with cat each bring their byte-order mark.
+  const lines = input.replace(/\n\xef\xbb\xbf(?=From |diff )/g, '\n').split('\n');
+  const terminated = lines.at(-1) === '';
+  if (terminated) lines.pop();
+  const envelopes = findEnvelopes(lines);
+
   const messages: RawMessage[] = [];
   const top = lines.slice(0, envelopes[0]);
-  if (top.some((line) => line.trim() !== '')) messages.push(toMessage(top, 1, findHeaders(top)));
+  if (top.some((line) => line.trim() !== '')) {
+    const own = withoutSavedReturns(top);
+    messages.push(toMessage(own, 1, findHeaders(own)));
+  }
   envelopes.forEach((at, index) => {
-    let own = lines.slice(at + 1, envelopes[index + 1]);
-    // Only mboxrd escapes reversibly, and it says so in its envelope.
-    if (lines[at]!.startsWith('From mboxrd')) own = own.map((l) => l.replace(/^>(>*From )/, '$1'));
-    messages.push(toMessage(own, at + 2, 0));
+    // No line of a diff starts with ">", so undoing mboxrd's escapes is safe for other mboxes too.
+    const own = lines
+      .slice(at + 1, envelopes[index + 1])
+      .map((l) => l.replace(/^>(>*From )/, '$1'));
+    messages.push(toMessage(withoutSavedReturns(own), at + 2, 0));
   });
+  const last = messages.at(-1);
+  if (last && !terminated) last.body = last.body.slice(0, -1);
   return messages;
 }
 
-function toMessage(raw: string[], firstLine: number, headersAt: number | undefined): RawMessage {
-  // The first line tells how the file was saved. Other carriage returns belong to patched files.
-  const lines = raw[0]?.endsWith('\r') ? raw.map((line) => line.replace(/\r$/, '')) : raw;
+export function startsWithEnvelope(input: string): boolean {
+  return isEnvelope(input.split('\n', HEADERS_OF_PROOF + 1), 0);
+}
+
+/** A patch file starts with an envelope too, which cuts no mail that it is attached to. */
+function findEnvelopes(lines: string[]): number[] {
+  const envelopes: number[] = [];
+  let lastLineOf: Map<string, number> | undefined;
+  for (let at = 0; at < lines.length; at++) {
+    if (!isEnvelope(lines, at)) continue;
+    const boundary = boundaryAbove(lines, at);
+    if (boundary && ((lastLineOf ??= indexOfDashedLines(lines)).get(`${boundary}--`) ?? 0) > at) {
+      while (!lines[at]!.startsWith(boundary)) at++;
+    } else {
+      envelopes.push(at);
+    }
+  }
+  return envelopes;
+}
+
+/** The boundary of the MIME part whose content starts at this line, if one does. */
+function boundaryAbove(lines: string[], at: number): string | undefined {
+  if (lines[at - 1]?.trim() !== '') return undefined;
+  const above = lines.slice(Math.max(0, at - HEADERS_OF_A_PART), at - 1);
+  const start = above.findLastIndex((line) => !/^(?:content-|x-|mime-|[ \t]+\S)/i.test(line));
+  const isPart = start < above.length - 1 && /^--\S/.test(above[start] ?? '');
+  return isPart ? above[start]!.trimEnd() : undefined;
+}
+
+function indexOfDashedLines(lines: string[]): Map<string, number> {
+  const index = new Map<string, number>();
+  lines.forEach((line, at) => line.startsWith('--') && index.set(line.trimEnd(), at));
+  return index;
+}
+
+function isEnvelope(lines: string[], at: number): boolean {
+  if (!lines[at]?.startsWith('From ') || !HEADER.test(lines[at + 1] ?? '')) return false;
+  if (ENVELOPE.test(lines[at])) return true;
+  // Some mailers write no date there, and then the headers below must speak for it.
+  const headers = readHeaders(lines.slice(at + 1, at + 1 + HEADERS_OF_PROOF), 0);
+  return (
+    (lines[at - 1] ?? '').trim() === '' && headers.some((header) => /^message-id:/i.test(header))
+  );
+}
+
+/** The first line tells how the file was saved. Other carriage returns belong to patched files. */
+function withoutSavedReturns(lines: string[]): string[] {
+  if (!lines[0]?.endsWith('\r')) return lines;
+  const ending = lines[0].endsWith('\r\r') ? /\r\r?$/ : /\r$/;
+  return lines.map((line) => line.replace(ending, ''));
+}
+
+function toMessage(lines: string[], firstLine: number, headersAt: number | undefined): RawMessage {
   const headers = headersAt === undefined ? [] : readHeaders(lines, headersAt);
+  if (headersAt === 0) headers.push(...strandedHeaders(lines, headers.length));
   let bodyAt = (headersAt ?? 0) + headers.length;
   if (headers.length > 0 && lines[bodyAt] === '') bodyAt++;
   return { headers, body: `${lines.slice(bodyAt).join('\n')}\n`, bodyLine: firstLine + bodyAt };
+}
+
+/** A header that lost its fold must not hide the ones below it that say how to decode the body. */
+function strandedHeaders(lines: string[], start: number): string[] {
+  const below = lines.slice(start, start + HEADERS_OF_PROOF);
+  const end = below.findIndex((line) => line === '' || DIFF_OR_QUOTE.test(line));
+  const block = below[end] === '' ? below.slice(0, end) : [];
+  const encodes = /^content-transfer-encoding:\s*(?:base64|quoted-printable)/i;
+  if (!block.some((line) => encodes.test(line))) return [];
+  return block.map((line) => (HEADER.test(line) ? line : ` ${line}`));
 }
 
 function findHeaders(lines: string[]): number | undefined {

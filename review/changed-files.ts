@@ -3,15 +3,17 @@ import type { BuiltKernel } from '../kernel/build.ts';
 import { isBuildInput } from '../kernel/source-filter.ts';
 import { type Sources, scanTree } from '../kernel/sources.ts';
 import type { KernelTree } from '../kernel/tree.ts';
-import type { Applied } from '../mail/apply.ts';
+import type { Applied, Placement } from '../mail/apply.ts';
 import type { ChangedFile, Side } from './changed-lines.ts';
 
 /** What differs between the two sides, before it is known what each build reads. */
 export type Change = Omit<ChangedFile, 'built'>;
 
 export function changesOfPatch(tree: KernelTree, { edits, placements }: Applied): Change[] {
+  const byPath = new Map(edits.map(({ path }): [string, Placement[]] => [path, []]));
+  for (const placement of placements) byPath.get(placement.path)?.push(placement);
   return edits.flatMap(({ path, content }) => {
-    const own = placements.filter((placement) => placement.path === path);
+    const own = byPath.get(path)!;
     const oldPath = own[0]?.oldPath ?? path;
     const [old, now] = [tree.read(oldPath) ?? '', content ?? ''];
     // A file that comes, goes or moves changes the build as a whole, with or without hunks.

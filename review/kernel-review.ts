@@ -1,7 +1,8 @@
 import type { BuildResult } from '../kernel/build.ts';
 import type { KernelTree } from '../kernel/tree.ts';
+import type { Applied } from '../mail/apply.ts';
 import type { MailPatch } from '../mail/read.ts';
-import { admit, hostInputRefusal } from './admission.ts';
+import { admit, hostInputRefusal, isNeverBuilt } from './admission.ts';
 import type { Entry } from './catalogue.ts';
 import { changesOfPatch, changesOfTrees } from './changed-files.ts';
 import { KernelComparison } from './compare-kernels.ts';
@@ -22,8 +23,28 @@ export async function reviewOnKernel(
   const application = admit(patches, tree, options);
   if (!application.applied)
     return { ...noVerdict('not-applied', title, application.reason), ...base };
-  const about = { ...base, applied: application.precision, placements: application.placements };
+  const result = application.edits.every(({ path }) => isNeverBuilt(path, tree))
+    ? {
+        ...noVerdict('not-covered', title, 'Nothing that the patch changes goes into the kernel.'),
+        ...base,
+        placements: application.placements,
+      }
+    : await compareBuilds(title, application, tree, entries, options);
+  const leftOut = application.skipped.map(
+    ({ reason }) => `Not applied, in a file that the kernel build never reads: ${reason}.`,
+  );
+  return { ...result, notes: [...leftOut, ...result.notes] };
+}
 
+function compareBuilds(
+  title: string,
+  application: Applied,
+  tree: KernelTree,
+  entries: readonly Entry[],
+  options: Options,
+): Promise<Result> {
+  const base = { kernel: tree.version, commit: tree.commit };
+  const about = { ...base, applied: application.precision, placements: application.placements };
   return withLab([tree], options, async (lab) => {
     const before = await lab.buildFirst(tree);
     if (!before.ok)

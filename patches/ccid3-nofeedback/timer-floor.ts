@@ -7,6 +7,7 @@ export default definePatch(ccid3Nofeedback, {
   name: 'timer-floor',
   summary: 'Keep the nofeedback timer above 100 ms on fast links',
   origin: 'CONFIG_IP_DCCP_CCID3_RTO',
+  clues: ['IP_DCCP_CCID3_RTO'],
   before: defineVariant(ccid3Nofeedback, {
     name: 'rfc3448',
     actions: { setFloor: assign({ floor: 0 }) },

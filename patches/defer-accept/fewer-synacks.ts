@@ -13,6 +13,7 @@ export default definePatch(deferAccept, {
   name: 'fewer-synacks',
   summary: 'Send an answered request no SYN-ACK until its period ends',
   origin: 'The second patch of the October 2009 series',
+  clues: ['inet_request_sock acked'],
   before: alwaysResending,
   after: oldConversion,
   expect: { lowers: ['syn-acks'] },

@@ -68,3 +68,24 @@ export async function apply(
 ): Promise<ApplyResult> {
   return applyPatches(await patchesOf(input), (path) => tree[path]);
 }
+
+export const base64 = (bytes: string): string =>
+  Buffer.from(bytes, 'latin1')
+    .toString('base64')
+    .replace(/.{1,76}/g, '$&\n');
+
+/** With a soft break after every few characters. */
+export const quotedPrintable = (bytes: string): string =>
+  bytes
+    .replace(
+      /[^!-<>-~\n]/g,
+      (byte) => `=${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`,
+    )
+    .replace(/(?:=..|[^=\n]){1,20}/g, '$&=\n');
+
+/** A message, as a byte string, with its body in a transfer encoding. */
+export function recoded(message: string, name: string, encode: (body: string) => string): string {
+  const end = message.indexOf('\n\n');
+  const head = message.slice(0, end).replace(/\nContent-Transfer-Encoding: .*/, '');
+  return `${head}\nContent-Transfer-Encoding: ${name}\n\n${encode(message.slice(end + 2))}`;
+}

@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { fingerprint, touchedFunctions } from '../../mail/fingerprint.ts';
 import { readInput, surveyInput, type MailPatch } from '../../mail/read.ts';
+import { chooseSeries } from '../../mail/series.ts';
+import { inspect } from '../../review/inspection.ts';
 
 interface Expected {
   messages: number;
@@ -14,19 +16,23 @@ const shared = (path: string): Buffer =>
   readFileSync(new URL(`../../../shared/${path}`, import.meta.url));
 const expectations: Record<string, Expected> = JSON.parse(shared('mail/expected.json').toString());
 
-describe("agrees with git's reading", () => {
+describe("inspect agrees with git's reading", () => {
   test.each(Object.entries(expectations))('%s', async (name, expected) => {
-    const { messages, patches, problems } = await surveyInput(shared(`mail/${name}`), name);
-    expect(messages).toHaveLength(expected.messages);
-    if (expected.fakeHunks) return;
-    const found = patches.map(({ messageId, subject, files }) => ({
-      messageId,
-      subject,
-      files: files.map(({ path, added, removed }) => ({ path, added, removed })),
-    }));
-    // Some of what git refuses is sound, such as a binary patch without prefixes.
-    expect(found.length + problems.length).toBe(expected.patches.length + expected.unparsed);
+    const { messages, patches, problems } = inspect([
+      await surveyInput(shared(`mail/${name}`), name),
+    ]);
+    expect(messages).toBe(expected.messages);
+    const found = patches.map(({ messageId, subject, files }) => ({ messageId, subject, files }));
     expect(found.slice(0, expected.patches.length)).toEqual(expected.patches);
+    // Placeholder hunks, and a diff that shows part of a pull request, are listed,
+    // and named as a problem too.
+    const flagged = patches.filter(({ problem }) => problem).length;
+    const partial = expected.fakeHunks || name.includes('pull-request-with-diff');
+    expect(flagged).toBe(partial ? patches.length : 0);
+    // Some of what git refuses is sound, such as a binary patch without prefixes.
+    expect(found.length + problems.length - flagged).toBe(
+      expected.patches.length + expected.unparsed,
+    );
   });
 
   test.each(['0009-git-rename-with-diff', 'base-extra-patches'])('%s is corrupt', async (name) => {
@@ -34,6 +40,40 @@ describe("agrees with git's reading", () => {
       /message \d, line \d+: corrupt hunk/,
     );
   });
+});
+
+test.each([
+  ['patchwork/base-deep-threaded', [0, 1], []],
+  ['patchwork/base-different-versions', [0, 1, 2, 3], []],
+  ['patchwork/base-incomplete', [0], ['2/2']],
+  ['patchwork/base-no-references', [0, 1], []],
+  ['patchwork/base-out-of-order', [1, 0], []],
+  ['patchwork/bugs-multiple-references', [0, 1, 2, 3], []],
+  ['patchwork/bugs-nocover', [2, 3], []],
+  ['patchwork/bugs-nocover-noversion', [2, 3], []],
+  ['patchwork/bugs-spamming', [1], ['2/4', '3/4', '4/4']],
+  ['patchwork/mercurial-cover-letter', [0, 1], []],
+  ['patchwork/revision-basic', [2, 3], []],
+  ['patchwork/revision-no-cover-letter', [2, 3], []],
+  ['patchwork/revision-out-of-order', [3, 2], []],
+  ['patchwork/revision-threaded-to-cover', [2, 3], []],
+  ['patchwork/revision-threaded-to-patch', [3, 2], []],
+  ['patchwork/revision-threaded-to-single-patch', [1], []],
+  ['patchwork/revision-unlabeled', [3, 2], []],
+  ['patchwork/revision-unlabeled-noreferences', [2, 3], []],
+  ['b4/trailers-followup-partial-reroll', [0, 2], []],
+])('the series of %s is patches %j, lacking %j', async (name, patches, missing) => {
+  const survey = await surveyInput(shared(`mail/${name}.mbox`), name);
+  expect(inspect([survey]).series).toMatchObject({ patches, missing });
+});
+
+test.each([
+  'b4/trailers-followup-single',
+  'patchwork/bugs-mixed-versions',
+  'patchwork/bugs-unnumbered',
+])('%s cannot be judged', async (name) => {
+  const { problem, refusal } = chooseSeries([await surveyInput(shared(`mail/${name}.mbox`), name)]);
+  expect(problem ?? refusal).toBeDefined();
 });
 
 describe('saved threads', () => {

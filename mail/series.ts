@@ -1,0 +1,204 @@
+import { findBase, type Base } from './base.ts';
+import { describePlace, type MailError } from './errors.ts';
+import type { Letter, MailPatch } from './message.ts';
+import {
+  groupIntoPostings,
+  missingParts,
+  partsOf,
+  patchParts,
+  type Part,
+  type Posting,
+} from './postings.ts';
+import { dropRepeatedQuotes } from './quoted.ts';
+import type { MailSurvey } from './read.ts';
+import { groupIntoWorks, newestOf } from './rerolls.ts';
+import { parseSubject } from './subject.ts';
+
+/** What is to be reviewed, out of all that the input holds. */
+export interface Series {
+  /** In the order in which they apply. */
+  patches: MailPatch[];
+  /** Such as `2/5`, and `2-4/5` for a run. */
+  missing: string[];
+  /** Why these patches cannot be judged as they are, though each of them was read. */
+  refusal?: string;
+  /** Damage to a message that is, or may be, one of the series. */
+  problem?: MailError;
+  base?: Base;
+  /** What was left out or filled in, and why. */
+  notes: string[];
+}
+
+/** A note names this many things, and counts the rest. */
+const NAMED = 5;
+
+/** Each survey is one of the user's arguments. Unrelated patches keep the order given. */
+export function chooseSeries(surveys: MailSurvey[]): Series {
+  const notes: string[] = [];
+  const { parts, suggestions, repliesOnly } = withoutSuggestions(
+    withoutNeedlessQuotes(partsOf(surveys.map(({ letters }) => letters))),
+  );
+  const works = groupIntoWorks(groupIntoPostings(parts))
+    .map((revisions) => ({ revisions, posting: newestOf(revisions), at: firstPosition(revisions) }))
+    .sort((a, b) => a.at - b.at);
+  const postings = works.map(({ posting }) => posting);
+  const chosen = postings.flatMap(patchParts);
+  const used = new Set(chosen.map(({ position }) => position));
+  const note = (text: string, about: Part[]): void => {
+    if (about.length > 0) notes.push(`${text}: ${list(about.map(nameOf))}.`);
+  };
+
+  note('Left out, as diffs in replies', suggestions);
+  note(
+    'Left out, as older revisions or repeats',
+    parts.filter(({ index, position }) => index > 0 && !used.has(position)),
+  );
+  note(
+    'Taken from an earlier revision, as the newest resends only some parts',
+    postings.flatMap((posting) =>
+      patchParts(posting).filter(
+        ({ version, letter }) => version < posting.version && !isUnderCoverOf(letter, posting),
+      ),
+    ),
+  );
+  note(
+    'Taken too, though numbered past the end',
+    chosen.filter(({ index, total }) => index > total),
+  );
+  if (repliesOnly) note("The diff is a reply's own, not that of the patch that it answers", chosen);
+  if (postings.length > 1)
+    notes.push(`${postings.length} separate postings are taken as one series, in the order given.`);
+  const empty = surveys.flatMap(({ letters }) => letters).filter(shouldHaveDiff);
+  if (chosen.length > 0 && empty.length > 0)
+    notes.push(`No diff was found in ${list(empty.map(({ place }) => describePlace(place)))}.`);
+
+  // A reply alone carries the numbers of the patch that it answers.
+  const gaps = repliesOnly ? [] : works.filter(({ posting }) => lacksParts(posting));
+  const missing = gaps.slice(0, NAMED).flatMap(({ posting }) => describeMissing(posting));
+  const lone = gaps.length === 1 && isGivenAlone(gaps[0]!.revisions, parts);
+  let refusal: string | undefined;
+  if (lone) {
+    const { index, total } = patchParts(gaps[0]!.posting)[0]!;
+    notes.push(
+      `Patch ${index}/${total} is taken without the rest of its series: ${list(missing)}.`,
+    );
+  } else if (gaps.length > 0) {
+    refusal = `The series lacks ${list(missing)}. Pass all of its parts, or one patch alone.`;
+  } else if (repliesOnly && new Set(chosen.map(({ source }) => source)).size < postings.length) {
+    refusal = 'Several replies suggest a diff, and the patch itself is not here. Pass one of them.';
+  }
+  return {
+    patches: chosen.flatMap(({ patches }) => patches),
+    missing,
+    refusal,
+    problem: undecoded(surveys) ?? chosen.find(({ letter }) => letter.problem)?.letter.problem,
+    base: postings[0] && baseOf(postings[0]),
+    notes,
+  };
+}
+
+/** A quote stands in for a patch only if no argument has the patch itself, or a fuller quote. */
+function withoutNeedlessQuotes(parts: Part[]): Part[] {
+  const quotes = parts.filter(isQuote).flatMap(({ patches }) => patches);
+  const fullest = new Set(dropRepeatedQuotes(quotes));
+  const sent = new Set(parts.filter((part) => !isQuote(part)).map(({ title }) => title));
+  const sentIds = new Set(parts.map(({ id }) => id));
+  const isNeeded = ({ title, patches, letter: { message } }: Part): boolean =>
+    patches.some((patch) => fullest.has(patch)) &&
+    (title === '' || !sent.has(title)) &&
+    ![message.inReplyTo, ...message.references].some((id) => id !== null && sentIds.has(id));
+  return parts.filter((part) => !isQuote(part) || isNeeded(part));
+}
+
+function isQuote({ patches }: Part): boolean {
+  return patches[0]?.quoted ?? false;
+}
+
+function withoutSuggestions(all: Part[]): {
+  parts: Part[];
+  suggestions: Part[];
+  repliesOnly: boolean;
+} {
+  const byId = new Map(all.map(({ id, letter }) => [id, letter.message]));
+  const isSuggestion = (part: Part): boolean => {
+    const { followUp, subject, from, inReplyTo } = part.letter.message;
+    const parent = inReplyTo === null ? undefined : byId.get(inReplyTo);
+    // Not every mailer adds "Re:".
+    const echoes = parent?.subject === subject && parent.from?.address !== from?.address;
+    return !isQuote(part) && (followUp || echoes);
+  };
+  const parts = all.filter((part) => !isSuggestion(part));
+  if (parts.length > 0 || all.length === 0)
+    return { parts, suggestions: all.filter(isSuggestion), repliesOnly: false };
+  // Replies do not revise each other, whatever subject they share.
+  const apart = all.map((part) => ({ ...part, title: '', ancestors: [], index: 1, total: 1 }));
+  return { parts: apart, suggestions: [], repliesOnly: true };
+}
+
+function firstPosition(revisions: Posting[]): number {
+  return revisions
+    .flatMap(({ parts }) => [...parts.values()])
+    .reduce((least, { position }) => Math.min(least, position), Infinity);
+}
+
+function isUnderCoverOf({ message }: Letter, { parts, version }: Posting): boolean {
+  const cover = parts.get(0);
+  return cover?.version === version && cover.id === message.inReplyTo;
+}
+
+/** Whether a letter lacks a diff, and is no reply, cover letter or other mail of a thread. */
+export function shouldHaveDiff({ message, patches, problem }: Letter): boolean {
+  const { messageId, subject, followUp } = message;
+  const isOtherMail = messageId !== null && !/\[.{0,80}PATCH/i.test(subject);
+  const isTalk = followUp || isOtherMail || parseSubject(subject).index === 0;
+  return patches.length === 0 && !problem && !isTalk;
+}
+
+function lacksParts(posting: Posting): boolean {
+  return patchParts(posting).filter(({ index }) => index <= posting.total).length < posting.total;
+}
+
+/** Whether the user picked this one patch, as opposed to fetching a thread that has holes. */
+function isGivenAlone(revisions: Posting[], all: Part[]): boolean {
+  const own = new Set(revisions.flatMap(({ parts }) => [...parts.values()]));
+  const { index, source } = own.values().next().value!;
+  return (
+    index > 0 &&
+    all.every((part) => (own.has(part) ? part.index === index : part.source !== source))
+  );
+}
+
+function describeMissing(posting: Posting): string[] {
+  const runs: [first: number, last: number][] = [];
+  for (const index of missingParts(posting)) {
+    const run = runs.at(-1);
+    if (run?.[1] === index - 1) run[1] = index;
+    else runs.push([index, index]);
+  }
+  return runs.flatMap(([first, last]) =>
+    last - first < NAMED
+      ? Array.from({ length: last - first + 1 }, (_, at) => `${first + at}/${posting.total}`)
+      : [`${first}-${last}/${posting.total}`],
+  );
+}
+
+/** Nothing is known of a message that could not be decoded, so it may be the newest patch. */
+function undecoded(surveys: MailSurvey[]): MailError | undefined {
+  const placed = new Set(surveys.flatMap(({ letters }) => letters.map(({ problem }) => problem)));
+  return surveys.flatMap(({ problems }) => problems).find((problem) => !placed.has(problem));
+}
+
+function baseOf(posting: Posting): Base | undefined {
+  const cover = posting.parts.get(0)?.letter.message.body.split('\n') ?? [];
+  const patches = patchParts(posting).flatMap((part) => part.patches);
+  return findBase(cover) ?? patches.find(({ base }) => base)?.base;
+}
+
+function nameOf({ letter: { message, place } }: Part): string {
+  return message.subject === '' ? describePlace(place) : `"${message.subject.slice(0, 200)}"`;
+}
+
+function list(names: string[]): string {
+  const more = names.length > 2 * NAMED ? ` and ${names.length - NAMED} more` : '';
+  return (more ? names.slice(0, NAMED) : names).join(', ') + more;
+}
