@@ -8,6 +8,9 @@ import { MailError, UnsupportedDiff } from './errors.ts';
 import { parseDiff, type FoundDiff } from './parse-diff.ts';
 import { looksLikeChange } from './parse-hunk.ts';
 
+/** A replacement character, or a byte that encoding.ts has kept. */
+const UNDECODED = /[\ufffd\udc80-\udcff]/u;
+
 /** The diff that a body or an attachment holds outside quotes. It has no files if there is none. */
 export function findSentDiff(part: TextPart): FoundDiff {
   const texts = part.lines.map(({ text }) => text);
@@ -50,9 +53,13 @@ export function findSentDiff(part: TextPart): FoundDiff {
     if (stated) return damage(end - 1, 'it ends in the middle of this changed line');
     warnings.push('The last line of the diff has no line feed, so it may have been cut short.');
   }
-  const lostCharacters = files.some(({ hunks }) =>
-    hunks.some(({ lines }) => lines.some((line) => isChange(line) && line.text.includes('\ufffd'))),
+  const undecoded = files.find(({ hunks }) =>
+    hunks.some(({ lines }) => lines.some((line) => isChange(line) && UNDECODED.test(line.text))),
   );
-  if (lostCharacters) warnings.push('A changed line holds characters that could not be decoded.');
+  if (undecoded) {
+    warnings.push(
+      `A changed line of ${undecoded.path} is neither UTF-8 nor in a declared charset, and is taken as it is. If the patch was saved in a code page, save it as UTF-8.`,
+    );
+  }
   return found;
 }

@@ -22,11 +22,18 @@ export function unpack(bytes: Uint8Array, input: string, budget: Budget): string
     const problem = `this is a ${format} file; unpack it, or save it as plain UTF-8 text`;
     throw new MailError({ input }, problem);
   }
-  const content = toByteString(plain);
+  const content = withoutColour(toByteString(plain));
   // Classic Mac OS ends lines with a carriage return alone.
   const text = /\n./s.test(content) ? content : content.replace(/\r\n?/g, '\n');
   budget.spendLines(text, input);
   return text;
+}
+
+/** Only where a diff's header is coloured, as by `git diff --color`: a patch may add such codes. */
+function withoutColour(content: string): string {
+  const colour = '\x1b\\[[\\d;]{0,20}m';
+  const coloured = new RegExp(`^${colour}(?:diff --git|\\+\\+\\+) `, 'm').test(content);
+  return coloured ? content.replace(new RegExp(colour, 'g'), '') : content;
 }
 
 export function isGzip(bytes: Uint8Array): boolean {

@@ -33,6 +33,7 @@ const escaped = (page: string): string =>
 
 test.each([
   ['gzip', gzipSync(MAIL)],
+  ['colour', MAIL.replace(/^(?:diff|[-+@]).*/gm, '\x1b[1m$&\x1b[m')],
   ['CR', MAIL.replaceAll('\n', '\r')],
   ['CRLF, converted twice', MAIL.replaceAll('\n', '\r\r\n')],
   ['UTF-16 without a mark', Buffer.from(MAIL, 'utf16le')],
@@ -92,6 +93,12 @@ test('what stands above the scissors is neither message nor patch', async () => 
       files: await filesOf(DIFF),
       warnings: [expect.stringContaining('scissors')],
     },
+  ]);
+});
+
+test('a code page that nothing declares is not guessed at', async () => {
+  expect(await patchesOf(Buffer.from(ACCENTED, 'latin1'))).toMatchObject([
+    { warnings: [expect.stringContaining('neither UTF-8')] },
   ]);
 });
 
