@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const MINUTE = 60_000;
@@ -9,6 +10,8 @@ export default defineConfig({
   test: {
     projects: [
       {
+        // The benchmark's model imports the package by name, as a user's would.
+        resolve: { alias: { patchwitness: fileURLToPath(new URL('index.ts', import.meta.url)) } },
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],

@@ -84,13 +84,14 @@ async function reviewNext(): Promise<void> {
     .with(line - 1, text)
     .join('\n');
   const diff = Buffer.from(createPatch(`a/${path}`, source, mutated), 'latin1').toString();
-  const { verdict } = await review(diff, folder!);
+  const { verdict, seconds } = await review(diff, folder!);
   if (verdict === 'build-failed') return reviewNext();
   verdicts.set(id, verdict);
-  console.log(`${verdict.padEnd(11)} ${id}  (line ${line})`);
+  console.log(`${verdict.padEnd(11)} ${id}  (line ${line})  ${JSON.stringify(seconds)}`);
 }
 // One review builds while the other runs.
-await pLimit(2).map(Array.from({ length: Number(count) }), reviewNext);
+const limit = pLimit(2);
+await Promise.all(Array.from({ length: Number(count) }, () => limit(reviewNext)));
 
 const survivors = [...verdicts].filter(
   ([, verdict]) => verdict !== 'regression' && verdict !== 'changed',

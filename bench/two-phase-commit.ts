@@ -1,8 +1,7 @@
 // Two-phase commit, after Gray and Lamport, "Consensus on Transaction Commit". A message, once
 // sent, can be received at any time and any number of times.
+import { defineModel, invariant } from 'patchwitness';
 import { assign, setup } from 'xstate';
-import { defineModel } from '../checker/model.ts';
-import { invariant } from '../checker/property.ts';
 
 type Manager = 'working' | 'prepared' | 'committed' | 'aborted';
 
@@ -73,6 +72,7 @@ const twoPhaseCommit = defineModel({
   summary: 'A coordinator and resource managers agree to commit or abort',
   machine,
   parameters: { managers: { summary: 'resource managers', default: 3, min: 1 } },
+  interchangeable: ['managers', 'sentPrepared', 'knownPrepared'],
   events: ({ managers }): Event[] => [
     { type: 'commit' },
     { type: 'abort' },

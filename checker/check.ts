@@ -32,6 +32,10 @@ export interface CheckResult {
   readonly depth: number;
   /** Why xstate's own interpreter had to run the machine, if it did. */
   readonly fallback?: string;
+  readonly symmetry?: string;
+  /** Types of event that no state enables, after a whole search. */
+  readonly neverEnabled?: readonly string[];
+  readonly growing?: string;
   readonly properties: readonly PropertyResult[];
   readonly measures: readonly { name: string; statement: string; worst: number | null }[];
 }
@@ -61,6 +65,13 @@ export function checkGraph(graph: StateGraph, walks?: WalkOptions): CheckResult 
         worst: graph.worstCost(index) ?? null,
       })),
     fallback: system.fallback,
+    symmetry: graph.symmetry,
+    neverEnabled: stop
+      ? undefined
+      : [...new Set(system.events.map(({ type }) => type))].filter(
+          (type) => !graph.typesTaken.has(type),
+        ),
+    growing: graph.growing,
   };
 }
 

@@ -29,7 +29,10 @@ export class FairCycles {
       }
     }
     for (const state of pending) {
-      if (this.enabledAt(state).length === 0) this.traps.set(state, undefined);
+      const end = edges.starts.items[state + 1]!;
+      let edge = edges.starts.items[state]!;
+      while (edge < end && !fairness[edges.events.items[edge]!]) edge++;
+      if (edge === end) this.traps.set(state, undefined);
     }
   }
 
@@ -70,7 +73,6 @@ export class FairCycles {
     const inside = component
       .flatMap((state) => this.edges.from(state))
       .filter((edge) => members.has(this.target(edge)));
-    if (inside.length === 0) return [];
     const slighted = this.slighted(component, inside);
     if (slighted.length === 0) component.forEach((state) => this.traps.set(state, members));
     if (slighted.length === 0 || slighted.some((event) => this.fairness[event] === 'weak'))

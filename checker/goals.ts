@@ -6,6 +6,8 @@ import type { JudgedRun, Trial } from './trial.ts';
 export interface Goal {
   /** How soon there is a sign of it, even if earlier steps blur the picture. */
   hint(trial: Trial): number;
+  /** Set if a hint does not tell the step, so that the shortest lead may be far from the shortest trace. */
+  readonly blind?: boolean;
   /** Whether the trace as a whole shows it beyond doubt. */
   proven(trial: Trial): boolean;
 }
@@ -87,5 +89,5 @@ export function crashGoal(change: Change): Goal {
     // A batch does not tell at which step the subject died.
     return proven(trial) ? Math.min((sharedSteps(trial) || length) + 1, length) : 0;
   };
-  return { hint, proven };
+  return { hint, proven, blind: true };
 }

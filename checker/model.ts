@@ -31,6 +31,8 @@ export interface Model<M extends AnyStateMachine = AnyStateMachine> {
   readonly kernel?: Readonly<Record<string, readonly string[]>>;
   /** Types of observation that no program could see. They feed measures, on models alone. */
   readonly innerObservations?: readonly string[];
+  /** Fields of the context that are arrays by actor, where the actors are all alike. */
+  readonly interchangeable?: readonly string[];
   /** Properties that today's kernel is known to violate. */
   readonly knownViolations?: readonly string[];
   /** One line in the manner of strace. */

@@ -10,6 +10,8 @@ export interface Step<E = ModelEvent, O = Observation> {
 /** What someone outside the kernel remembers of a trace. Plain data, and bounded. */
 export interface Memory<Seen = unknown, E = ModelEvent, O = Observation, P = Parameters> {
   readonly initial: Seen;
+  /** For symmetry reduction: its fields that are arrays by actor. No other may name an actor. */
+  readonly interchangeable?: readonly string[];
   update(seen: Seen, step: Step<E, O>, parameters: P): Seen;
 }
 
@@ -101,7 +103,7 @@ export interface Observer<M extends AnyStateMachine, Seen> {
   ): Property;
 }
 
-const noMemory: Memory = { initial: null, update: () => null };
+const noMemory: Memory = { initial: null, interchangeable: [], update: () => null };
 
 export function observe<M extends AnyStateMachine, Seen = null>(
   _model: Model<M>,

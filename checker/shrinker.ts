@@ -5,6 +5,7 @@ import type { Trace } from './subject.ts';
 import type { SubjectPair, Trial } from './trial.ts';
 
 const MAX_LONE_RUNS = 80;
+const MAX_MERGED_LENGTH = 5;
 
 /** Shortens a trace on subjects that are costly to start, and that one trace can spoil. */
 export class Shrinker {
@@ -73,12 +74,29 @@ export class Shrinker {
     return best;
   }
 
+  /** Two neighbouring steps, replaced by any one. */
+  private merged({ parameters, events }: Trace): Trace[] {
+    if (events.length > MAX_MERGED_LENGTH) return [];
+    return events
+      .slice(1)
+      .flatMap((_, at) =>
+        this.reference
+          .system(parameters)
+          .events.map((event) => ({ parameters, events: events.toSpliced(at, 2, event) })),
+      )
+      .filter((trace) => this.reference.possiblePart(trace).events.length === trace.events.length);
+  }
+
   /** Only traces that the model allows, since drivers and properties are written for those. */
   private candidates(trace: Trace): Trace[] {
     const shorter = shorterTraces(trace.events).map((events) =>
       this.reference.possiblePart({ ...trace, events }),
     );
-    const all = [this.reference.withoutDetours(trace), ...shorter];
+    const all = [
+      this.reference.withoutDetours(trace),
+      ...shorter,
+      ...(this.goal.blind ? this.merged(trace) : []),
+    ];
     return distinct(
       all.filter(({ events }) => events.length > 0 && events.length < trace.events.length),
     );

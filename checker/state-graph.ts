@@ -42,6 +42,11 @@ export class StateGraph {
   transitions = 0;
   depth = 0;
   stop: Stop | undefined;
+  readonly typesTaken = new Set<string>();
+  /** The field that keeps growing, if that is why the search was stopped. */
+  growing: string | undefined;
+  /** Whether a symmetry reduction that was asked for was used. */
+  symmetry: string | undefined;
 
   constructor(system: System) {
     this.system = system;

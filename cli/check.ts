@@ -1,22 +1,53 @@
+import { CURRENT, variantId } from '../checker/variant.ts';
+import { openTreeForReading } from '../kernel/tree.ts';
 import { checkCases } from '../report/cases.ts';
 import { checkText } from '../report/check-text.ts';
-import type { Catalogue } from '../review/catalogue.ts';
-import { type CheckReport, checkExpectations, checkReport } from '../review/expectations.ts';
+import { type Catalogue, splitReference, variantsOf } from '../review/catalogue.ts';
+import {
+  type CheckReport,
+  checkReport,
+  expectationTasks,
+  expectationsReport,
+} from '../review/expectations.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
-import { ModelRuns } from '../review/model-runs.ts';
+import { functionsLacking, mistakesInSearch } from '../review/mistakes.ts';
+import { runTasks } from '../review/pool.ts';
 import { EXIT } from '../review/result.ts';
+import { shareOf } from '../review/shards.ts';
 import type { Flags } from './flags.ts';
-import { optionsFrom } from './options.ts';
+import { onlyTree, optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';
 
 export async function run(references: string[], flags: Flags): Promise<number> {
-  const catalogue = await loadCatalogue();
-  const report =
-    references.length > 0
-      ? checkVariants(references, catalogue, flags)
-      : checkAll(catalogue, flags);
+  const files = references.map((reference) => splitReference(reference)[0]);
+  const catalogue = await loadCatalogue(files);
+  const folder = onlyTree(flags);
+  const tree = folder === undefined ? undefined : openTreeForReading(folder);
+  const report = await (references.length > 0
+    ? checkVariants(references, files, catalogue, flags)
+    : checkAll(catalogue, flags));
+  const cited = report.results
+    .filter(({ variant }) => references.length > 0 || variant === CURRENT)
+    .map(({ model }) => model);
+  const mistakes = [
+    ...report.results.flatMap((result) => mistakesInSearch(catalogue.entry(result.model), result)),
+    ...[...new Set(cited)].flatMap((name) =>
+      tree ? functionsLacking(catalogue.entry(name), tree) : [],
+    ),
+  ];
+  const distinct = [...new Map(mistakes.map((each) => [JSON.stringify(each), each])).values()];
+  return writeCheck(
+    { ...report, ok: report.ok && mistakes.length === 0, mistakes: distinct },
+    flags,
+  );
+}
+
+export function writeCheck(report: CheckReport, flags: Flags): number {
   writeReport(report, checkText, flags, checkCases);
   if (report.ok) return EXIT.ok;
+  // A search that cannot end has found nothing wrong, and proved nothing.
+  if (report.mistakes?.length && report.results.every(({ complete }) => complete))
+    return EXIT.failed;
   const failed = report.expectations
     ? report.expectations.some(({ status }) => status === 'missed')
     : report.results.some(({ properties }) =>
@@ -25,23 +56,34 @@ export async function run(references: string[], flags: Flags): Promise<number> {
   return failed ? EXIT.failed : EXIT.undecided;
 }
 
-function checkVariants(references: string[], catalogue: Catalogue, flags: Flags): CheckReport {
+async function checkVariants(
+  references: string[],
+  files: string[],
+  catalogue: Catalogue,
+  flags: Flags,
+): Promise<CheckReport> {
   const variants = references.map((reference) => catalogue.variant(reference));
   const options = optionsFrom(
     flags,
     variants.map(({ model }) => model),
   );
-  return checkReport(
-    variants.map((each) => new ModelRuns(catalogue.entry(each.model.name), options).check(each)),
-  );
+  const tasks = references.map((reference) => ({ variants: [reference], files }));
+  const done = await runTasks(shareOf(tasks, flags.shard), options);
+  return {
+    ...checkReport(done.flatMap(({ checks }) => checks)),
+    ...shardOf(flags, variants.map(variantId)),
+  };
 }
 
-function checkAll(catalogue: Catalogue, flags: Flags): CheckReport {
+async function checkAll(catalogue: Catalogue, flags: Flags): Promise<CheckReport> {
   const options = optionsFrom(flags, catalogue.models);
-  const parts = catalogue.entries.map((entry) => checkExpectations(entry, options));
-  return {
-    ok: parts.every(({ ok }) => ok),
-    results: parts.flatMap(({ results }) => results),
-    expectations: parts.flatMap(({ expectations }) => expectations),
-  };
+  const done = await runTasks(
+    shareOf(catalogue.entries.flatMap(expectationTasks), flags.shard),
+    options,
+  );
+  const order = catalogue.entries.flatMap((entry) => [
+    ...variantsOf(entry).map(variantId),
+    ...entry.patches.map(({ id }) => id),
+  ]);
+  return { ...expectationsReport(catalogue, done), ...shardOf(flags, order) };
 }

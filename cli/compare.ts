@@ -1,17 +1,23 @@
 import { UsageError } from '../checker/errors.ts';
 import type { Model } from '../checker/model.ts';
 import { overviewText } from '../report/result-text.ts';
-import type { Catalogue } from '../review/catalogue.ts';
+import { type Catalogue, splitReference } from '../review/catalogue.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
+import type { Overview } from '../review/merge.ts';
 import { ModelRuns } from '../review/model-runs.ts';
 import { EXIT } from '../review/result.ts';
+import { runTasks } from '../review/pool.ts';
+import { shareOf } from '../review/shards.ts';
 import type { Flags } from './flags.ts';
-import { REPRODUCER_NEEDS_TREE, optionsFrom } from './options.ts';
+import { REPRODUCER_NEEDS_TREE, optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';
 import { writeResult } from './write-result.ts';
 
 export async function run(args: string[], flags: Flags): Promise<number> {
-  const catalogue = await loadCatalogue();
+  const catalogue = await loadCatalogue([
+    ...args.map((each) => splitReference(each)[0]),
+    ...(flags.model ?? []),
+  ]);
   const [first, second] = args;
   if (flags.tree) {
     if (flags.tree.length !== 2 || first !== undefined)
@@ -23,7 +29,7 @@ export async function run(args: string[], flags: Flags): Promise<number> {
     const trees = [openTree(flags.tree[0]!), openTree(flags.tree[1]!)] as const;
     const result = await compareTrees(
       trees,
-      catalogue.select(flags.model ?? []),
+      shareOf(catalogue.select(flags.model ?? []), flags.shard),
       optionsFrom(flags, catalogue.models),
     );
     return writeResult(result, flags, ['--tree', flags.tree[1]!]);
@@ -42,15 +48,22 @@ export async function run(args: string[], flags: Flags): Promise<number> {
 }
 
 /** Some patches are here because they were wrong, so a regression among them is no failure. */
-function compareAll(catalogue: Catalogue, flags: Flags): number {
+async function compareAll(catalogue: Catalogue, flags: Flags): Promise<number> {
   if (flags.saveTraces ?? flags.baseline ?? !['text', 'json'].includes(flags.format)) {
     throw new UsageError('Name one patch for that: the overview of all is only text or JSON.');
   }
-  const options = optionsFrom(flags, catalogue.models);
-  const patches = catalogue.entries.flatMap((entry) => {
-    const runs = new ModelRuns(entry, options);
-    return entry.patches.map((patch) => runs.comparePatch(patch));
-  });
-  writeReport({ patches }, (_, paint) => overviewText(patches, paint), flags);
-  return patches.some(({ incomplete }) => incomplete.length > 0) ? EXIT.undecided : EXIT.ok;
+  const ids = catalogue.patches.map(({ id }) => id);
+  const tasks = shareOf(ids, flags.shard).map((patch) => ({ patch, variants: [], files: [] }));
+  const done = await runTasks(tasks, optionsFrom(flags, catalogue.models));
+  return writeOverview(
+    { patches: done.map(({ comparison }) => comparison!), ...shardOf(flags, ids) },
+    flags,
+  );
+}
+
+export function writeOverview(overview: Overview, flags: Flags): number {
+  writeReport(overview, ({ patches }, paint) => overviewText(patches, paint), flags);
+  return overview.patches.some(({ incomplete }) => incomplete.length > 0)
+    ? EXIT.undecided
+    : EXIT.ok;
 }

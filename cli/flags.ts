@@ -11,6 +11,10 @@ export interface Flags {
   readonly maxStates?: number;
   readonly maxDepth?: number;
   readonly maxSeconds?: number;
+  readonly maxMemory?: number;
+  readonly symmetry?: boolean;
+  readonly engine?: 'table' | 'xstate';
+  readonly shard?: { readonly index: number; readonly total: number };
   readonly tree?: readonly string[];
   readonly cache?: string;
   readonly cacheLimit?: number;
@@ -20,6 +24,7 @@ export interface Flags {
   readonly allowBuildChanges?: boolean;
   readonly git?: string;
   readonly each?: boolean;
+  readonly from?: string;
   readonly baseline?: string;
   readonly accept?: string;
   readonly url?: string;
@@ -45,6 +50,12 @@ export function wholeNumber(min: number): (text: string) => number {
 function seconds(text: string): number {
   if (Number(text) > 0) return Number(text);
   throw new InvalidArgumentError('Give a number above 0.');
+}
+
+function shard(text: string): Flags['shard'] {
+  const [index = 0, total = 0] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? [];
+  if (index >= 1 && index <= total) return { index, total };
+  throw new InvalidArgumentError('Write it as I/N, with I from 1 to N.');
 }
 
 function setting(text: string, earlier: Flags['set']): Flags['set'] {
@@ -80,6 +91,14 @@ export function searchFlags(): Option[] {
     new Option('--max-states <n>', 'stop a search past this many states').argParser(wholeNumber(1)),
     new Option('--max-depth <n>', 'stop a search at this depth').argParser(wholeNumber(0)),
     new Option('--max-seconds <n>', 'stop a search after this long').argParser(seconds),
+    new Option('--max-memory <size>', 'stop a search before it needs more than this').argParser(
+      size,
+    ),
+    new Option(
+      '--engine <engine>',
+      "xstate runs every step through xstate's own interpreter",
+    ).choices(['table', 'xstate']),
+    new Option('--shard <i/n>', 'do the i-th of n parts of the work, for merge').argParser(shard),
     new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(
       wholeNumber(1),
     ),
@@ -118,14 +137,20 @@ export function allowBuildChangesFlag(): Option {
   );
 }
 
-export function findingFlags(): Option[] {
+export function resultFlags(): Option[] {
   return [
-    repeatable('--model <name>', 'with --tree: run only this model'),
     ...outputFlags(RESULT_FORMATS),
     new Option('--url <url>', 'for b4 and patchwork: where the full report will be'),
     new Option('--baseline <file>', 'accepted findings, which then do not fail'),
     new Option('--accept <reason>', "add this run's broken findings to the baseline"),
     new Option('--save-traces <dir>', "write each finding's trace here, for replay"),
+  ];
+}
+
+export function findingFlags(): Option[] {
+  return [
+    repeatable('--model <name>', 'with --tree: run only this model'),
+    ...resultFlags(),
     new Option('--reproducers <dir>', 'with --tree: write each finding here as a C selftest'),
   ];
 }

@@ -6,7 +6,7 @@ import type { Flags } from './flags.ts';
 import { writeReport } from './output.ts';
 
 export async function run(names: string[], flags: Flags): Promise<number> {
-  const models = (await loadCatalogue()).select(names).map(listModel);
+  const models = (await loadCatalogue(names)).select(names).map(listModel);
   writeReport({ models }, () => listText(models), flags);
   return EXIT.ok;
 }

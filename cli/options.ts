@@ -2,8 +2,10 @@ import { UsageError } from '../checker/errors.ts';
 import type { Model } from '../checker/model.ts';
 import { parametersAt, rejectUnknownSettings } from '../checker/parameters.ts';
 import type { Options } from '../review/options.ts';
+import { type Shard, describeShard } from '../review/shards.ts';
 import type { Flags } from './flags.ts';
 import { showProgress } from './progress.ts';
+import { version } from './version.ts';
 
 export const REPRODUCER_NEEDS_TREE =
   'A reproducer holds what a real kernel answered, so it needs --tree.';
@@ -13,12 +15,15 @@ export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
   const { set: settings = {}, seed, walks, maxStates, maxDepth, maxSeconds, cache, jobs } = flags;
   rejectUnknownSettings(models, settings);
   models.forEach((model) => parametersAt(model, 'default', settings));
-  const { runner, sanitize, allowBuildChanges, cacheLimit } = flags;
+  const { runner, sanitize, allowBuildChanges, cacheLimit, maxMemory, symmetry, engine } = flags;
   return {
     runner,
     sanitize,
     allowBuildChanges,
     cacheLimit,
+    maxMemory,
+    symmetry,
+    engine,
     reproducers: flags.reproducers !== undefined,
     settings,
     seed,
@@ -35,4 +40,26 @@ export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
 export function onlyTree({ tree = [] }: Flags): string | undefined {
   if (tree.length > 1) throw new UsageError('This command takes one --tree.');
   return tree[0];
+}
+
+/** What a shard adds to its JSON. `subject` is whatever else must be the same in all of them. */
+export function shardOf(
+  flags: Flags,
+  order: readonly string[],
+  subject?: unknown,
+): { shard?: Shard } {
+  const { shard, set, seed, walks, maxStates, maxDepth, symmetry, sanitize } = flags;
+  const settings = Object.entries(set ?? {}).sort();
+  const question = [
+    version(),
+    subject,
+    settings,
+    seed,
+    walks,
+    maxStates,
+    maxDepth,
+    symmetry,
+    sanitize,
+  ];
+  return shard ? { shard: describeShard(shard, question, order) } : {};
 }

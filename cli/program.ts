@@ -6,6 +6,7 @@ import {
   findingFlags,
   outputFlags,
   repeatable,
+  resultFlags,
   searchFlags,
   allowBuildChangesFlag,
   cacheFlag,
@@ -51,7 +52,12 @@ const subcommands = (): Subcommand[] => [
   {
     usage: 'check [models...]',
     summary: 'check the properties of MODEL[@VARIANT], or every expectation',
-    options: [...outputFlags(TEST_FORMATS), ...searchFlags()],
+    options: [
+      repeatable('--tree <dir>', 'name the cited kernel functions that this tree lacks'),
+      new Option('--symmetry', 'count states that differ by a renaming of actors as one'),
+      ...outputFlags(TEST_FORMATS),
+      ...searchFlags(),
+    ],
     load: () => import('./check.ts'),
   },
   {
@@ -76,6 +82,27 @@ const subcommands = (): Subcommand[] => [
       ...searchFlags(),
     ],
     load: () => import('./replay.ts'),
+  },
+  {
+    usage: 'mutate [models...]',
+    summary: 'do the properties notice a damaged model?',
+    options: [...outputFlags(), ...searchFlags()],
+    load: () => import('./mutate.ts'),
+  },
+  {
+    usage: 'new <model|patch> <name>',
+    summary: 'write a model to start from, or a variant for a patch mail',
+    options: [new Option('--from <file>', 'the mail that carries the patch'), ...outputFlags()],
+    load: () => import('./new.ts'),
+  },
+  {
+    usage: 'merge <results...>',
+    summary: "join the JSON of a run's shards, or write one result in another format",
+    options: [
+      ...resultFlags(),
+      repeatable('--patch <file>', 'the patch, for a reply or a page to quote'),
+    ],
+    load: () => import('./merge.ts'),
   },
   {
     usage: 'list [models...]',

@@ -11,6 +11,8 @@ import { STANDARD_INPUT, cannot, nameOf } from './files.ts';
 /** How much of a text without a diff is searched for what it is about. */
 const SEARCHED_CHARACTERS = 4 * 2 ** 20;
 
+export class NoPatchError extends UsageError {}
+
 /** One survey for each file, folder or `-`. */
 export async function surveyPaths(paths: readonly string[]): Promise<MailSurvey[]> {
   const budget = new Budget();
@@ -27,7 +29,7 @@ export async function readSeries(paths: readonly string[]): Promise<Series> {
     surveys.every(({ patches }) => patches.length === 0) && marksAreLost(textOf(surveys));
   if (series.problem && !unmarked) throw series.problem;
   if (series.patches.length === 0 && (series.problem || !series.refusal))
-    throw new UsageError(await explainNoDiff(paths, surveys));
+    throw new (series.problem ? UsageError : NoPatchError)(await explainNoDiff(paths, surveys));
   // The user meant each argument to count, so none may drop out of the verdict unseen.
   const idle = surveys.findIndex(({ letters }) => letters.every(shouldHaveDiff));
   if (idle >= 0) throw new UsageError(await explainNoDiff([paths[idle]!], [surveys[idle]!]));

@@ -2,6 +2,7 @@ import { UsageError } from '../checker/errors.ts';
 import { CURRENT } from '../checker/variant.ts';
 import { openTree } from '../kernel/tree.ts';
 import { replayText } from '../report/replay-text.ts';
+import { treeAtBase } from '../review/base-commit.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
 import {
   kernelContenders,
@@ -17,7 +18,7 @@ import { nameOf, readText, writeText } from './files.ts';
 import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
 import { writeReport } from './output.ts';
-import { readPatches } from './read-patches.ts';
+import { readSeries } from './read-patches.ts';
 
 export async function run([path = '']: string[], flags: Flags): Promise<number> {
   const tree = onlyTree(flags);
@@ -36,15 +37,27 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
   );
   const contenders = variantContenders(references, catalogue);
   const loops = saved.loop !== undefined;
-  const patches = flags.patch ? await readPatches(flags.patch) : [];
+  const { patches = [], refusal, base } = flags.patch ? await readSeries(flags.patch) : {};
+  if (refusal) throw new UsageError(refusal);
   const report =
     tree === undefined
       ? await replay(entry, trace, contenders, loops)
-      : await withKernels(entry, openTree(tree), patches, options, async (driven, guests) => {
-          if (flags.reproducer)
-            writeText(flags.reproducer, await reproduce(driven, trace, saved.property, guests));
-          return replay(entry, trace, [...contenders, ...kernelContenders(driven, guests)], loops);
-        });
+      : await withKernels(
+          entry,
+          treeAtBase(openTree(tree), base).tree,
+          patches,
+          options,
+          async (driven, guests) => {
+            if (flags.reproducer)
+              writeText(flags.reproducer, await reproduce(driven, trace, saved.property, guests));
+            return replay(
+              entry,
+              trace,
+              [...contenders, ...kernelContenders(driven, guests)],
+              loops,
+            );
+          },
+        );
   writeReport(report, replayText, flags);
   return report.ok ? EXIT.ok : EXIT.failed;
 }

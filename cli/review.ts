@@ -7,14 +7,27 @@ import { type Judge, reviewEachStep } from '../review/each-step.ts';
 import { reviewOnKernel } from '../review/kernel-review.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
 import { reviewOnModels, titleOf } from '../review/recognise.ts';
-import { type Result, noVerdict } from '../review/result.ts';
+import { EXIT, type Result, noVerdict } from '../review/result.ts';
+import { shareOf } from '../review/shards.ts';
 import { shellWord } from './files.ts';
 import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
-import { readSeries } from './read-patches.ts';
-import { readBaseline, writeResult } from './write-result.ts';
+import { write } from './output.ts';
+import { NoPatchError, readSeries } from './read-patches.ts';
+import { writeResult } from './write-result.ts';
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
+  try {
+    return await review(paths, flags);
+  } catch (error) {
+    // b4 hands over cover letters too.
+    if (flags.format !== 'b4' || !(error instanceof NoPatchError)) throw error;
+    write('[]\n', flags);
+    return EXIT.ok;
+  }
+}
+
+async function review(paths: string[], flags: Flags): Promise<number> {
   if (paths.length > 0 === (flags.git !== undefined)) {
     throw new UsageError('Name the patch files (- is standard input), or else pass --git RANGE.');
   }
@@ -22,9 +35,9 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   if (flags.reproducers && folder === undefined) throw new UsageError(REPRODUCER_NEEDS_TREE);
   if (flags.each && folder === undefined)
     throw new UsageError('--each builds every step of the series, so it needs --tree.');
-  await readBaseline(flags);
-  const catalogue = await loadCatalogue();
-  const entries = catalogue.select(flags.model ?? []);
+  if (flags.each && flags.shard) throw new UsageError('--each cannot be split by --shard.');
+  const catalogue = await loadCatalogue(flags.model);
+  const entries = shareOf(catalogue.select(flags.model ?? []), flags.shard);
   const options = optionsFrom(flags, catalogue.models);
   const { patches, tree, refusal, notes } =
     flags.git === undefined
@@ -32,6 +45,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
       : await readCommits(openTree(folder!), flags.git);
   const judge: Judge = (some, on) => reviewOnKernel(some, on, entries, options);
   let result: Result;
+  if (refusal && patches.length === 0 && flags.format === 'b4') throw new NoPatchError(refusal);
   if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);
   else if (!tree)
     result = reviewOnModels(patches, paths.map(shellWord).join(' '), catalogue, options);

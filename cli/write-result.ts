@@ -3,9 +3,11 @@ import { join } from 'node:path';
 import type { MailPatch } from '../mail/read.ts';
 import { json } from '../report/json.ts';
 import type { Baseline } from '../review/baseline.ts';
+import { loadCatalogue } from '../review/load-catalogue.ts';
 import { type KernelFinding, type Result, exitCodeFor } from '../review/result.ts';
 import { readText, replaceText, shellWord, writeText } from './files.ts';
 import type { Flags } from './flags.ts';
+import { shardOf } from './options.ts';
 import { write } from './output.ts';
 import { renderResult } from './render-result.ts';
 
@@ -22,7 +24,10 @@ export async function writeResult(
   const lean = (findings: Result['findings']): KernelFinding[] =>
     findings.map((finding) => ({ ...finding, reproducer: undefined }));
   const series = found.series?.map((step) => ({ ...step, findings: lean(step.findings) }));
-  const result = await againstBaseline({ ...found, findings: lean(found.findings), series }, flags);
+  const result = await againstBaseline(
+    { ...found, findings: lean(found.findings), series, ...(await asShard(found, patches, flags)) },
+    flags,
+  );
   const { saveTraces, reproducers } = flags;
   const traces = new Map(
     saveTraces
@@ -47,6 +52,25 @@ export async function writeResult(
       writeText(join(reproducers, fileName(finding, '.c')), finding.reproducer);
   }
   return exitCodeFor(result);
+}
+
+async function asShard(
+  result: Result,
+  patches: readonly MailPatch[],
+  flags: Flags,
+): Promise<Partial<Result>> {
+  if (!flags.shard) return {};
+  const order = (await loadCatalogue(flags.model))
+    .select(flags.model ?? [])
+    .map(({ model }) => model.name);
+  const subject = [
+    result.title,
+    result.kernel,
+    result.commit,
+    result.builds,
+    patches.map(({ files }) => files),
+  ];
+  return shardOf(flags, order, subject) as Partial<Result>;
 }
 
 /** Undefined without `--baseline`. It is also called before any slow work, to fail early. */

@@ -109,9 +109,9 @@ export class Guest {
     const outcomes: Outcome[] = [];
     while (outcomes.length < scripts.length && budget.left > 0) {
       const { console: log, end } = await this.boot(scripts.slice(outcomes.length), counters);
-      const { ready, finished, rest } = parseLog(log);
+      const { ready, tired, finished, rest } = parseLog(log);
       outcomes.push(...finished);
-      if (outcomes.length === scripts.length) break;
+      if (outcomes.length === scripts.length || tired) continue;
       budget.left -= !ready ? CRASH_BUDGET : end === 'stalled' ? COST_OF_A_HANG : 1;
       const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
       const results = complete || scripts.length === 1 ? rest.results : [];

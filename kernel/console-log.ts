@@ -10,6 +10,8 @@ export interface Outcome {
 export interface ParsedLog {
   /** Whether the agent started. */
   readonly ready: boolean;
+  /** Whether it asked for a fresh boot, between two scripts. */
+  readonly tired: boolean;
   /** What the kernel complained of while it booted counts towards the first. */
   readonly finished: readonly Outcome[];
   /** What there is of the script that was running when the log ended. */
@@ -18,19 +20,20 @@ export interface ParsedLog {
 
 export function parseLog(log: string): ParsedLog {
   const finished: Outcome[] = [];
-  let ready = false;
+  let [ready, tired] = [false, false];
   let text = '';
   let kernelLines: string[] = [];
   const results = (): string[] => text.split(' ').slice(0, -1);
   for (const line of log.split(/\r?\n/)) {
-    const [, kind, content] = /^@@(ready|results|end) (.*)\|$/.exec(line) ?? [];
+    const [, kind, content] = /^@@(ready|tired|results|end) (.*)\|$/.exec(line) ?? [];
     if (kind === undefined) kernelLines.push(line);
     else if (kind === 'ready') ready = true;
+    else if (kind === 'tired') tired = true;
     else if (kind === 'results') text += content;
     else {
       finished.push({ results: results(), faults: faultsIn(kernelLines) });
       [text, kernelLines] = ['', []];
     }
   }
-  return { ready, finished, rest: { results: results(), kernelLines } };
+  return { ready, tired, finished, rest: { results: results(), kernelLines } };
 }

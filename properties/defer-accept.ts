@@ -108,6 +108,7 @@ function arrival(
 
 const { always, eventually, sometimes, measure } = observe(deferAccept, {
   initial: { value: 0, period: 0, waiting: CLIENTS.map(() => null) } as Seen,
+  interchangeable: ['waiting'],
   update: remember,
 });
 

@@ -36,7 +36,17 @@ export function resultCases(result: Result): Case[] {
   return [...ofFindings, verdict];
 }
 
-export function checkCases({ results, expectations }: CheckReport): Case[] {
+export function checkCases(report: CheckReport): Case[] {
+  const mistakes = (report.mistakes ?? []).map(({ place, message }): Case => ({
+    name: place,
+    status: 'fail',
+    message,
+    detail: [],
+  }));
+  return [...checkedCases(report), ...mistakes];
+}
+
+function checkedCases({ results, expectations }: CheckReport): Case[] {
   if (expectations) {
     const statuses = { met: 'pass', missed: 'fail', unknown: 'skip' } as const;
     return expectations.map(({ id, status, problems }) => ({

@@ -5,13 +5,19 @@ import { fallbackPhrase, parametersPhrase } from './phrases.ts';
 import { count, hanging, paragraphs } from './plain.ts';
 import { traceLines } from './trace-text.ts';
 
-export function checkText({ ok, results, expectations }: CheckReport, paint: Paint): string {
-  if (!expectations) return paragraphs(results.flatMap((result) => variantText(result, paint)));
+export function checkText(
+  { ok, results, expectations, mistakes = [] }: CheckReport,
+  paint: Paint,
+): string {
+  const toMend = mistakes.map(({ place, message }) => [`${place}:`, ...hanging('  ', message)]);
+  if (!expectations)
+    return paragraphs([...results.flatMap((result) => variantText(result, paint)), ...toMend]);
   const states = results.reduce((sum, result) => sum + result.states, 0);
   const met = expectations.filter(({ status }) => status === 'met').length;
   const total = `${met} of ${count(expectations.length, 'expectation')} met; ${count(states, 'state')} in ${count(results.length, 'variant')}`;
   return paragraphs([
     expectations.flatMap((expectation) => expectationText(expectation, paint)),
+    ...toMend,
     painted(paint, hanging(ok ? 'ok  ' : 'FAILED  ', total)),
   ]);
 }
@@ -28,6 +34,7 @@ function variantText(result: CheckResult, paint: Paint): string[][] {
     [
       ...hanging('', `${model}@${variant}  ${parametersPhrase(result.parameters)}`),
       ...hanging('  ', extent + fallbackPhrase(fallback)),
+      ...(result.symmetry ? hanging('  ', `symmetry reduction: ${result.symmetry}`) : []),
       ...(incomplete ? painted(paint, hanging('  incomplete: ', incomplete)) : []),
     ],
     [

@@ -12,8 +12,12 @@ export interface Entry {
   readonly patches: readonly Patch[];
   /** Without one, the model cannot be run on a real kernel. */
   readonly driver?: Driver;
-  /** The TypeScript files of the machine, and of the patches. */
-  readonly sources: { readonly model: readonly string[]; readonly patches: readonly string[] };
+  /** The TypeScript files of the machine, of the patches, and of a user's properties. */
+  readonly sources: {
+    readonly model: readonly string[];
+    readonly patches: readonly string[];
+    readonly properties?: readonly string[];
+  };
 }
 
 export function variantsOf({ model, patches }: Entry): Variant[] {
@@ -25,7 +29,10 @@ export function variantsOf({ model, patches }: Entry): Variant[] {
 export class Catalogue {
   readonly entries: readonly Entry[];
 
-  constructor(entries: readonly Entry[]) {
+  private readonly namesByFile: ReadonlyMap<string, string>;
+
+  constructor(entries: readonly Entry[], namesByFile: ReadonlyMap<string, string> = new Map()) {
+    this.namesByFile = namesByFile;
     this.entries = entries;
   }
 
@@ -37,8 +44,14 @@ export class Catalogue {
     return this.entries.flatMap(({ patches }) => patches);
   }
 
+  /** By its name, or by the path that it was loaded from. */
   entry(name: string): Entry {
-    return pick('model', name, this.entries, ({ model }) => model.name);
+    return pick(
+      'model',
+      this.namesByFile.get(name) ?? name,
+      this.entries,
+      ({ model }) => model.name,
+    );
   }
 
   /** The named entries, or all of them if none is named. */

@@ -75,6 +75,21 @@ export function modelsReaching(
   return models;
 }
 
+/** What stands in the way of `unchanged`, when no difference was seen. */
+export function whyNotCovered(coverage: Coverage | undefined, models: number): string | undefined {
+  if (models === 0) return 'No model can run on this kernel.';
+  if (!coverage)
+    return 'No difference was seen, but the trees differ in too many files to tell what ran.';
+  if (coverage.gaps.length > 0)
+    return 'No difference was seen, but some of the changed code never ran.';
+  const reachesKernel = coverage.lines.some(
+    ({ path, status }) => /\.[ch]$/.test(path) && status !== 'not-compiled',
+  );
+  return coverage.lines.length > 0 && !reachesKernel
+    ? 'Nothing that the patch changes goes into the kernel.'
+    : undefined;
+}
+
 class FileCoverage {
   readonly outline: Outline;
   private readonly file: ChangedFile;

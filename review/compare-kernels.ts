@@ -13,10 +13,10 @@ import { type Change, isBuiltFrom } from './changed-files.ts';
 import {
   type ChangedFile,
   type CountsByModel,
-  type Coverage,
   type Side,
   coverageOf,
   modelsReaching,
+  whyNotCovered,
 } from './changed-lines.ts';
 import { KernelContest } from './kernel-contest.ts';
 import { kernelSubject } from './kernel-subject.ts';
@@ -108,6 +108,7 @@ export class KernelComparison {
         evidence: driven.length > 0 ? 'kernel' : 'none',
         reason,
         kernel: [...new Set([before.kernel.version, kernel.version])].join(' and '),
+        builds: [before.kernel.key, kernel.key],
         ...kernel.profile,
         ...comparison,
         findings,
@@ -123,20 +124,6 @@ export class KernelComparison {
 
 const hasDriver = (entries: readonly Entry[], name: Skipped['model']): boolean =>
   entries.some(({ model, driver }) => model.name === name && driver);
-
-function whyNotCovered(coverage: Coverage | undefined, models: number): string | undefined {
-  if (models === 0) return 'No model can run on this kernel.';
-  if (!coverage)
-    return 'No difference was seen, but the trees differ in too many files to tell what ran.';
-  if (coverage.gaps.length > 0)
-    return 'No difference was seen, but some of the changed code never ran.';
-  const reachesKernel = coverage.lines.some(
-    ({ path, status }) => /\.[ch]$/.test(path) && status !== 'not-compiled',
-  );
-  return coverage.lines.length > 0 && !reachesKernel
-    ? 'Nothing that the patch changes goes into the kernel.'
-    : undefined;
-}
 
 interface Setting {
   readonly lab: Lab;

@@ -42,8 +42,18 @@ export async function reviewEachStep(
   ].join(' ');
   const blamed = results[(regressions[0] ?? unbuilt[0])!.index - 1]!;
   if (whole.verdict === 'regression') return { ...result, reason };
+  // A later patch mends it, but a bisection would meet it. Its lines are numbered as in that step.
+  const passing = blamed.findings
+    .filter(({ change }) => change === 'broken')
+    .map((finding) => ({ ...finding, lines: undefined }));
   if (regressions.length > 0)
-    return { ...result, verdict: 'regression', evidence: blamed.evidence, reason };
+    return {
+      ...result,
+      verdict: 'regression',
+      evidence: blamed.evidence,
+      findings: [...passing, ...whole.findings],
+      reason,
+    };
   return { ...result, verdict: 'build-failed', reason, log: blamed.log, baseBuilds: true };
 }
 

@@ -1,10 +1,10 @@
 import type { CheckResult } from '../checker/check.ts';
 import type { Model } from '../checker/model.ts';
 import type { Patch } from '../checker/patch.ts';
-import { variantId } from '../checker/variant.ts';
-import { type Entry, variantsOf } from './catalogue.ts';
-import { ModelRuns } from './model-runs.ts';
-import type { Options } from './options.ts';
+import { currentVariant, variantId } from '../checker/variant.ts';
+import { type Catalogue, type Entry, variantsOf } from './catalogue.ts';
+import type { Mistake } from './mistakes.ts';
+import type { Done, Task } from './model-tasks.ts';
 import type { Result } from './result.ts';
 
 export interface Expected {
@@ -20,6 +20,7 @@ export interface CheckReport {
   readonly results: readonly CheckResult[];
   /** Only when everything was checked. Violations are then expected ones, unless listed here. */
   readonly expectations?: readonly Expected[];
+  readonly mistakes?: readonly Mistake[];
 }
 
 export function checkReport(results: readonly CheckResult[]): CheckReport {
@@ -28,18 +29,41 @@ export function checkReport(results: readonly CheckResult[]): CheckReport {
   return { ok: results.every(holds), results };
 }
 
+/** A task for each patch. Each variant is checked by the first of them that searches it anyway. */
+export function expectationTasks(entry: Entry): Omit<Task, 'options'>[] {
+  const unchecked = new Set(variantsOf(entry));
+  const ofPatches = entry.patches.map(({ id, before, after }) => ({
+    patch: id,
+    variants: [before, after].filter((variant) => unchecked.delete(variant)).map(variantId),
+    files: [],
+  }));
+  return [
+    ...[...unchecked].map((variant) => ({ variants: [variantId(variant)], files: [] })),
+    ...ofPatches,
+  ];
+}
+
 /** Holds today's kernel to its known violations, and each patch to its history. */
-export function checkExpectations(entry: Entry, options: Options): Required<CheckReport> {
-  const runs = new ModelRuns(entry, options);
-  const ofPatches = entry.patches.map((patch) => patchExpectation(patch, runs.comparePatch(patch)));
-  const variants = variantsOf(entry);
-  const results = variants.map((variant) => runs.check(variant));
-  const today = expected(
-    variantId(variants[0]!),
-    results[0]!.complete,
-    todaysProblems(entry.model, results[0]!),
+export function expectationsReport({ entries }: Catalogue, done: readonly Done[]): CheckReport {
+  const checks = new Map(
+    done.flatMap((each) => each.checks).map((check) => [`${check.model}@${check.variant}`, check]),
   );
-  const expectations = [today, ...ofPatches];
+  const results = entries
+    .flatMap(variantsOf)
+    .flatMap((variant) => checks.get(variantId(variant)) ?? []);
+  const expectations = entries.flatMap(({ model, patches }) => {
+    const id = variantId(currentVariant(model));
+    const today = checks.get(id);
+    const ofPatches = patches.flatMap((patch) =>
+      done.flatMap(({ comparison }) =>
+        comparison?.id === patch.id ? [patchExpectation(patch, comparison)] : [],
+      ),
+    );
+    return [
+      ...(today ? [expected(id, today.complete, todaysProblems(model, today))] : []),
+      ...ofPatches,
+    ];
+  });
   return { ok: expectations.every(({ status }) => status === 'met'), results, expectations };
 }
 
@@ -60,6 +84,7 @@ export function patchExpectation({ id, expect }: Patch, result: Result): Expecte
         problems.push(`${name} does not ${verb}`);
     }
   }
+  if (result.reason) problems.push(result.reason);
   return expected(id, result.incomplete.length === 0, problems);
 }
 

@@ -1,54 +1,47 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { extname, join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { extname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import type { Model } from '../checker/model.ts';
-import type { Patch } from '../checker/patch.ts';
-import type { Property } from '../checker/property.ts';
-import type { Driver } from '../models/driver.ts';
-import { Catalogue, type Entry } from './catalogue.ts';
+import { Catalogue } from './catalogue.ts';
+import { type Folder, type Module, loadFolder, modelNamesIn } from './load-folder.ts';
 
-const ROOT = fileURLToPath(new URL('..', import.meta.url));
 // ".js" in dist/, and ".ts" when run from the source.
 const EXTENSION = extname(import.meta.url);
-const SOURCE_ROOT = EXTENSION === '.ts' ? ROOT : join(ROOT, '..');
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
 
-/** The built-in models. They are found by their folders, so adding one edits no list. */
-export async function loadCatalogue(): Promise<Catalogue> {
-  const names = readdirSync(join(ROOT, 'models')).filter((name) =>
-    existsSync(join(ROOT, 'models', name, `machine${EXTENSION}`)),
+export const BUILT_IN: Folder = {
+  root: ROOT,
+  extension: EXTENSION,
+  sourceRoot: resolve(ROOT, EXTENSION === '.ts' ? '.' : '..'),
+  load: (path) => import(pathToFileURL(path).href) as Promise<Module>,
+};
+
+const loaded = new Map<string, Promise<Catalogue>>();
+
+export const isPath = (name: string): boolean => /\.[cm]?[jt]s$/.test(name);
+
+/**
+ * The built-in models, those of the working folder, and the model files among `names`. They are
+ * found by their folders, so adding one edits no list.
+ */
+export function loadCatalogue(names: readonly string[] = []): Promise<Catalogue> {
+  const files = names.filter(isPath);
+  const key = JSON.stringify([process.cwd(), files]);
+  if (!loaded.has(key)) loaded.set(key, load(files));
+  return loaded.get(key)!;
+}
+
+async function load(files: readonly string[]): Promise<Catalogue> {
+  const builtIn = await loadFolder(BUILT_IN, []);
+  const cwd = process.cwd();
+  const names = builtIn.map(({ model }) => model.name);
+  // In a checkout of this project, the folders of the built-in models are no additions to them.
+  const except = existsSync(join(cwd, 'review/load-catalogue.ts')) ? names : [];
+  const adds = (name: string): boolean =>
+    [`patches/${name}`, `properties/${name}.ts`].some((path) => existsSync(path));
+  const hasOwn = [...modelNamesIn(cwd, '.ts'), ...names.filter(adds)].some(
+    (name) => !except.includes(name),
   );
-  return new Catalogue(await Promise.all(names.sort().map(loadEntry)));
-}
-
-async function loadEntry(name: string): Promise<Entry> {
-  const folder = join(ROOT, 'patches', name);
-  const patchFiles = existsSync(folder) ? readdirSync(folder).sort() : [];
-  const driver = join(ROOT, 'models', name, `driver${EXTENSION}`);
-  return {
-    model: await load<Model>(join(ROOT, 'models', name, `machine${EXTENSION}`)),
-    properties: await load<Property[]>(join(ROOT, 'properties', name + EXTENSION)),
-    patches: await Promise.all(
-      patchFiles
-        .filter((file) => file.endsWith(EXTENSION))
-        .map((file) => load<Patch>(join(folder, file))),
-    ),
-    sources: {
-      model: sourcesIn('models', name).filter((path) => !path.endsWith('driver.ts')),
-      patches: sourcesIn('patches', name),
-    },
-    driver: existsSync(driver) ? await load<Driver>(driver) : undefined,
-  };
-}
-
-function sourcesIn(...parts: string[]): string[] {
-  const folder = join(SOURCE_ROOT, ...parts);
-  return existsSync(folder)
-    ? readdirSync(folder)
-        .filter((file) => file.endsWith('.ts'))
-        .map((file) => join(folder, file))
-    : [];
-}
-
-async function load<T>(path: string): Promise<T> {
-  return ((await import(pathToFileURL(path).href)) as { default: T }).default;
+  if (!hasOwn && files.length === 0) return new Catalogue(builtIn);
+  const { withUserModels } = await import('./user-models.ts');
+  return withUserModels(builtIn, hasOwn ? { root: cwd, except } : undefined, files);
 }

@@ -17,12 +17,12 @@ const WALK_LENGTH = 60;
 
 /** Checks and comparisons of one model. A variant that several of them need is searched once. */
 export class ModelRuns {
-  private readonly entry: Entry;
+  private readonly entry: Pick<Entry, 'model' | 'properties'>;
   private readonly options: Options;
   private readonly walks: WalkOptions;
   private readonly graphs = new Map<Variant, StateGraph>();
 
-  constructor(entry: Entry, options: Options = {}) {
+  constructor(entry: Pick<Entry, 'model' | 'properties'>, options: Options = {}) {
     const { seed = DEFAULT_SEED, walks = WALKS_PAST_A_LIMIT } = options;
     this.entry = entry;
     this.options = options;
@@ -30,7 +30,32 @@ export class ModelRuns {
   }
 
   check(variant: Variant): CheckResult {
-    return checkGraph(this.graphs.get(variant) ?? this.search(variant, false), this.walks);
+    const { properties } = this.entry;
+    if (!this.options.symmetry)
+      return checkGraph(this.graphs.get(variant) ?? this.search(variant, false), this.walks);
+    // Fairness is owed to each actor's own events, which a reduced graph no longer tells apart.
+    const progress = properties.filter(({ kind }) => kind === 'eventually');
+    const reduced = checkGraph(
+      this.search(
+        variant,
+        false,
+        properties.filter((each) => !progress.includes(each)),
+      ),
+      this.walks,
+    );
+    if (progress.length === 0) return reduced;
+    const whole = checkGraph(this.search(variant, true, progress), this.walks);
+    const results = [...reduced.properties, ...whole.properties];
+    return {
+      ...reduced,
+      complete: reduced.complete && whole.complete,
+      incomplete: reduced.incomplete ?? whole.incomplete,
+      symmetry:
+        reduced.symmetry === 'used'
+          ? `used, but eventually needed all ${whole.states} states`
+          : reduced.symmetry,
+      properties: properties.flatMap(({ name }) => results.filter((each) => each.name === name)),
+    };
   }
 
   compare(before: Variant, after: Variant): Result {
@@ -58,7 +83,11 @@ export class ModelRuns {
   }
 
   comparePatch({ id, summary, before, after }: Patch): Result {
-    return { id, ...this.compare(before, after), title: `${id}: ${summary}` };
+    const result = { id, ...this.compare(before, after), title: `${id}: ${summary}` };
+    // Such as one that `new patch` has just written. It says nothing of the C that it stands for.
+    const reason =
+      'Its variants behave alike, so the patch has not been modelled yet. Edit the variant.';
+    return result.verdict === 'unchanged' ? { ...result, verdict: 'not-covered', reason } : result;
   }
 
   private graph(variant: Variant): StateGraph {
@@ -67,9 +96,16 @@ export class ModelRuns {
     return graph;
   }
 
-  private search(variant: Variant, keepEdges: boolean): StateGraph {
-    const { model, properties } = this.entry;
+  private search(
+    variant: Variant,
+    keepEdges: boolean,
+    properties = this.entry.properties,
+  ): StateGraph {
+    const { model } = this.entry;
     const parameters = parametersAt(model, 'default', this.options.settings);
-    return explore({ variant, parameters, properties }, { ...this.options, keepEdges });
+    return explore(
+      { variant, parameters, properties, engine: this.options.engine },
+      { ...this.options, keepEdges },
+    );
   }
 }

@@ -1,3 +1,4 @@
+import type { Engine } from '../checker/engine/system.ts';
 import type { Limits } from '../checker/limits.ts';
 import type { Parameters } from '../checker/parameters.ts';
 import type { Runner } from '../kernel/profile.ts';
@@ -5,6 +6,9 @@ import type { Runner } from '../kernel/profile.ts';
 export interface Options extends Limits {
   /** Values for the models' parameters. */
   readonly settings?: Parameters;
+  readonly symmetry?: boolean;
+  /** `xstate` leaves every step to xstate's own `transition`. */
+  readonly engine?: Engine;
   readonly seed?: number;
   /** How many random walks each model takes. */
   readonly walks?: number;

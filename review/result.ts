@@ -46,6 +46,8 @@ export interface Result extends Comparison {
   readonly kernel?: string;
   /** The commit that stood for the tree, if it was not taken as checked out. */
   readonly commit?: string;
+  /** The content keys of the two kernels. */
+  readonly builds?: readonly string[];
   readonly runner?: Runner;
   readonly sanitize?: boolean;
   /** Of `build-failed`: whether the tree builds without the patch. */

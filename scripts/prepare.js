@@ -1,6 +1,14 @@
 // Makes a fresh clone runnable: installs the packages and compiles, each only when needed.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -25,6 +33,11 @@ const sources = readJson('tsconfig.json')
       : [entry],
   );
 if (process.argv.includes('--force') || sources.some((path) => modified(path) > modified(stamp))) {
+  // Models are found by their folders, so the output of a source that has gone must go too.
+  for (const name of existsSync('dist') ? readdirSync('dist', { recursive: true }) : []) {
+    const source = name.replace(/(\.d\.ts|\.js)$/, '.ts');
+    if (source !== name && !existsSync(source)) rmSync(`dist/${name}`);
+  }
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
   chmodSync('dist/cli/main.js', 0o755);
   writeFileSync(stamp, '');

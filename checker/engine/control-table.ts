@@ -19,6 +19,9 @@ type Branch = Question | number | undefined;
 
 export const UNLEARNT = -3;
 
+// `transition` first builds an actor, which enters the initial state. That is no part of the step.
+const IN_LESSON = Symbol('in lesson');
+
 /**
  * The statechart flattened: for a control state and a type of event, which guards and actions
  * run, in which order, and where that leads. It is learnt by watching xstate step a copy of the
@@ -30,6 +33,7 @@ export class ControlTable {
   private readonly decisions: Decisions;
   private readonly roots = new Map<number, Map<string, Branch>>();
   private lesson: { question: Question; answer: boolean }[] = [];
+  private thrown: unknown;
   private outerEvent: ModelEvent | undefined;
 
   constructor(machine: AnyStateMachine, layout: Layout, decisions: Decisions) {
@@ -40,8 +44,8 @@ export class ControlTable {
       actions.map(
         (action) =>
           // An assignment makes xstate try its eventless transitions again.
-          enqueueActions(({ event, enqueue }) => {
-            if (this.ask('action', action, event)) enqueue.assign({});
+          enqueueActions(({ context, event, enqueue }) => {
+            if (IN_LESSON in context && this.ask('action', action, event)) enqueue.assign({});
           }) as never,
       );
     for (const node of stateNodes(this.copy.root)) {
@@ -53,7 +57,8 @@ export class ControlTable {
         const { guard } = each;
         each.actions = watched(each.actions);
         if (guard)
-          each.guard = ({ event }: { event: ModelEvent }) => this.ask('guard', guard, event);
+          each.guard = ({ context, event }: { context: object; event: ModelEvent }) =>
+            IN_LESSON in context && this.ask('guard', guard, event);
       }
     }
   }
@@ -70,13 +75,19 @@ export class ControlTable {
   /** As `follow`, with xstate in the lead. */
   learn(control: number, event: ModelEvent): number {
     const state = this.layout.values.get<Control>(control);
-    const snapshot = snapshotAt(this.copy, state);
+    const snapshot = { ...snapshotAt(this.copy, state), context: { [IN_LESSON]: true } };
     this.outerEvent = event;
+    this.thrown = undefined;
     this.lesson = [];
     let end = DISABLED;
-    if (state.active && snapshot.can(event)) {
-      this.lesson = [];
-      end = this.layout.encodeControl(transition(this.copy, snapshot, event)[0], {});
+    try {
+      if (state.active && snapshot.can(event)) {
+        this.lesson = [];
+        end = this.layout.encodeControl(transition(this.copy, snapshot, event)[0], {});
+      }
+    } catch (error) {
+      // xstate wraps what a guard throws, and loses the place.
+      throw this.thrown ?? error;
     }
     const byType = this.roots.get(control) ?? new Map<string, Branch>();
     this.roots.set(control, byType.set(event.type, this.graft(byType.get(event.type), 0, end)));
@@ -95,9 +106,13 @@ export class ControlTable {
   private ask(kind: Question['kind'], reference: unknown, event: ModelEvent): boolean {
     const innerEvent = event === this.outerEvent ? undefined : event;
     const question: Question = { kind, reference, innerEvent, next: [undefined, undefined] };
-    const answer = this.answer(question, event);
-    this.lesson.push({ question, answer });
-    return answer;
+    try {
+      const answer = this.answer(question, event);
+      this.lesson.push({ question, answer });
+      return answer;
+    } catch (error) {
+      throw (this.thrown = error);
+    }
   }
 
   private answer({ kind, reference }: Question, event: ModelEvent): boolean {

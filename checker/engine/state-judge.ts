@@ -1,5 +1,5 @@
 import type { InnerState, Property } from '../property.ts';
-import { CONTROL_SLOT, type Control, type Layout } from './layout.ts';
+import type { Layout } from './layout.ts';
 import { ABSENT } from './pair-map.ts';
 import { ReadCache } from './read-cache.ts';
 import { outcomeOf } from './step-judge.ts';
@@ -10,11 +10,12 @@ export class StateJudge {
   private readonly layout: Layout;
   private readonly properties: readonly Property[];
   private readonly context: TrackedContext | undefined;
-  private readonly cache = new ReadCache(1);
+  private readonly cache: ReadCache;
 
   constructor(layout: Layout, properties: readonly Property[], cached: boolean) {
     this.layout = layout;
     this.properties = properties;
+    this.cache = new ReadCache(1, layout.width);
     const hasInvariants = properties.some(({ kind }) => kind === 'invariant');
     if (cached || !hasInvariants) this.context = new TrackedContext(layout);
   }
@@ -28,12 +29,7 @@ export class StateJudge {
       return this.apply({ context: layout.context(vector), value: layout.control(vector).value });
     }
     context.start(vector);
-    const judgement = this.apply({
-      context: context.view,
-      get value() {
-        return layout.values.get<Control>(context.read(CONTROL_SLOT)).value;
-      },
-    });
+    const judgement = this.apply({ context: context.view, value: layout.control(vector).value });
     if (!this.cache.full) this.cache.set(0, vector, context.reads, judgement);
     return judgement;
   }

@@ -22,7 +22,7 @@ export class StepJudge {
   private readonly values: Values;
   private readonly properties: readonly Property[];
   private readonly parameters: Parameters;
-  private readonly observers: readonly Memory[];
+  readonly observers: readonly Memory[];
   private readonly labels = new PairMap();
   private readonly owed = new Map<number, Pending>();
 

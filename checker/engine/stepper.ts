@@ -1,9 +1,12 @@
 export const DISABLED = -2;
+export const NO_HINT = -0x80000000;
 
 /** A way to run a machine on state vectors. */
 export interface Stepper {
   /** Fills `to` and returns the value number of the `Step` taken, or returns DISABLED. */
-  step(from: Int32Array, event: number, to: Int32Array): number;
+  step(from: Int32Array, event: number, to: Int32Array, hint: number): number;
+  /** Lists the events that may be enabled, each with a hint for `step`. Returns their count. */
+  candidates(from: Int32Array, events: Int32Array, hints: Int32Array): number;
 }
 
 /** The machine uses something that only xstate's own interpreter can run. */

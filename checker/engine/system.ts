@@ -1,13 +1,15 @@
 import { initialTransition } from 'xstate';
 import { ModelError } from '../errors.ts';
+import { isOutOfMemory } from '../limits.ts';
 import type { ModelEvent } from '../model.ts';
 import type { Parameters } from '../parameters.ts';
+import { placeIn } from '../places.ts';
 import type { Property } from '../property.ts';
 import { type Variant, variantId } from '../variant.ts';
 import { Layout } from './layout.ts';
 import { StateJudge } from './state-judge.ts';
 import { StepJudge } from './step-judge.ts';
-import { DISABLED, NeedsInterpreter, type Stepper } from './stepper.ts';
+import { DISABLED, NO_HINT, NeedsInterpreter, type Stepper } from './stepper.ts';
 import { TableStepper } from './table-stepper.ts';
 import { Values } from './values.ts';
 import { XstateStepper } from './xstate-stepper.ts';
@@ -63,10 +65,14 @@ export class System {
     }
   }
 
+  candidates(from: Int32Array, events: Int32Array, hints: Int32Array): number {
+    return this.stepper.candidates(from, events, hints);
+  }
+
   /** Fills `to` and returns the step's label, or returns DISABLED. */
-  step(from: Int32Array, event: number, to: Int32Array): number {
+  step(from: Int32Array, event: number, to: Int32Array, hint = NO_HINT): number {
     try {
-      const step = this.stepper.step(from, event, to);
+      const step = this.stepper.step(from, event, to, hint);
       if (step === DISABLED) return DISABLED;
       const label = this.stepJudge.label(from[this.memorySlot]!, step);
       to[this.memorySlot] = this.stepJudge.memories.items[label]!;
@@ -93,16 +99,18 @@ export class System {
     return true;
   }
 
-  private explain(error: unknown, when: string): unknown {
-    if (
-      error instanceof RangeError &&
-      /allocation|maximum size|array length/i.test(error.message)
-    ) {
-      return error;
-    }
+  /** Makes what a model's code threw an error for its author. */
+  explain(error: unknown, when: string): unknown {
+    if (isOutOfMemory(error) || (error instanceof ModelError && error.cause)) return error;
     const message = error instanceof Error ? error.message : String(error);
-    return new ModelError(`${variantId(this.definition.variant)}, ${when}: ${message}`, {
-      cause: error,
-    });
+    const changesContext =
+      error instanceof TypeError && /read only|not extensible|Cannot delete/.test(message);
+    const problem = changesContext
+      ? `the code changes the context, or a memory, in place (${message}). Return new values, from assign() or update().`
+      : message;
+    const where = [placeIn(error), `${variantId(this.definition.variant)}, ${when}`]
+      .filter(Boolean)
+      .join(': ');
+    return new ModelError(`${where}: ${problem}`, { cause: error });
   }
 }

@@ -6,7 +6,7 @@ import { IntList } from './int-list.ts';
 import { CONTROL_SLOT, type Layout } from './layout.ts';
 import { ABSENT } from './pair-map.ts';
 import { ReadCache } from './read-cache.ts';
-import { DISABLED, type Stepper } from './stepper.ts';
+import { DISABLED, NO_HINT, type Stepper } from './stepper.ts';
 import { TrackedContext } from './tracked-context.ts';
 
 const NO_EFFECT = 0;
@@ -15,7 +15,6 @@ const NO_EFFECT = 0;
 export class TableStepper implements Stepper {
   private readonly layout: Layout;
   private readonly events: readonly ModelEvent[];
-  private readonly hasStates: boolean;
   private readonly context: TrackedContext;
   private readonly decisions: Decisions;
   private readonly table: ControlTable;
@@ -26,16 +25,19 @@ export class TableStepper implements Stepper {
   constructor(machine: AnyStateMachine, layout: Layout, events: readonly ModelEvent[]) {
     this.layout = layout;
     this.events = events;
-    this.hasStates = Object.keys(machine.states).length > 0;
     this.context = new TrackedContext(layout);
     this.decisions = new Decisions(machine, this.context);
     this.table = new ControlTable(machine, layout, this.decisions);
-    this.cache = new ReadCache(events.length);
+    this.cache = new ReadCache(events.length, layout.width);
     this.effects.push(DISABLED);
   }
 
-  step(from: Int32Array, event: number, to: Int32Array): number {
-    let effect = this.cache.get(event, from);
+  candidates(from: Int32Array, events: Int32Array, hints: Int32Array): number {
+    return this.cache.listOthers(NO_EFFECT, from, events, hints);
+  }
+
+  step(from: Int32Array, event: number, to: Int32Array, hint: number): number {
+    let effect = hint === NO_HINT ? this.cache.get(event, from) : this.cache.descend(hint, from);
     if (effect === ABSENT) effect = this.compute(from, event);
     if (effect === NO_EFFECT) return DISABLED;
     const effects = this.effects.items;
@@ -49,7 +51,7 @@ export class TableStepper implements Stepper {
     const event = this.events[eventIndex]!;
     let control = this.table.follow(this.start(from), event);
     if (control === UNLEARNT) control = this.table.learn(this.start(from), event);
-    const effect = control === DISABLED ? NO_EFFECT : this.recordEffect(event, control);
+    const effect = control === DISABLED ? NO_EFFECT : this.recordEffect(event, from, control);
     if (this.cache.full) this.effects.length = effect === NO_EFFECT ? this.effects.length : effect;
     else this.cache.set(eventIndex, from, this.context.reads, effect);
     return effect;
@@ -58,15 +60,15 @@ export class TableStepper implements Stepper {
   private start(from: Int32Array): number {
     this.context.start(from);
     if (this.decisions.observations.length > 0) this.decisions.observations = [];
-    return this.hasStates ? this.context.read(CONTROL_SLOT) : from[CONTROL_SLOT]!;
+    return from[CONTROL_SLOT]!;
   }
 
-  private recordEffect(event: ModelEvent, control: number): number {
+  private recordEffect(event: ModelEvent, from: Int32Array, control: number): number {
     const { effects } = this;
     const effect = effects.length;
     effects.push(this.layout.values.intern({ event, observations: this.decisions.observations }));
     effects.push(0);
-    if (this.hasStates) {
+    if (control !== from[CONTROL_SLOT]) {
       effects.push(CONTROL_SLOT);
       effects.push(control);
     }

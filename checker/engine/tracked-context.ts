@@ -40,7 +40,7 @@ export class TrackedContext {
     this.depth = 0;
   }
 
-  read(slot: number): number {
+  private read(slot: number): number {
     if (this.wasRead[slot] === 0) {
       this.wasRead[slot] = 1;
       this.reads.push(slot);

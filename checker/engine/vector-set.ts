@@ -13,10 +13,12 @@ export function hashRange(items: Int32Array, start: number, end: number): number
  */
 export class VectorSet {
   size = 0;
+  /** Keeps the loads of `prefetch` from being optimised away. */
+  touched = 0;
   private readonly width: number;
   private vectors: Int32Array;
-  // A number + 1 for each vector; 0 marks a free place.
-  private table = new Int32Array(1024);
+  // Pairs of a vector's number + 1 (0 marks a free place) and its hash.
+  private table = new Int32Array(2048);
 
   constructor(width: number) {
     this.width = width;
@@ -24,22 +26,32 @@ export class VectorSet {
   }
 
   /** The vector's number. It is new if that equals the size before the call. */
-  add(vector: Int32Array): number {
+  add(vector: Int32Array, hash = hashRange(vector, 0, this.width)): number {
     const { width, table, vectors } = this;
     const mask = table.length - 1;
-    let place = hashRange(vector, 0, width) & mask;
-    for (let entry = table[place]!; entry !== 0; entry = table[place]!) {
-      const start = (entry - 1) * width;
+    let place = (hash << 1) & mask;
+    for (; table[place] !== 0; place = (place + 2) & mask) {
+      if (table[place + 1] !== hash) continue;
+      const start = (table[place]! - 1) * width;
       let same = 0;
       while (same < width && vectors[start + same] === vector[same]) same++;
-      if (same === width) return entry - 1;
-      place = (place + 1) & mask;
+      if (same === width) return table[place]! - 1;
     }
     const start = this.size * width;
     for (let slot = 0; slot < width; slot++) vectors[start + slot] = vector[slot]!;
     table[place] = ++this.size;
-    if (this.size * 2 === table.length) this.grow();
+    table[place + 1] = hash;
+    if (this.size * 4 === table.length) this.grow();
     return this.size - 1;
+  }
+
+  /** Loads that do not depend on each other wait for memory together, which those of `add` cannot. */
+  prefetch(hashes: Int32Array, count: number): void {
+    const { table } = this;
+    const mask = table.length - 1;
+    let sum = 0;
+    for (let at = 0; at < count; at++) sum ^= table[(hashes[at]! << 1) & mask]!;
+    this.touched = sum & 1;
   }
 
   read(number: number, into: Int32Array): Int32Array {
@@ -49,15 +61,17 @@ export class VectorSet {
   }
 
   private grow(): void {
-    const { width } = this;
+    const old = this.table;
     const vectors = new Int32Array(this.vectors.length * 2);
     vectors.set(this.vectors);
-    const table = new Int32Array(this.table.length * 2);
+    const table = new Int32Array(old.length * 2);
     const mask = table.length - 1;
-    for (let number = 0; number < this.size; number++) {
-      let place = hashRange(vectors, number * width, (number + 1) * width) & mask;
-      while (table[place] !== 0) place = (place + 1) & mask;
-      table[place] = number + 1;
+    for (let at = 0; at < old.length; at += 2) {
+      if (old[at] === 0) continue;
+      let place = (old[at + 1]! << 1) & mask;
+      while (table[place] !== 0) place = (place + 2) & mask;
+      table[place] = old[at]!;
+      table[place + 1] = old[at + 1]!;
     }
     this.vectors = vectors;
     this.table = table;

@@ -43,6 +43,11 @@ export class XstateStepper implements Stepper {
     return layout.values.intern({ event, observations });
   }
 
+  candidates(_from: Int32Array, events: Int32Array): number {
+    for (let event = 0; event < this.events.length; event++) events[event] = event;
+    return this.events.length;
+  }
+
   private snapshot(vector: Int32Array): AnyMachineSnapshot {
     if (this.latestSnapshot && this.latest.every((number, slot) => number === vector[slot])) {
       return this.latestSnapshot;

@@ -11,7 +11,11 @@
 #define MAX_WORDS 8
 /* Enough for RCU and the namespace's cleanup; after the last trace, for every timer as well. */
 #define SETTLE_MS 50
-#define DRAIN_MS 1000000
+#define DRAIN_MS 200000
+/* A wrong kernel may leak sockets whose timers never stop. Then a new boot is cheaper. */
+#define TRACES_BETWEEN_LOOKS 24
+#define IDLE_MS 10000
+#define TOO_MANY_TIMERS 100
 
 static int log_fd;
 /* A trace that runs alone reports each result at once, to show where a kernel dies. */
@@ -119,6 +123,24 @@ static void end_trace(int home, bool last)
 	say("end", "");
 }
 
+/* How often timers fire while the guest has nothing to do. */
+static long idle_timers(void)
+{
+	long counts[2];
+
+	for (int turn = 0; turn < 2; turn++) {
+		char text[1024] = "", *timers;
+		int file = open("/proc/softirqs", O_RDONLY);
+
+		timers = read(file, text, sizeof(text) - 1) > 0 ? strstr(text, " TIMER:") : NULL;
+		counts[turn] = timers ? atol(timers + strlen(" TIMER:")) : 0;
+		close(file);
+		if (!turn)
+			sleep_ms(IDLE_MS);
+	}
+	return counts[1] - counts[0];
+}
+
 static bool at_end(FILE *file)
 {
 	return ungetc(getc(file), file) == EOF;
@@ -128,7 +150,7 @@ int main(void)
 {
 	char line[512];
 	FILE *batch;
-	int home;
+	int home, traces = 0;
 
 	/* Anywhere else, this program would power off somebody's machine. */
 	if (getpid() != 1)
@@ -142,10 +164,15 @@ int main(void)
 	still_alive = flush_results;
 	say("ready", "");
 	while (fgets(line, sizeof(line), batch)) {
-		if (strcmp(line, "end\n"))
+		if (strcmp(line, "end\n")) {
 			run_line(line);
-		else
-			end_trace(home, at_end(batch));
+			continue;
+		}
+		end_trace(home, at_end(batch));
+		if (++traces % TRACES_BETWEEN_LOOKS == 0 && idle_timers() > TOO_MANY_TIMERS) {
+			say("tired", "");
+			break;
+		}
 	}
 	if (!access("/send-counters", F_OK))
 		send_counters();

@@ -305,6 +305,7 @@ export default defineModel({
     resends: ['net/ipv4/inet_connection_sock.c:syn_ack_recalc'],
     fireTimers: ['net/ipv4/inet_connection_sock.c:reqsk_timer_handler'],
   },
+  interchangeable: ['connections'],
   // Both need a value of about four hours.
   knownViolations: ['no-accept-before-the-period', 'silent-client-is-accepted'],
   describeEvent,

@@ -130,3 +130,51 @@ export const WRONG_PATCHES = [
     [[OUTPUT, 'dccp_flush_write_queue', /delay > \*time_budget/, '$& / 2']],
   ],
 ];
+
+/** Bugs that the kernel once had, put back. */
+export const HISTORICAL_BUGS = [
+  [
+    'accept-backlog',
+    'a queue of N',
+    'the-queue-holds-backlog-plus-one',
+    [
+      [
+        'net/ipv4/tcp_ipv4.c',
+        'tcp_v4_syn_recv_sock',
+        /sk_acceptq_is_full\(sk\)/,
+        'sk->sk_ack_backlog >= sk->sk_max_ack_backlog',
+      ],
+      [
+        'net/ipv4/tcp_input.c',
+        'tcp_conn_request',
+        /sk_acceptq_is_full\(sk\)/,
+        'sk->sk_ack_backlog >= sk->sk_max_ack_backlog',
+      ],
+    ],
+  ],
+  [
+    'bind-conflict',
+    'only the first wildcard bucket is checked',
+    'a-conflict-is-refused',
+    [[TIMER, 'inet_bhash2_addr_any_conflict', /(reuseport_ok\)\)\s*)continue;/, '$1break;']],
+  ],
+  [
+    'bind-conflict',
+    'a v6-only socket blocks a v4-mapped one',
+    'a-free-address-is-granted',
+    [[TIMER, '__inet_bhash2_conflict', /ipv6_addr_v4mapped\([^)]*\)/, '0']],
+  ],
+  [
+    'bind-conflict',
+    'IPv4 overlooks the dual-stack wildcard',
+    'a-conflict-is-refused',
+    [
+      [
+        HASH,
+        'inet_bind2_bucket_match_addr_any',
+        /(== IPV6_ADDR_ANY\)\s*return) true/,
+        '$1 sk->sk_family == AF_INET6',
+      ],
+    ],
+  ],
+];

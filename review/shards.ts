@@ -1,0 +1,35 @@
+import { createHash } from 'node:crypto';
+
+export interface ShardChoice {
+  /** From 1. */
+  readonly index: number;
+  readonly total: number;
+}
+
+/** What a shard's JSON says of itself, for `merge`. */
+export interface Shard extends ShardChoice {
+  /** A hash of the question, the same for all shards of one run. */
+  readonly work: string;
+  /** The ids of the results of the whole run, in their order. */
+  readonly order: readonly string[];
+}
+
+/** Deals the units out in turn. */
+export function shareOf<Unit>(
+  units: readonly Unit[],
+  shard: ShardChoice | undefined,
+): readonly Unit[] {
+  return shard ? units.filter((_, at) => at % shard.total === shard.index - 1) : units;
+}
+
+export function describeShard(
+  choice: ShardChoice,
+  question: unknown,
+  order: readonly string[],
+): Shard {
+  const work = createHash('sha256')
+    .update(JSON.stringify([question, order]))
+    .digest('hex')
+    .slice(0, 16);
+  return { ...choice, work, order };
+}
