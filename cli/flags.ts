@@ -21,6 +21,7 @@ export interface Flags {
   readonly jobs?: number;
   readonly runner?: Runner;
   readonly sanitize?: boolean;
+  readonly failFast?: boolean;
   readonly allowBuildChanges?: boolean;
   readonly git?: string;
   readonly each?: boolean;
@@ -150,6 +151,7 @@ export function resultFlags(): Option[] {
 export function findingFlags(): Option[] {
   return [
     repeatable('--model <name>', 'with --tree: run only this model'),
+    new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),
     new Option('--reproducers <dir>', 'with --tree: write each finding here as a C selftest'),
   ];

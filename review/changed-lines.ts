@@ -62,8 +62,9 @@ export function modelsReaching(
       { ...file, source: file.side === 'removed' ? file.source : file.counterpart },
       before,
     );
-    for (const line of file.lines.filter((each) => code[each - 1]?.trim())) {
+    for (const line of file.lines) {
       const item = items.find((each) => contains(each, line));
+      if (item?.kind !== 'function' && !code[line - 1]?.trim()) continue;
       const namesakes = old.outline.items.filter(
         ({ name, kind }) => kind === 'function' && name === item?.name,
       );

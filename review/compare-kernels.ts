@@ -1,6 +1,12 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Finding, mergeComparisons, verdictOf } from '../checker/comparison.ts';
+import type { SubjectComparison } from '../checker/compare-subjects.ts';
+import {
+  type Comparison,
+  type Finding,
+  mergeComparisons,
+  verdictOf,
+} from '../checker/comparison.ts';
 import { unrolled } from '../checker/witness.ts';
 import type { Guest } from '../kernel/batch.ts';
 import type { BuiltKernel } from '../kernel/build.ts';
@@ -78,27 +84,15 @@ export class KernelComparison {
         );
 
       lab.progress('running the traces');
-      const counts = await lab.timed('run', async () => {
-        const removed = await countsOf('removed');
-        const reaching = changes && modelsReaching(files, removed);
-        await Promise.all(
-          this.contests.map((each) =>
-            each.runAfter(guests.added, scratch, reaching?.has(each.entry.model.name) ?? true),
-          ),
-        );
-        return { removed, added: await countsOf('added') };
+      const removed = await lab.timed('run', () => countsOf('removed'));
+      const reaching = changes && modelsReaching(files, removed);
+      const comparison = await this.compare(guests.added, scratch, reaching);
+      const counts = { removed, added: await lab.timed('run', () => countsOf('added')) };
+      const explained = comparison.findings.map((finding) => {
+        const entry = driven.find(({ model }) => model.name === finding.model)!;
+        return explain(finding, entry, { lab, guests, counters, files, scratch });
       });
-      lab.progress('shrinking and repeating what they showed');
-      const { comparison, findings } = await lab.timed('shrink', async () => {
-        const merged = mergeComparisons(
-          await Promise.all(this.contests.map((each) => each.conclude())),
-        );
-        const explained = merged.findings.map((finding) => {
-          const entry = driven.find(({ model }) => model.name === finding.model)!;
-          return explain(finding, entry, { lab, guests, counters, files, scratch });
-        });
-        return { comparison: merged, findings: await Promise.all(explained) };
-      });
+      const findings = await lab.timed('shrink', () => Promise.all(explained));
 
       const coverage = changes && coverageOf(files, counts);
       const reason =
@@ -118,6 +112,39 @@ export class KernelComparison {
         notes: lab.notes,
         seconds: lab.seconds(),
       };
+    });
+  }
+
+  /** Traces that enter no changed function cannot tell the kernels apart, so a sample of them will do. */
+  private async compare(
+    after: Guest,
+    scratch: string,
+    reaching: ReadonlySet<string> | undefined,
+  ): Promise<Comparison> {
+    const { lab, contests } = this;
+    const reaches = ({ entry }: KernelContest): boolean => reaching?.has(entry.model.name) ?? true;
+    const run = (contest: KernelContest, sample: boolean): Promise<SubjectComparison> =>
+      contest.runAfter(after, scratch, sample);
+    const stoppedAt = (finding: Finding): Comparison => ({
+      ...mergeComparisons([]),
+      findings: [finding],
+      incomplete: ['--fail-fast stopped at the first thing that is broken'],
+    });
+    for (const contest of lab.options.failFast ? contests.filter(reaches) : []) {
+      const glance = await lab.timed('run', () => run(contest, true));
+      const finding = await lab.timed('shrink', () => glance.firstBreak());
+      if (finding) return stoppedAt(finding);
+    }
+    const comparisons = await lab.timed('run', () =>
+      Promise.all(contests.map((each) => run(each, !reaches(each)))),
+    );
+    lab.progress('shrinking and repeating what they showed');
+    return lab.timed('shrink', async () => {
+      for (const comparison of lab.options.failFast ? comparisons : []) {
+        const finding = await comparison.firstBreak();
+        if (finding) return stoppedAt(finding);
+      }
+      return mergeComparisons(await Promise.all(comparisons.map((each) => each.conclude())));
     });
   }
 }

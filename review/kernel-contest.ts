@@ -1,7 +1,6 @@
-import { mkdirSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { SubjectComparison } from '../checker/compare-subjects.ts';
-import type { Comparison } from '../checker/comparison.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import { type Suite, thinned } from '../checker/suite.ts';
 import type { Guest } from '../kernel/batch.ts';
@@ -17,8 +16,7 @@ export class KernelContest {
   private readonly lab: Lab;
   private readonly before: Guest;
   private readonly beforeRuns = new Map<Trace, Run>();
-  private suite: Suite;
-  private comparison: SubjectComparison | undefined;
+  private readonly suite: Suite;
 
   constructor(lab: Lab, entry: DrivenEntry, before: Guest) {
     this.lab = lab;
@@ -47,15 +45,13 @@ export class KernelContest {
     );
   }
 
-  /** Traces that enter no changed function cannot tell the kernels apart, so a sample will do. */
-  async runAfter(after: Guest, scratch: string, reachesPatch: boolean): Promise<void> {
+  /** With `sample`, only one trace in several runs. */
+  async runAfter(after: Guest, scratch: string, sample: boolean): Promise<SubjectComparison> {
     const { entry, lab } = this;
-    if (!reachesPatch) this.suite = thinned(this.suite);
-    const { suite } = this;
-    const counters = join(scratch, entry.model.name);
-    mkdirSync(counters);
-    this.counters.added.push(counters);
-    this.comparison = new SubjectComparison({
+    const suite = sample ? thinned(this.suite) : this.suite;
+    const counters = mkdtempSync(join(scratch, 'counters-'));
+    this.counters.added = [counters];
+    const comparison = new SubjectComparison({
       ...entry,
       suite,
       landmarks: () => landmarksOf(entry, lab.options),
@@ -63,13 +59,10 @@ export class KernelContest {
       after: kernelSubject(after, entry.driver),
     });
     const afterRuns = await kernelSubject(after, entry.driver, counters).run(suite.traces);
-    await this.comparison.runSuite([
+    await comparison.runSuite([
       suite.traces.map((trace) => this.beforeRuns.get(trace)!),
       afterRuns,
     ]);
-  }
-
-  conclude(): Promise<Comparison> {
-    return this.comparison!.conclude();
+    return comparison;
   }
 }

@@ -18,6 +18,7 @@ export interface Options extends Limits {
   /** Unless given: User-Mode Linux, or QEMU where that cannot start. */
   readonly runner?: Runner;
   readonly sanitize?: boolean;
+  readonly failFast?: boolean;
   readonly allowBuildChanges?: boolean;
   /** Whether each finding on a kernel gets a C program. */
   readonly reproducers?: boolean;

@@ -23,7 +23,8 @@ export function reviewOnModels(
   const title = titleOf(patches);
   const files = patches.flatMap((patch) => patch.files);
   const hash = fingerprint(files);
-  const known = catalogue.patches.find(({ fingerprints }) => fingerprints.includes(hash));
+  // A user's own variant comes after a built-in one.
+  const known = catalogue.patches.findLast(({ fingerprints }) => fingerprints.includes(hash));
   const command = `patchwitness review ${inputs} --tree DIR`;
   if (known) {
     const result = new ModelRuns(catalogue.entry(known.model.name), options).comparePatch(known);
