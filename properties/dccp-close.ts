@@ -1,6 +1,6 @@
 import { invariant, observe } from '../checker/property.ts';
 import dccpClose from '../models/dccp-close/machine.ts';
-import { ENDS, type Event, isClosing } from '../models/dccp-close/vocabulary.ts';
+import { ENDS, type Event, isClosing, isReset } from '../models/dccp-close/vocabulary.ts';
 import {
   NOTHING_SEEN,
   acceptedBy,
@@ -190,6 +190,61 @@ export default [
         return result === 'EOF' && 'recv() reports the end of a standing connection';
       return result === 'EAGAIN' && 'recv() would block, though the connection has ended';
     },
+  ),
+
+  always(
+    'failed-calls-name-their-cause',
+    'send() fails once the connection has ended, and connect() reports an abort as ECONNRESET.',
+    ({ earlier, event, observations }) => {
+      const result = resultOf(observations);
+      if (event.type === 'send' && !stands(earlier[event.end]))
+        return result === undefined && 'send() succeeds, though the connection has ended';
+      const { reset, aborted } = earlier.client;
+      // After a fault, the Reset may be that of a host which has forgotten the connection.
+      const abort = reset === 'received' && aborted && earlier.smooth;
+      return (
+        event.type === 'connectReturns' &&
+        abort &&
+        result !== 'ECONNRESET' &&
+        `connect() gives ${result ?? 'nothing'} after an abort`
+      );
+    },
+  ),
+
+  always(
+    'packets-out-of-step-are-answered',
+    'A packet for a socket that was reset gets a Reset, and a Sync gets an answer (RFC 4340, 8.5, steps 2 and 15).',
+    ({ earlier, event, observations }) => {
+      const arrival = observations.find((each) => each.type === 'arrives');
+      if (event.type !== 'deliver' || !arrival || isReset(arrival.packet)) return;
+      const due = earlier[arrival.at].reset !== null || arrival.packet === 'Sync';
+      const answered = observations.some(({ type }) => type === 'sent');
+      return due && !answered && `the ${arrival.at} leaves a ${arrival.packet} unanswered`;
+    },
+  ),
+
+  always(
+    'no-sync-without-a-fault',
+    "A peer's packets that arrive once each, and in order, are sequence-valid (RFC 4340, 7.5).",
+    ({ earlier, observations }) => {
+      const arrival = observations.find((each) => each.type === 'arrives');
+      if (!earlier.smooth || !arrival || arrival.packet === 'Reset (No Connection)') return;
+      return (
+        sentBy(observations, arrival.at).includes('Sync') &&
+        `the ${arrival.at} calls a ${arrival.packet} out of sequence`
+      );
+    },
+  ),
+
+  ...(['Close', 'CloseReq'] as const).map((packet) =>
+    sometimes(
+      `a-${packet.toLowerCase()}-is-read-as-the-end`,
+      `recv() returns 0 after a ${packet}.`,
+      ({ earlier, event, observations }) =>
+        event.type === 'read' &&
+        resultOf(observations) === 'EOF' &&
+        earlier[event.end].heard === packet,
+    ),
   ),
 
   sometimes(

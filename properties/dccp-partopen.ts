@@ -33,6 +33,8 @@ export default [
     'A payload is sent if it is within the maximum packet size, and refused if not (RFC 4340, 14).',
     ({ event, observations }) => {
       const sent = packetsIn(observations).some(({ kind }) => kind === 'DataAck');
+      const refused = observations.some(({ type }) => type === 'tooLong');
+      if (event.type === 'send' && !sent && !refused) return 'the payload is lost without an error';
       return (
         event.type === 'send' &&
         sent !== event.belowMaximum >= 0 &&
