@@ -1,3 +1,4 @@
+import { BroadcastChannel } from 'node:worker_threads';
 import type { CheckResult } from '../checker/check.ts';
 import { ModelError, UsageError } from '../checker/errors.ts';
 import type { Entry } from './catalogue.ts';
@@ -65,9 +66,12 @@ export async function runTask({
   }
 }
 
+// One for the thread's whole life, since the searches that are kept report through it.
+let progress: BroadcastChannel | undefined;
+
 /** A worker's entry. An error's class does not survive the way back, so ours travel as text. */
 export default async function runInWorker(task: Task): Promise<Done | { refusal: string }> {
-  const channel = new BroadcastChannel(PROGRESS_CHANNEL);
+  const channel = (progress ??= new BroadcastChannel(PROGRESS_CHANNEL).unref());
   try {
     return await runTask({
       ...task,
@@ -77,7 +81,5 @@ export default async function runInWorker(task: Task): Promise<Done | { refusal:
     if (error instanceof ModelError || error instanceof UsageError)
       return { refusal: error.message };
     throw error;
-  } finally {
-    channel.close();
   }
 }
