@@ -35,6 +35,13 @@ export interface Coverage {
 /** The counts of one side's kernel, by model. */
 export type CountsByModel = ReadonlyMap<string, LineCounts>;
 
+const NEVER_RAN = 'never ran';
+
+/** A guest that dies takes its counts with it, so what ran is known and what did not is not. */
+export function withLostCounts({ lines, gaps }: Coverage): Coverage {
+  return { lines, gaps: gaps.map((gap) => gap.replace(NEVER_RAN, 'was not seen to run')) };
+}
+
 export function coverageOf(
   files: readonly ChangedFile[],
   counts: Readonly<Record<Side, CountsByModel>>,
@@ -162,7 +169,10 @@ class FileCoverage {
       return { status: 'not-compiled', gap: `part of ${item.name}() is not compiled in` };
     const models = this.runs.get(line);
     const status = !models ? 'no-code' : models.length > 0 ? 'ran' : 'not-run';
-    return { status, gap: this.modelsIn(item).length > 0 ? undefined : `${item.name}() never ran` };
+    return {
+      status,
+      gap: this.modelsIn(item).length > 0 ? undefined : `${item.name}() ${NEVER_RAN}`,
+    };
   }
 
   /** By #if, or by a condition that the compiler knows to be false, such as IS_ENABLED(). */
@@ -175,6 +185,7 @@ class FileCoverage {
       )
     )
       return true;
+    if (/^[\s{}]*(else)?[\s{}]*$/.test(code[line - 1]!)) return false;
     const ends = (at: number): boolean => /[;{}:]\s*$/.test(code[at - 1] ?? ';');
     let [first, last] = [line, line];
     while (!ends(first - 1)) first--;

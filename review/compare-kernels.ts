@@ -21,12 +21,13 @@ import {
   type CountsByModel,
   type Side,
   coverageOf,
+  withLostCounts,
   modelsReaching,
   whyNotCovered,
 } from './changed-lines.ts';
 import { KernelContest } from './kernel-contest.ts';
 import { kernelSubject } from './kernel-subject.ts';
-import { type DrivenEntry, type Lab, type Skipped, runnable } from './lab.ts';
+import { type Lab, type Skipped, runnable } from './lab.ts';
 import { reproduce } from './reproduce.ts';
 import type { KernelFinding, Result } from './result.ts';
 
@@ -87,14 +88,18 @@ export class KernelComparison {
       const removed = await lab.timed('run', () => countsOf('removed'));
       const reaching = changes && modelsReaching(files, removed);
       const comparison = await this.compare(guests.added, scratch, reaching);
-      const counts = { removed, added: await lab.timed('run', () => countsOf('added')) };
       const explained = comparison.findings.map((finding) => {
-        const entry = driven.find(({ model }) => model.name === finding.model)!;
-        return explain(finding, entry, { lab, guests, counters, files, scratch });
+        const contest = this.contests.find(({ entry }) => entry.model.name === finding.model)!;
+        return explain(finding, contest, { lab, guests, counters, files, scratch });
       });
       const findings = await lab.timed('shrink', () => Promise.all(explained));
 
-      const coverage = changes && coverageOf(files, counts);
+      const counts = { removed, added: await lab.timed('run', () => countsOf('added')) };
+      const died = findings.some(
+        ({ crash, change }) => crash && crash.kind !== 'warning' && change !== 'fixed',
+      );
+      const counted = changes && coverageOf(files, counts);
+      const coverage = counted && died ? withLostCounts(counted) : counted;
       const reason =
         verdictOf(comparison) === 'unchanged' ? whyNotCovered(coverage, driven.length) : undefined;
       return {
@@ -109,7 +114,7 @@ export class KernelComparison {
         coverage,
         warnings: newWarnings(before.kernel.warnings, kernel.warnings),
         skipped: skipped.filter(({ model }) => hasDriver(this.entries, model)),
-        notes: lab.notes,
+        notes: died ? [...lab.notes, COUNTS_LOST] : lab.notes,
         seconds: lab.seconds(),
       };
     });
@@ -149,6 +154,8 @@ export class KernelComparison {
   }
 }
 
+const COUNTS_LOST = 'A guest that dies loses its line counts, so more may have run than is listed.';
+
 const hasDriver = (entries: readonly Entry[], name: Skipped['model']): boolean =>
   entries.some(({ model, driver }) => model.name === name && driver);
 
@@ -163,7 +170,7 @@ interface Setting {
 /** Adds a crash's stack, the changed lines that the trace runs through, and a reproducer. */
 async function explain(
   finding: Finding,
-  entry: DrivenEntry,
+  { entry, counters: folders }: KernelContest,
   { lab, guests, counters, files, scratch }: Setting,
 ): Promise<KernelFinding> {
   const { change, crash, parameters, property, model } = finding;
@@ -173,6 +180,7 @@ async function explain(
     const folder = mkdtempSync(join(scratch, 'finding-'));
     if (!crash || crash.kind === 'warning')
       await kernelSubject(guests[side], entry.driver, folder).run([trace]);
+    if (side === 'added') folders.added.push(folder);
     return new Map([[model, await counters[side].read([folder])]]);
   };
   const [removed, added] = await Promise.all([countsOf('removed'), countsOf('added')]);

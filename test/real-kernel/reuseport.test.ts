@@ -32,6 +32,9 @@ test('the v2 patch fixes one order of listeners and breaks the other', async () 
   expect(best('fixed').trace.length).toBeLessThanOrEqual(4);
   expect(best('broken').trace.length).toBeLessThanOrEqual(4);
 
+  // Its batches hang and lose their counts, but the findings' own boots ran the new code.
+  expect(result.coverage.gaps.join()).not.toMatch(/never ran|compute_reuseport_score|__inet_hash/);
+
   const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
   const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
   expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);

@@ -21,6 +21,8 @@ return HOT + table[0]; // missed
 #endif
 	if (IS_ENABLED(CONFIG_OFF))
 		call(2);
+	else
+		inlined();
 	/* } */
 	return 0; // ran
 }
@@ -63,9 +65,9 @@ const change = (needle, fields) => ({
 
 test('functions are found by their braces, whatever the indentation', () => {
   expect(functionsOf(SOURCE).map(({ name, first, last }) => [name, first, last])).toEqual([
-    ['hot', 8, 21],
-    ['cold', 24, 27],
-    ['absent', 30, 30],
+    ['hot', 8, 23],
+    ['cold', 26, 29],
+    ['absent', 32, 32],
   ]);
 });
 
@@ -73,6 +75,7 @@ test.each([
   ['return 0', 'ran', undefined],
   ['return HOT', 'not-run', undefined],
   ['/* } */', 'no-code', undefined],
+  ['else', 'no-code', undefined],
   ['#include', 'no-code', undefined],
   ['prototype', 'no-code', undefined],
   ['EXPORT_SYMBOL', 'no-code', undefined],
