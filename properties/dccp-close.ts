@@ -236,14 +236,16 @@ export default [
     },
   ),
 
-  ...(['Close', 'CloseReq'] as const).map((packet) =>
+  ...ENDS.map((end) =>
     sometimes(
-      `a-${packet.toLowerCase()}-is-read-as-the-end`,
-      `recv() returns 0 after a ${packet}.`,
+      `the-${end}-reads-an-orderly-end`,
+      `The ${end}'s recv() returns 0 after a plain close() by its peer.`,
       ({ earlier, event, observations }) =>
         event.type === 'read' &&
+        event.end === end &&
         resultOf(observations) === 'EOF' &&
-        earlier[event.end].heard === packet,
+        !earlier[end].aborted &&
+        !earlier.serverTimewait,
     ),
   ),
 

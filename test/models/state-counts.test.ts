@@ -10,6 +10,8 @@ test('the state and transition counts of every model, at its default size', asyn
   });
   expect(counts).toMatchInlineSnapshot(`
     [
+      "accept-backlog: 1105 states, 7137 transitions",
+      "bind-conflict: 11891 states, 69132 transitions",
       "ccid3-nofeedback: 22 states, 42 transitions",
       "dccp-close: 8774 states, 19878 transitions",
       "dccp-partopen: 13 states, 72 transitions",

@@ -178,3 +178,11 @@ export const HISTORICAL_BUGS = [
     ],
   ],
 ];
+
+const ALL = [...WRONG_PATCHES, ...HISTORICAL_BUGS];
+
+/** Each costs a build, so CI has time for one of a few models. */
+export const A_FEW = ['defer-accept', 'dccp-close', 'bind-conflict', 'accept-backlog'].map((name) =>
+  ALL.find(([model]) => model === name),
+);
+export const THE_REST = ALL.filter((patch) => !A_FEW.includes(patch));
