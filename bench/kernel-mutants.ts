@@ -18,12 +18,7 @@ import { review } from './review-command.ts';
 const [folder, count = '60', seed = '1'] = process.argv.slice(2);
 if (!folder) throw new Error('Name a Linux 6.12 tree.');
 const tree = openTree(folder);
-const MODELS = [
-  'reuseport',
-  'defer-accept',
-  'dccp-close',
-  'write-queue',
-];
+const MODELS = ['reuseport', 'defer-accept', 'dccp-close', 'write-queue'];
 const entries = (await loadCatalogue()).select(MODELS);
 // One case of each is modelled, and its work is done in a function that is cited too.
 const DISPATCHERS = ['do_tcp_setsockopt', 'do_tcp_getsockopt'];
@@ -85,7 +80,12 @@ async function reviewNext(): Promise<void> {
     .with(line - 1, text)
     .join('\n');
   const diff = Buffer.from(createPatch(`a/${path}`, source, mutated), 'latin1').toString();
-  const { verdict, seconds } = await review(diff, folder!, '--fail-fast', ...MODELS.flatMap((name) => ['--model', name]));
+  const { verdict, seconds } = await review(
+    diff,
+    folder!,
+    '--fail-fast',
+    ...MODELS.flatMap((name) => ['--model', name]),
+  );
   if (verdict === 'build-failed') return reviewNext();
   verdicts.set(id, verdict);
   console.log(`${verdict.padEnd(11)} ${id}  (line ${line})  ${JSON.stringify(seconds)}`);

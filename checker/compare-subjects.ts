@@ -68,7 +68,8 @@ export class SubjectComparison {
   /** One thing that is broken, if the suite shows any, without the cost of looking at the rest. */
   async firstBreak(): Promise<Finding | undefined> {
     for (const [index, property] of this.contest.properties.entries()) {
-      const finding = property.kind === 'always' && (await this.safetyFinding(property, index, 'broken'));
+      const finding =
+        property.kind === 'always' && (await this.safetyFinding(property, index, 'broken'));
       if (finding) return finding;
     }
     return this.crashFinding('broken');

@@ -15,7 +15,8 @@ export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
   const { set: settings = {}, seed, walks, maxStates, maxDepth, maxSeconds, cache, jobs } = flags;
   rejectUnknownSettings(models, settings);
   models.forEach((model) => parametersAt(model, 'default', settings));
-  const { runner, failFast, sanitize, allowBuildChanges, cacheLimit, maxMemory, symmetry, engine } = flags;
+  const { runner, failFast, sanitize, allowBuildChanges, cacheLimit, maxMemory, symmetry, engine } =
+    flags;
   return {
     runner,
     failFast,
