@@ -29,10 +29,10 @@ export const userModeLinux: Machine = {
     GCOV_PREFIX: counters ?? join(scratch, 'counters'),
   }),
 
-  // The kernel panics at a signal that it does not expect, and so prints where it was.
+  // The kernel panics at a fault that it cannot mend. For no other signal does it print its stack.
   askForStack(guest) {
     try {
-      process.kill(guest, 'SIGFPE');
+      process.kill(guest, 'SIGSEGV');
     } catch {
       // It has ended by itself.
     }

@@ -20,6 +20,9 @@ const SIGNS: readonly (readonly [Fault['kind'], RegExp])[] = [
   ['warning', /^BUG[: ]/],
 ];
 
+const ASKED_FOR =
+  /Kernel mode fault|Segfault with no mm|Kernel tried to access user memory|NMI: Not continuing/;
+
 /** Each distinct fault in a stretch of the log. */
 export function faultsIn(lines: readonly string[]): Fault[] {
   const faults = new Map<string, Fault>();
@@ -47,7 +50,7 @@ export function faultsAtDeath(lines: readonly string[], stalled: boolean): Fault
     return faults.some(({ kind }) => kind === 'panic') ? faults : [...faults, silent];
   }
   // That panic was asked for, to learn where the kernel was.
-  const asked = faults.find(({ title }) => /Kernel mode signal 8|NMI: Not continuing/.test(title));
+  const asked = faults.find(({ title }) => ASKED_FOR.test(title));
   const spinning = asked?.report ?? [];
   const asleep = lines.findIndex((line) => /^task:init\s+state:[DS]/.test(line));
   const report =
