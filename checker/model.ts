@@ -27,6 +27,8 @@ export interface Model<M extends AnyStateMachine = AnyStateMachine> {
   readonly parameters: { readonly [Name in keyof InputFrom<M>]: Parameter };
   /** Every event that can ever happen. The machine's guards say when. */
   events(parameters: InputFrom<M>): readonly EventOf<M>[];
+  /** Traces at the size of the walks that a kernel always runs: too large to tour, too rare to meet. */
+  scenarios?(parameters: InputFrom<M>): readonly (readonly EventOf<M>[])[];
   /** For each guard or action, the kernel code that it stands for, as `path:function`. */
   readonly kernel?: Readonly<Record<string, readonly string[]>>;
   /** Types of observation that no program could see. They feed measures, on models alone. */

@@ -16,7 +16,7 @@ export interface SuiteOptions extends Limits {
   readonly walks: WalkOptions;
 }
 
-/** The traces that a subject is tried with: a tour of the transitions, then random walks. */
+/** The traces that a subject is tried with: a tour of the transitions, scenarios, then random walks. */
 export interface Suite {
   readonly reference: VariantSubject;
   readonly traces: readonly Trace[];
@@ -53,6 +53,7 @@ export function planSuite(
     parameters: large,
     events,
   }));
+  const chosen = (model.scenarios?.(large) ?? []).map((events) => ({ parameters: large, events }));
   const progress = properties.filter(({ kind }) => kind === 'eventually');
   const settled = (traces: Trace[], parameters: Parameters): Trace[] => {
     if (progress.length === 0) return traces;
@@ -65,12 +66,18 @@ export function planSuite(
   const { name } = model;
   return {
     reference,
-    traces: [...settled([...toured, ...openings], small), ...settled(walked, large)],
-    unseeded: toured.length + openings.length,
+    traces: [
+      ...settled([...toured, ...openings], small),
+      ...settled([...chosen, ...walked], large),
+    ],
+    unseeded: toured.length + openings.length + chosen.length,
     paths,
     transitions,
     bounds: [
       { model: name, method: 'tour', parameters: small, transitions, traces: toured.length },
+      ...(chosen.length > 0
+        ? [{ model: name, method: 'scenarios' as const, parameters: large, traces: chosen.length }]
+        : []),
       {
         model: name,
         method: 'walks',

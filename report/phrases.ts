@@ -49,6 +49,7 @@ export function boundPhrase(bound: Bound): string {
   const extent = {
     exhaustive: `${count(states, 'state')} searched`,
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
+    scenarios: count(traces, 'chosen scenario'),
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
     sample: `a sample of ${count(traces, 'trace')}, since none of its traces enters a changed function`,
     'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,

@@ -11,6 +11,7 @@ import {
   score,
   selectable,
 } from './listeners.ts';
+import { rivalries } from './rivals.ts';
 import {
   ADDRESSES,
   DESTINATIONS,
@@ -216,6 +217,8 @@ export default defineModel({
   summary: 'Which TCP listener of a port gets a connection',
   machine,
   events,
+  scenarios: ({ listeners, devices, changes }) =>
+    listeners >= 2 && devices >= 2 && changes >= 3 ? rivalries() : [],
   parameters: {
     listeners: {
       summary: 'calls of listen()',

@@ -64,6 +64,12 @@ export const WRONG_PATCHES = [
   ],
   [
     'reuseport',
+    'a dual-stack listener outranks an IPv4 one',
+    'best-listener-wins',
+    [['net/ipv4/inet_hashtables.c', 'compute_score', /== PF_INET\)/, '!= PF_INET)']],
+  ],
+  [
+    'reuseport',
     'the wildcard is tried first',
     'best-listener-wins',
     [[HASH, '__inet_lookup_listener', /if \(result\)(\s*goto done;\s*\/\*[^\n]*ANY)/, 'if (0)$1']],
