@@ -187,8 +187,8 @@ export const HISTORICAL_BUGS = [
 
 const ALL = [...WRONG_PATCHES, ...HISTORICAL_BUGS];
 
-/** Each costs a build, so CI has time for one of a few models. */
-export const A_FEW = ['defer-accept', 'dccp-close', 'bind-conflict', 'accept-backlog'].map((name) =>
+/** Each costs a build, so CI has time for one each of two models. */
+export const A_FEW = ['defer-accept', 'bind-conflict'].map((name) =>
   ALL.find(([model]) => model === name),
 );
 export const THE_REST = ALL.filter((patch) => !A_FEW.includes(patch));
