@@ -6,6 +6,7 @@ import type { Patch } from '../checker/patch.ts';
 import type { Property } from '../checker/property.ts';
 import type { Driver } from '../models/driver.ts';
 import { type Entry, variantsOf } from './catalogue.ts';
+import { modelNamesIn } from './model-folders.ts';
 
 export type Module = Readonly<Record<string, unknown>>;
 
@@ -25,13 +26,6 @@ function filesIn(folder: string, extension: string): string[] {
   return names
     .filter((name) => name.endsWith(extension) && !/^\.|\.(d|test|spec)\.ts$/.test(name))
     .map((name) => join(folder, name));
-}
-
-export function modelNamesIn(root: string, extension: string): string[] {
-  const names = existsSync(join(root, 'models', '.'))
-    ? readdirSync(join(root, 'models')).sort()
-    : [];
-  return names.filter((name) => existsSync(join(root, 'models', name, `machine${extension}`)));
 }
 
 /** The folder's models, and the `known` ones with the properties and patches that it adds to them. */

@@ -7,7 +7,7 @@ import { parametersAt } from '../checker/parameters.ts';
 import type { StateGraph } from '../checker/state-graph.ts';
 import { currentVariant } from '../checker/variant.ts';
 import type { Entry } from './catalogue.ts';
-import { BUILT_IN } from './load-catalogue.ts';
+import { BUILT_IN } from './model-folders.ts';
 import type { Options } from './options.ts';
 import { parseFiles } from './source/decisions.ts';
 import { type Mutation, SWITCH, instrument } from './source/mutations.ts';

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { BUILT_IN } from './load-catalogue.ts';
-import { type Module, modelNamesIn } from './load-folder.ts';
+import { BUILT_IN, modelNamesIn } from './model-folders.ts';
+import type { Module } from './load-folder.ts';
 
 /** What users may import from this package, by name, as package.json's `exports` has it. */
 export async function packageModules(): Promise<Record<string, Module>> {

@@ -9,7 +9,7 @@ import type { Property } from '../checker/property.ts';
 import { placeIn } from '../checker/places.ts';
 import type { Driver } from '../models/driver.ts';
 import { Catalogue, type Entry } from './catalogue.ts';
-import { BUILT_IN } from './load-catalogue.ts';
+import { BUILT_IN } from './model-folders.ts';
 import { type Folder, type Module, exported, loadFolder, validEntry } from './load-folder.ts';
 import { locateUnknownName } from './mistakes.ts';
 import { packageModules } from './package-modules.ts';

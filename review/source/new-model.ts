@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { SyntaxKind } from 'ts-morph';
-import { BUILT_IN } from '../load-catalogue.ts';
+import { BUILT_IN } from '../model-folders.ts';
 import { parseFiles } from './decisions.ts';
 
 export interface NewFile {

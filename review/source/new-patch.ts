@@ -4,7 +4,7 @@ import { UsageError } from '../../checker/errors.ts';
 import { fingerprint, touchedFunctions } from '../../mail/fingerprint.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import type { Entry } from '../catalogue.ts';
-import { BUILT_IN } from '../load-catalogue.ts';
+import { BUILT_IN } from '../model-folders.ts';
 import { DECISION_KINDS, type Decision, decisionsIn, parseFiles, textOf } from './decisions.ts';
 import type { NewFile } from './new-model.ts';
 
