@@ -125,3 +125,9 @@ test('doctor prints the command that installs what is missing', () => {
   expect(stdout).toMatch(/sudo apt-get install gcc .*bison .*qemu-system-x86/);
   expect(stdout).toMatch(/--runner uml .* is not ready\n--runner qemu .* is not ready/);
 });
+
+test('the list that the build keeps is what the models themselves give', () => {
+  const { models } = patchwitnessJson(['list']);
+  expect(models.length).toBeGreaterThan(0);
+  expect(patchwitnessJson(['list', ...models.map(({ name }) => name)]).models).toEqual(models);
+});
