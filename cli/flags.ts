@@ -1,28 +1,14 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { RUNNERS, type Runner } from '../kernel/profile.ts';
+import { RUNNERS } from '../kernel/profile.ts';
+import type { Options } from '../review/options.ts';
 
 /** Every option of every command, as commander hands them over. */
-export interface Flags {
+export interface Flags extends Omit<Options, 'settings' | 'reproducers' | 'onProgress'> {
   readonly format: string;
   readonly output?: string;
   readonly set?: Readonly<Record<string, number>>;
-  readonly seed?: number;
-  readonly walks?: number;
-  readonly maxStates?: number;
-  readonly maxDepth?: number;
-  readonly maxSeconds?: number;
-  readonly maxMemory?: number;
-  readonly symmetry?: boolean;
-  readonly engine?: 'table' | 'xstate';
   readonly shard?: { readonly index: number; readonly total: number };
   readonly tree?: readonly string[];
-  readonly cache?: string;
-  readonly cacheLimit?: number;
-  readonly jobs?: number;
-  readonly runner?: Runner;
-  readonly sanitize?: boolean;
-  readonly failFast?: boolean;
-  readonly allowBuildChanges?: boolean;
   readonly git?: string;
   readonly each?: boolean;
   readonly from?: string;
