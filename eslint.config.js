@@ -9,7 +9,7 @@ const layers = [
   ['report'],
   ['review'],
   ['patches'],
-  ['properties'],
+  ['properties', 'probes'],
   ['models'],
   ['mail', 'kernel', 'checker'],
 ];

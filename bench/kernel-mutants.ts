@@ -5,11 +5,7 @@ import { createPatch } from 'diff';
 import pLimit from 'p-limit';
 import { citedFunctions } from '../checker/model.ts';
 import { functionsOf } from '../kernel/c-source.ts';
-import { LineCounter, type LineCounts } from '../kernel/line-counts.ts';
 import { openTree } from '../kernel/tree.ts';
-import { buildOrExplain } from '../review/conformance.ts';
-import { KernelContest } from '../review/kernel-contest.ts';
-import { runnable, withLab } from '../review/lab.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
 import { mutationsOf } from './c-mutations.ts';
 import { EQUIVALENT } from './equivalent-mutants.ts';
@@ -29,25 +25,6 @@ const cited = new Map(
 );
 const functions = [...cited.values()].filter(({ name }) => !DISPATCHERS.includes(name));
 
-const counts: LineCounts = await withLab([tree], {}, async (lab) => {
-  const kernel = await buildOrExplain(lab, tree);
-  const contests = runnable(entries, [kernel]).driven.map(
-    (entry) => new KernelContest(lab, entry, lab.guest(kernel)),
-  );
-  await Promise.all(contests.map((contest) => contest.runBefore()));
-  const counter = new LineCounter(
-    kernel,
-    functions.map(({ path }) => path),
-    lab.cache,
-  );
-  return counter.read(contests.flatMap(({ counters }) => counters.removed));
-});
-
-/** A line that continues a statement is counted on the statement's first. */
-function runs(path: string, line: number): boolean {
-  return line > 0 && (counts.get(path)?.get(line) ?? runs(path, line - 1));
-}
-
 const sites = functions.flatMap(({ path, name }) => {
   const source = tree.read(path)!;
   const item = functionsOf(source).find((each) => each.name === name)!;
@@ -64,28 +41,19 @@ const sites = functions.flatMap(({ path, name }) => {
     };
   });
 });
-const live = sites
-  .filter(({ path, line }) => runs(path, line))
-  .sort((a, b) => a.order.localeCompare(b.order));
-console.log(
-  `${sites.length} sites in ${functions.length} functions; the traces run ${live.length} of them`,
-);
+sites.sort((a, b) => a.order.localeCompare(b.order));
+console.log(`${sites.length} sites in ${functions.length} functions`);
 
 const verdicts = new Map<string, string>();
 let next = 0;
 async function reviewNext(): Promise<void> {
-  const { id, path, source, line, text } = live[next++]!;
+  const { id, path, source, line, text } = sites[next++]!;
   const mutated = source
     .split('\n')
     .with(line - 1, text)
     .join('\n');
   const diff = Buffer.from(createPatch(`a/${path}`, source, mutated), 'latin1').toString();
-  const { verdict, seconds } = await review(
-    diff,
-    folder!,
-    '--fail-fast',
-    ...MODELS.flatMap((name) => ['--model', name]),
-  );
+  const { verdict, seconds } = await review(diff, folder!, '--fail-fast');
   if (verdict === 'build-failed') return reviewNext();
   verdicts.set(id, verdict);
   console.log(`${verdict.padEnd(11)} ${id}  (line ${line})  ${JSON.stringify(seconds)}`);

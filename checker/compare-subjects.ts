@@ -18,6 +18,7 @@ import {
 } from './goals.ts';
 import type { Model } from './model.ts';
 import type { Eventually, Property } from './property.ts';
+import { steadyTrials } from './steady-trials.ts';
 import type { Subject, Trace } from './subject.ts';
 import type { Suite } from './suite.ts';
 import { type JudgedRun, type Runs, SubjectPair, type Trial } from './trial.ts';
@@ -25,7 +26,7 @@ import { type Witness, witnessOf } from './witness.ts';
 
 export const NO_CRASH = {
   name: 'no-crash',
-  statement: 'The kernel does not panic, warn, corrupt a list or hang.',
+  statement: 'The kernel does not panic, warn, corrupt a list, leak or hang.',
 };
 
 export interface Contest {
@@ -56,7 +57,7 @@ export class SubjectComparison {
 
   async runSuite(runs?: Runs): Promise<void> {
     const { suite, landmarks } = this.contest;
-    this.trials = await this.pair.run(suite.traces, runs);
+    this.trials = await this.tryAll(runs);
     if (!this.trials.some(isUnfinished)) return;
     const possible = (landmarks?.() ?? []).map((trace) => suite.reference.possiblePart(trace));
     const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
@@ -87,7 +88,10 @@ export class SubjectComparison {
         if (property.kind !== 'always') return [];
         return CHANGES.map((change) => this.safetyFinding(property, index, change));
       }),
-      ...CHANGES.map((change) => this.crashFinding(change)),
+      // A probe's random walks meet old faults by chance, and each would take seconds to shrink.
+      ...CHANGES.filter((change) => !model.isProbe || change !== 'still-violated').map((change) =>
+        this.crashFinding(change),
+      ),
     ]);
     const unfinished = this.trials.filter(isUnfinished);
     if (unfinished.length > 0) {
@@ -125,6 +129,12 @@ export class SubjectComparison {
     ]);
   }
 
+  private async tryAll(runs?: Runs): Promise<Trial[]> {
+    const { model, suite, before } = this.contest;
+    const trials = await this.pair.run(suite.traces, runs);
+    return model.isProbe ? steadyTrials(trials, before) : trials;
+  }
+
   private async pursue(goal: Goal, what: string, change?: Change): Promise<Trial | undefined> {
     const { model, suite } = this.contest;
     const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
@@ -132,7 +142,7 @@ export class SubjectComparison {
     let inquiry = await establish(goal, this.trials, this.pair, suite.reference);
     if (inquiry.outcome === 'elusive') {
       // Once may be chance. Twice is something that we could not pin down, and so no pass.
-      this.rerun ??= this.pair.run(suite.traces);
+      this.rerun ??= this.tryAll();
       inquiry = await establish(goal, await this.rerun, this.pair, suite.reference);
     }
     if (inquiry.outcome === 'elusive') {

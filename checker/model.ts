@@ -37,6 +37,8 @@ export interface Model<M extends AnyStateMachine = AnyStateMachine> {
   readonly interchangeable?: readonly string[];
   /** Properties that today's kernel is known to violate. */
   readonly knownViolations?: readonly string[];
+  /** A probe takes any event and predicts nothing. It serves only to compare two kernels. */
+  readonly isProbe?: boolean;
   /** One line in the manner of strace. */
   describeEvent?(event: EventOf<M>): string;
   /** One line in the manner of strace or tcpdump. */

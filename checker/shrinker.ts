@@ -1,7 +1,7 @@
 import type { Goal } from './goals.ts';
 import { shorterTraces } from './shorter-traces.ts';
 import type { VariantSubject } from './simulator.ts';
-import type { Trace } from './subject.ts';
+import { type Trace, isSurvivable } from './subject.ts';
 import type { SubjectPair, Trial } from './trial.ts';
 
 const MAX_LONE_RUNS = 80;
@@ -35,13 +35,16 @@ export class Shrinker {
   async shrink(start: Trial): Promise<Trial> {
     // A subject that dies would cost a batch a restart for each candidate.
     const dies = [start.before, start.after].some(({ crashes }) =>
-      crashes?.some(({ kind }) => kind !== 'warning'),
+      crashes?.some((crash) => !isSurvivable(crash)),
     );
     if (dies) return this.shrinkAlone(start);
     let shortest = start.trace;
     for (let next: Trace | undefined = shortest; next;) {
       shortest = next;
-      next = this.hinted(await this.pair.run(this.candidates(shortest)))[0];
+      const candidates = this.reference.variant.model.isProbe
+        ? await this.withoutNeedlessSteps(shortest)
+        : this.candidates(shortest);
+      next = this.hinted(await this.pair.run(candidates))[0];
     }
     if (shortest === start.trace) return start;
     // A batch is cheap, but its winner may owe its result to an earlier trace.
@@ -72,6 +75,20 @@ export class Shrinker {
       }
     }
     return best;
+  }
+
+  /** A probe's traces cost more, and no model rules any out, so single steps are tried first. */
+  private async withoutNeedlessSteps({ parameters, events }: Trace): Promise<Trace[]> {
+    const without = (steps: readonly number[]): Trace => ({
+      parameters,
+      events: events.filter((_, step) => !steps.includes(step)),
+    });
+    const steps = events.length > 1 ? [...events.keys()] : [];
+    const trials = await this.pair.run(steps.map((step) => without([step])));
+    const needless = steps.filter((step) => this.goal.hint(trials[step]!) > 0);
+    return needless
+      .map((_, from) => without(needless.slice(from)))
+      .filter((trace) => trace.events.length > 0);
   }
 
   /** Two neighbouring steps, replaced by any one. */

@@ -42,7 +42,7 @@ export function simulate(system: System, events: readonly ModelEvent[]): Simulat
 
 /** A variant as a subject, seen from outside as a kernel is. */
 export class VariantSubject implements Subject {
-  private readonly variant: Variant;
+  readonly variant: Variant;
   private readonly systems = new Map<string, System>();
 
   constructor(variant: Variant) {

@@ -6,13 +6,16 @@ export interface Trace {
   readonly events: readonly ModelEvent[];
 }
 
-/** The subject itself went wrong: a panic, a warning or a hang. */
+/** The subject itself went wrong: a panic, a warning, a leak or a hang. */
 export interface Crash {
   readonly kind: string;
   /** One line, the same for each occurrence of one fault. */
   readonly title: string;
   readonly report: readonly string[];
 }
+
+/** Whether the subject goes on unharmed after it. */
+export const isSurvivable = ({ kind }: Crash): boolean => kind === 'warning' || kind === 'leak';
 
 export interface Run {
   /**

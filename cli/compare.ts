@@ -29,7 +29,7 @@ export async function run(args: string[], flags: Flags): Promise<number> {
     const trees = [openTree(flags.tree[0]!), openTree(flags.tree[1]!)] as const;
     const result = await compareTrees(
       trees,
-      shareOf(catalogue.select(flags.model ?? []), flags.shard),
+      shareOf(catalogue.selectForKernels(flags.model ?? []), flags.shard),
       optionsFrom(flags, catalogue.models),
     );
     return writeResult(result, flags, ['--tree', flags.tree[1]!]);

@@ -50,7 +50,8 @@ export function shardOf(
   order: readonly string[],
   subject?: unknown,
 ): { shard?: Shard } {
-  const { shard, set, seed, walks, maxStates, maxDepth, symmetry, sanitize } = flags;
+  const { shard, set, seed, walks, maxStates, maxDepth, symmetry, sanitize, runner, failFast } =
+    flags;
   const settings = Object.entries(set ?? {}).sort();
   const question = [
     version(),
@@ -62,6 +63,8 @@ export function shardOf(
     maxDepth,
     symmetry,
     sanitize,
+    // Only when given, so that shards saved without them still match.
+    ...(runner || failFast ? [runner, failFast] : []),
   ];
   return shard ? { shard: describeShard(shard, question, order) } : {};
 }

@@ -27,7 +27,11 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
   if (flags.reproducer && tree === undefined) throw new UsageError(REPRODUCER_NEEDS_TREE);
   const saved = parseSavedTrace(await readText(path), nameOf(path), flags.finding);
   const catalogue = await loadCatalogue();
-  const entry = catalogue.entry(saved.model);
+  const entry = catalogue.runnable(saved.model);
+  if (entry.model.isProbe && (tree === undefined || flags.variant))
+    throw new UsageError(
+      `${saved.model} is a probe, which only a kernel can run: pass --tree DIR, and no --variant.`,
+    );
   const options = optionsFrom(flags, [entry.model]);
   const trace = traceOf(saved, entry, options);
 

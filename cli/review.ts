@@ -37,7 +37,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
     throw new UsageError('--each builds every step of the series, so it needs --tree.');
   if (flags.each && flags.shard) throw new UsageError('--each cannot be split by --shard.');
   const catalogue = await loadCatalogue(flags.model);
-  const entries = shareOf(catalogue.select(flags.model ?? []), flags.shard);
+  const entries = shareOf(catalogue.selectForKernels(flags.model ?? []), flags.shard);
   const options = optionsFrom(flags, catalogue.models);
   const { patches, tree, refusal, notes } =
     flags.git === undefined

@@ -61,7 +61,7 @@ async function asShard(
 ): Promise<Partial<Result>> {
   if (!flags.shard) return {};
   const order = (await loadCatalogue(flags.model))
-    .select(flags.model ?? [])
+    .selectForKernels(flags.model ?? [])
     .map(({ model }) => model.name);
   const subject = [
     result.title,

@@ -14,6 +14,7 @@ import { Script } from './script.ts';
 
 // Enough to make a boot's cost small, and few enough to share the work among cores.
 const SCRIPTS_PER_BOOT = 400;
+const STRICT_SCRIPTS_PER_BOOT = 70;
 // The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
 const CRASH_BUDGET = 200;
 const COST_OF_A_HANG = 25;
@@ -66,7 +67,8 @@ export class Guest {
   /** Scripts that it gave up on have no results. Their gcov counts are added to `counters`. */
   async run(scripts: readonly Script[], counters?: string): Promise<Outcome[]> {
     const budget = { left: CRASH_BUDGET };
-    const boots = Math.ceil(scripts.length / SCRIPTS_PER_BOOT);
+    const perBoot = scripts[0]?.isStrict ? STRICT_SCRIPTS_PER_BOOT : SCRIPTS_PER_BOOT;
+    const boots = Math.ceil(scripts.length / perBoot);
     const edge = (index: number): number => Math.round((index * scripts.length) / boots);
     const parts = Array.from({ length: boots }, (_, index) =>
       this.limit(() => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget, counters)),
@@ -132,6 +134,7 @@ export class Guest {
       files,
       cache,
       counters,
+      strict: scripts.some(({ isStrict }) => isStrict),
       stallSeconds: stallSeconds(kernel.profile) * patience,
     });
   }

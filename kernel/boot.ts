@@ -18,6 +18,8 @@ export interface BootOptions {
   stallSeconds: number;
   /** A folder of gcov counts, to which this boot's are added if it ends in order. */
   counters?: string;
+  /** With lockdep and a poisoned heap, which about double a boot's time. */
+  strict?: boolean;
 }
 
 export interface BootResult {
@@ -51,6 +53,9 @@ const KERNEL_ARGUMENTS = [
   'dccp.thash_entries=1',
 ];
 
+// A cache that is debugged is merged with no other, and its count of objects is exact.
+const STRICT_ARGUMENTS = ['slub_debug=FZP'];
+
 /** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */
 export async function boot(
   kernel: { image: string; profile?: Profile },
@@ -61,7 +66,11 @@ export async function boot(
   const command = machine.command({
     image,
     memoryMib: profile.sanitize ? 512 : 256,
-    kernelArguments: [...KERNEL_ARGUMENTS, ...(profile.sanitize ? ['kasan_multi_shot'] : [])],
+    kernelArguments: [
+      ...KERNEL_ARGUMENTS,
+      ...(profile.sanitize ? ['kasan_multi_shot'] : []),
+      ...(options.strict ? STRICT_ARGUMENTS : ['debug_locks=0']),
+    ],
   });
   return withScratch(openCache(options.cache), async (scratch) => {
     const sendsCounters = options.counters !== undefined && machine.keepCounters !== undefined;

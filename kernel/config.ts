@@ -1,6 +1,9 @@
 import type { Profile } from './profile.ts';
 import type { Sources } from './sources.ts';
 
+/** User-Mode Linux 6.1 cannot count how deeply preemption is disabled. */
+const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP'];
+
 /** Everything else is off, which keeps both the build and a new network namespace cheap. */
 function wantedOptions({ runner, sanitize }: Profile): string[] {
   const either = (uml: string, qemu: string): string => (runner === 'uml' ? uml : qemu);
@@ -17,6 +20,10 @@ function wantedOptions({ runner, sanitize }: Profile): string[] {
     'HIGH_RES_TIMERS NO_HZ_IDLE',
     // The code under review.
     'NAMESPACES NET_NS NET UNIX INET IPV6 IP_DCCP IP_DCCP_CCID3 NETDEVICES NET_CORE TUN',
+    // What `ss` shows.
+    'INET_DIAG',
+    // The kernel's checks of its own locking.
+    'PROVE_LOCKING DEBUG_ATOMIC_SLEEP DEBUG_NET',
     // Speed.
     'CC_OPTIMIZE_FOR_PERFORMANCE SLUB',
     // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
@@ -47,7 +54,9 @@ export function enabledOptions(config: string): Set<string> {
 /** The wanted options that are off though the tree has them. Newer trees lack DCCP, for one. */
 export function refusedOptions(config: string, sources: Sources, profile: Profile): string[] {
   const enabled = enabledOptions(config);
-  const off = wantedOptions(profile).filter((option) => !enabled.has(option));
+  const off = wantedOptions(profile).filter(
+    (option) => !enabled.has(option) && !DISPENSABLE.includes(option),
+  );
   if (off.length === 0) return [];
   const kconfig = [...sources]
     .filter(([path]) => isKconfigFile(path))

@@ -1,5 +1,5 @@
 export interface Fault {
-  readonly kind: 'panic' | 'warning' | 'list-corruption' | 'sanitizer' | 'hang';
+  readonly kind: 'panic' | 'warning' | 'list-corruption' | 'sanitizer' | 'hang' | 'leak';
   /** Without addresses and line numbers, so that it is the same with and without a patch. */
   readonly title: string;
   /** The kernel's own lines. */
@@ -7,6 +7,8 @@ export interface Fault {
 }
 
 const MAX_REPORT_LINES = 120;
+
+const LEAK = /^LEAK: objects of (\S+) /;
 
 const SIGNS: readonly (readonly [Fault['kind'], RegExp])[] = [
   ['list-corruption', /\blist_(add|del)\b.* (corruption|double add)/],
@@ -17,7 +19,8 @@ const SIGNS: readonly (readonly [Fault['kind'], RegExp])[] = [
     'panic',
     /^(Kernel panic|kernel BUG at|BUG: (failure at|unable to|kernel NULL)|Oops|general protection)/,
   ],
-  ['warning', /^BUG[: ]/],
+  ['warning', /^(BUG[: ]|softirq: huh)/],
+  ['leak', LEAK],
 ];
 
 const ASKED_FOR =
@@ -32,7 +35,11 @@ export function faultsIn(lines: readonly string[]): Fault[] {
     // A corrupt list is reported once in words, and again as a warning. A panic is the last word.
     const echoes = previous?.kind === 'list-corruption' && line.includes('list_debug');
     if (!kind || echoes || previous?.kind === 'panic') continue;
-    previous = { kind, title: stableTitle(line), report: reportAt(lines, index) };
+    // A leaked socket holds much else, and not always the same. The first cache is the most telling.
+    if (kind === 'leak' && previous?.kind === 'leak') continue;
+    const report =
+      kind === 'leak' ? lines.filter((each) => LEAK.test(each)) : reportAt(lines, index);
+    previous = { kind, title: stableTitle(line), report };
     if (!faults.has(previous.title)) faults.set(previous.title, previous);
   }
   return [...faults.values()];
@@ -59,6 +66,10 @@ export function faultsAtDeath(lines: readonly string[], stalled: boolean): Fault
     ...faults.filter((fault) => fault !== asked),
     { kind: 'hang', title: 'the kernel hangs', report },
   ];
+}
+
+export function leakedCache({ title }: Pick<Fault, 'title'>): string | undefined {
+  return LEAK.exec(title)?.[1];
 }
 
 function reportAt(lines: readonly string[], start: number): string[] {

@@ -10,6 +10,8 @@ export interface Packet {
   readonly payload: number;
   /** The payload's first byte, or a DCCP Reset's code. */
   readonly tag: number;
+  /** With its options, after `captureHeaders`. */
+  readonly header?: Buffer;
 }
 
 /** The result of one operation. It can be read once the script has run. */
@@ -38,11 +40,17 @@ export class Reply {
 
   /** Of `sniff`. */
   get packets(): Packet[] {
-    const listed = this.detail.split(',').filter((entry) => entry !== '');
-    return listed.map((entry) => {
-      const [link, sourcePort, destinationPort, kind, payload, tag] = entry.split('/').map(Number);
-      return { link, sourcePort, destinationPort, kind, payload, tag } as Packet;
+    return this.rows.map((row) => {
+      const [link, sourcePort, destinationPort, kind, payload, tag] = row.map(Number);
+      const packet = { link, sourcePort, destinationPort, kind, payload, tag } as Packet;
+      return row[6] === undefined ? packet : { ...packet, header: Buffer.from(row[6], 'hex') };
     });
+  }
+
+  /** The fields of each entry that the detail lists. */
+  get rows(): string[][] {
+    const listed = this.detail.split(',').filter((entry) => entry !== '');
+    return listed.map((entry) => entry.split('/'));
   }
 
   /** Of `callResult`: how long the call blocked. */

@@ -22,6 +22,17 @@ export interface PacketFilter {
   readonly mask?: number;
 }
 
+export interface Forgery {
+  /** TCP's flags, or DCCP's type. */
+  readonly kind: number;
+  /** How far its numbers lie from the next in turn. */
+  readonly seqShift?: number;
+  readonly ackShift?: number;
+  /** How much older its TCP timestamp is than the link's last. */
+  readonly ageMs?: number;
+}
+
+export const STRICT = 'watch_leaks';
 const MAX = { socket: 32, host: 4, link: 4, call: 4 };
 
 /**
@@ -205,6 +216,98 @@ export class Script {
   /** Sends a signal to the call's thread. */
   interrupt(call: number): Reply {
     return this.add('interrupt_call', numbered('call', call));
+  }
+
+  /** send() on a thread of its own. It blocks only if the socket does. */
+  startSend(call: number, socket: number): Reply {
+    return this.add('start_send', numbered('call', call), numbered('socket', socket));
+  }
+
+  startReceive(call: number, socket: number): Reply {
+    return this.add('start_receive', numbered('call', call), numbered('socket', socket));
+  }
+
+  setBlocking(socket: number, blocking: boolean): Reply {
+    return this.on(socket, 'set_blocking', Number(blocking));
+  }
+
+  /** connect() to AF_UNSPEC. */
+  disconnect(socket: number, addressLength = 16): Reply {
+    return this.on(socket, 'disconnect', addressLength);
+  }
+
+  /** A negative length stands for that many bytes at a bad address, here and in `receiveMessage`. */
+  sendMessage(socket: number, length: number): Reply {
+    return this.on(socket, 'send_message', length);
+  }
+
+  /** The detail is msg_flags/first byte. */
+  receiveMessage(socket: number, length: number, flag?: Constant): Reply {
+    return this.on(socket, 'receive_message', length, named(flag ?? 0));
+  }
+
+  /** Ten bytes, with a control message that holds one int. */
+  sendControl(socket: number, level: Constant, type: number, value: number): Reply {
+    return this.on(socket, 'send_control', [level], type, value);
+  }
+
+  /** Gives the socket's reuseport group a program that always picks the first member. */
+  attachSelector(socket: number): Reply {
+    return this.on(socket, 'attach_selector');
+  }
+
+  /** Takes a device of the present host up or down. */
+  setLink(name: string, up: boolean): Reply {
+    return this.add('set_link', name, Number(up));
+  }
+
+  /** So many more TCP sockets listen on the port with SO_REUSEPORT, and close. Gives how many did. */
+  crowdPort(family: Constant, port: number, count: number): Reply {
+    return this.add('crowd_port', [family], port, count);
+  }
+
+  /** From here on, sniffed packets have their `header`, and `forge` has a flow to go by. */
+  captureHeaders(): Reply {
+    return this.add('capture_headers');
+  }
+
+  /** Delivers a packet as if the link had sent it next. Gives 0 if no packet has been seen. */
+  forge(link: number, { kind, seqShift = 0, ackShift = 0, ageMs = 0 }: Forgery): Reply {
+    return this.add('forge', numbered('link', link), kind, seqShift, ackShift, ageMs);
+  }
+
+  /** As ss does. The first call for a host must be made while in it. */
+  listSockets(host: number, family: Constant, protocol: Constant): Reply {
+    return this.add('list_sockets', numbered('host', host), [family], [protocol]);
+  }
+
+  /** The present host's counters, as name=value. */
+  readCounters(): Reply {
+    return this.add('read_counters');
+  }
+
+  /** Makes `wakeups` tell of this socket. */
+  watchSocket(socket: number): Reply {
+    return this.on(socket, 'watch_socket');
+  }
+
+  /** Lists socket/0/events for each edge that epoll saw, and socket/1/code for each SIGIO. */
+  wakeups(): Reply {
+    return this.add('wakeups');
+  }
+
+  /** Sleeps until `phaseUs` past the clock's next multiple of the period, and gives that multiple. */
+  sleepToPhase(periodMs: number, phaseUs: number): Reply {
+    return this.add('sleep_to_phase', periodMs, phaseUs);
+  }
+
+  /** As the first operation, has the kernel check its locks and its heap, and the agent look for leaks. */
+  beStrict(): Reply {
+    return this.add(STRICT);
+  }
+
+  get isStrict(): boolean {
+    return this.operations[0]?.name === STRICT;
   }
 
   /** As the agent reads it. */

@@ -117,3 +117,36 @@ int finish(bool passed)
 	printf("%s 1 %s\n", passed ? "ok" : "not ok", test_name);
 	return passed ? KSFT_PASS : KSFT_FAIL;
 }
+
+#ifdef LEAKED_CACHE
+static bool leaked;
+
+static void note_leak(const char *cache)
+{
+	if (strcmp(cache, LEAKED_CACHE))
+		return;
+	printf("# %s grew in each of %d runs\n", cache, RUNS_TO_PROVE_A_LEAK);
+	leaked = true;
+}
+
+bool leaks(void (*trace)(void))
+{
+	char boot_line[4096];
+
+	read_file("/proc/cmdline", boot_line, sizeof(boot_line));
+	if (!strstr(boot_line, "slub_debug"))
+		need(-EOPNOTSUPP, "counting objects without slub_debug=P");
+	NEED(watch_leaks());
+	for (int run = 0; run < RUNS_TO_PROVE_A_LEAK; run++) {
+		trace();
+		forget_calls();
+		forget_packets(forget_sockets());
+		forget_inspection();
+		forget_hosts();
+		if (!may_have_leaked())
+			return false;
+	}
+	name_leaks(note_leak);
+	return leaked;
+}
+#endif

@@ -17,7 +17,7 @@ const LEFTOVER_PATH = new RegExp(
 const RARELY_COMPILED = /^(arch|drivers|sound|samples|tools|Documentation|fs\/[^/]+)\//;
 const COMPILED_ALL_THE_SAME = new RegExp(
   '^(arch/(um|x86)/|drivers/(base|char|tty|clocksource)/|drivers/net/[^/]+$' +
-    '|fs/(proc|sysfs|kernfs|ramfs|notify|devpts|exportfs|iomap)/|tools/(include|arch/x86)/)',
+    '|fs/(proc|sysfs|kernfs|ramfs|notify|devpts|exportfs|iomap|tracefs)/|tools/(include|arch/x86)/)',
 );
 
 const COMPILED_FOR_A_PC =

@@ -7,6 +7,7 @@ import {
   mergeComparisons,
   verdictOf,
 } from '../checker/comparison.ts';
+import { isSurvivable } from '../checker/subject.ts';
 import { unrolled } from '../checker/witness.ts';
 import type { Guest } from '../kernel/batch.ts';
 import type { BuiltKernel } from '../kernel/build.ts';
@@ -96,7 +97,7 @@ export class KernelComparison {
 
       const counts = { removed, added: await lab.timed('run', () => countsOf('added')) };
       const died = findings.some(
-        ({ crash, change }) => crash && crash.kind !== 'warning' && change !== 'fixed',
+        ({ crash, change }) => crash && !isSurvivable(crash) && change !== 'fixed',
       );
       const counted = changes && coverageOf(files, counts);
       const coverage = counted && died ? withLostCounts(counted) : counted;
@@ -178,7 +179,7 @@ async function explain(
   const countsOf = async (side: Side): Promise<CountsByModel> => {
     if (change === 'still-violated' || !files.some((file) => file.side === side)) return new Map();
     const folder = mkdtempSync(join(scratch, 'finding-'));
-    if (!crash || crash.kind === 'warning')
+    if (!crash || isSurvivable(crash))
       await kernelSubject(guests[side], entry.driver, folder).run([trace]);
     if (side === 'added') folders.added.push(folder);
     return new Map([[model, await counters[side].read([folder])]]);

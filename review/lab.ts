@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import pLimit, { type LimitFunction } from 'p-limit';
+import { planProbeSuite } from '../checker/probe-suite.ts';
 import { type Suite, planSuite } from '../checker/suite.ts';
 import { currentVariant } from '../checker/variant.ts';
 import { Guest } from '../kernel/batch.ts';
@@ -104,6 +105,7 @@ export class Lab {
 
   suite({ model, properties }: Entry): Suite {
     const { seed = DEFAULT_SEED, walks = WALKS } = this.options;
+    if (model.isProbe) return planProbeSuite(currentVariant(model), { seed, walks });
     return planSuite(currentVariant(model), properties, {
       ...this.options,
       walks: { seed, walks, length: WALK_LENGTH },

@@ -1,8 +1,11 @@
+import { NO_CRASH } from '../checker/compare-subjects.ts';
 import { UsageError } from '../checker/errors.ts';
+import { crashOnlyIn } from '../checker/goals.ts';
 import { describeEvent } from '../checker/model.ts';
 import type { Trace } from '../checker/subject.ts';
 import { RunJudge } from '../checker/trial.ts';
 import type { Guest } from '../kernel/batch.ts';
+import { leakedCache } from '../kernel/faults.ts';
 import { type Check, writeReproducer } from '../kernel/reproducer.ts';
 import type { Operation } from '../kernel/script.ts';
 import { drive } from './kernel-subject.ts';
@@ -78,12 +81,14 @@ export async function reproduce(
       : (order.map(conditionsAt).find((found) => found.length > 0) ?? [])
     : [];
 
+  const [first, last] = [runs[0]!, runs.at(-1)!];
+  const crash = crashOnlyIn(last, first) ?? crashOnlyIn(first, last) ?? last.crashes?.[0];
   const name = `${model.name}-${property?.name ?? 'no-crash'}`.replaceAll(/\W/g, '_');
   return writeReproducer({
     name,
     purpose: [
       `${model.name}: ${property?.name ?? 'no-crash'}`,
-      property?.statement ?? 'The kernel does not panic, warn or hang.',
+      property?.statement ?? NO_CRASH.statement,
     ],
     operations: script.operations,
     steps: new Map(
@@ -91,6 +96,7 @@ export async function reproduce(
     ),
     checks,
     checksDescribe: right ? 'right' : 'wrong',
+    leakedCache: crash && !property ? leakedCache(crash) : undefined,
   });
 }
 

@@ -32,6 +32,20 @@
 #define MAX_HOSTS 4
 #define MAX_LINKS 4
 #define MAX_CALLS 4
+#define MTU 1500
+#define DCCP_RESET 7
+/* A pool that fills, or a table made on first use, does not grow so many times in a row. */
+#define RUNS_TO_PROVE_A_LEAK 4
+
+struct packet {
+	int link, protocol, header_start, source_port, destination_port;
+	/* TCP's flags or DCCP's type; the payload's length; its first byte or a Reset's code. */
+	int kind, payload, tag;
+	/* Set by relay(). Reading the clock is a system call, and those are what a trace costs. */
+	long due;
+	int length;
+	unsigned char bytes[MTU];
+};
 
 /* basics.c */
 extern char detail[];
@@ -41,10 +55,14 @@ void add_detail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 long checked(long result);
 long now(void);
 long sleep_ms(long ms);
+long sleep_to_phase(long period_ms, long phase_us);
+long read_file(const char *path, char *text, size_t size);
+void close_all(int *fds, int count);
 
 /* hosts.c */
 long enter_host(int host);
 long add_link(int link, const char *name, const char *ipv4, const char *ipv6);
+long set_link(const char *name, int up);
 long set_sysctl(const char *name, long value);
 int link_fd(int link);
 void forget_hosts(void);
@@ -68,10 +86,21 @@ long ready(int sock);
 long shut_down(int sock, int how);
 long close_socket(int sock);
 int socket_fd(int sock);
+socklen_t parse_address(struct sockaddr_storage *into, const char *address, int port);
 bool forget_sockets(void);
+
+/* odd_calls.c */
+long set_blocking(int sock, int blocking);
+long disconnect(int sock, int length);
+long send_control(int sock, int level, int type, int value);
+long send_message(int sock, int length);
+long receive_message(int sock, int length, int flags);
+long attach_selector(int sock);
+long crowd_port(int family, int port, int count);
 
 /* wire.c. A packet matches if it has the port (0: any), and its kind, masked, equals `kind`. */
 long sniff(void);
+long capture_headers(void);
 long deliver(int link, int port, int mask, int kind);
 long deliver_copy(int link, int port, int mask, int kind);
 long drop(int link, int port, int mask, int kind);
@@ -80,14 +109,33 @@ long swap_oldest(int link);
 long await_packet(long ms, int link, int port, int mask, int kind);
 long relay(long ms, long latency_ms);
 long forward(int link);
+const struct packet *latest_packet(int link);
+void silence(int link);
 void forget_packets(bool orphans);
+
+/* forge.c */
+long forge(int link, int kind, int seq_shift, int ack_shift, int age_ms);
 
 /* calls.c */
 long start_close(int call, int sock);
 long start_connect(int call, int sock, const char *address, int port);
+long start_send(int call, int sock);
+long start_receive(int call, int sock);
 long call_result(int call);
 long interrupt_call(int call);
 void forget_calls(void);
+
+/* inspect.c */
+long list_sockets(int host, int family, int protocol);
+long read_counters(void);
+long watch_socket(int sock);
+long wakeups(void);
+void forget_inspection(void);
+
+/* leaks.c */
+long watch_leaks(void);
+bool may_have_leaked(void);
+void name_leaks(void (*report)(const char *cache));
 
 /* counters.c */
 void send_counters(void);

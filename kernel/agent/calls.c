@@ -4,10 +4,12 @@
 /* Long enough for another thread to run until it blocks. */
 #define TURN_MS 5
 
+enum blocking_call { CALL_CLOSE, CALL_CONNECT, CALL_SEND, CALL_RECEIVE };
+
 struct call {
 	pthread_t thread;
+	enum blocking_call kind;
 	int sock, port;
-	/* Empty for close(). */
 	char address[INET6_ADDRSTRLEN];
 	long result, took_ms;
 	_Atomic bool finished;
@@ -20,10 +22,15 @@ static struct call *calls[MAX_CALLS], *spare;
 static void *make_call(void *argument)
 {
 	struct call *call = argument;
+	char bytes[100] = "";
 	long start = now();
 
-	if (*call->address)
+	if (call->kind == CALL_CONNECT)
 		call->result = connect_to(call->sock, call->address, call->port);
+	else if (call->kind == CALL_SEND)
+		call->result = checked(send(socket_fd(call->sock), bytes, sizeof(bytes), MSG_NOSIGNAL));
+	else if (call->kind == CALL_RECEIVE)
+		call->result = checked(recv(socket_fd(call->sock), bytes, sizeof(bytes), 0));
 	else
 		call->result = close_socket(call->sock);
 	call->took_ms = now() - start;
@@ -37,7 +44,7 @@ static void on_signal(int number)
 }
 
 /* Returns once the call has finished or blocked. */
-static long start_call(int number, int sock, const char *address, int port)
+static long start_call(int number, enum blocking_call kind, int sock, const char *address, int port)
 {
 	struct sigaction interrupt = { .sa_handler = on_signal };
 	pthread_attr_t attributes;
@@ -52,6 +59,7 @@ static long start_call(int number, int sock, const char *address, int port)
 		return -ENOMEM;
 	spare = NULL;
 	call->finished = false;
+	call->kind = kind;
 	call->sock = sock;
 	call->port = port;
 	snprintf(call->address, sizeof(call->address), "%s", address);
@@ -68,12 +76,22 @@ static long start_call(int number, int sock, const char *address, int port)
 
 long start_close(int call, int sock)
 {
-	return start_call(call, sock, "", 0);
+	return start_call(call, CALL_CLOSE, sock, "", 0);
 }
 
 long start_connect(int call, int sock, const char *address, int port)
 {
-	return start_call(call, sock, address, port);
+	return start_call(call, CALL_CONNECT, sock, address, port);
+}
+
+long start_send(int call, int sock)
+{
+	return start_call(call, CALL_SEND, sock, "", 0);
+}
+
+long start_receive(int call, int sock)
+{
+	return start_call(call, CALL_RECEIVE, sock, "", 0);
 }
 
 /* The call's result, once, with its time. EALREADY while it blocks; ESRCH if there is no call. */

@@ -6,9 +6,9 @@ static int links[MAX_LINKS];
 /* Each host has a socket, which keeps it alive and serves for its ioctls. */
 static int hosts[MAX_HOSTS], control;
 
-static long bring_up(const char *name)
+long set_link(const char *name, int up)
 {
-	struct ifreq request = { .ifr_flags = IFF_UP };
+	struct ifreq request = { .ifr_flags = up ? IFF_UP : 0 };
 
 	snprintf(request.ifr_name, IFNAMSIZ, "%s", name);
 	return checked(ioctl(control, SIOCSIFFLAGS, &request));
@@ -24,7 +24,7 @@ long enter_host(int host)
 		if (unshare(CLONE_NEWNET))
 			return -errno;
 		control = hosts[host] = socket(AF_INET, SOCK_DGRAM, 0);
-		return bring_up("lo");
+		return set_link("lo", true);
 	}
 	control = hosts[host];
 	namespace = ioctl(control, SIOCGSKNS);
@@ -81,7 +81,7 @@ long add_link(int link, const char *name, const char *ipv4, const char *ipv6)
 		return -errno;
 	result = add_ipv4(name, ipv4);
 	if (!result)
-		result = bring_up(name);
+		result = set_link(name, true);
 	if (!result && *ipv6)
 		result = add_ipv6(name, ipv6);
 	return result;
@@ -106,15 +106,6 @@ long set_sysctl(const char *name, long value)
 int link_fd(int link)
 {
 	return links[link] ? links[link] : -1;
-}
-
-static void close_all(int *fds, int count)
-{
-	for (int i = 0; i < count; i++) {
-		if (fds[i] > 0)
-			close(fds[i]);
-		fds[i] = 0;
-	}
 }
 
 void forget_hosts(void)

@@ -21,6 +21,9 @@ static int log_fd;
 /* A trace that runs alone reports each result at once, to show where a kernel dies. */
 static bool alone;
 static char results[CHUNK + 1];
+static bool watching_leaks;
+/* A trace that seems to leak is run again, without its results. */
+static int repeats;
 
 static void say(const char *kind, const char *text)
 {
@@ -91,6 +94,27 @@ static long perform(char **word)
 	OP(start_connect, N(1), N(2), S(3), N(4));
 	OP(call_result, N(1));
 	OP(interrupt_call, N(1));
+	OP(start_send, N(1), N(2));
+	OP(start_receive, N(1), N(2));
+	OP(sleep_to_phase, N(1), N(2));
+	OP(set_blocking, N(1), N(2));
+	OP(disconnect, N(1), N(2));
+	OP(send_control, N(1), N(2), N(3), N(4));
+	OP(send_message, N(1), N(2));
+	OP(receive_message, N(1), N(2), N(3));
+	OP(crowd_port, N(1), N(2), N(3));
+	OP(attach_selector, N(1));
+	OP(set_link, S(1), N(2));
+	OP(capture_headers);
+	OP(forge, N(1), N(2), N(3), N(4), N(5));
+	OP(list_sockets, N(1), N(2), N(3));
+	OP(read_counters);
+	OP(watch_socket, N(1));
+	OP(wakeups);
+	if (!strcmp(word[0], "watch_leaks")) {
+		watching_leaks = true;
+		return repeats ? 0 : watch_leaks();
+	}
 	return -ENOSYS;
 }
 
@@ -102,6 +126,8 @@ static void run_line(char *line)
 		word[i] = strtok(NULL, " \n");
 	detail[0] = 0;
 	snprintf(number, sizeof(number), "%ld", perform(word));
+	if (repeats)
+		return;
 	add_results(number);
 	if (detail[0]) {
 		add_results(":");
@@ -112,15 +138,33 @@ static void run_line(char *line)
 		flush_results();
 }
 
-static void end_trace(int home, bool last)
+static void report_leak(const char *cache)
+{
+	char line[128];
+
+	if (write(log_fd, line, sprintf(line, "<4>LEAK: objects of %s are never freed\n", cache)) < 0)
+		abort();
+}
+
+/* Returns false if the trace must run again. */
+static bool end_trace(int home, bool last)
 {
 	flush_results();
 	forget_calls();
 	forget_packets(forget_sockets());
+	forget_inspection();
 	forget_hosts();
 	setns(home, CLONE_NEWNET);
 	sleep_ms(last ? DRAIN_MS : SETTLE_MS);
+	if (watching_leaks && may_have_leaked()) {
+		if (++repeats < RUNS_TO_PROVE_A_LEAK)
+			return false;
+		name_leaks(report_leak);
+	}
+	watching_leaks = false;
+	repeats = 0;
 	say("end", "");
+	return true;
 }
 
 /* How often timers fire while the guest has nothing to do. */
@@ -129,12 +173,11 @@ static long idle_timers(void)
 	long counts[2];
 
 	for (int turn = 0; turn < 2; turn++) {
-		char text[1024] = "", *timers;
-		int file = open("/proc/softirqs", O_RDONLY);
+		char text[1024], *timers;
 
-		timers = read(file, text, sizeof(text) - 1) > 0 ? strstr(text, " TIMER:") : NULL;
+		read_file("/proc/softirqs", text, sizeof(text));
+		timers = strstr(text, " TIMER:");
 		counts[turn] = timers ? atol(timers + strlen(" TIMER:")) : 0;
-		close(file);
 		if (!turn)
 			sleep_ms(IDLE_MS);
 	}
@@ -151,6 +194,7 @@ int main(void)
 	char line[512];
 	FILE *batch;
 	int home, traces = 0;
+	long trace_start = 0;
 
 	/* Anywhere else, this program would power off somebody's machine. */
 	if (getpid() != 1)
@@ -168,7 +212,11 @@ int main(void)
 			run_line(line);
 			continue;
 		}
-		end_trace(home, at_end(batch));
+		if (!end_trace(home, at_end(batch))) {
+			fseek(batch, trace_start, SEEK_SET);
+			continue;
+		}
+		trace_start = ftell(batch);
 		if (++traces % TRACES_BETWEEN_LOOKS == 0 && idle_timers() > TOO_MANY_TIMERS) {
 			say("tired", "");
 			break;

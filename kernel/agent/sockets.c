@@ -29,7 +29,7 @@ static long keep(int sock, int fd)
 	return 0;
 }
 
-static socklen_t parse_address(struct sockaddr_storage *into, const char *address, int port)
+socklen_t parse_address(struct sockaddr_storage *into, const char *address, int port)
 {
 	struct sockaddr_in in = { .sin_family = AF_INET, .sin_port = htons(port) };
 	struct sockaddr_in6 in6 = { .sin6_family = AF_INET6, .sin6_port = htons(port) };

@@ -5,19 +5,7 @@
 /* Two ends that answer each other for ever would keep the clock from moving. */
 #define MAX_RELAYED 1000
 #define LONG_WAIT_MS 1000000
-#define MTU 1500
-#define DCCP_RESET 7
 #define ANY_LINK (-1)
-
-struct packet {
-	int link, source_port, destination_port;
-	/* TCP's flags or DCCP's type; the payload's length; its first byte or a Reset's code. */
-	int kind, payload, tag;
-	/* Set by relay(). Reading the clock is a system call, and those are what a trace costs. */
-	long due;
-	int length;
-	unsigned char bytes[MTU];
-};
 
 static struct packet storage[MAX_PACKETS];
 /* Oldest first. Entries past `in_flight` point at free storage. */
@@ -26,6 +14,10 @@ static int in_flight;
 /* Packets not yet reported by sniff(). */
 static char capture[60000];
 static int captured;
+static bool with_headers;
+/* Of the trace's first flow, and kept only along with headers. A length of 0 is "none". */
+static struct packet latest[MAX_LINKS];
+static bool silenced[MAX_LINKS];
 
 /* Returns false for what no trace is about, such as router solicitations. */
 static bool dissect(struct packet *packet)
@@ -47,6 +39,8 @@ static bool dissect(struct packet *packet)
 	} else {
 		return false;
 	}
+	packet->protocol = protocol;
+	packet->header_start = header - ip;
 	packet->source_port = header[0] << 8 | header[1];
 	packet->destination_port = header[2] << 8 | header[3];
 	packet->payload = packet->length - start;
@@ -64,11 +58,42 @@ static void take_off_wire(int index)
 	wire[in_flight] = packet;
 }
 
+static void keep_if_latest(const struct packet *packet)
+{
+	const struct packet *own = latest + packet->link, *peer = latest + (packet->link ^ 1);
+	bool same_flow = own->length ? own->source_port == packet->source_port &&
+					       own->destination_port == packet->destination_port :
+				       !peer->length || peer->source_port == packet->destination_port;
+	/* One that answers for no socket has made-up numbers. */
+	bool resets = packet->protocol == IPPROTO_DCCP ? packet->kind == DCCP_RESET :
+							 packet->kind & TH_RST;
+
+	if (same_flow && !resets && !silenced[packet->link])
+		latest[packet->link] = *packet;
+}
+
+static void add_to_capture(const struct packet *packet)
+{
+	char *end = capture + strlen(capture);
+
+	if (end + 100 + 2 * MTU > capture + sizeof(capture))
+		return;
+	captured++;
+	end += sprintf(end, "%d/%d/%d/%d/%d/%d", packet->link, packet->source_port,
+		       packet->destination_port, packet->kind, packet->payload, packet->tag);
+	if (with_headers) {
+		keep_if_latest(packet);
+		*end++ = '/';
+		for (int i = packet->header_start; i < packet->length - packet->payload && i < MTU; i++)
+			end += sprintf(end, "%02x", packet->bytes[i]);
+	}
+	strcpy(end, ",");
+}
+
 static void read_link(int link)
 {
 	for (;;) {
 		struct packet *packet;
-		size_t used = strlen(capture);
 
 		/* A full wire loses its oldest packet. */
 		if (in_flight == MAX_PACKETS)
@@ -84,11 +109,7 @@ static void read_link(int link)
 		packet->link = link;
 		packet->due = -1;
 		in_flight++;
-		if (used + 100 > sizeof(capture))
-			continue;
-		captured++;
-		sprintf(capture + used, "%d/%d/%d/%d/%d/%d,", link, packet->source_port,
-			packet->destination_port, packet->kind, packet->payload, packet->tag);
+		add_to_capture(packet);
 	}
 }
 
@@ -121,6 +142,8 @@ static int find(int from, int link, int port, int mask, int kind)
 
 static long arrive(const struct packet *packet)
 {
+	if (silenced[packet->link])
+		return 0;
 	return write(link_fd(packet->link ^ 1), packet->bytes, packet->length) < 0 ? -errno : 1;
 }
 
@@ -134,6 +157,24 @@ long sniff(void)
 	count = captured;
 	capture[0] = captured = 0;
 	return count;
+}
+
+/* For the rest of the trace, sniff() lists each packet's transport header too. */
+long capture_headers(void)
+{
+	with_headers = true;
+	return 0;
+}
+
+const struct packet *latest_packet(int link)
+{
+	return latest + link;
+}
+
+/* For the rest of the trace, what the link sends is seen and never arrives. */
+void silence(int link)
+{
+	silenced[link] = true;
 }
 
 /* These three act on the oldest match among the packets seen so far. They return 0 if none. */
@@ -235,6 +276,7 @@ long forward(int link)
 /* An orphan whose device has gone would try to send for ever. The last resets must reach it. */
 void forget_packets(bool orphans)
 {
+	memset(silenced, 0, sizeof(silenced));
 	for (int turn = 0; orphans && turn < 3; turn++) {
 		collect(0);
 		orphans = in_flight;
@@ -243,4 +285,6 @@ void forget_packets(bool orphans)
 				arrive(wire[0]);
 	}
 	in_flight = capture[0] = captured = 0;
+	with_headers = false;
+	memset(latest, 0, sizeof(latest));
 }

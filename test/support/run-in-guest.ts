@@ -52,7 +52,13 @@ export async function runInGuest(source, folder, patch) {
   writeFileSync(`${source}.init.c`, INIT);
   const files = { test: readFileSync(compile(source)) };
   const log = (
-    await boot(kernel, { init: compile(`${source}.init.c`), files, cache, stallSeconds: 5 })
+    await boot(kernel, {
+      init: compile(`${source}.init.c`),
+      files,
+      cache,
+      stallSeconds: 5,
+      strict: true,
+    })
   ).console;
   return {
     status: Number(/exit status (\d+)/.exec(log)?.[1]),

@@ -1,0 +1,46 @@
+import fc from 'fast-check';
+import type { ModelEvent } from './model.ts';
+import { VariantSubject } from './simulator.ts';
+import type { Suite } from './suite.ts';
+import type { Variant } from './variant.ts';
+import type { WalkOptions } from './walks.ts';
+
+const SURPRISES = 4;
+
+/**
+ * A probe's scenarios, and then walks. A probe knows no state, and events picked blindly would
+ * seldom make a connection, so a walk is a scenario with a few random events put into it.
+ */
+export function planProbeSuite(
+  variant: Variant,
+  { seed, walks }: Omit<WalkOptions, 'length'>,
+): Suite {
+  const { model } = variant;
+  const parameters = {};
+  const scenarios = model.scenarios!(parameters);
+  const surprise = fc.tuple(fc.nat(), fc.constantFrom(...model.events(parameters)));
+  const walk = fc
+    .tuple(
+      fc.constantFrom(...scenarios),
+      fc.array(surprise, { minLength: SURPRISES, maxLength: SURPRISES }),
+    )
+    .map(([scenario, surprises]) =>
+      surprises.reduce<readonly ModelEvent[]>(
+        (events, [at, event]) => events.toSpliced(1 + (at % events.length), 0, event),
+        scenario,
+      ),
+    );
+  const walked = fc.sample(fc.noBias(walk), { seed, numRuns: walks });
+  return {
+    reference: new VariantSubject(variant),
+    traces: [...scenarios, ...walked].map((events) => ({ parameters, events })),
+    unseeded: scenarios.length,
+    paths: [],
+    transitions: 0,
+    bounds: [
+      { model: model.name, method: 'scenarios', parameters, traces: scenarios.length },
+      { model: model.name, method: 'walks', parameters, traces: walked.length, seed },
+    ],
+    incomplete: [],
+  };
+}

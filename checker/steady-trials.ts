@@ -1,0 +1,37 @@
+import { isDeepStrictEqual } from 'node:util';
+import { firstDifference } from './goals.ts';
+import type { Subject } from './subject.ts';
+import type { Trial } from './trial.ts';
+
+const REPEATS = 10;
+const SUSPECTS_AT_ONCE = 4;
+
+/**
+ * Where no model says what is right, the old kernel is the measure. So a trace counts only if that
+ * kernel lives through it, and a difference only if that kernel always answers alike.
+ */
+export async function steadyTrials(trials: readonly Trial[], before: Subject): Promise<Trial[]> {
+  const finished = trials.filter(
+    (trial) => trial.before.steps.length === trial.trace.events.length,
+  );
+  const suspects = finished
+    .filter((trial) => firstDifference(trial) > 0)
+    .sort((a, b) => firstDifference(a) - firstDifference(b));
+  const steady: Trial[] = [];
+  // A few steady ones are enough to show a difference.
+  for (let at = 0; at < suspects.length && steady.length === 0; at += SUSPECTS_AT_ONCE) {
+    const some = suspects.slice(at, at + SUSPECTS_AT_ONCE);
+    const runs = await before.run(some.flatMap(({ trace }) => Array(REPEATS).fill(trace)));
+    const repeatsItself = (trial: Trial, index: number): boolean =>
+      runs
+        .slice(index * REPEATS, (index + 1) * REPEATS)
+        .every(({ steps }) => isDeepStrictEqual(steps, trial.before.steps));
+    steady.push(...some.filter(repeatsItself));
+  }
+  // The others may still show a crash.
+  return finished.map((trial) =>
+    firstDifference(trial) === 0 || steady.includes(trial)
+      ? trial
+      : { ...trial, after: { ...trial.after, numbers: trial.before.numbers } },
+  );
+}

@@ -1,0 +1,63 @@
+import { createMachine } from 'xstate';
+import { type Model, defineModel } from '../checker/model.ts';
+import type { Driver } from '../models/driver.ts';
+import { type Move, type Protocol, Stage } from './stage.ts';
+import { Watcher } from './watcher.ts';
+
+/** As a trace's first step, this chooses the family. */
+export const OVER_IPV6 = 'all over IPv6';
+
+interface ProbeDefinition<Name extends string> {
+  readonly name: string;
+  readonly summary: string;
+  readonly needs: readonly string[];
+  readonly protocol: Protocol;
+  /** Each is named as a report shows it, and may be made in any state. */
+  readonly moves: Readonly<Record<Name, Move>>;
+  readonly scenarios: readonly (readonly NoInfer<Name | typeof OVER_IPV6>[])[];
+}
+
+export interface Probe {
+  readonly model: Model;
+  readonly driver: Driver;
+}
+
+/** A probe makes its moves on a kernel, and reports all that can be seen after each. */
+export function defineProbe<Name extends string>(probe: ProbeDefinition<Name>): Probe {
+  const { name, summary, needs, protocol, scenarios } = probe;
+  const moves: Record<string, Move> = { ...probe.moves, [OVER_IPV6]: () => {} };
+  const events = (names: readonly string[]): { type: 'move'; name: string }[] =>
+    names.map((each) => ({ type: 'move', name: each }));
+  const model: Model = defineModel({
+    name,
+    summary,
+    isProbe: true,
+    machine: createMachine({ id: name, initial: 'any', states: { any: { on: { move: 'any' } } } }),
+    parameters: {},
+    events: () => events(Object.keys(moves)),
+    scenarios: () => scenarios.map(events),
+  });
+  const driver: Driver = {
+    needs: [...needs, 'INET_DIAG', 'IPV6'],
+    start(script) {
+      script.beStrict();
+      let stage: Stage | undefined;
+      let watcher: Watcher | undefined;
+      return {
+        step(event) {
+          stage ??= new Stage(script, protocol, event.name === OVER_IPV6);
+          watcher ??= new Watcher(stage);
+          return watcher.after(moves[event.name]!(stage) ?? []);
+        },
+      };
+    },
+  };
+  return {
+    model: {
+      ...model,
+      describeEvent: (event) => event.name,
+      describeObservation: (observation) => observation.text,
+    },
+    driver,
+  };
+}
