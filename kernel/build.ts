@@ -14,10 +14,12 @@ import {
 import { enabledOptions, isKconfigFile, refusedOptions, wantedConfig } from './config.ts';
 import { digest } from './digest.ts';
 import { KernelSetupError } from './errors.ts';
+import { repairIfInterrupted } from './interruption.ts';
 import { makeVariables, runMake } from './make.ts';
 import { mendsFor } from './mends.ts';
 import { DEFAULT_PROFILE, type Profile } from './profile.ts';
 import { BuildProgress } from './progress.ts';
+import { forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
 import { isBuildInput, type Scope } from './source-filter.ts';
 import {
   applyEdits,
@@ -39,6 +41,8 @@ export interface BuildRequest {
   cache: string;
   profile?: Profile;
   jobs?: number | undefined;
+  /** Shared by the builds of one command, so that a tree is read once. */
+  scans?: Map<string, Sources>;
   onProgress?: ((text: string) => void) | undefined;
 }
 
@@ -61,13 +65,14 @@ export type BuildResult =
 
 interface Build extends BuildRequest {
   profile: Profile;
+  jobs: number;
   progress: BuildProgress;
   toolchain: string;
   /** A key for everything but the sources. */
   recipe: string;
 }
 
-/** Builds the tree, with the edits,. Only the cache is written to. */
+/** Builds the tree, with the edits. Only the cache is written to. */
 export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   const { tree, edits, profile = DEFAULT_PROFILE, onProgress = () => {} } = request;
   requireTools(BUILD_TOOLS);
@@ -76,7 +81,8 @@ export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   const recipe = digest(JSON.stringify([toolchain, makeVariables(profile), wantedConfig(profile)]));
   const subject = `Linux ${tree.version}${edits.length > 0 ? ' with the patch' : ''}`;
   const progress = new BuildProgress(subject, onProgress);
-  const build = { ...request, profile, cache, progress, toolchain, recipe };
+  const jobs = request.jobs ?? availableParallelism();
+  const build = { ...request, profile, jobs, cache, progress, toolchain, recipe };
   try {
     const result = await buildFrom(usualScope(profile), build);
     const needsMore = !result.ok && missesFileLeftOut(result.errors, build);
@@ -93,11 +99,10 @@ function usualScope({ runner }: Profile): Scope {
 async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const { tree, cache, profile, progress } = build;
   progress.step('reading the tree');
-  const patched = applyEdits(
-    await scanTree(tree, scope, cache),
-    [...(tree.overlay ?? []), ...build.edits],
-    scope,
-  );
+  const scan = `${scope} ${tree.path}`;
+  const scanned = build.scans?.get(scan) ?? (await scanTree(tree, scope, cache));
+  build.scans?.set(scan, scanned);
+  const patched = applyEdits(scanned, [...(tree.overlay ?? []), ...build.edits], scope);
   const sources = applyEdits(patched, mendsFor(patched, profile), scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
@@ -120,7 +125,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     progress.step('copying sources');
     await loadSources(workspace, sources, build.toolchain);
     const errors =
-      (await configure(workspace, sources, build)) ?? (await compile(workspace, build));
+      (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
     if (errors !== undefined) return { ok: false, errors };
     await keepKernel(workspace, entry);
     return success(false);
@@ -139,6 +144,7 @@ async function configure(
 
   build.progress.step('configuring');
   remove(record);
+  forgetFinishedBuild(workspace);
   fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig(build.profile));
   const errors = await runMake(workspace, ['KCONFIG_ALLCONFIG=wanted.config', 'allnoconfig']);
   if (errors !== undefined) return errors;
@@ -155,18 +161,24 @@ async function configure(
     );
   }
   // Headers are generated in a run of their own, so that an interrupted compilation keeps them.
-  const unprepared = await runMake(workspace, [jobsOption(build), 'prepare']);
+  const unprepared = await runMake(workspace, [`-j${build.jobs}`, 'prepare']);
   if (unprepared === undefined) await writeRecord(cache, record, key);
   return unprepared;
 }
 
-function compile(workspace: Workspace, build: Build): Promise<string | undefined> {
-  build.progress.step('compiling');
-  return runMake(workspace, [jobsOption(build), 'vmlinux'], () => build.progress.countFile());
-}
-
-function jobsOption({ jobs = availableParallelism() }: Build): string {
-  return `-j${jobs}`;
+async function compile(
+  workspace: Workspace,
+  sources: Sources,
+  { progress, jobs }: Build,
+): Promise<string | undefined> {
+  const onCompile = (): void => progress.countFile();
+  progress.step('compiling');
+  if (await relink(workspace, sources, jobs, onCompile)) return undefined;
+  forgetFinishedBuild(workspace);
+  repairIfInterrupted(workspace.objects);
+  const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
+  if (errors === undefined) await noteFinishedBuild(workspace, sources);
+  return errors;
 }
 
 function keepKernel({ cache, objects }: Workspace, entry: string): Promise<void> {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { openCache, remove } from './cache.ts';
+import { openCache, readRecord, remove, writeRecord } from './cache.ts';
 import { tryLock, withLock } from './lock.ts';
 import { runGroup } from './process-group.ts';
 
@@ -24,6 +24,8 @@ export interface CacheEntry {
   readonly usedAt: number;
 }
 
+const SIZES = 'entry-sizes.json';
+
 const lockOf = (cache: string): string => join(cache, 'in-use.lock');
 
 /**
@@ -38,7 +40,7 @@ export async function usingCache<Result>(
   try {
     return await withLock(lockOf(cache), () => {}, work, 'shared');
   } finally {
-    await tryLock(lockOf(cache), async () => prune(cache, await cacheEntries(cache), limitBytes));
+    await tryLock(lockOf(cache), () => trim(cache, limitBytes));
   }
 }
 
@@ -49,22 +51,35 @@ export async function cleanCache(dir: string, onWait: () => void): Promise<numbe
   return withLock(lockOf(cache), onWait, async () => prune(cache, await cacheEntries(cache), -1));
 }
 
-export async function cacheEntries(cache: string): Promise<CacheEntry[]> {
+/** Of the `known` ones, only those that were used since are measured again. */
+export async function cacheEntries(
+  cache: string,
+  known: readonly CacheEntry[] = [],
+): Promise<CacheEntry[]> {
   const found = Object.entries(OURS).flatMap(([kind, pattern]) =>
     (fs.existsSync(join(cache, kind)) ? fs.readdirSync(join(cache, kind)) : [])
       .filter((name) => pattern.test(name))
       .map((name) => ({ kind: kind as CacheEntry['kind'], path: join(cache, kind, name) })),
   );
-  if (found.length === 0) return [];
-  const sizes = new Map<string, number>();
-  await runGroup(['du', '-sk', ...found.map(({ path }) => path)], { cwd: cache }, (line) => {
-    sizes.set(line.slice(line.indexOf('\t') + 1), parseInt(line, 10) * 1024);
+  const entries = found.map((entry) => {
+    const usedAt = fs.statSync(entry.path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    const same = known.find(({ path, usedAt: then }) => path === entry.path && then === usedAt);
+    return { ...entry, usedAt, bytes: same?.bytes ?? 0 };
   });
-  return found.map((entry) => ({
-    ...entry,
-    bytes: sizes.get(entry.path) ?? 0,
-    usedAt: fs.statSync(entry.path, { throwIfNoEntry: false })?.mtimeMs ?? 0,
-  }));
+  const unmeasured = entries.filter(({ bytes }) => bytes === 0).map(({ path }) => path);
+  const sizes = new Map<string, number>();
+  if (unmeasured.length > 0)
+    await runGroup(['du', '-sk', ...unmeasured], { cwd: cache }, (line) => {
+      sizes.set(line.slice(line.indexOf('\t') + 1), parseInt(line, 10) * 1024);
+    });
+  return entries.map((entry) => ({ ...entry, bytes: sizes.get(entry.path) ?? entry.bytes }));
+}
+
+async function trim(cache: string, limitBytes: number): Promise<void> {
+  const record = join(cache, SIZES);
+  const entries = await cacheEntries(cache, readRecord(record));
+  prune(cache, entries, limitBytes);
+  await writeRecord(cache, record, entries);
 }
 
 function prune(cache: string, entries: readonly CacheEntry[], limitBytes: number): number {

@@ -10,6 +10,7 @@ import { isWithin, resolveLinks } from './paths.ts';
  * agents/KEY          a compiled guest agent
  * trees/KEY.json      the hashes of one tree's files, to spare reading them again
  * workspaces/SERIES/  where make runs
+ * entry-sizes.json    what each of these took when the cache was last trimmed
  * scratch/            work in progress, which takes its final name by an atomic rename
  */
 

@@ -85,6 +85,6 @@ export async function runMake(
 }
 
 /** The compiler runs one folder below the sources. The user knows paths from the top of the tree. */
-function fromTopOfTree(line: string): string {
+export function fromTopOfTree(line: string): string {
   return line.replace(/(^|from |: )\.\.\//g, '$1');
 }

@@ -10,6 +10,7 @@ import { DEFAULT_LIMIT_BYTES, usingCache } from '../kernel/cache-upkeep.ts';
 import { defaultCacheDir, openCache } from '../kernel/cache.ts';
 import { KernelSetupError } from '../kernel/errors.ts';
 import type { Profile } from '../kernel/profile.ts';
+import type { Sources } from '../kernel/sources.ts';
 import { hasTool } from '../kernel/tools.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import type { Driver } from '../models/driver.ts';
@@ -44,6 +45,7 @@ export class Lab {
   private readonly jobs: number;
   private readonly limit: LimitFunction;
   private readonly spent: Seconds = { build: 0, run: 0, shrink: 0 };
+  private readonly scans = new Map<string, Sources>();
   private profile: Profile;
 
   constructor(cache: string, options: Options) {
@@ -82,7 +84,15 @@ export class Lab {
   build(tree: KernelTree, edits: readonly Edit[] = []): Promise<BuildResult> {
     const { cache, jobs, profile } = this;
     return this.timed('build', () =>
-      buildKernel({ tree, edits, cache, profile, jobs, onProgress: this.options.onProgress }),
+      buildKernel({
+        tree,
+        edits,
+        cache,
+        profile,
+        jobs,
+        scans: this.scans,
+        onProgress: this.options.onProgress,
+      }),
     );
   }
 

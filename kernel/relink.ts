@@ -1,0 +1,180 @@
+import fs from 'node:fs';
+import { basename, dirname, join, posix } from 'node:path';
+import pLimit from 'p-limit';
+import { WARNINGS_SUFFIX } from './by-products.ts';
+import { readRecord, remove, withScratch, writeRecord } from './cache.ts';
+import { filesUnder, markFinished, markUnfinished } from './interruption.ts';
+import { fromTopOfTree, runMake } from './make.ts';
+import { runGroup } from './process-group.ts';
+import { commandFileName } from './source-filter.ts';
+import type { Sources } from './sources.ts';
+import type { Workspace } from './workspace.ts';
+
+/*
+ * Make spends half of a one-file build on finding out that nothing else has changed. When only
+ * networking C files differ from the last finished build, Kbuild's own saved commands are run again.
+ */
+
+/** A finished build, with what it takes to repeat its last steps. */
+interface Finished {
+  readonly folder: string;
+  readonly ids: Readonly<Record<string, string>>;
+  readonly environment: Readonly<Record<string, string>>;
+  /** By target. */
+  readonly commands: Readonly<Record<string, string>>;
+  /** C files that other C files include. */
+  readonly included: readonly string[];
+}
+
+const RECORD = '.finished.json';
+const ENVIRONMENT = '.environment';
+const LAST_TARGETS = ['vmlinux.a', 'vmlinux.o', 'vmlinux.symvers', 'vmlinux'];
+const NETWORKING_SOURCE = /^(drivers\/)?net\/.*\.c$/;
+const MOST_FILES = 6;
+
+const objectOf = (source: string): string => source.replace(/\.c$/, '.o');
+
+/** Call it before make touches the objects. */
+export function forgetFinishedBuild({ objects }: Workspace): void {
+  remove(join(objects, RECORD));
+}
+
+/** Call it once make has succeeded. */
+export async function noteFinishedBuild(workspace: Workspace, sources: Sources): Promise<void> {
+  const { cache, objects, profile } = workspace;
+  const commands = savedCommands(objects, LAST_TARGETS);
+  // A PC's kernel has more steps after the link.
+  if (profile.runner !== 'uml' || !commands) return;
+  // Kbuild's outer make runs the rule as well, before it has set srctree.
+  const rule = `${ENVIRONMENT}: ; @env -0 > $(if $(srctree),$@,/dev/null)`;
+  remove(join(objects, ENVIRONMENT));
+  await runMake(workspace, [`--eval=${rule}`, ENVIRONMENT]);
+  if (!fs.existsSync(join(objects, ENVIRONMENT))) return;
+  const included = filesUnder(objects)
+    .filter((file) => file.endsWith('.o.cmd'))
+    .flatMap((file) => sourcesIn(fs.readFileSync(file, 'latin1').split('\ndeps_')[1] ?? ''));
+  await writeRecord(cache, join(objects, RECORD), {
+    folder: objects,
+    ids: idsOf(sources),
+    environment: parseEnvironment(fs.readFileSync(join(objects, ENVIRONMENT), 'utf8')),
+    commands,
+    included,
+  } satisfies Finished);
+}
+
+/** Returns false if make must do the build. That includes any failure, for make to tell. */
+export async function relink(
+  workspace: Workspace,
+  sources: Sources,
+  jobs: number,
+  onCompile: () => void,
+): Promise<boolean> {
+  const { cache, objects } = workspace;
+  const last = readRecord<Finished>(join(objects, RECORD));
+  if (last?.folder !== objects) return false;
+  const ids = idsOf(sources);
+  const changed = Object.keys({ ...last.ids, ...ids }).filter(
+    (path) => last.ids[path] !== ids[path],
+  );
+  const isSimple = (path: string): boolean =>
+    NETWORKING_SOURCE.test(path) && path in ids && !last.included.includes(path);
+  if (changed.length > MOST_FILES || !changed.every(isSimple)) return false;
+  const unknown = changed.map(objectOf).filter((object) => !last.commands[object]);
+  const saved = savedCommands(objects, unknown);
+  if (!saved) return false;
+
+  const next = { ...last, ids, commands: { ...last.commands, ...saved } };
+  forgetFinishedBuild(workspace);
+  markUnfinished(objects);
+  const included = await withScratch(cache, (scratch) =>
+    repeatSteps(workspace, next, changed, { jobs, scratch, onCompile }),
+  );
+  if (!included) return false;
+  markFinished(objects);
+  await writeRecord(cache, join(objects, RECORD), {
+    ...next,
+    included: [...last.included, ...included],
+  });
+  return true;
+}
+
+/** Gives the C files that the changed ones include, if every step succeeds. */
+async function repeatSteps(
+  { objects, lockFd }: Workspace,
+  { commands, environment }: Finished,
+  changed: readonly string[],
+  { jobs, scratch, onCompile }: { jobs: number; scratch: string; onCompile: () => void },
+): Promise<string[] | undefined> {
+  const included: string[] = [];
+  const run = async (target: string): Promise<string | undefined> => {
+    const env = { ...environment, TMPDIR: scratch };
+    const command = ['sh', '-ec', commands[target]!];
+    const { status, stderr } = await runGroup(command, { cwd: objects, env, lockFd });
+    return status === 0 ? stderr : undefined;
+  };
+  const make = async (target: string): Promise<boolean> => (await run(target)) !== undefined;
+  const compile = async (source: string): Promise<boolean> => {
+    const object = join(objects, objectOf(source));
+    // Its list of headers may now be wrong. Without that, the next make compiles the file again.
+    remove(commandFile(object));
+    const warnings = await run(objectOf(source));
+    if (warnings === undefined) return false;
+    onCompile();
+    fs.writeFileSync(object + WARNINGS_SUFFIX, warnings.split('\n').map(fromTopOfTree).join('\n'));
+    const dependencies = commandFile(object).replace(/\.cmd$/, '.d');
+    if (!fs.existsSync(dependencies)) return false;
+    included.push(
+      ...sourcesIn(fs.readFileSync(dependencies, 'latin1')).filter((each) => each !== source),
+    );
+    return true;
+  };
+  const limit = pLimit(jobs);
+  const all = async (steps: readonly (() => Promise<boolean>)[]): Promise<boolean> =>
+    (await Promise.all(steps.map((step) => limit(step)))).every(Boolean);
+  // The link does not need modpost, which is there to refuse calls into discarded sections.
+  const modpost = async (): Promise<boolean> =>
+    (await make('vmlinux.o')) && make('vmlinux.symvers');
+  const succeeded =
+    (await all(changed.map((source) => () => compile(source)))) &&
+    (await make('vmlinux.a')) &&
+    (await all([() => make('vmlinux'), modpost]));
+  return succeeded ? included : undefined;
+}
+
+function commandFile(target: string): string {
+  return join(dirname(target), commandFileName(basename(target)));
+}
+
+function savedCommands(
+  objects: string,
+  targets: readonly string[],
+): Record<string, string> | undefined {
+  const commands: Record<string, string> = {};
+  for (const target of targets) {
+    const file = commandFile(join(objects, target));
+    const text = fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : '';
+    const command = /^(?:saved)?cmd_\S+ := (.+)/.exec(text)?.[1];
+    if (command === undefined) return undefined;
+    commands[target] = command.replace(/\$\$|\$\(pound\)/g, (each) => (each === '$$' ? '$' : '#'));
+  }
+  return commands;
+}
+
+function sourcesIn(dependencies: string): string[] {
+  return Array.from(dependencies.matchAll(/\s\.\.\/(\S+\.c)(?=\s)/g), (match) =>
+    posix.normalize(match[1]!),
+  );
+}
+
+function idsOf(sources: Sources): Record<string, string> {
+  return Object.fromEntries(Array.from(sources, ([path, { id }]) => [path, id]));
+}
+
+function parseEnvironment(text: string): Record<string, string> {
+  const environment: Record<string, string> = {};
+  for (const [, name, value] of text.matchAll(/([^\0=]+)=([^\0]*)\0/g)) environment[name!] = value!;
+  // The link script runs make once more, which must get the variables, but not our rule.
+  environment.MAKEFLAGS = (environment.MAKEFLAGS ?? '').replace(/ --eval=.* -- /, ' -- ');
+  delete environment.PATH;
+  return environment;
+}
