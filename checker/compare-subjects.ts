@@ -39,6 +39,9 @@ export interface Contest {
   readonly after: Subject;
 }
 
+/** The share of a probe's traces that may be of no use, for a pass to stand. */
+const MOST_SET_ASIDE = 0.1;
+
 const isUnfinished = ({ trace, after }: Trial): boolean => after.steps.length < trace.events.length;
 
 /** The per-trace comparison of two subjects that can only be tried, not searched. */
@@ -47,6 +50,7 @@ export class SubjectComparison {
   private readonly pair: SubjectPair;
   private readonly incomplete: string[];
   private trials: Trial[] = [];
+  private setAside = 0;
   private rerun: Promise<Trial[]> | undefined;
 
   constructor(contest: Contest) {
@@ -97,6 +101,15 @@ export class SubjectComparison {
     if (unfinished.length > 0) {
       this.incomplete.push(`${model.name}: ${unfinished.length} traces did not run to their end`);
     }
+    const { setAside } = this;
+    if (setAside > Math.max(MOST_SET_ASIDE * suite.traces.length, 1))
+      this.incomplete.push(
+        `${model.name}: in ${setAside} traces the old kernel died, or did not repeat itself`,
+      );
+    const unused: Bound[] =
+      setAside > 0
+        ? [{ model: model.name, method: 'set-aside', parameters: {}, traces: setAside }]
+        : [];
     const measures = properties.flatMap(({ kind, name, statement }, index) => {
       const worst = {
         before: this.worstCost('before', index),
@@ -123,7 +136,7 @@ export class SubjectComparison {
         findings: findings.filter((finding) => finding !== undefined),
         measures,
         differences: difference ? [this.witness(difference)] : [],
-        bounds: [...suite.bounds, ...fairRuns],
+        bounds: [...suite.bounds, ...unused, ...fairRuns],
         incomplete: this.incomplete.sort(),
       },
     ]);
@@ -132,7 +145,10 @@ export class SubjectComparison {
   private async tryAll(runs?: Runs): Promise<Trial[]> {
     const { model, suite, before } = this.contest;
     const trials = await this.pair.run(suite.traces, runs);
-    return model.isProbe ? steadyTrials(trials, before) : trials;
+    if (!model.isProbe) return trials;
+    const steady = await steadyTrials(trials, before);
+    this.setAside = steady.setAside;
+    return steady.trials;
   }
 
   private async pursue(goal: Goal, what: string, change?: Change): Promise<Trial | undefined> {

@@ -25,7 +25,8 @@ export interface MeasureChange {
 /** How far one part of a comparison looked. */
 export interface Bound {
   readonly model: string;
-  readonly method: 'exhaustive' | 'tour' | 'scenarios' | 'walks' | 'sample' | 'fair-run';
+  readonly method:
+    'exhaustive' | 'tour' | 'scenarios' | 'walks' | 'sample' | 'set-aside' | 'fair-run';
   readonly parameters: Parameters;
   readonly states?: number;
   readonly transitions?: number;

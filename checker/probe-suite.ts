@@ -6,6 +6,8 @@ import type { Variant } from './variant.ts';
 import type { WalkOptions } from './walks.ts';
 
 const SURPRISES = 4;
+/** A probe's trace takes several times as long as a model's, so it gets fewer. */
+const COST_OF_A_WALK = 3;
 
 /**
  * A probe's scenarios, and then walks. A probe knows no state, and events picked blindly would
@@ -30,7 +32,7 @@ export function planProbeSuite(
         scenario,
       ),
     );
-  const walked = fc.sample(fc.noBias(walk), { seed, numRuns: walks });
+  const walked = fc.sample(fc.noBias(walk), { seed, numRuns: Math.ceil(walks / COST_OF_A_WALK) });
   return {
     reference: new VariantSubject(variant),
     traces: [...scenarios, ...walked].map((events) => ({ parameters, events })),

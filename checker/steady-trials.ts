@@ -10,7 +10,10 @@ const SUSPECTS_AT_ONCE = 4;
  * Where no model says what is right, the old kernel is the measure. So a trace counts only if that
  * kernel lives through it, and a difference only if that kernel always answers alike.
  */
-export async function steadyTrials(trials: readonly Trial[], before: Subject): Promise<Trial[]> {
+export async function steadyTrials(
+  trials: readonly Trial[],
+  before: Subject,
+): Promise<{ trials: Trial[]; setAside: number }> {
   const finished = trials.filter(
     (trial) => trial.before.steps.length === trial.trace.events.length,
   );
@@ -18,6 +21,7 @@ export async function steadyTrials(trials: readonly Trial[], before: Subject): P
     .filter((trial) => firstDifference(trial) > 0)
     .sort((a, b) => firstDifference(a) - firstDifference(b));
   const steady: Trial[] = [];
+  let setAside = trials.length - finished.length;
   // A few steady ones are enough to show a difference.
   for (let at = 0; at < suspects.length && steady.length === 0; at += SUSPECTS_AT_ONCE) {
     const some = suspects.slice(at, at + SUSPECTS_AT_ONCE);
@@ -27,11 +31,13 @@ export async function steadyTrials(trials: readonly Trial[], before: Subject): P
         .slice(index * REPEATS, (index + 1) * REPEATS)
         .every(({ steps }) => isDeepStrictEqual(steps, trial.before.steps));
     steady.push(...some.filter(repeatsItself));
+    setAside += some.length - steady.length;
   }
   // The others may still show a crash.
-  return finished.map((trial) =>
+  const kept = finished.map((trial) =>
     firstDifference(trial) === 0 || steady.includes(trial)
       ? trial
       : { ...trial, after: { ...trial.after, numbers: trial.before.numbers } },
   );
+  return { trials: kept, setAside };
 }

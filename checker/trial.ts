@@ -47,11 +47,15 @@ export class SubjectPair {
     const whole = traces.map(this.extend);
     const [before, after] =
       runs ?? (await Promise.all([this.before.run(whole), this.after.run(whole)]));
-    return traces.map((trace, index) => ({
-      trace,
-      before: this.judge.judge(whole[index]!, before[index]!),
-      after: this.judge.judge(whole[index]!, after[index]!),
-    }));
+    return traces.map((trace, index) => {
+      const judged = this.judge.judge(whole[index]!, before[index]!);
+      const isSame = after[index] === before[index];
+      return {
+        trace,
+        before: judged,
+        after: isSame ? judged : this.judge.judge(whole[index]!, after[index]!),
+      };
+    });
   }
 
   withBoth(subject: Subject): SubjectPair {

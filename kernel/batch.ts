@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { LimitFunction } from 'p-limit';
-import { type BootResult, boot } from './boot.ts';
+import { type BootMode, type BootResult, boot, settingsFor } from './boot.ts';
 import type { BuiltKernel } from './build.ts';
 import { markUsed, publish, readRecord, withScratch } from './cache.ts';
 import { type Outcome, parseLog } from './console-log.ts';
@@ -13,8 +13,8 @@ import type { Profile } from './profile.ts';
 import { Script } from './script.ts';
 
 // Enough to make a boot's cost small, and few enough to share the work among cores.
-const SCRIPTS_PER_BOOT = 400;
-const STRICT_SCRIPTS_PER_BOOT = 70;
+const SCRIPTS_PER_BOOT = 600;
+const STRICT_SCRIPTS_PER_BOOT = 100;
 // The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
 const CRASH_BUDGET = 200;
 const COST_OF_A_HANG = 25;
@@ -22,6 +22,12 @@ const COST_OF_A_HANG = 25;
 /** Several times what the slowest script takes. */
 function stallSeconds({ runner, sanitize }: Profile): number {
   return (runner === 'uml' ? 1.5 : 8) * (sanitize ? 4 : 1);
+}
+
+function modeFor(scripts: readonly Script[]): BootMode {
+  const strict = scripts.some(({ isStrict }) => isStrict);
+  // What a probe sees must not depend on the company that its trace keeps.
+  return { strict, ipv4Only: !strict && !scripts.some(({ usesIpv6 }) => usesIpv6) };
 }
 
 export function agentSources(): string[] {
@@ -78,7 +84,10 @@ export class Guest {
 
   /** As `run`, but kept in the cache, since the same unpatched kernel meets patch after patch. */
   async recorded(scripts: readonly Script[]): Promise<Recording> {
-    const key = digest([this.kernel.key, basename(await this.init()), ...scripts].join('\0'));
+    const settings = JSON.stringify(settingsFor(this.kernel.profile, modeFor(scripts)));
+    const key = digest(
+      [this.kernel.key, settings, basename(await this.init()), ...scripts].join('\0'),
+    );
     const entry = join(this.cache, 'runs', key);
     const read = (): Outcome[] | undefined => readRecord(join(entry, 'outcomes.json'));
     const known = read();
@@ -134,7 +143,7 @@ export class Guest {
       files,
       cache,
       counters,
-      strict: scripts.some(({ isStrict }) => isStrict),
+      ...modeFor(scripts),
       stallSeconds: stallSeconds(kernel.profile) * patience,
     });
   }

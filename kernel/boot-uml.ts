@@ -1,5 +1,4 @@
 import fs from 'node:fs';
-import { join } from 'node:path';
 import type { Machine } from './boot.ts';
 
 // Paths are relative to the guest's scratch folder: a socket's path may be 108 bytes at most.
@@ -23,10 +22,12 @@ export const userModeLinux: Machine = {
   ],
 
   // libgcov adds to the counts that it finds there, under a lock. Without a prefix, it would
-  // write among the workspace's objects.
+  // write among the workspace's objects. Counts that nobody wants get one that cannot be a folder.
   environment: (scratch, counters) => ({
     TMPDIR: memoryFolder() ?? scratch,
-    GCOV_PREFIX: counters ?? join(scratch, 'counters'),
+    ...(counters
+      ? { GCOV_PREFIX: counters }
+      : { GCOV_PREFIX: '/dev/null', GCOV_ERROR_FILE: '/dev/null' }),
   }),
 
   // The kernel panics at a fault that it cannot mend. For no other signal does it print its stack.

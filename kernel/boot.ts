@@ -20,6 +20,8 @@ export interface BootOptions {
   counters?: string;
   /** With lockdep and a poisoned heap, which about double a boot's time. */
   strict?: boolean;
+  /** Devices then get no IPv6 address, and solicit no routers, which saves a sixth of the time. */
+  ipv4Only?: boolean;
 }
 
 export interface BootResult {
@@ -56,6 +58,24 @@ const KERNEL_ARGUMENTS = [
 // A cache that is debugged is merged with no other, and its count of objects is exact.
 const STRICT_ARGUMENTS = ['slub_debug=FZP'];
 
+export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only'>;
+
+/** All that a guest's behaviour depends on, besides its image and its files. */
+export function settingsFor(
+  { sanitize }: Profile,
+  { strict, ipv4Only }: BootMode,
+): { memoryMib: number; kernelArguments: string[] } {
+  return {
+    memoryMib: sanitize ? 512 : strict ? 256 : 128,
+    kernelArguments: [
+      ...KERNEL_ARGUMENTS,
+      ...(sanitize ? ['kasan_multi_shot'] : []),
+      ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
+      ...(strict ? STRICT_ARGUMENTS : ['debug_locks=0']),
+    ],
+  };
+}
+
 /** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */
 export async function boot(
   kernel: { image: string; profile?: Profile },
@@ -63,15 +83,7 @@ export async function boot(
 ): Promise<BootResult> {
   const { image, profile = DEFAULT_PROFILE } = kernel;
   const machine = profile.runner === 'qemu' ? qemu : userModeLinux;
-  const command = machine.command({
-    image,
-    memoryMib: profile.sanitize ? 512 : 256,
-    kernelArguments: [
-      ...KERNEL_ARGUMENTS,
-      ...(profile.sanitize ? ['kasan_multi_shot'] : []),
-      ...(options.strict ? STRICT_ARGUMENTS : ['debug_locks=0']),
-    ],
-  });
+  const command = machine.command({ image, ...settingsFor(profile, options) });
   return withScratch(openCache(options.cache), async (scratch) => {
     const sendsCounters = options.counters !== undefined && machine.keepCounters !== undefined;
     const files = { ...options.files, ...(sendsCounters && { 'send-counters': '' }) };

@@ -8,16 +8,38 @@ interface Mend {
   mend(source: string): string;
 }
 
-const PUT_IF_CHANGED = `static int put_if_changed(int pid, struct uml_pt_regs *regs)
-{
-\tstatic struct uml_pt_regs held;
+const REGISTER_MEMORY = `/* What this host process is known to hold. */
+static int known_pid;
+static struct uml_pt_regs known;
 
-\tmemcpy(held.fp, regs->fp, sizeof(held.fp));
-\tif (!get_fp_registers(pid, held.fp) && !memcmp(held.fp, regs->fp, sizeof(held.fp)))
-\t\treturn 0;
-\treturn put_fp_registers(pid, regs->fp);
+static int get_and_remember(int pid, struct uml_pt_regs *regs)
+{
+	int err = get_fp_registers(pid, regs->fp);
+
+	memcpy(known.fp, regs->fp, sizeof(known.fp));
+	known_pid = err ? 0 : pid;
+	return err;
+}
+
+static int put_if_changed(int pid, struct uml_pt_regs *regs)
+{
+	unsigned long changed = pid != known_pid, i;
+
+	for (i = 0; i < sizeof(known.fp) / sizeof(known.fp[0]); i++)
+		changed |= known.fp[i] ^ regs->fp[i];
+	return changed ? put_fp_registers(pid, regs->fp) : 0;
 }
 `;
+
+/** The stub runs in the same host process, so nothing is known after it. */
+const SPARE_REGISTER_WRITES: readonly (readonly [RegExp, string])[] = [
+  [
+    /(\nvoid userspace\(.*aux_fp_regs\)[^]*?)put_fp_registers\(pid, regs->fp\)/,
+    '$1put_if_changed(pid, regs)',
+  ],
+  [/(\nvoid userspace\([^]*?)get_fp_registers\(pid, regs->fp\)/, '$1get_and_remember(pid, regs)'],
+  [/\nvoid wait_stub_done\(int pid\)\n\{\n.*;\n/, `\n${REGISTER_MEMORY}$&\tknown_pid = 0;\n`],
+];
 
 const LOCK_CHECK_SWITCH = `
 #include <linux/moduleparam.h>
@@ -26,15 +48,19 @@ core_param(debug_locks, debug_locks, int, 0);
 
 const MENDS: readonly Mend[] = [
   {
-    // Writing the vector registers back after every system call can be half of a guest's time,
-    // while reading them is cheap. Later kernels, without aux_fp_regs, size them at run time.
+    // Writing the vector registers back after every system call can be half of a guest's time.
+    // Later kernels, without aux_fp_regs, size them at run time, and are left as they are.
     runner: 'uml',
     path: 'arch/um/os-Linux/skas/process.c',
     mend: (source) =>
-      source.replace(
-        /^(void userspace\(.*aux_fp_regs\)[^]*?)put_fp_registers\(pid, regs->fp\)/m,
-        `${PUT_IF_CHANGED}\n$1put_if_changed(pid, regs)`,
-      ),
+      SPARE_REGISTER_WRITES.every(([pattern]) => pattern.test(source))
+        ? SPARE_REGISTER_WRITES.reduce((text, [from, to]) => text.replace(from, to), source)
+        : source,
+  },
+  {
+    // lockdep asks for the names of data too. Stacks need only functions, and the link is quicker.
+    path: 'scripts/link-vmlinux.sh',
+    mend: (source) => source.replace(' --all-symbols', ''),
   },
   {
     // lockdep adds half to a boot's time, and has no switch of its own.

@@ -306,6 +306,16 @@ export class Script {
     return this.add(STRICT);
   }
 
+  get usesIpv6(): boolean {
+    return this.operations.some(({ args }) =>
+      args.some((each) =>
+        typeof each === 'string'
+          ? /:|ipv6/.test(each)
+          : typeof each === 'object' && each.includes('AF_INET6'),
+      ),
+    );
+  }
+
   get isStrict(): boolean {
     return this.operations[0]?.name === STRICT;
   }

@@ -1,9 +1,12 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { SubjectComparison } from '../checker/compare-subjects.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import { type Suite, thinned } from '../checker/suite.ts';
 import type { Guest } from '../kernel/batch.ts';
+import type { Outcome } from '../kernel/console-log.ts';
+import type { Script } from '../kernel/script.ts';
 import { drive, kernelSubject } from './kernel-subject.ts';
 import type { DrivenEntry, Lab } from './lab.ts';
 import { landmarksOf } from './landmarks.ts';
@@ -15,7 +18,7 @@ export class KernelContest {
   readonly counters = { removed: [] as string[], added: [] as string[] };
   private readonly lab: Lab;
   private readonly before: Guest;
-  private readonly beforeRuns = new Map<Trace, Run>();
+  private readonly earlier = new Map<Trace, { script: Script; outcome: Outcome; run: Run }>();
   private readonly suite: Suite;
 
   constructor(lab: Lab, entry: DrivenEntry, before: Guest) {
@@ -37,9 +40,10 @@ export class KernelContest {
         const { outcomes, counters } = await this.before.recorded(
           driven.map(({ script }) => script),
         );
-        part.forEach((trace, index) =>
-          this.beforeRuns.set(trace, driven[index]!.read(outcomes[index]!)),
-        );
+        driven.forEach(({ script, read }, index) => {
+          const outcome = outcomes[index]!;
+          this.earlier.set(part[index]!, { script, outcome, run: read(outcome) });
+        });
         this.counters.removed.push(counters);
       }),
     );
@@ -58,11 +62,18 @@ export class KernelContest {
       before: kernelSubject(this.before, entry.driver),
       after: kernelSubject(after, entry.driver),
     });
-    const afterRuns = await kernelSubject(after, entry.driver, counters).run(suite.traces);
-    await comparison.runSuite([
-      suite.traces.map((trace) => this.beforeRuns.get(trace)!),
-      afterRuns,
-    ]);
+    const earlier = suite.traces.map((trace) => this.earlier.get(trace)!);
+    const outcomes = await after.run(
+      earlier.map(({ script }) => script),
+      counters,
+    );
+    // Most traces get the very same answers, and need not be read and judged twice.
+    const afterRuns = earlier.map(({ outcome, run }, index) =>
+      isDeepStrictEqual(outcome, outcomes[index])
+        ? run
+        : drive(entry.driver, suite.traces[index]!).read(outcomes[index]!),
+    );
+    await comparison.runSuite([earlier.map(({ run }) => run), afterRuns]);
     return comparison;
   }
 }

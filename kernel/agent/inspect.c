@@ -45,19 +45,27 @@ long list_sockets(int host, int family, int protocol)
 		{ .sdiag_family = family, .sdiag_protocol = protocol, .idiag_states = ~0U,
 		  .idiag_ext = 1 << (INET_DIAG_INFO - 1) },
 	};
-	static _Alignas(8) char answer[32768];
-	long count = 0, left;
+	/* The list and its end come as two messages, and one call for both is cheaper. */
+	static _Alignas(8) char answers[2][32768];
+	struct iovec parts[2] = { { answers[0], sizeof(*answers) }, { answers[1], sizeof(*answers) } };
+	struct mmsghdr messages[2] = { { .msg_hdr = { .msg_iov = parts, .msg_iovlen = 1 } },
+				       { .msg_hdr = { .msg_iov = parts + 1, .msg_iovlen = 1 } } };
+	long count = 0, got;
 
 	if (!diagnosis[host])
 		diagnosis[host] = socket(AF_NETLINK, SOCK_RAW, NETLINK_SOCK_DIAG);
 	if (send(diagnosis[host], &request, sizeof(request), 0) < 0)
 		return -errno;
-	while ((left = recv(diagnosis[host], answer, sizeof(answer), MSG_DONTWAIT)) > 0) {
-		for (struct nlmsghdr *header = (struct nlmsghdr *)answer; NLMSG_OK(header, left);
-		     header = NLMSG_NEXT(header, left), count++) {
-			if (header->nlmsg_type != SOCK_DIAG_BY_FAMILY)
-				return *(int *)NLMSG_DATA(header) ?: count;
-			describe_socket(header);
+	while ((got = recvmmsg(diagnosis[host], messages, 2, MSG_DONTWAIT, NULL)) > 0) {
+		for (int i = 0; i < got; i++) {
+			long left = messages[i].msg_len;
+
+			for (struct nlmsghdr *header = parts[i].iov_base; NLMSG_OK(header, left);
+			     header = NLMSG_NEXT(header, left), count++) {
+				if (header->nlmsg_type != SOCK_DIAG_BY_FAMILY)
+					return *(int *)NLMSG_DATA(header) ?: count;
+				describe_socket(header);
+			}
 		}
 	}
 	return -errno;
