@@ -11,7 +11,7 @@ import { mutationsOf } from './c-mutations.ts';
 import { EQUIVALENT } from './equivalent-mutants.ts';
 import { review } from './review-command.ts';
 
-const [folder, count = '60', seed = '1'] = process.argv.slice(2);
+const [folder, count = '80', seed = '1'] = process.argv.slice(2);
 if (!folder) throw new Error('Name a Linux 6.12 tree.');
 const tree = openTree(folder);
 const MODELS = ['reuseport', 'defer-accept', 'dccp-close', 'write-queue'];

@@ -30,7 +30,7 @@
 
 #define MAX_SOCKETS 32
 #define MAX_HOSTS 4
-#define MAX_LINKS 4
+#define MAX_DEVICES 4
 #define MAX_CALLS 4
 #define MTU 1500
 #define DCCP_RESET 7

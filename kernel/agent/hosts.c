@@ -2,7 +2,7 @@
 #include "agent.h"
 
 /* Descriptors; 0 is "none", since standard input is never one of these. */
-static int links[MAX_LINKS];
+static int links[MAX_DEVICES];
 /* Each host has a socket, which keeps it alive and serves for its ioctls. */
 static int hosts[MAX_HOSTS], control;
 
@@ -110,6 +110,6 @@ int link_fd(int link)
 
 void forget_hosts(void)
 {
-	close_all(links, MAX_LINKS);
+	close_all(links, MAX_DEVICES);
 	close_all(hosts, MAX_HOSTS);
 }

@@ -16,8 +16,8 @@ static char capture[60000];
 static int captured;
 static bool with_headers;
 /* Of the trace's first flow, and kept only along with headers. A length of 0 is "none". */
-static struct packet latest[MAX_LINKS];
-static bool silenced[MAX_LINKS];
+static struct packet latest[MAX_DEVICES];
+static bool silenced[MAX_DEVICES];
 
 /* Returns false for what no trace is about, such as router solicitations. */
 static bool dissect(struct packet *packet)
@@ -116,14 +116,14 @@ static void read_link(int link)
 /* Waits up to `ms` for any host to send, and puts what was sent on the wire. */
 static void collect(long ms)
 {
-	struct pollfd links[MAX_LINKS];
+	struct pollfd links[MAX_DEVICES];
 	struct timespec limit = { ms / 1000, ms % 1000 * 1000000 };
 
-	for (int link = 0; link < MAX_LINKS; link++)
+	for (int link = 0; link < MAX_DEVICES; link++)
 		links[link] = (struct pollfd){ .fd = link_fd(link), .events = POLLIN };
-	if (ppoll(links, MAX_LINKS, &limit, NULL) <= 0)
+	if (ppoll(links, MAX_DEVICES, &limit, NULL) <= 0)
 		return;
-	for (int link = 0; link < MAX_LINKS; link++)
+	for (int link = 0; link < MAX_DEVICES; link++)
 		if (links[link].revents)
 			read_link(link);
 }

@@ -1,0 +1,132 @@
+import { execFileSync } from 'node:child_process';
+import { describe, expect, test } from 'vitest';
+import { SubjectComparison } from '../../checker/compare-subjects.ts';
+import { verdictOf } from '../../checker/comparison.ts';
+import { planProbeSuite } from '../../checker/probe-suite.ts';
+import { currentVariant } from '../../checker/variant.ts';
+import { faultsIn, leakedCache } from '../../kernel/faults.ts';
+import { writeReproducer } from '../../kernel/reproducer.ts';
+import { hasTool } from '../../kernel/tools.ts';
+import { dccpProbe } from '../../probes/dccp.ts';
+import { PacketNarrator } from '../../probes/packet-text.ts';
+import { tcpProbe } from '../../probes/tcp.ts';
+import { drive } from '../../review/kernel-subject.ts';
+import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { patchwitness, scratchFolder } from '../support/cli.ts';
+
+const scratch = scratchFolder();
+const suiteOf = ({ model }, seed = 1) => planProbeSuite(currentVariant(model), { seed, walks: 60 });
+
+describe('the comparison of two kernels on a probe', () => {
+  const suite = suiteOf(tcpProbe);
+  const kernel = (runOf) => ({
+    run: async (traces) => traces.map(({ events }) => runOf(events.map(({ name }) => name))),
+  });
+  const answering = (answer) =>
+    kernel((names) => ({
+      steps: names.map((name, at) => [{ type: 'returns', text: answer(name, names.slice(0, at)) }]),
+    }));
+  const steady = answering(() => '= 0');
+  const compare = async (before, after) => {
+    const comparison = new SubjectComparison({ ...tcpProbe, properties: [], suite, before, after });
+    await comparison.runSuite();
+    const result = await comparison.conclude();
+    return { ...result, verdict: verdictOf(result) };
+  };
+  const fickleAt = (move) => {
+    let turn = 0;
+    return answering((name) => (name.startsWith(move) ? `= ${turn++}` : '= 0'));
+  };
+
+  test('shrinks a difference to the steps that it needs', async () => {
+    const after = answering((name, earlier) =>
+      name === 'S  recv()' && earlier.includes('C  send(100)') ? '= EIO' : '= 0',
+    );
+    const { verdict, differences } = await compare(steady, after);
+    expect(verdict).toBe('changed');
+    expect(differences[0].trace.map(({ name }) => name)).toEqual(['C  send(100)', 'S  recv()']);
+  });
+
+  test('sets aside, and counts, a trace in which the old kernel is random too', async () => {
+    const { verdict, bounds } = await compare(fickleAt('L  TCP_SAVE_SYN'), steady);
+    expect(verdict).toBe('unchanged');
+    expect(bounds.at(-1).method).toBe('set-aside');
+  });
+
+  test('gives no pass when many are set aside', async () => {
+    expect((await compare(fickleAt('C'), steady)).verdict).toBe('incomplete');
+  });
+
+  test('does not excuse a patch that makes the kernel random', async () => {
+    expect((await compare(steady, fickleAt('L  TCP_SAVE_SYN'))).verdict).toBe('changed');
+  });
+
+  test('blames a leak only if the old kernel has none', async () => {
+    const leaking = (...caches) =>
+      kernel((names) => ({
+        steps: names.map(() => []),
+        crashes: faultsIn(caches.map((cache) => `LEAK: objects of ${cache} are never freed`)),
+      }));
+    expect((await compare(leaking('TCP'), leaking('TCP', 'kmalloc-8'))).verdict).toBe('unchanged');
+    const { verdict, findings } = await compare(leaking(), leaking('TCP', 'kmalloc-8'));
+    expect([verdict, leakedCache(findings[0].crash)]).toEqual(['regression', 'TCP']);
+  });
+});
+
+test('a seed changes the walks, and not the scenarios', () => {
+  const [one, again, other] = [1, 1, 2].map((seed) => suiteOf(dccpProbe, seed));
+  expect(again.traces).toEqual(one.traces);
+  expect(other.traces.slice(0, one.unseeded)).toEqual(one.traces.slice(0, one.unseeded));
+  expect(other.traces).not.toEqual(one.traces);
+});
+
+test.each([0, 0xffffffff])('a handshake reads the same from the number %d', (first) => {
+  const narrator = new PacketNarrator('TCP');
+  const segment = (link, kind, seq, ack, options = '') => {
+    const header = Buffer.concat([Buffer.alloc(20), Buffer.from(options, 'hex')]);
+    header.writeUInt32BE(seq >>> 0, 4);
+    header.writeUInt32BE(ack >>> 0, 8);
+    const [sourcePort, destinationPort] = link === 0 ? [5000, 80] : [80, 5000];
+    return narrator.tell({ link, sourcePort, destinationPort, kind, payload: 0, tag: 0, header });
+  };
+  expect([
+    segment(0, 0x02, first, 0, '020405b401030307'),
+    segment(1, 0x12, first + 70_000, first + 1),
+    segment(0, 0x10, first + 1, first + 9_000_000),
+  ]).toEqual([
+    'client > server: SYN seq 0 win 0 <mss 1460,wscale 7>',
+    'server > client: SYN-ACK seq 0 ack 1 win 0',
+    'client > server: ACK seq 1 ack ? win 0',
+  ]);
+});
+
+test.runIf(process.platform === 'linux' && hasTool('gcc')).each([
+  [tcpProbe, undefined],
+  [dccpProbe, 'DCCP'],
+])('a reproducer with every move compiles (%#)', ({ model, driver }, cache) => {
+  const { script } = drive(driver, { parameters: {}, events: model.events({}) });
+  const plan = { name: 'all', purpose: [], steps: new Map(), checks: [], checksDescribe: 'right' };
+  const input = writeReproducer({ ...plan, operations: script.operations, leakedCache: cache });
+  const flags = ['-Wall', '-Wextra', '-Werror', '-pthread', '-o', '/dev/null', '-xc', '-'];
+  expect(execFileSync('gcc', flags, { input, encoding: 'utf8' })).toBe('');
+});
+
+test('probes run beside the models, unless models are named', async () => {
+  const catalogue = await loadCatalogue();
+  const names = (entries) => entries.map(({ model }) => model.name);
+  expect(names(catalogue.selectForKernels([]))).toEqual([
+    ...names(catalogue.select([])),
+    'tcp-probe',
+    'dccp-probe',
+  ]);
+  expect(names(catalogue.selectForKernels(['reuseport']))).toEqual(['reuseport']);
+});
+
+test("a probe's trace needs a kernel", () => {
+  const saved = { model: 'tcp-probe', trace: [{ type: 'move', name: 'C  socket()' }] };
+  const { status, stderr } = patchwitness([
+    'replay',
+    scratch.write('t.json', JSON.stringify(saved)),
+  ]);
+  expect([status, stderr]).toEqual([2, expect.stringContaining('pass --tree')]);
+});
