@@ -136,7 +136,7 @@ export function resultFlags(): Option[] {
 
 export function findingFlags(): Option[] {
   return [
-    repeatable('--model <name>', 'with --tree: run only this model'),
+    repeatable('--model <name>', 'with --tree: run only this model or probe'),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),
     new Option('--reproducers <dir>', 'with --tree: write each finding here as a C selftest'),
