@@ -58,6 +58,16 @@ const MENDS: readonly Mend[] = [
         : source,
   },
   {
+    // 6.1 walks a new thread's mappings without their lock, which lockdep reports in every boot.
+    runner: 'uml',
+    path: 'arch/um/kernel/tlb.c',
+    mend: (source) =>
+      source.replace(
+        /(\nvoid force_flush_all\(void\)\n[^}]*;\n\n)(\tfor_each_vma[^}]*)/,
+        '$1\tmmap_read_lock(mm);\n$2\tmmap_read_unlock(mm);\n',
+      ),
+  },
+  {
     // lockdep asks for the names of data too. Stacks need only functions, and the link is quicker.
     path: 'scripts/link-vmlinux.sh',
     mend: (source) => source.replace(' --all-symbols', ''),

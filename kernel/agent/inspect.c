@@ -84,7 +84,7 @@ static void add_counters(const char *path, const char *heading)
 		return;
 	*values = 0;
 	values += strlen(heading);
-	for (names += strlen(heading); (name = strtok_r(names, " ", &rest)); names = NULL) {
+	for (names += strlen(heading); (name = strtok_r(names, " \n", &rest)); names = NULL) {
 		long value = strtol(values, &values, 10);
 
 		if (value)
