@@ -13,11 +13,25 @@ const KERNEL_ARGUMENTS = [
   'unknown_nmi_panic',
   // The clock's watchdog would wake the guest twice in every virtual second.
   'tsc=reliable',
-  'no_timer_check tsc_early_khz=1000000 lpj=10000000',
+  'no_timer_check',
 ];
 
+/** QEMU's TSC and APIC timer both run at 1 GHz, and the kernel ticks at 100 Hz. */
+const CYCLES_PER_TICK = 10_000_000;
+/**
+ * A probe's step must end within its tick, however many instructions it takes. So its kernel is told
+ * that the clocks are faster, which makes its own time pass more slowly. Long waits then cost more,
+ * and from 16 on the timer's arithmetic overflows.
+ */
+const STRICT_SLOWDOWN = 15;
+
+function clockArguments(strict: boolean | undefined): string[] {
+  const cycles = CYCLES_PER_TICK * (strict ? STRICT_SLOWDOWN : 1);
+  return [`tsc_early_khz=${cycles / 10}`, `lpj=${cycles}`, `lapic_timer_period=${cycles}`];
+}
+
 export const qemu: Machine = {
-  command: ({ image, memoryMib, kernelArguments }) => [
+  command: ({ image, memoryMib, kernelArguments, strict }) => [
     QEMU,
     ...'-nodefaults -no-user-config -nic none -display none -no-reboot -cpu qemu64,+rdrand'.split(
       ' ',
@@ -27,7 +41,7 @@ export const qemu: Machine = {
     ...'-accel tcg -icount shift=2,sleep=off'.split(' '),
     ...'-serial stdio -debugcon file:counters -monitor unix:monitor,server,nowait'.split(' '),
     ...['-m', String(memoryMib), '-kernel', image, '-initrd', 'initrd'],
-    ...['-append', [...KERNEL_ARGUMENTS, ...kernelArguments].join(' ')],
+    ...['-append', [...KERNEL_ARGUMENTS, ...clockArguments(strict), ...kernelArguments].join(' ')],
   ],
 
   environment: (scratch) => ({ TMPDIR: scratch }),

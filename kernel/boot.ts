@@ -36,6 +36,7 @@ export interface Machine {
     image: string;
     memoryMib: number;
     kernelArguments: readonly string[];
+    strict?: boolean;
   }): string[];
   environment(scratch: string, counters: string | undefined): Record<string, string>;
   askForStack(guest: number, scratch: string): void;
@@ -83,7 +84,11 @@ export async function boot(
 ): Promise<BootResult> {
   const { image, profile = DEFAULT_PROFILE } = kernel;
   const machine = profile.runner === 'qemu' ? qemu : userModeLinux;
-  const command = machine.command({ image, ...settingsFor(profile, options) });
+  const command = machine.command({
+    image,
+    strict: options.strict,
+    ...settingsFor(profile, options),
+  });
   return withScratch(openCache(options.cache), async (scratch) => {
     const sendsCounters = options.counters !== undefined && machine.keepCounters !== undefined;
     const files = { ...options.files, ...(sendsCounters && { 'send-counters': '' }) };

@@ -41,10 +41,8 @@ const SPARE_REGISTER_WRITES: readonly (readonly [RegExp, string])[] = [
   [/\nvoid wait_stub_done\(int pid\)\n\{\n.*;\n/, `\n${REGISTER_MEMORY}$&\tknown_pid = 0;\n`],
 ];
 
-const LOCK_CHECK_SWITCH = `
-#include <linux/moduleparam.h>
-core_param(debug_locks, debug_locks, int, 0);
-`;
+const parameterFor = (variable: string, type: string): string =>
+  `\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`;
 
 const MENDS: readonly Mend[] = [
   {
@@ -75,7 +73,7 @@ const MENDS: readonly Mend[] = [
   {
     // lockdep adds half to a boot's time, and has no switch of its own.
     path: 'lib/debug_locks.c',
-    mend: (source) => source + LOCK_CHECK_SWITCH,
+    mend: (source) => source + parameterFor('debug_locks', 'int'),
   },
   {
     // gcc gives the destructor that writes coverage counts a priority, and so a section which
@@ -88,11 +86,10 @@ const MENDS: readonly Mend[] = [
         : source.replace('*(.fini_array)', '*(.fini_array.*) $&'),
   },
   {
-    // QEMU's APIC timer runs at 1 GHz. Measuring that would take most of each boot.
+    // Measuring the APIC timer would take most of each boot, so the command line gives its speed.
     runner: 'qemu',
     path: 'arch/x86/kernel/apic/apic.c',
-    mend: (source) =>
-      source.replace(/^(unsigned int lapic_timer_period)[^;]*;/m, '$1 = 1000000000 / HZ;'),
+    mend: (source) => source + parameterFor('lapic_timer_period', 'uint'),
   },
 ];
 

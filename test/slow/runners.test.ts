@@ -57,3 +57,17 @@ test('--sanitize finds a read past the end of a group', () => {
   });
   expect(findings[0].stack[0]).toMatch(/^reuseport_add_sock /);
 });
+
+test.each([['--runner', 'qemu'], ['--sanitize']])(
+  'with %s the probes see no difference in a rewrite',
+  (...flags) => {
+    const input = diffOf(tree, [
+      ['net/ipv4/af_inet.c', 'inet_release', /timeout = 0;/, 'timeout = READ_ONCE(sk->sk_mark);'],
+    ]);
+    const probes = ['--model', 'tcp-probe', '--model', 'dccp-probe'];
+    const { verdict } = patchwitnessJson(['review', '-', '--tree', tree, ...probes, ...flags], {
+      input,
+    });
+    expect(verdict).toBe('unchanged');
+  },
+);
