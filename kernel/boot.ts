@@ -57,7 +57,7 @@ const KERNEL_ARGUMENTS = [
 ];
 
 // A cache that is debugged is merged with no other, and its count of objects is exact.
-const STRICT_ARGUMENTS = ['slub_debug=FZP'];
+const DEBUG_THE_HEAP = 'slub_debug=FZP';
 
 export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only'>;
 
@@ -72,7 +72,9 @@ export function settingsFor(
       ...KERNEL_ARGUMENTS,
       ...(sanitize ? ['kasan_multi_shot'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
-      ...(strict ? STRICT_ARGUMENTS : ['debug_locks=0']),
+      ...(strict ? [] : ['debug_locks=0']),
+      // KASAN checks the heap itself, takes this poison for a fault, and holds freed objects back.
+      ...(strict && !sanitize ? [DEBUG_THE_HEAP] : []),
     ],
   };
 }

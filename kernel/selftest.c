@@ -131,12 +131,7 @@ static void note_leak(const char *cache)
 
 bool leaks(void (*trace)(void))
 {
-	char boot_line[4096];
-
-	read_file("/proc/cmdline", boot_line, sizeof(boot_line));
-	if (!strstr(boot_line, "slub_debug"))
-		need(-EOPNOTSUPP, "counting objects without slub_debug=P");
-	NEED(watch_leaks());
+	need(watch_leaks(), "counting objects, which takes slub_debug=P");
 	for (int run = 0; run < RUNS_TO_PROVE_A_LEAK; run++) {
 		trace();
 		forget_calls();

@@ -67,6 +67,11 @@ long watch_leaks(void)
 	long result = 0;
 
 	if (!cache_count) {
+		char boot_line[4096];
+
+		read_file("/proc/cmdline", boot_line, sizeof(boot_line));
+		if (!strstr(boot_line, "slub_debug"))
+			return -EOPNOTSUPP;
 		sleep_ms(settling_ms[0]);
 		result = count_objects();
 	}

@@ -112,8 +112,10 @@ static long perform(char **word)
 	OP(watch_socket, N(1));
 	OP(wakeups);
 	if (!strcmp(word[0], "watch_leaks")) {
-		watching_leaks = true;
-		return repeats ? 0 : watch_leaks();
+		long result = repeats ? 0 : watch_leaks();
+
+		watching_leaks = !result;
+		return result;
 	}
 	return -ENOSYS;
 }

@@ -59,7 +59,7 @@ test('--sanitize finds a read past the end of a group', () => {
 });
 
 test.each([['--runner', 'qemu'], ['--sanitize']])(
-  'with %s the probes see no difference in a rewrite',
+  'the probes see no difference in a rewrite (%s)',
   (...flags) => {
     const input = diffOf(tree, [
       ['net/ipv4/af_inet.c', 'inet_release', /timeout = 0;/, 'timeout = READ_ONCE(sk->sk_mark);'],
