@@ -3,6 +3,7 @@ import { basename, dirname, join, posix } from 'node:path';
 import pLimit from 'p-limit';
 import { WARNINGS_SUFFIX } from './by-products.ts';
 import { readRecord, remove, withScratch, writeRecord } from './cache.ts';
+import { digest } from './digest.ts';
 import { filesUnder, markFinished, markUnfinished } from './interruption.ts';
 import { fromTopOfTree, runMake } from './make.ts';
 import { runGroup } from './process-group.ts';
@@ -27,6 +28,8 @@ interface Finished {
 }
 
 const RECORD = '.finished.json';
+/** Holds what make built from each source that a patch has replaced, for when the source comes back. */
+const ORIGINALS = '.originals';
 const ENVIRONMENT = '.environment';
 const LAST_TARGETS = ['vmlinux.a', 'vmlinux.o', 'vmlinux.symvers', 'vmlinux'];
 const NETWORKING_SOURCE = /^(drivers\/)?net\/.*\.c$/;
@@ -42,6 +45,7 @@ export function forgetFinishedBuild({ objects }: Workspace): void {
 /** Call it once make has succeeded. */
 export async function noteFinishedBuild(workspace: Workspace, sources: Sources): Promise<void> {
   const { cache, objects, profile } = workspace;
+  remove(join(objects, ORIGINALS));
   const commands = savedCommands(objects, LAST_TARGETS);
   // A PC's kernel has more steps after the link.
   if (profile.runner !== 'uml' || !commands) return;
@@ -86,8 +90,10 @@ export async function relink(
   const next = { ...last, ids, commands: { ...last.commands, ...saved } };
   forgetFinishedBuild(workspace);
   markUnfinished(objects);
+  for (const source of changed) keepOriginal(objects, source, last.ids[source]!);
+  const stale = changed.filter((source) => !restoreOriginal(objects, source, ids[source]!));
   const included = await withScratch(cache, (scratch) =>
-    repeatSteps(workspace, next, changed, { jobs, scratch, onCompile }),
+    repeatSteps(workspace, next, stale, { jobs, scratch, onCompile }),
   );
   if (!included) return false;
   markFinished(objects);
@@ -95,6 +101,29 @@ export async function relink(
     ...next,
     included: [...last.included, ...included],
   });
+  return true;
+}
+
+/** Each file that compiling the source gives, and where it is kept. */
+function productsOf(objects: string, source: string, id: string): [own: string, kept: string][] {
+  return ['.o', '.gcno', `.o${WARNINGS_SUFFIX}`].map((suffix) => [
+    join(objects, source.replace(/\.c$/, suffix)),
+    join(objects, ORIGINALS, digest(source + id + suffix)),
+  ]);
+}
+
+function keepOriginal(objects: string, source: string, id: string): void {
+  // Only an object that make left has its command file.
+  if (!fs.existsSync(commandFile(join(objects, objectOf(source))))) return;
+  fs.mkdirSync(join(objects, ORIGINALS), { recursive: true });
+  for (const [own, kept] of productsOf(objects, source, id))
+    fs.writeFileSync(kept, fs.existsSync(own) ? fs.readFileSync(own) : '');
+}
+
+function restoreOriginal(objects: string, source: string, id: string): boolean {
+  const products = productsOf(objects, source, id);
+  if (!products.every(([, kept]) => fs.existsSync(kept))) return false;
+  for (const [own, kept] of products) fs.copyFileSync(kept, own);
   return true;
 }
 
