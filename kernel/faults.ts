@@ -10,6 +10,9 @@ const MAX_REPORT_LINES = 120;
 
 const LEAK = /^LEAK: objects of (\S+) /;
 
+/** Every namespace has a DCCP socket of its own, so that one comes last. */
+const LIKELY_CAUSES = [' request_sock', ' tw_sock', ' TCP', ' DCCP '];
+
 const SIGNS: readonly (readonly [Fault['kind'], RegExp])[] = [
   ['list-corruption', /\blist_(add|del)\b.* (corruption|double add)/],
   ['sanitizer', /^BUG: KASAN:/],
@@ -35,11 +38,10 @@ export function faultsIn(lines: readonly string[]): Fault[] {
     // A corrupt list is reported once in words, and again as a warning. A panic is the last word.
     const echoes = previous?.kind === 'list-corruption' && line.includes('list_debug');
     if (!kind || echoes || previous?.kind === 'panic') continue;
-    // A leaked socket holds much else, and not always the same. The first cache is the most telling.
-    if (kind === 'leak' && previous?.kind === 'leak') continue;
-    const report =
-      kind === 'leak' ? lines.filter((each) => LEAK.test(each)) : reportAt(lines, index);
-    previous = { kind, title: stableTitle(line), report };
+    previous =
+      kind === 'leak'
+        ? leakIn(lines)
+        : { kind, title: stableTitle(line), report: reportAt(lines, index) };
     if (!faults.has(previous.title)) faults.set(previous.title, previous);
   }
   return [...faults.values()];
@@ -66,6 +68,13 @@ export function faultsAtDeath(lines: readonly string[], stalled: boolean): Fault
     ...faults.filter((fault) => fault !== asked),
     { kind: 'hang', title: 'the kernel hangs', report },
   ];
+}
+
+/** A leaked socket holds its namespace, and so much else. All of that is one fault. */
+function leakIn(lines: readonly string[]): Fault {
+  const report = lines.filter((line) => LEAK.test(line));
+  const causes = LIKELY_CAUSES.flatMap((cache) => report.filter((line) => line.includes(cache)));
+  return { kind: 'leak', title: causes[0] ?? report[0]!, report };
 }
 
 export function leakedCache({ title }: Pick<Fault, 'title'>): string | undefined {

@@ -68,7 +68,7 @@ describe('the comparison of two kernels on a probe', () => {
         crashes: faultsIn(caches.map((cache) => `LEAK: objects of ${cache} are never freed`)),
       }));
     expect((await compare(leaking('TCP'), leaking('TCP', 'kmalloc-8'))).verdict).toBe('unchanged');
-    const { verdict, findings } = await compare(leaking(), leaking('TCP', 'kmalloc-8'));
+    const { verdict, findings } = await compare(leaking(), leaking('DCCPv6', 'TCP', 'kmalloc-8'));
     expect([verdict, leakedCache(findings[0].crash)]).toEqual(['regression', 'TCP']);
   });
 });

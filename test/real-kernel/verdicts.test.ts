@@ -29,8 +29,8 @@ test('a rewrite is unchanged, with the lines that ran, and old faults are not bl
     coverage: { gaps: [] },
   });
   expect(result.coverage.lines.map(({ side, status, models }) => [side, status, models])).toEqual([
-    ['removed', 'ran', ['write-queue']],
-    ['added', 'ran', ['write-queue']],
+    ['removed', 'ran', ['write-queue', 'dccp-probe']],
+    ['added', 'ran', ['write-queue', 'dccp-probe']],
   ]);
   expect(new Set(result.findings.map(({ change }) => change))).toEqual(new Set(['still-violated']));
   expect(result.findings.find(({ property }) => property === 'no-crash').complaint).toContain(
