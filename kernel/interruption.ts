@@ -58,7 +58,7 @@ export function filesUnder(folder: string): string[] {
   });
 }
 
-function commandFileOf(file: string): string {
+export function commandFileOf(file: string): string {
   return join(dirname(file), commandFileName(basename(file)));
 }
 

@@ -1,13 +1,12 @@
 import fs from 'node:fs';
-import { basename, dirname, join, posix } from 'node:path';
+import { join, posix } from 'node:path';
 import pLimit from 'p-limit';
 import { WARNINGS_SUFFIX } from './by-products.ts';
 import { readRecord, remove, withScratch, writeRecord } from './cache.ts';
 import { digest } from './digest.ts';
-import { filesUnder, markFinished, markUnfinished } from './interruption.ts';
+import { commandFileOf, filesUnder, markFinished, markUnfinished } from './interruption.ts';
 import { fromTopOfTree, runMake } from './make.ts';
 import { runGroup } from './process-group.ts';
-import { commandFileName } from './source-filter.ts';
 import type { Sources } from './sources.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -114,7 +113,7 @@ function productsOf(objects: string, source: string, id: string): [own: string, 
 
 function keepOriginal(objects: string, source: string, id: string): void {
   // Only an object that make left has its command file.
-  if (!fs.existsSync(commandFile(join(objects, objectOf(source))))) return;
+  if (!fs.existsSync(commandFileOf(join(objects, objectOf(source))))) return;
   fs.mkdirSync(join(objects, ORIGINALS), { recursive: true });
   for (const [own, kept] of productsOf(objects, source, id))
     fs.writeFileSync(kept, fs.existsSync(own) ? fs.readFileSync(own) : '');
@@ -145,12 +144,12 @@ async function repeatSteps(
   const compile = async (source: string): Promise<boolean> => {
     const object = join(objects, objectOf(source));
     // Its list of headers may now be wrong. Without that, the next make compiles the file again.
-    remove(commandFile(object));
+    remove(commandFileOf(object));
     const warnings = await run(objectOf(source));
     if (warnings === undefined) return false;
     onCompile();
     fs.writeFileSync(object + WARNINGS_SUFFIX, warnings.split('\n').map(fromTopOfTree).join('\n'));
-    const dependencies = commandFile(object).replace(/\.cmd$/, '.d');
+    const dependencies = commandFileOf(object).replace(/\.cmd$/, '.d');
     if (!fs.existsSync(dependencies)) return false;
     included.push(
       ...sourcesIn(fs.readFileSync(dependencies, 'latin1')).filter((each) => each !== source),
@@ -170,17 +169,13 @@ async function repeatSteps(
   return succeeded ? included : undefined;
 }
 
-function commandFile(target: string): string {
-  return join(dirname(target), commandFileName(basename(target)));
-}
-
 function savedCommands(
   objects: string,
   targets: readonly string[],
 ): Record<string, string> | undefined {
   const commands: Record<string, string> = {};
   for (const target of targets) {
-    const file = commandFile(join(objects, target));
+    const file = commandFileOf(join(objects, target));
     const text = fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : '';
     const command = /^(?:saved)?cmd_\S+ := (.+)/.exec(text)?.[1];
     if (command === undefined) return undefined;

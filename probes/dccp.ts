@@ -2,7 +2,15 @@ import { DCCP_TYPES } from '../kernel/constants.ts';
 import type { Forgery } from '../kernel/script.ts';
 import { COMMON_MOVES, forgeries, listen } from './moves.ts';
 import { OVER_IPV6, defineProbe } from './probe.ts';
-import { LISTEN, OPEN, REQUESTED, RESPONDED, SHARED_SCENARIOS } from './scenarios.ts';
+import {
+  ACCEPT,
+  ARRIVE,
+  LISTEN,
+  OPEN,
+  REQUESTED,
+  RESPONDED,
+  SHARED_SCENARIOS,
+} from './scenarios.ts';
 import { type Move, SOCKETS } from './stage.ts';
 
 const { C, S, L } = SOCKETS;
@@ -55,8 +63,6 @@ const moves = {
 type Name = keyof typeof moves;
 type Steps = readonly (Name | typeof OVER_IPV6)[];
 
-const ARRIVE = 'all packets arrive';
-const ACCEPT = 'L  accept() gives S';
 const PARTOPEN: Steps = [...RESPONDED, 'client gets the next packet'];
 /** Both ends are OPEN, and each has acknowledged something. */
 const BUSY: Steps = [...OPEN, 'S  send(100)', ARRIVE, 'C  recv()', '0.3 s pass', ARRIVE];

@@ -28,6 +28,14 @@ export function listen(stage: Stage, socket: number, backlog: number): Reply[] {
   return [script.bind(socket, anyAddress, PORTS.server), script.listen(socket, backlog)];
 }
 
+export function acceptFrom(listener: number): Move {
+  return ({ script }) => {
+    const accepted = script.accept(listener, S);
+    script.watchSocket(S);
+    return accepted;
+  };
+}
+
 function connect(stage: Stage, socket: number): Reply {
   return stage.script.connect(socket, stage.addressOf('server'), PORTS.server);
 }
@@ -164,7 +172,7 @@ export const COMMON_MOVES = {
     script.connect(C, family === 'AF_INET' ? '192.0.2.1' : '2001:db8::1', PORTS.server),
   'C  connect() with a 1-byte address': ({ script }) => script.disconnect(C, 1),
   'C  listen()': ({ script }) => script.listen(C, 1),
-  'L  accept() gives S': ({ script }) => [script.accept(L, S), script.watchSocket(S)].slice(0, 1),
+  'L  accept() gives S': acceptFrom(L),
   'L  connect()': (stage) => connect(stage, L),
   'L  recv()': ({ script }) => script.receiveMessage(L, 100),
   'L  connect(AF_UNSPEC)': ({ script }) => script.disconnect(L),

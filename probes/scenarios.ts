@@ -5,10 +5,10 @@ import { OVER_IPV6 } from './probe.ts';
 
 type Steps = readonly (keyof typeof COMMON_MOVES | 'L  listen(80)' | typeof OVER_IPV6)[];
 
-const ARRIVE = 'all packets arrive';
-const LOST = 'all packets are lost';
+export const ARRIVE = 'all packets arrive';
+export const LOST = 'all packets are lost';
 const CLIENT = 'C  socket(), bind(5000)';
-const ACCEPT = 'L  accept() gives S';
+export const ACCEPT = 'L  accept() gives S';
 
 export const LISTEN: Steps = ['L  listen(80)'];
 export const REQUESTED: Steps = [...LISTEN, CLIENT, 'C  connect()'];

@@ -1,11 +1,11 @@
 import { TCP_FLAGS } from '../kernel/constants.ts';
 import type { Reply } from '../kernel/reply.ts';
-import { COMMON_MOVES, forgeries, listen } from './moves.ts';
+import { COMMON_MOVES, acceptFrom, forgeries, listen } from './moves.ts';
 import { OVER_IPV6, defineProbe } from './probe.ts';
-import { LISTEN, OPEN, REQUESTED, RESPONDED, SHARED_SCENARIOS } from './scenarios.ts';
+import { ARRIVE, LISTEN, LOST, OPEN, REQUESTED, RESPONDED, SHARED_SCENARIOS } from './scenarios.ts';
 import { type Move, PORTS, SOCKETS, type Stage } from './stage.ts';
 
-const { C, S, L, M } = SOCKETS;
+const { C, L, M } = SOCKETS;
 const { SYN, ACK, RST, FIN } = TCP_FLAGS;
 /** A group must grow twice to hold these. */
 const LARGE_GROUP = 270;
@@ -51,7 +51,7 @@ const moves = {
     script.listen(L, 1),
     script.shutdown(M, 'SHUT_RDWR'),
   ],
-  'M  accept() gives S': ({ script }) => [script.accept(M, S), script.watchSocket(S)].slice(0, 1),
+  'M  accept() gives S': acceptFrom(M),
   '270 more listen on the port, and close': (stage) =>
     stage.on('server').crowdPort(stage.family, PORTS.server, LARGE_GROUP),
   'L  SO_INCOMING_CPU is this CPU': ({ script }) =>
@@ -83,8 +83,6 @@ const moves = {
 
 type Steps = readonly (keyof typeof moves | typeof OVER_IPV6)[];
 
-const ARRIVE = 'all packets arrive';
-const LOST = 'all packets are lost';
 const CONNECT: Steps = ['C  socket(), bind(5000)', 'C  connect()'];
 const MIGRATING: Steps = ['sysctl tcp_migrate_req=1', ...RESPONDED];
 const FAST_OPEN: Steps = [
