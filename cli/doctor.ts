@@ -1,20 +1,25 @@
 import { defaultCacheDir } from '../kernel/cache.ts';
 import { examine } from '../kernel/doctor.ts';
+import { remediesFor } from '../kernel/packages.ts';
 import { RUNNERS } from '../kernel/profile.ts';
+import { openTreeForReading } from '../kernel/tree.ts';
 import { doctorText } from '../report/doctor-text.ts';
 import { EXIT } from '../review/result.ts';
 import type { Flags } from './flags.ts';
+import { onlyTree } from './options.ts';
 import { writeReport } from './output.ts';
 
 export async function run(_: string[], flags: Flags): Promise<number> {
-  const checks = await examine(flags.cache ?? defaultCacheDir());
+  const folder = onlyTree(flags);
+  const tree = folder === undefined ? undefined : openTreeForReading(folder);
+  const checks = await examine(flags.cache ?? defaultCacheDir(), tree);
   const failed = checks.filter(({ ok }) => !ok);
   const runners = Object.fromEntries(
     RUNNERS.map((runner) => [runner, !failed.some(({ neededBy }) => neededBy.includes(runner))]),
   );
-  const packages = new Set(failed.flatMap((check) => check.packages?.split(' ') ?? []));
-  const install = packages.size > 0 ? `sudo apt-get install ${[...packages].join(' ')}` : undefined;
+  const remedies = remediesFor(failed.flatMap(({ need }) => need ?? []));
+  const install = remedies[0]?.command;
   const ok = Object.values(runners).includes(true);
-  writeReport({ ok, runners, checks, install }, doctorText, flags);
+  writeReport({ ok, runners, checks, install, remedies }, doctorText, flags);
   return ok ? EXIT.ok : EXIT.undecided;
 }

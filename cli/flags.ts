@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { RUNNERS } from '../kernel/profile.ts';
+import { COMPILER_VARIABLE } from '../kernel/tools.ts';
 import type { Options } from '../review/options.ts';
 
 /** Every option of every command, as commander hands them over. */
@@ -10,6 +11,7 @@ export interface Flags extends Omit<Options, 'settings' | 'reproducers' | 'onPro
   readonly shard?: { readonly index: number; readonly total: number };
   readonly tree?: readonly string[];
   readonly git?: string;
+  readonly cc?: string;
   readonly each?: boolean;
   readonly from?: string;
   readonly baseline?: string;
@@ -111,10 +113,17 @@ export function kernelFlags(): Option[] {
       'what runs the kernel (default: uml, or qemu if that cannot start)',
     ).choices(RUNNERS),
     new Option('--sanitize', 'build with KASAN'),
+    compilerFlag(),
     new Option('--cache-limit <size>', 'keep the cache below this (default: 10G)')
       .env('PATCHWITNESS_CACHE_LIMIT')
       .argParser(size),
   ];
+}
+
+export function compilerFlag(): Option {
+  return new Option('--cc <gcc>', 'the gcc that builds kernels (default: gcc)').env(
+    COMPILER_VARIABLE,
+  );
 }
 
 export function allowBuildChangesFlag(): Option {

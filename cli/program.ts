@@ -1,5 +1,6 @@
 import { Command, Option } from 'commander';
 import { UsageError } from '../checker/errors.ts';
+import { COMPILER_VARIABLE } from '../kernel/tools.ts';
 import {
   type Flags,
   TEST_FORMATS,
@@ -10,6 +11,7 @@ import {
   searchFlags,
   allowBuildChangesFlag,
   cacheFlag,
+  compilerFlag,
   kernelFlags,
   wholeNumber,
 } from './flags.ts';
@@ -113,7 +115,12 @@ const subcommands = (): Subcommand[] => [
   {
     usage: 'doctor',
     summary: 'what is missing for kernel runs, and how to get it',
-    options: [...outputFlags(), cacheFlag()],
+    options: [
+      repeatable('--tree <dir>', 'also check that this tree can run here'),
+      compilerFlag(),
+      ...outputFlags(),
+      cacheFlag(),
+    ],
     load: () => import('./doctor.ts'),
   },
   {
@@ -140,6 +147,8 @@ export function createProgram(): Command {
     options.forEach((option) => command.addOption(option));
     command.action(async () => {
       const flags = command.opts<Flags>();
+      // Through the environment, the choice reaches worker threads too.
+      if (flags.cc) process.env[COMPILER_VARIABLE] = flags.cc;
       if (flags.accept !== undefined && !(flags.baseline && flags.accept.trim())) {
         throw new UsageError('--accept needs a reason, and a --baseline file to write it to.');
       }

@@ -1,24 +1,40 @@
+// Tries each thing that kernel runs need of the host.
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { QEMU } from './boot-qemu.ts';
 import { openCache, withScratch } from './cache.ts';
+import { type Need, hostDistribution, packagesFor } from './packages.ts';
 import { runGroup } from './process-group.ts';
 import { RUNNERS, type Runner } from './profile.ts';
-import { BUILD_TOOLS, DEBIAN_PACKAGES, hasTool } from './tools.ts';
+import {
+  BUILD_TOOLS,
+  type Tool,
+  commandOf,
+  compiler,
+  compilerProblem,
+  hasTool,
+  versionLine,
+} from './tools.ts';
+import type { KernelTree } from './tree.ts';
 
 export interface Examination {
   readonly name: string;
   readonly ok: boolean;
   readonly neededBy: readonly (Runner | '--git')[];
   readonly problem?: string;
-  /** Debian's packages that would mend it. */
+  /** What to install for it, whatever the distribution calls that. */
+  readonly need?: Need;
+  /** The packages that would mend it: this host's, or Debian's on one that we do not know. */
   readonly packages?: string;
+  /** A limit that remains though it is ok. */
+  readonly note?: string;
 }
 
 const STATIC_PROGRAM = '#include <pthread.h>\nint main(void) { return !pthread_self(); }\n';
 const LIBELF_PROGRAM =
   '#include <gelf.h>\nint main(void) { return elf_version(EV_CURRENT) == EV_NONE; }\n';
-// What User-Mode Linux does to its processes. Its buffer for their registers holds 2,696 bytes.
+// What User-Mode Linux does to its processes. Up to 6.12, its buffer for their registers holds
+// 2,696 bytes.
 const PTRACE_PROGRAM = `#include <signal.h>
 #include <sys/ptrace.h>
 #include <sys/uio.h>
@@ -36,27 +52,22 @@ int main(void) {
 }
 `;
 
-/** Tries each thing that kernel runs need. */
-export async function examine(cacheDir: string): Promise<Examination[]> {
-  const check = (
-    name: string,
-    neededBy: Examination['neededBy'],
-    problem: string | false,
-    packages?: string,
-  ): Examination =>
-    problem ? { name, ok: false, neededBy, problem, packages } : { name, ok: true, neededBy };
-  const tool = (name: string, neededBy: Examination['neededBy'], packages: string): Examination =>
-    check(name, neededBy, !hasTool(name) && 'not found on PATH', packages);
+const NOT_FOUND = 'not found on PATH';
+const TOO_MANY_REGISTERS =
+  "this CPU's registers (AMX) are too large for User-Mode Linux up to 6.12";
+
+export async function examine(cacheDir: string, tree?: KernelTree): Promise<Examination[]> {
   const native = process.platform === 'linux' && process.arch === 'x64';
   const found = [
     check('x86-64 Linux host', RUNNERS, !native && `this is ${process.arch} ${process.platform}`),
-    ...BUILD_TOOLS.map((name) => tool(name, RUNNERS, DEBIAN_PACKAGES[name])),
-    tool(QEMU, ['qemu'], 'qemu-system-x86'),
-    tool('git', ['--git'], 'git'),
+    ...BUILD_TOOLS.map((tool) => examineTool(tool, RUNNERS)),
+    examineTool('gcov-tool', ['qemu']),
+    check(QEMU, ['qemu'], !hasTool(QEMU) && NOT_FOUND, 'qemu'),
+    check('git', ['--git'], !hasTool('git') && NOT_FOUND, 'git'),
   ];
   let cache: string;
   try {
-    cache = openCache(cacheDir);
+    cache = openCache(cacheDir, tree?.path);
   } catch (error) {
     return [...found, check('cache', RUNNERS, (error as Error).message)];
   }
@@ -74,8 +85,8 @@ export async function examine(cacheDir: string): Promise<Examination[]> {
       fs.writeFileSync(join(cwd, 'probe.c'), source);
       const compiled =
         native &&
-        hasTool('gcc') &&
-        (await runGroup(['gcc', 'probe.c', ...flags], { cwd })).status === 0;
+        hasTool(compiler()) &&
+        (await runGroup([compiler(), 'probe.c', ...flags], { cwd })).status === 0;
       return compiled ? (await runGroup(['./a.out'], { cwd })).status : null;
     });
   const [isStatic, libelf, ptrace] = await Promise.all([
@@ -83,23 +94,55 @@ export async function examine(cacheDir: string): Promise<Examination[]> {
     exitOf(LIBELF_PROGRAM, '-lelf'),
     exitOf(PTRACE_PROGRAM),
   ]);
-  const ptraceProblem = {
-    1: 'this host forbids it',
-    2: "this CPU's registers are too large for User-Mode Linux up to 6.12",
-  }[ptrace ?? -1];
   return [
     ...found,
     check(
       'static C library',
       RUNNERS,
       isStatic !== 0 && 'a static program does not link and run',
-      'libc6-dev',
+      'static libc',
     ),
-    check('libelf', ['qemu'], libelf !== 0 && 'a program does not link with it', 'libelf-dev'),
-    check(
-      'ptrace',
-      ['uml'],
-      ptrace !== 0 && (ptraceProblem ?? 'cannot be tried without a compiler'),
-    ),
+    check('libelf', ['qemu'], libelf !== 0 && 'a program does not link with it', 'libelf'),
+    examinePtrace(ptrace, tree?.version),
   ];
+}
+
+function check(
+  name: string,
+  neededBy: Examination['neededBy'],
+  problem: string | false | undefined,
+  need?: Need,
+): Examination {
+  if (!problem) return { name, ok: true, neededBy };
+  const packages = need && packagesFor([need], hostDistribution() ?? 'debian');
+  return { name, ok: false, neededBy, problem, need, packages };
+}
+
+function examineTool(tool: Tool, neededBy: Examination['neededBy']): Examination {
+  const name = commandOf(tool);
+  // The distribution's usual package would not bring a compiler of another name.
+  if (!hasTool(name)) return check(name, neededBy, NOT_FOUND, name === tool ? tool : undefined);
+  if (tool === 'gcc') return check(name, neededBy, compilerProblem());
+  if (!tool.startsWith('gcov')) return check(name, neededBy, false);
+  const [own, compilers] = [name, compiler()].map(releaseOf);
+  const differs = own && compilers && own !== compilers;
+  return check(name, neededBy, differs && `it is of gcc ${own}, and ${compiler()} is ${compilers}`);
+}
+
+/** The "12.2" of "gcc (Debian 12.2.0-14) 12.2.0". The format of the counts changes with it. */
+function releaseOf(program: string): string | undefined {
+  return /\) (\d+\.\d+)/.exec(versionLine(program) ?? '')?.[1];
+}
+
+/** `status` is the exit status of the trial program, and `version` that of the tree. */
+export function examinePtrace(status: number | null, version?: string): Examination {
+  const result = (problem: string | false): Examination => check('ptrace', ['uml'], problem);
+  if (status === 0) return result(false);
+  if (status === 1) return result('this host forbids it');
+  if (status !== 2) return result('cannot be tried without a compiler');
+  if (version === undefined)
+    return { ...result(false), note: `${TOO_MANY_REGISTERS}; pass --tree to check a tree` };
+  const [major = 0, minor = 0] = version.split('.').map(Number);
+  const isOld = major < 6 || (major === 6 && minor <= 12);
+  return result(isOld && `${TOO_MANY_REGISTERS}, and the tree is ${version}`);
 }

@@ -1,38 +1,98 @@
+// The host's programs that build a kernel and read its results, and which compiler is meant.
 import { execFileSync } from 'node:child_process';
-import { accessSync, constants, statSync } from 'node:fs';
-import { delimiter, resolve } from 'node:path';
+import { accessSync, constants, realpathSync, statSync } from 'node:fs';
+import { basename, delimiter, resolve } from 'node:path';
 import { KernelSetupError } from './errors.ts';
+import { howToInstall } from './packages.ts';
 
-export const DEBIAN_PACKAGES = {
-  gcc: 'gcc libc6-dev',
-  gcov: 'gcc',
-  ld: 'binutils',
-  make: 'make',
-  flex: 'flex',
-  bison: 'bison',
-  bc: 'bc',
-  flock: 'util-linux',
-};
+/** `gcc`, `gcov` and `gcov-tool` stand for the chosen compiler's: see `commandOf`. */
+export type Tool =
+  | 'gcc'
+  | 'gcov'
+  | 'gcov-tool'
+  | 'ld'
+  | 'nm'
+  | 'addr2line'
+  | 'make'
+  | 'flex'
+  | 'bison'
+  | 'bc'
+  | 'flock';
 
-export type Tool = keyof typeof DEBIAN_PACKAGES;
+export const BUILD_TOOLS: readonly Tool[] = [
+  'gcc',
+  'gcov',
+  'ld',
+  'nm',
+  'addr2line',
+  'make',
+  'flex',
+  'bison',
+  'bc',
+  'flock',
+];
 
-export const BUILD_TOOLS = Object.keys(DEBIAN_PACKAGES) as Tool[];
+export const COMPILER_VARIABLE = 'PATCHWITNESS_CC';
+
+/** The last "gcc" of a file's name, as in x86_64-linux-gnu-gcc-14. */
+const GCC_IN_NAME = /gcc(?!.*(gcc|\/))/;
+
+/** `--cc`, else `PATCHWITNESS_CC`, else gcc. A path is made absolute, since make runs elsewhere. */
+export function compiler(): string {
+  const name = process.env[COMPILER_VARIABLE] || 'gcc';
+  return name.includes('/') ? resolve(name) : name;
+}
+
+/** Only the gcov of the compiler's own release reads its counts. */
+export function gcov(): string {
+  return besideCompiler('gcov');
+}
+
+export function gcovTool(): string {
+  return besideCompiler('gcov-tool');
+}
+
+function besideCompiler(tool: string): string {
+  const name = compiler();
+  // A name such as cc is a link to one that says which gcc it is.
+  const path = GCC_IN_NAME.test(name) ? name : realpathSync(findTool(name) ?? '/');
+  return GCC_IN_NAME.test(basename(path)) ? path.replace(GCC_IN_NAME, tool) : tool;
+}
+
+export function commandOf(tool: Tool): string {
+  if (tool === 'gcc') return compiler();
+  return tool === 'gcov' || tool === 'gcov-tool' ? besideCompiler(tool) : tool;
+}
 
 /** The environment of every child. KCFLAGS, CPATH and the like would defeat the cache's keys. */
 export function cleanEnvironment(): Record<string, string> {
   return { PATH: process.env.PATH ?? '', LC_ALL: 'C' };
 }
 
+function findTool(name: string): string | undefined {
+  return (process.env.PATH ?? '')
+    .split(delimiter)
+    .map((folder) => resolve(folder, name))
+    .find((path) => {
+      try {
+        accessSync(path, constants.X_OK);
+        return statSync(path).isFile();
+      } catch {
+        return false;
+      }
+    });
+}
+
 export function hasTool(name: string): boolean {
-  return (process.env.PATH ?? '').split(delimiter).some((folder) => {
-    const path = resolve(folder, name);
-    try {
-      accessSync(path, constants.X_OK);
-      return statSync(path).isFile();
-    } catch {
-      return false;
-    }
-  });
+  return findTool(name) !== undefined;
+}
+
+/** Why the compiler, which is there, cannot build our kernels. */
+export function compilerProblem(): string | undefined {
+  if (/[\s:$#'"\\]/.test(compiler())) return 'make cannot take a name with a space or punctuation';
+  const version = versionLine(compiler());
+  if (version === undefined) return 'its --version fails';
+  return /clang/i.test(version) ? "it is clang, and coverage needs gcc's counters" : undefined;
 }
 
 export function requireTools(tools: readonly Tool[]): void {
@@ -42,27 +102,39 @@ export function requireTools(tools: readonly Tool[]): void {
         `${process.arch} ${process.platform}. Use such a host for kernel runs.`,
     );
   }
-  const missing = tools.filter((tool) => !hasTool(tool));
-  if (missing.length === 0) return;
-  const packages = [...new Set(missing.flatMap((tool) => DEBIAN_PACKAGES[tool].split(' ')))].join(
-    ' ',
-  );
-  throw new KernelSetupError(
-    `Cannot build a kernel: ${missing.join(', ')} not found on PATH. ` +
-      `On Debian or Ubuntu, run: sudo apt-get install ${packages}`,
-  );
+  const missing = tools.filter((tool) => !hasTool(commandOf(tool)));
+  const chooseAnother = `Name one gcc program with --cc or ${COMPILER_VARIABLE}.`;
+  if (missing.length > 0) {
+    // The distribution's usual package would not bring a compiler of another name.
+    const usual = missing.filter((tool) => commandOf(tool) === tool);
+    const remedies = [usual.length < missing.length ? chooseAnother : '', howToInstall(usual)];
+    throw new KernelSetupError(
+      `Cannot build a kernel: ${missing.map(commandOf).join(', ')} not found on PATH. ` +
+        remedies.join(' ').trim(),
+    );
+  }
+  const problem = tools.includes('gcc') && compiler() !== 'gcc' && compilerProblem();
+  if (problem)
+    throw new KernelSetupError(`Cannot build with ${compiler()}: ${problem}. ${chooseAnother}`);
 }
 
 /** The versions of the compiler and the linker, which belong in the key of whatever they make. */
 export function toolchainVersion(): string {
-  return ['gcc', 'ld'].map(versionOf).join('; ');
+  return [compiler(), 'ld']
+    .map((tool) => {
+      const line = versionLine(tool);
+      if (line !== undefined) return line;
+      throw new KernelSetupError(`"${tool} --version" fails. Repair or reinstall ${tool}.`);
+    })
+    .join('; ');
 }
 
-function versionOf(tool: string): string {
+/** The first line of a program's `--version`, unless that fails. */
+export function versionLine(tool: string): string | undefined {
   try {
     const options = { env: cleanEnvironment(), encoding: 'utf8', stdio: 'pipe' } as const;
-    return execFileSync(tool, ['--version'], options).split('\n')[0]!;
+    return execFileSync(tool, ['--version'], options).split('\n')[0];
   } catch {
-    throw new KernelSetupError(`"${tool} --version" fails. Repair or reinstall ${tool}.`);
+    return undefined;
   }
 }
