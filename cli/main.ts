@@ -3,6 +3,7 @@ import { CommanderError } from 'commander';
 import { ModelError, UsageError } from '../checker/errors.ts';
 import { KernelSetupError } from '../kernel/errors.ts';
 import { MailError } from '../mail/errors.ts';
+import { asksForB4, b4Failure } from './b4-failure.ts';
 import { createProgram } from './program.ts';
 import { clearProgress } from './progress.ts';
 
@@ -23,6 +24,10 @@ try {
 } catch (error) {
   clearProgress();
   process.exitCode = await explain(error);
+  if (process.exitCode !== 0 && asksForB4(process.argv)) {
+    const { hasWritten, write } = await import('./output.ts');
+    if (!hasWritten()) write(b4Failure(error), {});
+  }
 }
 
 async function explain(error: unknown): Promise<number> {

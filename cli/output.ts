@@ -12,8 +12,13 @@ export function paintFor({ output }: Flags): Paint {
   return painter(!output && process.stdout.isTTY === true && !NO_COLOR && TERM !== 'dumb');
 }
 
-export function write(text: string, { output }: Flags): void {
+let written = false;
+
+export const hasWritten = (): boolean => written;
+
+export function write(text: string, { output }: Pick<Flags, 'output'>): void {
   clearProgress();
+  written = true;
   if (!output || output === '-') return void process.stdout.write(text);
   try {
     writeText(output, text);

@@ -80,10 +80,31 @@ const subcommands = (): Subcommand[] => [
       new Option('--finding <n>', 'which finding of a JSON result (default: 1)').argParser(
         wholeNumber(1),
       ),
+      new Option('--difference <n>', 'which difference of a JSON result')
+        .argParser(wholeNumber(1))
+        .conflicts('finding'),
+      new Option('--verbose', 'show every observation'),
       ...outputFlags(),
       ...searchFlags(),
     ],
     load: () => import('./replay.ts'),
+  },
+  {
+    usage: 'bisect <trace>',
+    summary: 'find the first commit on which a saved trace goes wrong',
+    options: [
+      ...kernelFlags(),
+      new Option('--git <good..bad>', 'the commits to search'),
+      new Option('--finding <n>', 'which finding of a JSON result (default: 1)').argParser(
+        wholeNumber(1),
+      ),
+      new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(
+        wholeNumber(1),
+      ),
+      cacheFlag(),
+      ...outputFlags(),
+    ],
+    load: () => import('./bisect.ts'),
   },
   {
     usage: 'mutate [models...]',

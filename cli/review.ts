@@ -9,6 +9,7 @@ import { loadCatalogue } from '../review/load-catalogue.ts';
 import { reviewOnModels, titleOf } from '../review/recognise.ts';
 import { EXIT, type Result, noVerdict } from '../review/result.ts';
 import { shareOf } from '../review/shards.ts';
+import { excuseLonePart, treeTrackedByB4 } from './b4.ts';
 import { shellWord } from './files.ts';
 import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
@@ -41,7 +42,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   const options = optionsFrom(flags, catalogue.models);
   const { patches, tree, refusal, notes } =
     flags.git === undefined
-      ? await readMail(paths, folder)
+      ? await readMail(paths, folder, flags)
       : await readCommits(openTree(folder!), flags.git);
   const judge: Judge = (some, on) => reviewOnKernel(some, on, entries, options);
   let result: Result;
@@ -58,7 +59,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   const replayFlags =
     folder === undefined ? [] : ['--tree', folder, ...paths.flatMap((path) => ['--patch', path])];
   return writeResult(
-    { ...result, notes: [...notes, ...warnings, ...result.notes] },
+    { ...excuseLonePart(result, patches, flags), notes: [...notes, ...warnings, ...result.notes] },
     flags,
     replayFlags,
     patches,
@@ -73,10 +74,11 @@ interface Input {
   readonly notes: readonly string[];
 }
 
-async function readMail(paths: string[], folder: string | undefined): Promise<Input> {
+async function readMail(paths: string[], folder: string | undefined, flags: Flags): Promise<Input> {
   const { patches, refusal, base, notes } = await readSeries(paths);
   if (folder === undefined || refusal) return { patches, refusal, notes };
-  const based = treeAtBase(openTree(folder), base);
+  const checkout = openTree(folder);
+  const based = (await treeTrackedByB4(checkout, patches, flags)) ?? treeAtBase(checkout, base);
   return { patches, tree: based.tree, notes: [...notes, ...based.notes] };
 }
 

@@ -1,3 +1,4 @@
+import { Repository } from '../kernel/git.ts';
 import { findCommit, treeAt } from '../kernel/revisions.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import type { Base } from '../mail/base.ts';
@@ -16,7 +17,7 @@ export function treeAtBase(
   // The commit alone is not what the series was made on, and the user's checkout may be.
   if (base.prerequisites > 0) return unused('the series needs other patches on top of it');
   const commit = findCommit(tree, base.commit);
-  if (!commit) return unused('the tree does not have it');
+  if (!commit) return unused(new Repository(tree.path).refusal() ?? 'the tree does not have it');
   return {
     tree: treeAt(tree, commit),
     notes: [`The ${name} was used, whatever the tree has checked out.`],

@@ -1,0 +1,94 @@
+import { symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { examine, examinePtrace } from '../../kernel/doctor.ts';
+import { distributionIn, remediesFor } from '../../kernel/packages.ts';
+import { compiler, gcov, gcovTool, requireTools } from '../../kernel/tools.ts';
+import { temporaryFolder } from './fake-tree.ts';
+
+afterEach(() => vi.unstubAllEnvs());
+
+/** Makes PATH hold only programs that print these versions. */
+function install(versions: Record<string, string>): string {
+  const folder = temporaryFolder();
+  for (const [name, version] of Object.entries(versions))
+    writeFileSync(join(folder, name), `#!/bin/sh\necho '${version}'\n`, { mode: 0o755 });
+  vi.stubEnv('PATH', folder);
+  return folder;
+}
+
+test.each([
+  ['', 'gcc', 'gcov', 'gcov-tool'],
+  ['gcc-14', 'gcc-14', 'gcov-14', 'gcov-tool-14'],
+  [
+    '/opt/gcc/x86_64-gcc',
+    '/opt/gcc/x86_64-gcc',
+    '/opt/gcc/x86_64-gcov',
+    '/opt/gcc/x86_64-gcov-tool',
+  ],
+])('the compiler "%s" brings its own gcov', (chosen, ...expected) => {
+  vi.stubEnv('PATCHWITNESS_CC', chosen);
+  expect([compiler(), gcov(), gcovTool()]).toEqual(expected);
+});
+
+test('a link is followed to the gcc that it stands for', () => {
+  const folder = install({ 'gcc-13': '' });
+  symlinkSync('gcc-13', join(folder, 'cc'));
+  vi.stubEnv('PATCHWITNESS_CC', 'cc');
+  expect(gcov()).toBe(join(folder, 'gcov-13'));
+});
+
+describe.runIf(process.platform === 'linux' && process.arch === 'x64')(
+  'on a host for kernels',
+  () => {
+    test.each([
+      ['gcc-99', /gcc-99 not found.*--cc/],
+      ['ccache gcc', /ccache gcc not found.*one gcc program/],
+      ['clang', /it is clang/],
+    ])('the compiler "%s" is refused', (chosen, why) => {
+      install({ clang: 'Debian clang version 14.0.6' });
+      vi.stubEnv('PATCHWITNESS_CC', chosen);
+      expect(() => requireTools(['gcc'])).toThrow(why);
+    });
+
+    test('doctor sees missing binutils, and a gcov of another release', async () => {
+      install({ gcc: 'gcc (GCC) 15.1.1 20250425', gcov: 'gcov (GCC) 14.2.0' });
+      const checks = await examine(temporaryFolder());
+      expect(Object.fromEntries(checks.map(({ name, problem }) => [name, problem]))).toMatchObject({
+        gcc: undefined,
+        gcov: 'it is of gcc 14.2, and gcc is 15.1',
+        'gcov-tool': 'not found on PATH',
+        nm: 'not found on PATH',
+        addr2line: 'not found on PATH',
+      });
+    });
+  },
+);
+
+test.each([
+  ['ID=ubuntu\nID_LIKE=debian\n', 'sudo apt-get install libelf-dev libc6-dev'],
+  [
+    'ID="rocky"\nID_LIKE="rhel centos fedora"\n',
+    'sudo dnf install elfutils-libelf-devel glibc-static',
+  ],
+  ['NAME="Arch Linux"\nID=arch\n', 'sudo pacman -S --needed libelf glibc'],
+])('the remedy for %j comes first', (osRelease, command) => {
+  const remedies = remediesFor(['libelf', 'static libc'], distributionIn(osRelease));
+  expect(remedies).toHaveLength(3);
+  expect(remedies[0]!.command).toBe(command);
+});
+
+test('AMX rules out User-Mode Linux only up to 6.12', () => {
+  const TOO_LARGE = 2;
+  const versions = ['5.15.0', '6.12.121', '6.13.0-rc1', '7.3.0'];
+  expect(versions.map((version) => examinePtrace(TOO_LARGE, version).ok)).toEqual([
+    false,
+    false,
+    true,
+    true,
+  ]);
+  expect(examinePtrace(TOO_LARGE)).toMatchObject({
+    ok: true,
+    note: expect.stringContaining('--tree'),
+  });
+});
