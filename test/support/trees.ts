@@ -18,13 +18,14 @@ export function kernelTree(version) {
 
 /**
  * Makes a diff from the tree, which is not touched. An edit is `[path, function, pattern,
- * replacement]`, and its pattern must match inside that function.
+ * replacement]`, and its pattern must match inside that function. It may name a table instead.
  */
 export function diffOf(tree, edits) {
   const edited = new Map();
   for (const [path, name, pattern, replacement] of edits) {
     const text = edited.get(path) ?? readFileSync(join(tree, path), 'utf8');
-    const definition = new RegExp(`^(?:\\w[^\\n;(]*\\W)?${name}\\([^;{]*\\)\\s*\\{[^]*?^\\}`, 'm');
+    const head = String.raw`${name}(?:\([^;{]*\)|\[.*\] =)`;
+    const definition = new RegExp(String.raw`^(?:\w[^\n;(]*\W)?${head}\s*\{[^]*?^\}`, 'm');
     const changed = text.replace(definition, (body) => body.replace(pattern, replacement));
     if (changed === text) throw new Error(`${pattern} changes nothing in ${name}() of ${path}`);
     edited.set(path, changed);
