@@ -25,7 +25,7 @@ test.each([
   const cwd = dirname(
     scratch.write(`${name.replaceAll(' ', '-')}/package.json`, '{ "private": true }'),
   );
-  npm(cwd, 'install', source());
+  npm(cwd, 'install', '--allow-git=all', source());
   const run = (args, input) => {
     const { status, stdout, stderr } = spawnSync(
       join(cwd, 'node_modules/.bin/patchwitness'),
