@@ -1,5 +1,6 @@
 import type { AnyStateMachine, AnyStateNode, AnyTransitionDefinition } from 'xstate';
 import { ModelError, unknownName } from './errors.ts';
+import { rejectTimerAction, timerRefusal } from './timers.ts';
 
 export function stateNodes(node: AnyStateNode): AnyStateNode[] {
   return [node, ...Object.values<AnyStateNode>(node.states).flatMap(stateNodes)];
@@ -31,12 +32,18 @@ export function rejectUnknownDecisions(machine: AnyStateMachine, owner: string):
       throw new ModelError(`${owner}: ${unknownDecision(machine, kind, name)}`);
     }
   };
+  for (const action of Object.values(machine.implementations.actions))
+    rejectTimerAction(action, owner);
   for (const node of stateNodes(machine.root)) {
     if (node.invoke.length > 0) {
       throw new ModelError(`${owner}: "${node.id}" invokes an actor. Make its steps events.`);
     }
+    if (node.after.length > 0) {
+      throw new ModelError(`${owner}: ${timerRefusal(`the "after" of "${node.id}"`)}`);
+    }
     const transitions = transitionsOf(node);
     const actions = [...node.entry, ...node.exit, ...transitions.flatMap((each) => each.actions)];
+    actions.forEach((action) => rejectTimerAction(action, owner));
     actions.forEach((action) => require('action', action));
     transitions.forEach(({ guard }) => require('guard', guard));
   }

@@ -2,6 +2,7 @@ import { type AnyStateMachine, createMachine } from 'xstate';
 import { ModelError } from './errors.ts';
 import { unknownDecision } from './machine-names.ts';
 import type { Model } from './model.ts';
+import { rejectTimerAction } from './timers.ts';
 
 /** Replacements for some of a machine's named guards and actions. */
 export type Decisions<M extends AnyStateMachine> = Pick<
@@ -61,6 +62,8 @@ export function defineVariant<M extends AnyStateMachine>(
       }
     }
   }
+  for (const action of Object.values(actions as object))
+    rejectTimerAction(action, `${model.name}@${name}`);
   return { model, name, base, machine: base.machine.provide({ guards, actions }) };
 }
 

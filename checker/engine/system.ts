@@ -5,6 +5,7 @@ import type { ModelEvent } from '../model.ts';
 import type { Parameters } from '../parameters.ts';
 import { placeIn } from '../places.ts';
 import type { Property } from '../property.ts';
+import { refusalAmong } from '../timers.ts';
 import { type Variant, variantId } from '../variant.ts';
 import { Layout } from './layout.ts';
 import { StateJudge } from './state-judge.ts';
@@ -46,8 +47,10 @@ export class System {
     this.eventIndexes = new Map([...numbers].map((number, index) => [number, index]));
     this.events = [...numbers].map((number) => values.get(number));
 
-    const [snapshot] = initialTransition(variant.machine, parameters);
+    const [snapshot, effects] = initialTransition(variant.machine, parameters);
     if (snapshot.status === 'error') throw this.explain(snapshot.error, 'at the start');
+    const refusal = refusalAmong(effects);
+    if (refusal) throw this.explain(new ModelError(refusal), 'at the start');
     this.layout = new Layout(values, snapshot);
     this.stepJudge = new StepJudge(values, properties, parameters);
     this.stateJudge = new StateJudge(this.layout, properties, engine === 'table');

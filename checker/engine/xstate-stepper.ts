@@ -7,6 +7,7 @@ import {
 import { ModelError } from '../errors.ts';
 import { unknownDecision } from '../machine-names.ts';
 import type { ModelEvent, Observation } from '../model.ts';
+import { refusalAmong } from '../timers.ts';
 import { CONTROL_SLOT, type Layout, snapshotAt } from './layout.ts';
 import { DISABLED, type Stepper } from './stepper.ts';
 
@@ -34,6 +35,8 @@ export class XstateStepper implements Stepper {
     const snapshot = this.snapshot(from);
     if (!snapshot.can(event)) return DISABLED;
     const [next, effects] = transition(machine, snapshot, event);
+    const refusal = refusalAmong(effects);
+    if (refusal) throw new ModelError(refusal);
     const observations: Observation[] = [];
     for (const { type, params, exec } of effects as readonly ExecutableActionObject[]) {
       if (type === 'xstate.emit') observations.push((params as { event: Observation }).event);
