@@ -13,17 +13,58 @@ const LEAK = /^LEAK: objects of (\S+) /;
 /** Every namespace has a DCCP socket of its own, so that one comes last. */
 const LIKELY_CAUSES = [' request_sock', ' tw_sock', ' TCP', ' DCCP '];
 
+// The first match counts. `(\w+: )?` is the prefix that a file's pr_fmt() adds.
 const SIGNS: readonly (readonly [Fault['kind'], RegExp])[] = [
   ['list-corruption', /\blist_(add|del)\b.* (corruption|double add)/],
-  ['sanitizer', /^BUG: KASAN:/],
+  ['sanitizer', /^(BUG: (KASAN|KFENCE|KMSAN|KCSAN)|UBSAN):/],
   ['warning', /^WARNING: /],
-  ['hang', /^(INFO: task .* blocked|unregister_netdevice: waiting for|rcu: INFO: .* stall)/],
+  ['hang', /^(INFO: task .* blocked.* for more than|unregister_netdevice: waiting for)/],
+  ['hang', /^(rcu: )?INFO: \w+ (self-)?detected (expedited )?stall/],
+  ['hang', /^(watchdog: )?BUG: (soft|workqueue) lockup/],
   [
     'panic',
-    /^(Kernel panic|kernel BUG at|BUG: (failure at|unable to|kernel NULL)|Oops|general protection)/,
+    /^(Kernel panic|[kK]ernel BUG at|BUG: (failure at|unable to|kernel NULL)|Oops|general protection)/,
   ],
-  ['warning', /^(BUG[: ]|softirq: huh)/],
+  ['warning', /^(\[ |\w+: )?BUG[:, ]/],
+  // Reports with no such word in their heading: of the core, and then of net/.
+  [
+    'warning',
+    /^(softirq: huh|INFO: trying to register non-static key|pagealloc: .*(error|corrupt))/,
+  ],
+  ['warning', /^ref_tracker: (reference already released|.* has \d+\/\d+ users at)/],
+  ['warning', /^(\w+: )?(Attempt to release|Freeing|Destroying) (alive|TCP socket in state)/],
+  ['warning', /^(\w+: )?(neighbour leakage|Impossible event|Dead loop on|dev_remove_pack: )/],
+  ['warning', /: hw csum failure$/],
   ['leak', LEAK],
+];
+
+/** What differs between two reports of one fault, and what takes its place in a title. */
+const UNSTABLE: readonly (readonly [RegExp, string])[] = [
+  // A WARN() gets one title, whether the kernel prints its task first (6.12) or last (7.3).
+  [/CPU: \d+ PID: \d+ /, ''],
+  [/^WARNING: (.+ )?at (.*), CPU#\d+: .*/, 'WARNING: at $1$2'],
+  // Tasks, processors and taints.
+  [/^WARNING: .*\/\d+ (still has locks held)/, 'WARNING: a task $1'],
+  [/^INFO: task .*:\d+ blocked.*/, 'INFO: a task is blocked'],
+  [/(scheduling while atomic|non-blocking section|in preemptible|lock or (RCU|atomic)).*/, '$1'],
+  [/( on CPU#\d+,| in process | Comm:| - CPU#\d+ stuck| - pool| on CPUs\/tasks:).*/, ''],
+  [/ \((Not tainted|Tainted: [^)]*)\)/, ''],
+  [/ \[#\d+\].*/, ''],
+  // Devices and counts.
+  [/waiting for \S+ to become free.*/, 'waiting for a device to become free'],
+  [/^ref_tracker: .* users at.*/, 'ref_tracker: references are still held'],
+  [/^.*: (hw csum failure)$/, '$1'],
+  [/(Dead loop on (virtual device|netdevice)) \S+/, '$1'],
+  [/Address \S+ on device \S+/, 'an address'],
+  [/^BUG \S+ code (-?\d+) qlen \d+/, 'BUG in a device: code $1'],
+  [/( @offset=| val:)-?\d+/, ''],
+  [/: \d+ messages suppressed/, ''],
+  // Places and addresses.
+  [/\.\.\//g, ''],
+  [/(\.[ch])(:\d+)+/g, '$1'],
+  [/\+0x[0-9a-f]+\/0x[0-9a-f]+/g, ''],
+  [/\.(isra|part|constprop|cold)(\.\d+)?/g, ''],
+  [/(0x)?\(_*ptrval_*\)|\b(0x[0-9a-f]+|[0-9a-f]{8,})\b/g, '?'],
 ];
 
 const ASKED_FOR =
@@ -92,12 +133,5 @@ function reportAt(lines: readonly string[], start: number): string[] {
 }
 
 function stableTitle(line: string): string {
-  return line
-    .replace(/CPU: \d+ PID: \d+ /, '')
-    .replace(/\.\.\//g, '')
-    .replace(/(\.[ch]):\d+/g, '$1')
-    .replace(/\+0x[0-9a-f]+\/0x[0-9a-f]+/g, '')
-    .replace(/\.(isra|part|constprop|cold)(\.\d+)?/g, '')
-    .replace(/\b(0x[0-9a-f]+|[0-9a-f]{8,})\b/g, '?')
-    .trim();
+  return UNSTABLE.reduce((title, [part, stable]) => title.replace(part, stable), line).trim();
 }
