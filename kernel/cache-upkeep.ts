@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { openCache, readRecord, remove, writeRecord } from './cache.ts';
+import { cleanUp, openCache, readRecord, remove, writeRecord } from './cache.ts';
+import { errorCode } from './errors.ts';
 import { tryLock, withLock } from './lock.ts';
 import { runGroup } from './process-group.ts';
 
@@ -40,7 +41,7 @@ export async function usingCache<Result>(
   try {
     return await withLock(lockOf(cache), () => {}, work, 'shared');
   } finally {
-    await tryLock(lockOf(cache), () => trim(cache, limitBytes));
+    await cleanUp('trim the cache', () => tryLock(lockOf(cache), () => trim(cache, limitBytes)));
   }
 }
 
@@ -48,7 +49,11 @@ export async function usingCache<Result>(
 export async function cleanCache(dir: string, onWait: () => void): Promise<number> {
   if (!fs.existsSync(dir)) return 0;
   const cache = openCache(dir);
-  return withLock(lockOf(cache), onWait, async () => prune(cache, await cacheEntries(cache), -1));
+  return withLock(lockOf(cache), onWait, async () => {
+    const entries = await cacheEntries(cache);
+    entries.forEach(({ path }) => discard(cache, path));
+    return totalBytes(entries);
+  });
 }
 
 /** Of the `known` ones, only those that were used since are measured again. */
@@ -57,7 +62,7 @@ export async function cacheEntries(
   known: readonly CacheEntry[] = [],
 ): Promise<CacheEntry[]> {
   const found = Object.entries(OURS).flatMap(([kind, pattern]) =>
-    (fs.existsSync(join(cache, kind)) ? fs.readdirSync(join(cache, kind)) : [])
+    (unlessGone(() => fs.readdirSync(join(cache, kind))) ?? [])
       .filter((name) => pattern.test(name))
       .map((name) => ({ kind: kind as CacheEntry['kind'], path: join(cache, kind, name) })),
   );
@@ -77,24 +82,39 @@ export async function cacheEntries(
 
 async function trim(cache: string, limitBytes: number): Promise<void> {
   const record = join(cache, SIZES);
-  const entries = await cacheEntries(cache, readRecord(record));
-  prune(cache, entries, limitBytes);
-  await writeRecord(cache, record, entries);
-}
-
-function prune(cache: string, entries: readonly CacheEntry[], limitBytes: number): number {
+  const known = readRecord<CacheEntry[]>(record);
+  const entries = await cacheEntries(cache, Array.isArray(known) ? known : []);
   // A workspace takes minutes to make again, and anything else seconds.
   const rank = ({ kind }: CacheEntry): number =>
     kind === 'scratch' ? 0 : kind === 'workspaces' ? 2 : 1;
-  const total = entries.reduce((sum, { bytes }) => sum + bytes, 0);
-  let left = total;
+  let left = totalBytes(entries);
   for (const entry of entries.toSorted((a, b) => rank(a) - rank(b) || a.usedAt - b.usedAt)) {
     if (left <= limitBytes && entry.kind !== 'scratch') break;
-    // Moved first, so that a kill leaves no half of it in use.
-    const bin = fs.mkdtempSync(join(cache, 'scratch', 'run-'));
-    fs.renameSync(entry.path, join(bin, 'old'));
-    remove(bin);
+    // One entry that cannot go must not keep the others.
+    await cleanUp(`remove ${entry.path}`, () => discard(cache, entry.path));
     left -= entry.bytes;
   }
-  return total - left;
+  await writeRecord(cache, record, entries);
+}
+
+function totalBytes(entries: readonly CacheEntry[]): number {
+  return entries.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+/** Moves it first, so that a kill leaves no half of it in use. */
+function discard(cache: string, path: string): void {
+  fs.mkdirSync(join(cache, 'scratch'), { recursive: true });
+  const bin = fs.mkdtempSync(join(cache, 'scratch', 'run-'));
+  unlessGone(() => fs.renameSync(path, join(bin, 'old')));
+  remove(bin);
+}
+
+/** A command that takes no lock, such as `doctor`, removes its own scratch folder at any time. */
+function unlessGone<Value>(work: () => Value): Value | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+    return undefined;
+  }
 }

@@ -57,7 +57,20 @@ export async function withScratch<Result>(
   try {
     return await use(folder);
   } finally {
-    remove(folder);
+    await cleanUp(`remove ${folder}`, () => remove(folder));
+  }
+}
+
+/**
+ * Clean-up that fails is only warned of. Thrown, its error would replace the command's own error
+ * or result, and the next run sweeps up what is left.
+ */
+export async function cleanUp(what: string, work: () => unknown): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    const why = error instanceof Error ? error.message : String(error);
+    process.stderr.write(`patchwitness: could not ${what}: ${why}\n`);
   }
 }
 

@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { newWarnings, splitWarnings } from '../../kernel/by-products.ts';
 import { cleanCache, usingCache } from '../../kernel/cache-upkeep.ts';
+import { withScratch } from '../../kernel/cache.ts';
 import { hasTool } from '../../kernel/tools.ts';
 import { temporaryFolder, writeFiles } from './fake-tree.ts';
 
@@ -34,6 +35,47 @@ test.runIf(hasTool('flock'))(
     expect(left()).toEqual(['kernels/my-own']);
   },
 );
+
+describe.runIf(hasTool('flock'))('clean-up', () => {
+  afterEach(() => vi.restoreAllMocks());
+  const warnings = () => vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+  const denied = () => {
+    throw Object.assign(new Error('permission denied'), { code: 'EACCES' });
+  };
+
+  test.each([
+    ['trimming', (cache, work) => usingCache(cache, 0, work)],
+    ['removing scratch', withScratch],
+  ])("%s that fails warns, and leaves the command's result or error", async (_, within) => {
+    const { cache } = filledCache();
+    const stderr = warnings();
+    vi.spyOn(fs, 'rmSync').mockImplementation(denied);
+    expect(await within(cache, async () => 'verdict')).toBe('verdict');
+    await expect(within(cache, () => Promise.reject(new Error('own')))).rejects.toThrow('own');
+    expect(stderr).toHaveBeenCalledWith(expect.stringMatching(/could not remove .*denied/));
+  });
+
+  test('an entry that vanishes is no failure, and the others still go', async () => {
+    const { cache, left } = filledCache();
+    const stderr = warnings();
+    const rename = fs.renameSync;
+    vi.spyOn(fs, 'renameSync').mockImplementation((from, to) => {
+      if (String(from).endsWith('run-killed')) fs.rmSync(from, { recursive: true });
+      rename(from, to);
+    });
+    await usingCache(cache, 0, async () => {});
+    expect(left()).toEqual(['kernels/my-own']);
+    expect(stderr).not.toHaveBeenCalled();
+  });
+
+  test('a cache that is deleted under a run does not undo its result', async () => {
+    const { cache } = filledCache();
+    const stderr = warnings();
+    const work = async () => (fs.rmSync(cache, { recursive: true }), 'verdict');
+    expect(await usingCache(cache, 0, work)).toBe('verdict');
+    expect(stderr).toHaveBeenCalledWith(expect.stringContaining('could not trim the cache'));
+  });
+});
 
 test('a warning that has only moved is not new', () => {
   const before = splitWarnings(
