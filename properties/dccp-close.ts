@@ -4,6 +4,8 @@ import { ENDS, type Event, isClosing, isReset } from '../models/dccp-close/vocab
 import {
   NOTHING_SEEN,
   acceptedBy,
+  holdsTimewait,
+  isOver,
   remember,
   resultOf,
   sentBy,
@@ -101,15 +103,12 @@ export default [
       ) {
         return 'the server sends Close, which leaves TIMEWAIT to itself';
       }
-      if (
-        event.type !== 'finish' ||
-        observations.some(({ type }) => type === 'sent' || type === 'stuck')
-      )
-        return;
+      if (!isOver({ event, observations })) return;
       for (const end of ENDS) {
-        const holds = observations.some((each) => each.type === 'timewait' && each.at === end);
-        const { reset, abandoned } = earlier[end];
-        if (abandoned || holds === (reset === 'received')) continue;
+        const holds = holdsTimewait(observations, end);
+        const { reset, answered } = earlier[end];
+        // timewait-outlives-the-application judges an end that was answered after its close().
+        if (answered || holds === (reset === 'received')) continue;
         return holds
           ? `the ${end} holds TIMEWAIT, and received no Reset`
           : `the ${end} received the Reset, and holds no TIMEWAIT`;
@@ -169,6 +168,40 @@ export default [
         if (sent && isClosing(sent) !== repeats < retries)
           return `the ${end} sends ${sent} after ${repeats} of ${retries} repeats`;
       }
+    },
+  ),
+
+  // Linux violates these two: close() frees a socket in CLOSING at once. They stand apart from the
+  // rules on repeats and TIMEWAIT above, where an old violation would hide a new one.
+  always(
+    'repeats-outlive-the-application',
+    'An unanswered Close is repeated even if the application calls close() meanwhile (RFC 4340, 8.3).',
+    ({ earlier, event, observations, parameters: { retries } }) => {
+      const end = ENDS.find((each) => {
+        const { abandoned, answered, reset, repeats } = earlier[each];
+        return abandoned && !answered && !reset && repeats < retries;
+      });
+      return (
+        isOver({ event, observations }) &&
+        end &&
+        `the ${end} does not repeat its unanswered ${earlier[end].said} after close()`
+      );
+    },
+  ),
+
+  always(
+    'timewait-outlives-the-application',
+    'On a faultless wire, an end whose Close is answered after its close() holds TIMEWAIT (RFC 4340, 8.3).',
+    ({ earlier, event, observations }) => {
+      const end = ENDS.find((each) => earlier[each].answered && !holdsTimewait(observations, each));
+      // With faults, one step can deliver different packets to two kernels. Then either may meet
+      // this old defect alone, and a patch would be blamed for it.
+      return (
+        earlier.smooth &&
+        isOver({ event, observations }) &&
+        end &&
+        `the ${end} received the Reset after close(), and holds no TIMEWAIT`
+      );
     },
   ),
 

@@ -218,6 +218,7 @@ export default defineModel({
     skipsAbortWhenClosed: ['net/dccp/proto.c:dccp_close'],
     retransmit: ['net/dccp/timer.c:dccp_retransmit_timer', 'net/dccp/timer.c:dccp_write_timeout'],
   },
+  knownViolations: ['repeats-outlive-the-application', 'timewait-outlives-the-application'],
   describeEvent,
   describeObservation,
 });

@@ -20,5 +20,12 @@ export default definePatch(dccpClose, {
       }),
     },
   }),
-  expect: { fixed: ['data-before-a-close-can-be-read', 'a-close-is-repeated-until-answered'] },
+  expect: {
+    fixed: [
+      'data-before-a-close-can-be-read',
+      'a-close-is-repeated-until-answered',
+      // Only if close() comes before recv(): close() then sends the Close, and awaits the Reset.
+      'timewait-outlives-the-application',
+    ],
+  },
 });

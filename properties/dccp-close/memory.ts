@@ -22,6 +22,8 @@ export interface EndSeen {
   readonly closed: boolean;
   /** Its application closed it after its Close had gone out, which frees the socket at once. */
   readonly abandoned: boolean;
+  /** A Reset has arrived since then. */
+  readonly answered: boolean;
 }
 
 export interface Seen {
@@ -43,6 +45,7 @@ const FRESH: EndSeen = {
   aborted: false,
   closed: false,
   abandoned: false,
+  answered: false,
 };
 
 export const NOTHING_SEEN: Seen = {
@@ -75,6 +78,13 @@ export function acceptedBy(observations: readonly Observation[], end: End): stri
     : undefined;
 }
 
+/** Whether this step shows that both sockets have gone, so that nothing more will be sent. */
+export const isOver = ({ event, observations }: Step<Event, Observation>): boolean =>
+  event.type === 'finish' && !observations.some(({ type }) => type === 'stuck' || type === 'sent');
+
+export const holdsTimewait = (observations: readonly Observation[], end: End): boolean =>
+  observations.some((each) => each.type === 'timewait' && each.at === end);
+
 export const stands = ({ heard, said, reset, closed }: EndSeen): boolean =>
   !heard && !said && !reset && !closed;
 
@@ -86,6 +96,8 @@ function follow(
 ): EndSeen {
   const now = { ...was };
   const packet = was.reset || was.abandoned ? undefined : acceptedBy(observations, end);
+  if (was.abandoned && !was.reset && isReset(acceptedBy(observations, end) ?? ''))
+    now.answered = true;
   if (packet === 'Data' && stands(was)) now.unread++;
   if (packet === 'Close' || packet === 'CloseReq') now.heard ??= packet;
   if (packet && isReset(packet))
@@ -123,10 +135,7 @@ export function remember(
 ): Seen {
   const { event, observations } = step;
   if (event.type === 'open') return { ...seen, serverTimewait: event.serverTimewait };
-  const over =
-    event.type === 'deliverToNewSocket' ||
-    (event.type === 'finish' &&
-      !observations.some(({ type }) => type === 'stuck' || type === 'sent'));
+  const over = event.type === 'deliverToNewSocket' || isOver(step);
   if (over) return { ...NOTHING_SEEN, over };
   const sent = observations.filter(({ type }) => type === 'sent').length;
   return {

@@ -13,7 +13,7 @@ test('the state and transition counts of every model, at its default size', asyn
       "accept-backlog: 1105 states, 7137 transitions",
       "bind-conflict: 11891 states, 69132 transitions",
       "ccid3-nofeedback: 22 states, 42 transitions",
-      "dccp-close: 8774 states, 19878 transitions",
+      "dccp-close: 8827 states, 19939 transitions",
       "dccp-partopen: 13 states, 72 transitions",
       "defer-accept: 3785 states, 8263 transitions",
       "feature-list: 366 states, 5723 transitions",
