@@ -16,6 +16,18 @@ export interface Observation {
 /** The type of observation by which a model says that the kernel's log gets a WARN here. */
 export const WARNS = 'warns';
 
+export const ASIDE = '(aside)';
+
+/** What a kernel showed beyond the model's terms, such as a repeated packet. It is compared, not judged. */
+export interface Aside {
+  readonly type: typeof ASIDE;
+  readonly text: string;
+  /** Set if it says why the step could not be taken. */
+  readonly notTaken?: true;
+}
+
+export const aside = (text: string): Aside => ({ type: ASIDE, text });
+
 export type EventOf<M extends AnyStateMachine> = EventFromLogic<M>;
 export type ObservationOf<M extends AnyStateMachine> = EmittedFrom<M>;
 
@@ -29,7 +41,10 @@ export interface Model<M extends AnyStateMachine = AnyStateMachine> {
   events(parameters: InputFrom<M>): readonly EventOf<M>[];
   /** Traces at the size of the walks that a kernel always runs: too large to tour, too rare to meet. */
   scenarios?(parameters: InputFrom<M>): readonly (readonly EventOf<M>[])[];
-  /** For each guard or action, the kernel code that it stands for, as `path:function`. */
+  /**
+   * For each guard or action, the kernel code that it stands for, as `path:function`. Code that
+   * has moved between releases is `path:old|new`.
+   */
   readonly kernel?: Readonly<Record<string, readonly string[]>>;
   /** Types of observation that no program could see. They feed measures, on models alone. */
   readonly innerObservations?: readonly string[];
@@ -37,13 +52,16 @@ export interface Model<M extends AnyStateMachine = AnyStateMachine> {
   readonly interchangeable?: readonly string[];
   /** Properties that today's kernel is known to violate. */
   readonly knownViolations?: readonly string[];
-  /** A probe takes any event and predicts nothing. It serves only to compare two kernels. */
+  /** @deprecated It has no effect. */
   readonly isProbe?: boolean;
   /** One line in the manner of strace. */
   describeEvent?(event: EventOf<M>): string;
   /** One line in the manner of strace or tcpdump. */
   describeObservation?(observation: ObservationOf<M>): string;
 }
+
+/** The events that traces are made of, and the words for them and for what is seen. */
+export type Vocabulary = Pick<Model, 'name' | 'events' | 'innerObservations' | 'describeEvent' | 'describeObservation'>;
 
 export function defineModel<M extends AnyStateMachine>(model: Model<M>): Model<M> {
   if (!/^[a-z0-9][a-z0-9-]*$/.test(model.name)) {
@@ -65,22 +83,30 @@ export interface KernelFunction {
   readonly name: string;
 }
 
-export function citedFunctions(model: Model): KernelFunction[] {
-  return [...new Set(Object.values(model.kernel ?? {}).flat())].map((citation) => {
-    const [path = '', name = ''] = citation.split(':');
-    return { path, name };
-  });
+/** The functions of one citation, of which a tree needs only one. */
+export function functionsIn(citation: string): KernelFunction[] {
+  const [path = '', names = ''] = citation.split(':');
+  return names.split('|').map((name) => ({ path, name }));
 }
 
-export function describeEvent(model: Model, event: ModelEvent): string {
+export function citations(model: Model): string[] {
+  return [...new Set(Object.values(model.kernel ?? {}).flat())];
+}
+
+export function citedFunctions(model: Model): KernelFunction[] {
+  return citations(model).flatMap(functionsIn);
+}
+
+export function describeEvent(model: Vocabulary, event: ModelEvent): string {
   return model.describeEvent?.(event) ?? describeData(event);
 }
 
-export function describeObservation(model: Model, observation: Observation): string {
+export function describeObservation(model: Vocabulary, observation: Observation): string {
+  if (observation.type === ASIDE) return (observation as Aside).text;
   return model.describeObservation?.(observation) ?? describeData(observation);
 }
 
-export function visibleObservations(model: Model, all: readonly Observation[]): Observation[] {
+export function visibleObservations(model: Vocabulary, all: readonly Observation[]): Observation[] {
   return all.filter(({ type }) => type !== WARNS && !model.innerObservations?.includes(type));
 }
 

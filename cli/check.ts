@@ -10,7 +10,7 @@ import {
   expectationsReport,
 } from '../review/expectations.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
-import { functionsLacking, mistakesInSearch } from '../review/mistakes.ts';
+import { functionsLacking, mistakesInSearch, protocolGone } from '../review/mistakes.ts';
 import { runTasks } from '../review/pool.ts';
 import { EXIT } from '../review/result.ts';
 import { shareOf } from '../review/shards.ts';
@@ -36,8 +36,12 @@ export async function run(references: string[], flags: Flags): Promise<number> {
     ),
   ];
   const distinct = [...new Map(mistakes.map((each) => [JSON.stringify(each), each])).values()];
+  const results = report.results.map((result) => ({
+    ...result,
+    gone: tree && protocolGone(catalogue.entry(result.model).model, tree),
+  }));
   return writeCheck(
-    { ...report, ok: report.ok && mistakes.length === 0, mistakes: distinct },
+    { ...report, results, ok: report.ok && mistakes.length === 0, mistakes: distinct },
     flags,
   );
 }

@@ -52,6 +52,8 @@ async function compareAll(catalogue: Catalogue, flags: Flags): Promise<number> {
   if (flags.saveTraces ?? flags.baseline ?? !['text', 'json'].includes(flags.format)) {
     throw new UsageError('Name one patch for that: the overview of all is only text or JSON.');
   }
+  if (flags.expect)
+    throw new UsageError('Name one patch for --expect: the overview has no verdict.');
   const ids = catalogue.patches.map(({ id }) => id);
   const tasks = shareOf(ids, flags.shard).map((patch) => ({ patch, variants: [], files: [] }));
   const done = await runTasks(tasks, optionsFrom(flags, catalogue.models));

@@ -2,6 +2,7 @@ import { InvalidArgumentError, Option } from 'commander';
 import { RUNNERS } from '../kernel/profile.ts';
 import { COMPILER_VARIABLE } from '../kernel/tools.ts';
 import type { Options } from '../review/options.ts';
+import { VERDICTS, type Verdict } from '../review/result.ts';
 
 /** Every option of every command, as commander hands them over. */
 export interface Flags extends Omit<Options, 'settings' | 'reproducers' | 'onProgress'> {
@@ -22,6 +23,9 @@ export interface Flags extends Omit<Options, 'settings' | 'reproducers' | 'onPro
   readonly saveTraces?: string;
   readonly model?: readonly string[];
   readonly finding?: number;
+  readonly difference?: number;
+  readonly expect?: readonly Verdict[];
+  readonly verbose?: boolean;
   readonly variant?: readonly string[];
   readonly patch?: readonly string[];
 }
@@ -51,6 +55,12 @@ function setting(text: string, earlier: Flags['set']): Flags['set'] {
   const [, name, value] = /^([\w-]+)=(-?\d+)$/.exec(text) ?? [];
   if (name === undefined) throw new InvalidArgumentError('Write it as name=number.');
   return { ...earlier, [name]: Number(value) };
+}
+
+function verdicts(text: string, earlier: readonly Verdict[] = []): Verdict[] {
+  const named = text.split(',').map((name) => VERDICTS.find((each) => each === name.trim()));
+  if (named.every((each) => each !== undefined)) return [...earlier, ...named];
+  throw new InvalidArgumentError(`Give one or more of ${VERDICTS.join(', ')}.`);
 }
 
 export function repeatable(flags: string, description: string): Option {
@@ -136,10 +146,14 @@ export function allowBuildChangesFlag(): Option {
 export function resultFlags(): Option[] {
   return [
     ...outputFlags(RESULT_FORMATS),
+    new Option('--verbose', 'also show old violations, bounds and every observation'),
+    new Option('--expect <verdicts>', 'exit 1, not 0, on any verdict but these (a,b)').argParser(
+      verdicts,
+    ),
     new Option('--url <url>', 'for b4 and patchwork: where the full report will be'),
     new Option('--baseline <file>', 'accepted findings, which then do not fail'),
     new Option('--accept <reason>', "add this run's broken findings to the baseline"),
-    new Option('--save-traces <dir>', "write each finding's trace here, for replay"),
+    new Option('--save-traces <dir>', 'write each finding and difference here, for replay'),
   ];
 }
 
@@ -148,6 +162,9 @@ export function findingFlags(): Option[] {
     repeatable('--model <name>', 'with --tree: run only this model or probe'),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),
-    new Option('--reproducers <dir>', 'with --tree: write each finding here as a C selftest'),
+    new Option(
+      '--reproducers <dir>',
+      'with --tree: write each finding and difference as a C selftest',
+    ),
   ];
 }

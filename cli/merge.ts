@@ -17,9 +17,9 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const { kind, report, missing } = mergeDocuments(files);
   if (kind === 'result')
     return writeResult(report, flags, [], flags.patch ? await readPatches(flags.patch) : []);
-  if (!TEST_FORMATS.includes(flags.format) || flags.baseline) {
+  if (!TEST_FORMATS.includes(flags.format) || flags.baseline || flags.expect) {
     throw new UsageError(
-      'That format, and a baseline, are for the result of one review or comparison.',
+      'That format, a baseline and --expect are for the result of one review or comparison.',
     );
   }
   const gap = missing ? { verdict: 'incomplete', incomplete: [missing] } : {};

@@ -23,19 +23,19 @@ export async function renderResult(
     case 'json':
       return json(result);
     case 'markdown':
-      return markdown(result);
+      return markdown(result, flags.verbose);
     case 'b4':
-      return b4Check(result, flags.url);
+      return b4Check(result, flags.url, flags.verbose);
     case 'patchwork':
       return patchworkCheck(result, flags.url);
     case 'mail':
-      return renderMail(result, patches, await loadCatalogue());
+      return renderMail(result, patches, await loadCatalogue(), flags);
     case 'html':
-      return renderHtml(result, patches, await loadCatalogue());
+      return renderHtml(result, patches, await loadCatalogue(), flags);
     default:
       return (
-        casesIn(flags.format, result.title, () => resultCases(result)) ??
-        resultText(result, paintFor(flags), replays)
+        casesIn(flags.format, result.title, () => resultCases(result, flags.verbose)) ??
+        resultText(result, paintFor(flags), replays, flags.verbose)
       );
   }
 }
@@ -44,12 +44,13 @@ async function renderMail(
   result: Result,
   patches: readonly MailPatch[],
   catalogue: Catalogue,
+  { verbose }: Flags,
 ): Promise<string> {
   const [{ mailReply }, { isDeliverable, recipientsOf }] = await Promise.all([
     import('../report/mail.ts'),
     import('../report/mail-headers.ts'),
   ]);
-  const { text, patch } = mailReply(result, patches, catalogue.models, gitIdentity());
+  const { text, patch } = mailReply(result, patches, catalogue.models, gitIdentity(), verbose);
   const { to = [], cc = [] } = patch ? recipientsOf(patch) : {};
   const lost = [...to, ...cc].filter((each) => !isDeliverable(each)).length;
   if (lost > 0)
@@ -69,6 +70,7 @@ async function renderHtml(
   result: Result,
   patches: readonly MailPatch[],
   catalogue: Catalogue,
+  { verbose }: Flags,
 ): Promise<string> {
   const [{ htmlPage }, { placedHunks }, { chartOf }] = await Promise.all([
     import('../report/html/page.ts'),
@@ -84,12 +86,16 @@ async function renderHtml(
       before,
       after,
     );
-  return htmlPage(result, {
-    hunks: placedHunks(patches, result),
-    variantSource,
-    chartOf(witness) {
-      const model = catalogue.models.find(({ name }) => name === witness.model);
-      return model && chartOf(after ?? currentVariant(model), witness);
+  return htmlPage(
+    result,
+    {
+      hunks: placedHunks(patches, result),
+      variantSource,
+      chartOf(witness) {
+        const model = catalogue.models.find(({ name }) => name === witness.model);
+        return model && chartOf(after ?? currentVariant(model), witness);
+      },
     },
-  });
+    verbose,
+  );
 }

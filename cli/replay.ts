@@ -25,7 +25,12 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
   if (flags.patch && tree === undefined)
     throw new UsageError('--patch needs a --tree to apply to.');
   if (flags.reproducer && tree === undefined) throw new UsageError(REPRODUCER_NEEDS_TREE);
-  const saved = parseSavedTrace(await readText(path), nameOf(path), flags.finding);
+  const saved = parseSavedTrace(
+    await readText(path),
+    nameOf(path),
+    flags.finding,
+    flags.difference,
+  );
   const catalogue = await loadCatalogue();
   const entry = catalogue.runnable(saved.model);
   if (entry.model.isProbe && (tree === undefined || flags.variant))
@@ -62,6 +67,6 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
             );
           },
         );
-  writeReport(report, replayText, flags);
+  writeReport(report, (_, paint) => replayText(report, paint, flags.verbose), flags);
   return report.ok ? EXIT.ok : EXIT.failed;
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { MailPatch } from '../mail/read.ts';
 import { json } from '../report/json.ts';
 import type { Baseline } from '../review/baseline.ts';
+import { claimsOf, judgeClaims } from '../review/claims.ts';
 import { loadCatalogue } from '../review/load-catalogue.ts';
 import { type KernelFinding, type Result, exitCodeFor } from '../review/result.ts';
 import { readText, replaceText, shellWord, writeText } from './files.ts';
@@ -11,8 +12,23 @@ import { shardOf } from './options.ts';
 import { write } from './output.ts';
 import { renderResult } from './render-result.ts';
 
-const fileName = ({ model, property, change }: KernelFinding, suffix: string): string =>
-  `${model}.${property}.${change}`.replaceAll(/[^\w.-]/g, '_') + suffix;
+type Shown = KernelFinding | Result['differences'][number];
+
+/** Each finding and difference, with the path of its file in `folder`. */
+function filesIn(folder: string | undefined, result: Result, suffix: string): [Shown, string][] {
+  if (!folder) return [];
+  const uses = new Map<string, number>();
+  return [...result.findings, ...result.differences].map((each: Shown) => {
+    const what = 'property' in each ? `${each.property}.${each.change}` : 'changed';
+    const name = `${each.model}.${what}`.replaceAll(/[^\w.-]/g, '_');
+    const use = (uses.get(name) ?? 0) + 1;
+    uses.set(name, use);
+    return [each, join(folder, `${name}${use > 1 ? `.${use}` : ''}${suffix}`)];
+  });
+}
+
+const lean = <Each extends Shown>(all: readonly Each[]): Each[] =>
+  all.map((each) => ({ ...each, reproducer: undefined }));
 
 /** `replayFlags` make `replay` run on the same subjects. Returns the exit code. */
 export async function writeResult(
@@ -21,35 +37,34 @@ export async function writeResult(
   replayFlags: readonly string[] = [],
   patches: readonly MailPatch[] = [],
 ): Promise<number> {
-  const lean = (findings: Result['findings']): KernelFinding[] =>
-    findings.map((finding) => ({ ...finding, reproducer: undefined }));
-  const series = found.series?.map((step) => ({ ...step, findings: lean(step.findings) }));
+  const claims = judgeClaims(found.claims ?? claimsOf(patches), found, flags.shard !== undefined);
   const result = await againstBaseline(
-    { ...found, findings: lean(found.findings), series, ...(await asShard(found, patches, flags)) },
+    {
+      ...found,
+      findings: lean(found.findings),
+      differences: lean(found.differences),
+      series: found.series?.map((step) => ({ ...step, findings: lean(step.findings) })),
+      claims: claims.length > 0 ? claims : undefined,
+      expected: flags.expect ?? found.expected,
+      ...(await asShard(found, patches, flags)),
+    },
     flags,
   );
-  const { saveTraces, reproducers } = flags;
-  const traces = new Map(
-    saveTraces
-      ? result.findings.map((finding) => [
-          finding,
-          join(saveTraces, fileName(finding, '.trace.json')),
-        ])
-      : [],
-  );
+  const traces = filesIn(flags.saveTraces, result, '.trace.json');
   const command = (path: string): string =>
     ['patchwitness', 'replay', path, ...replayFlags].map(shellWord).join(' ');
-  const replays = new Map([...traces].map(([finding, path]) => [finding, command(path)]));
+  const replays = new Map(traces.map(([each, path]) => [each, command(path)]));
   write(await renderResult(result, flags, patches, replays), flags);
-  for (const [{ model, property, parameters, trace, loop, rounds }, path] of traces) {
+  for (const [each, path] of traces) {
+    const { model, parameters, trace, loop, rounds } = each;
+    const property = 'property' in each ? each.property : undefined;
     writeText(
       path,
       json({ model, property, variants: result.variants, parameters, trace, loop, rounds }),
     );
   }
-  for (const finding of found.findings) {
-    if (reproducers && finding.reproducer)
-      writeText(join(reproducers, fileName(finding, '.c')), finding.reproducer);
+  for (const [{ reproducer }, path] of filesIn(flags.reproducers, found, '.c')) {
+    if (reproducer) writeText(path, reproducer);
   }
   return exitCodeFor(result);
 }

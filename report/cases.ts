@@ -1,7 +1,8 @@
 import type { ConformReport } from '../review/conformance.ts';
 import type { CheckReport } from '../review/expectations.ts';
 import type { Result } from '../review/result.ts';
-import { facts, findingName, headline, standing } from './summary.ts';
+import { lead } from './lead.ts';
+import { facts, findingName, foldedLine, headline, shownDifferences, standing } from './summary.ts';
 import { findingLines, traceLines } from './trace-text.ts';
 
 /** A report as a test runner would put it, for KTAP and JUnit. */
@@ -13,14 +14,14 @@ export interface Case {
   readonly detail: readonly string[];
 }
 
-export function resultCases(result: Result): Case[] {
+export function resultCases(result: Result, verbose = false): Case[] {
   const ofFindings = result.findings.map((finding): Case => {
     const { change, accepted, complaint } = finding;
     return {
       name: `${findingName(finding)} is ${change}`,
       status: change === 'fixed' ? 'pass' : change === 'broken' && !accepted ? 'fail' : 'known',
       message: accepted ? `accepted: ${accepted}` : complaint,
-      detail: change === 'still-violated' ? [] : findingLines(finding),
+      detail: change === 'still-violated' ? [] : findingLines(finding, { verbose }),
     };
   });
   const verdict: Case = {
@@ -29,8 +30,16 @@ export function resultCases(result: Result): Case[] {
     message: headline(result),
     detail: [
       `patch: ${result.title}`,
+      ...lead(result),
       ...(result.log?.split('\n').map((line) => `log: ${line}`) ?? []),
-      ...facts(result).flatMap(([label, items]) => items.map((item) => `${label}: ${item}`)),
+      ...shownDifferences(result, verbose).flatMap((difference) => [
+        `changed: ${difference.model}`,
+        ...traceLines(difference, { verbose }),
+      ]),
+      ...facts(result, verbose).flatMap(([label, items]) =>
+        items.map((item) => `${label}: ${item}`),
+      ),
+      ...foldedLine(result, verbose),
     ],
   };
   return [...ofFindings, verdict];
@@ -43,7 +52,11 @@ export function checkCases(report: CheckReport): Case[] {
     message,
     detail: [],
   }));
-  return [...checkedCases(report), ...mistakes];
+  const gone = new Map(report.results.map(({ model, gone }) => [model, gone]));
+  const skips = [...gone].flatMap(([model, message]): Case[] =>
+    message ? [{ name: `${model}: cited functions`, status: 'skip', message, detail: [] }] : [],
+  );
+  return [...checkedCases(report), ...skips, ...mistakes];
 }
 
 function checkedCases({ results, expectations }: CheckReport): Case[] {
@@ -61,7 +74,7 @@ function checkedCases({ results, expectations }: CheckReport): Case[] {
       name: `${model}@${variant}: ${property.name}`,
       status: ({ holds: 'pass', violated: 'fail', unknown: 'skip' } as const)[property.status],
       message: property.complaint ?? incomplete ?? '',
-      detail: traceLines(property),
+      detail: traceLines(property, { verbose: true }),
     })),
   );
 }
@@ -79,7 +92,9 @@ export function conformCases({ models, skipped }: ConformReport): Case[] {
       message: [`${transitionsCovered} of ${transitions} transitions covered`, ...incomplete].join(
         '; ',
       ),
-      detail: mismatches.flatMap((mismatch) => traceLines(mismatch, ['model', 'kernel'])),
+      detail: mismatches.flatMap((mismatch) =>
+        traceLines(mismatch, { sides: ['model', 'kernel'] }),
+      ),
     })),
     ...skipped.map(({ model, reason }): Case => ({
       name: model,

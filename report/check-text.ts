@@ -10,13 +10,20 @@ export function checkText(
   paint: Paint,
 ): string {
   const toMend = mistakes.map(({ place, message }) => [`${place}:`, ...hanging('  ', message)]);
+  const gone = new Set(results.flatMap((each) => (each.gone ? `${each.model}: ${each.gone}` : [])));
+  const notes = [...gone].flatMap((note) => hanging('note  ', note));
   if (!expectations)
-    return paragraphs([...results.flatMap((result) => variantText(result, paint)), ...toMend]);
+    return paragraphs([
+      ...results.flatMap((result) => variantText(result, paint)),
+      notes,
+      ...toMend,
+    ]);
   const states = results.reduce((sum, result) => sum + result.states, 0);
   const met = expectations.filter(({ status }) => status === 'met').length;
   const total = `${met} of ${count(expectations.length, 'expectation')} met; ${count(states, 'state')} in ${count(results.length, 'variant')}`;
   return paragraphs([
     expectations.flatMap((expectation) => expectationText(expectation, paint)),
+    notes,
     ...toMend,
     painted(paint, hanging(ok ? 'ok  ' : 'FAILED  ', total)),
   ]);
@@ -56,7 +63,7 @@ function violationText(property: PropertyResult, paint: Paint): string[][] {
   const origin = seed === undefined ? '' : `  (found by a random walk, seed ${seed})`;
   return [
     painted(paint, hanging('violated  ', `${name}${origin}\n${statement}`)),
-    traceLines(property),
+    traceLines(property, { verbose: true }),
     hanging('     ', complaint),
   ];
 }

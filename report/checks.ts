@@ -1,4 +1,5 @@
 import type { Result } from '../review/result.ts';
+import { lead } from './lead.ts';
 import { noPaint } from './paint.ts';
 import { oneLine } from './plain.ts';
 import { resultText } from './result-text.ts';
@@ -8,18 +9,32 @@ import { headline, standing } from './summary.ts';
 
 const TOOL = 'patchwitness';
 
-function summary(result: Result): string {
-  const characters = [...oneLine(headline(result))];
-  return characters.length > 250 ? `${characters.slice(0, 247).join('')}...` : characters.join('');
+const MAX_SUMMARY = 250;
+
+function cut(text: string, length: number): string {
+  const characters = [...oneLine(text)];
+  return characters.length > length
+    ? `${characters.slice(0, length - 3).join('')}...`
+    : characters.join('');
 }
 
-export function b4Check(result: Result, url?: string): string {
+/** A long list of findings gives way to the first lines, which may be why the check fails. */
+function summary(result: Result): string {
+  const rest = lead(result).join(' ');
+  const start = cut(
+    `${headline(result).replace(/\.$/, '')}.`,
+    Math.max(MAX_SUMMARY - rest.length - 1, 40),
+  );
+  return cut(`${start} ${rest}`, MAX_SUMMARY);
+}
+
+export function b4Check(result: Result, url?: string, verbose = false): string {
   const check = {
     tool: TOOL,
     status: standing(result),
     summary: summary(result),
     url,
-    details: resultText(result, noPaint),
+    details: resultText(result, noPaint, undefined, verbose),
   };
   return `${JSON.stringify([check], null, 2)}\n`;
 }

@@ -36,7 +36,7 @@ function modelText(result: Conformance, paint: Paint): string[][] {
   return [
     painted(paint, hanging(status.padEnd(12), summary)),
     ...mismatches.map((mismatch) => [
-      ...traceLines(mismatch, ['model', 'kernel']),
+      ...traceLines(mismatch, { sides: ['model', 'kernel'] }),
       ...(mismatch.crash ? hanging('     ', mismatch.crash.report.join('\n')) : []),
     ]),
   ];

@@ -1,12 +1,22 @@
 import type { Model } from '../checker/model.ts';
 import type { Mailbox, MailPatch } from '../mail/read.ts';
 import { type PlacedHunk, hunkFor, placedHunks } from '../review/blame.ts';
+import { FIXES_TAG } from '../review/claims.ts';
 import type { KernelFinding, Result } from '../review/result.ts';
+import { lead } from './lead.ts';
 import { replyHeaders } from './mail-headers.ts';
 import { evidencePhrase } from './phrases.ts';
 import { hanging, oneLine, paragraphs, printable } from './plain.ts';
-import { bareDifferences, facts, findingName, findingsThat, headline } from './summary.ts';
-import { findingLines, traceLines } from './trace-text.ts';
+import {
+  facts,
+  findingName,
+  findingsThat,
+  foldedLine,
+  headline,
+  oldViolations,
+  shownDifferences,
+} from './summary.ts';
+import { type TraceStyle, findingLines, traceLines } from './trace-text.ts';
 
 const COLUMNS = 72;
 const MAX_QUOTED_LINES = 80;
@@ -31,6 +41,7 @@ export function mailReply(
   patches: readonly MailPatch[],
   models: readonly Model[],
   sender?: Mailbox,
+  verbose = false,
 ): Reply {
   const hunks = placedHunks(patches, result);
   const byHunk = new Map<PlacedHunk | undefined, KernelFinding[]>();
@@ -48,11 +59,14 @@ export function mailReply(
   );
   const patch =
     patches[(culprit?.index ?? 0) - 1] ?? [...byHunk.keys()].find(Boolean)?.patch ?? patches[0];
-  const old = findingsThat(result, 'still-violated');
+  const old = oldViolations(result, verbose);
+  const style = { columns: COLUMNS, verbose };
+  const explained = (finding: KernelFinding): string[][] => findingProse(finding, style);
   const body = paragraphs(
     [
       prose(`Verdict: ${oneLine(headline(result))}${/[.]$/.test(headline(result)) ? '' : '.'}`),
       result.reason && !headline(result).includes(result.reason) ? prose(result.reason) : [],
+      lead(result).flatMap(prose),
       printable(result.log ?? '')
         .split('\n')
         .filter(Boolean)
@@ -62,12 +76,12 @@ export function mailReply(
         const findings = byHunk.get(hunk) ?? [];
         return findings.length === 0
           ? []
-          : [hunk ? quote(hunk, hunk.patch !== patch) : [], ...findings.flatMap(findingProse)];
+          : [hunk ? quote(hunk, hunk.patch !== patch) : [], ...findings.flatMap(explained)];
       }),
-      ...findingsThat(result, 'fixed').flatMap(findingProse),
-      ...bareDifferences(result).flatMap((difference) => [
-        prose(`This changes what ${difference.model} shows, though no property is affected:`),
-        traceLines(difference, undefined, COLUMNS),
+      ...findingsThat(result, 'fixed').flatMap(explained),
+      ...shownDifferences(result, verbose).flatMap((difference) => [
+        prose(`This changes what ${difference.model} shows:`),
+        traceLines(difference, style),
       ]),
       prose(reminders(result, patches)),
       prose(
@@ -75,7 +89,7 @@ export function mailReply(
           ? `Violated with and without the patch, and so not held against it: ${old.map(({ model, property }) => `${model}/${property}`).join(', ')}.`
           : '',
       ),
-      ...closing(result),
+      ...closing(result, verbose),
     ].map((lines) =>
       lines.join('') === ''
         ? []
@@ -102,21 +116,19 @@ function quote({ patch, file, hunk }: PlacedHunk, isOtherPatch: boolean): string
   ];
 }
 
-function findingProse(finding: KernelFinding): string[][] {
+function findingProse(finding: KernelFinding, style: TraceStyle): string[][] {
   const verb = finding.change === 'broken' ? 'breaks' : 'fixes';
   return [
     prose(
       `${verb === 'breaks' ? 'This' : 'The patch'} ${verb} ${findingName(finding)}. ${finding.statement}`,
     ),
-    findingLines(finding, COLUMNS),
+    findingLines(finding, style),
   ];
 }
 
 function reminders(result: Result, patches: readonly MailPatch[]): string {
   if (findingsThat(result, 'fixed').length === 0 || patches.length === 0) return '';
-  const hasTag = patches.some(({ commitMessage }) =>
-    /^\s*Fixes:\s+[0-9a-f]{8,}/im.test(commitMessage),
-  );
+  const hasTag = patches.some(({ commitMessage }) => FIXES_TAG.test(commitMessage));
   const hasTest = patches.some(({ files }) =>
     files.some(({ path }) => path.startsWith('tools/testing/selftests/')),
   );
@@ -124,8 +136,8 @@ function reminders(result: Result, patches: readonly MailPatch[]): string {
   return lacking.length > 0 ? `It is a fix with ${lacking.join(' and ')}.` : '';
 }
 
-function closing(result: Result): string[][] {
-  const byLabel = new Map(facts(result));
+function closing(result: Result, verbose: boolean): string[][] {
+  const byLabel = new Map(facts(result, verbose));
   const list = (heading: string, ...labels: string[]): string[] => {
     const items = labels.flatMap((label) => byLabel.get(label) ?? []);
     return items.length > 0
@@ -146,6 +158,7 @@ function closing(result: Result): string[][] {
     list('Bounds', 'bounds'),
     list('Not checked', 'not covered', 'skipped', 'unfinished', 'never'),
     list('Notes', 'note'),
+    foldedLine(result, verbose).flatMap((line) => prose(`Running it with ${line}.`)),
     prose('This reply was written by a tool, patchwitness.'),
   ];
 }

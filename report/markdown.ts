@@ -1,6 +1,14 @@
 import type { Result } from '../review/result.ts';
+import { lead } from './lead.ts';
 import { oneLine, paragraphs, printable } from './plain.ts';
-import { bareDifferences, facts, findingName, findingsThat } from './summary.ts';
+import {
+  facts,
+  findingName,
+  findingsThat,
+  foldedLine,
+  oldViolations,
+  shownDifferences,
+} from './summary.ts';
 import { findingLines, traceLines } from './trace-text.ts';
 
 /** Code is the only place where Markdown makes no links, mentions or HTML of a stranger's text. */
@@ -21,28 +29,33 @@ function block(lines: readonly string[]): string[] {
   return lines.length > 0 ? [`${fence}text`, text, fence] : [];
 }
 
-export function markdown(result: Result): string {
+export function markdown(result: Result, verbose = false): string {
   const { verdict, title, reason, log } = result;
-  const old = findingsThat(result, 'still-violated');
+  const old = oldViolations(result, verbose);
   return paragraphs([
     [`## patchwitness: ${verdict}`],
     [`Patch: ${code(title)}`],
-    block([reason, log].filter((text) => text !== undefined)),
+    block([reason, ...lead(result), log].filter((text) => text !== undefined)),
     ...[...findingsThat(result, 'broken'), ...findingsThat(result, 'fixed')].flatMap((finding) => [
       [`### ${finding.change === 'broken' ? 'Broken' : 'Fixed'}: ${code(findingName(finding))}`],
-      block([finding.statement, '', ...findingLines(finding)]),
+      block([finding.statement, '', ...findingLines(finding, { verbose })]),
     ]),
-    ...bareDifferences(result).flatMap((difference) => [
+    ...shownDifferences(result, verbose).flatMap((difference) => [
       [`### Changed: ${code(difference.model)}`],
-      block(traceLines(difference)),
+      block(traceLines(difference, { verbose })),
     ]),
     old.length > 0
       ? [
           `Violated with and without the patch: ${old.map((finding) => code(findingName(finding))).join(', ')}`,
         ]
       : [],
-    ['<details><summary>Evidence, coverage and bounds</summary>'],
-    block(facts(result).flatMap(([label, items]) => items.map((item) => `${label}: ${item}`))),
+    ['<details><summary>Coverage and evidence</summary>'],
+    block([
+      ...facts(result, verbose).flatMap(([label, items]) =>
+        items.map((item) => `${label}: ${item}`),
+      ),
+      ...foldedLine(result, verbose),
+    ]),
     ['</details>'],
   ]);
 }

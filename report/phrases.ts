@@ -51,7 +51,7 @@ export function boundPhrase(bound: Bound): string {
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
     scenarios: count(traces, 'chosen scenario'),
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
-    sample: `a sample of ${count(traces, 'trace')}, since none of its traces enters a changed function`,
+    sample: `${count(traces, 'trace')}: only those that reach the change, and a sample of the rest`,
     'set-aside': `${count(traces, 'trace')} set aside, in which the old kernel died or did not repeat itself`,
     'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
   }[method];

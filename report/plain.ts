@@ -38,3 +38,10 @@ export function paragraphs(groups: readonly (readonly string[])[]): string {
 export function count(number: number, noun: string): string {
   return `${number.toLocaleString('en-US')} ${noun}${number === 1 ? '' : 's'}`;
 }
+
+/** A list whole if it is short, and otherwise its start and a count. */
+export function firstFew(items: readonly string[]): readonly string[] {
+  if (items.length <= 20) return items;
+  const rest = (items.length - 8).toLocaleString('en-US');
+  return [...items.slice(0, 8), `and ${rest} more, which --verbose shows`];
+}

@@ -1,27 +1,45 @@
-import type { Finding } from '../checker/comparison.ts';
-import type { KernelFinding, Result } from '../review/result.ts';
+import type { Witness } from '../checker/witness.ts';
+import type { Result } from '../review/result.ts';
+import { lead } from './lead.ts';
 import { type Paint, painted } from './paint.ts';
 import { hanging, oneLine, paragraphs } from './plain.ts';
-import { bareDifferences, facts, findingName } from './summary.ts';
+import { facts, findingName, foldedLine, oldViolations, shownDifferences } from './summary.ts';
 import { findingLines, traceLines } from './trace-text.ts';
 
-/** The command that replays each finding, for those that were saved. */
-export type Replays = ReadonlyMap<Finding, string>;
+/** The command that replays each finding and difference, for those that were saved. */
+export type Replays = ReadonlyMap<Witness, string>;
 
-export function resultText(result: Result, paint: Paint, replays: Replays = new Map()): string {
+export function resultText(
+  result: Result,
+  paint: Paint,
+  replays: Replays = new Map(),
+  verbose = false,
+): string {
   const { verdict, title, reason, log, findings } = result;
   const news = findings.filter(({ change }) => change !== 'still-violated');
-  const old = findings.filter(({ change }) => change === 'still-violated');
+  // Never wrapped, so that it can be pasted.
+  const replay = (witness: Witness): string[] =>
+    replays.has(witness) ? [`     replay: ${oneLine(replays.get(witness)!)}`] : [];
   return paragraphs([
-    painted(paint, hanging(`${verdict}  `, oneLine(title))),
-    reason ? hanging('  ', reason) : [],
+    [
+      ...painted(paint, hanging(`${verdict}  `, oneLine(title))),
+      ...[...(reason ? [reason] : []), ...lead(result)].flatMap((line) => hanging('  ', line)),
+    ],
     log ? hanging('    ', log) : [],
-    ...news.flatMap((finding) => findingText(finding, paint, replays.get(finding))),
-    ...bareDifferences(result).flatMap((difference) => [
-      painted(paint, hanging('changed  ', `${difference.model}: the observations differ`)),
-      traceLines(difference),
+    ...news.flatMap((finding) => [
+      painted(
+        paint,
+        hanging(`${finding.change}  `, `${findingName(finding)}\n${finding.statement}`),
+      ),
+      findingLines(finding, { verbose }),
+      replay(finding),
     ]),
-    old.flatMap(({ model, property, complaint }) =>
+    ...shownDifferences(result, verbose).flatMap((difference) => [
+      painted(paint, hanging('changed  ', `${difference.model}: the observations differ`)),
+      traceLines(difference, { verbose }),
+      replay(difference),
+    ]),
+    oldViolations(result, verbose).flatMap(({ model, property, complaint }) =>
       painted(
         paint,
         hanging(
@@ -30,17 +48,11 @@ export function resultText(result: Result, paint: Paint, replays: Replays = new 
         ),
       ),
     ),
-    facts(result).flatMap(([label, items]) => labelled(label, items)),
+    [
+      ...facts(result, verbose).flatMap(([label, items]) => labelled(label, items)),
+      ...foldedLine(result, verbose).flatMap((line) => hanging('', line)),
+    ],
   ]);
-}
-
-function findingText(finding: KernelFinding, paint: Paint, replay: string | undefined): string[][] {
-  return [
-    painted(paint, hanging(`${finding.change}  `, `${findingName(finding)}\n${finding.statement}`)),
-    findingLines(finding),
-    // Never wrapped, so that it can be pasted.
-    replay ? [`     replay: ${oneLine(replay)}`] : [],
-  ];
 }
 
 export function labelled(label: string, items: readonly string[]): string[] {

@@ -2,6 +2,7 @@ import type { Change } from '../checker/comparison.ts';
 import { EXIT, type KernelFinding, type Result, exitCodeFor } from '../review/result.ts';
 import { coveragePhrases } from './coverage-text.ts';
 import { boundPhrase, evidencePhrase, measurePhrase } from './phrases.ts';
+import { count, firstFew } from './plain.ts';
 
 export function findingsThat({ findings }: Result, change: Change): KernelFinding[] {
   return findings.filter((finding) => finding.change === change);
@@ -39,9 +40,19 @@ export function standing(result: Result): 'pass' | 'warn' | 'fail' {
   return code === EXIT.ok ? 'pass' : 'warn';
 }
 
-/** All that a report says besides its findings, under labels. Empty ones are left out. */
-export function facts(result: Result): [label: string, items: readonly string[]][] {
-  const { series = [], coverage, warnings = [], skipped = [], seconds } = result;
+/**
+ * What a report says besides its findings, under labels. Empty ones are left out, and so, unless
+ * `verbose`, is what does not concern this patch.
+ */
+export function facts(
+  result: Result,
+  verbose = false,
+): [label: string, items: readonly string[]][] {
+  const { series = [], coverage, warnings = [], seconds } = result;
+  const few = verbose ? (items: readonly string[]) => items : firstFew;
+  const times = Object.entries(seconds ?? {}).map(([phase, time]) => `${phase} ${time} s`);
+  const moved = result.measures.filter(({ before, after }) => before !== after);
+  const skipped = verbose || nothingRan(result) ? (result.skipped ?? []) : [];
   const all: ReturnType<typeof facts> = [
     [
       'series',
@@ -49,33 +60,51 @@ export function facts(result: Result): [label: string, items: readonly string[]]
         ({ index, subject, verdict }) => `${index}/${series.length} ${verdict}: ${subject}`,
       ),
     ],
-    ['not covered', coverage?.gaps ?? []],
-    ['coverage', coverage ? coveragePhrases(coverage) : []],
-    ['new warning', warnings],
+    ['not covered', few(coverage?.gaps ?? [])],
+    ['coverage', few(coverage && !coverage.sameCode ? coveragePhrases(coverage) : [])],
+    ['new warning', few(warnings)],
     ['skipped', skipped.map(({ model, reason }) => `${model}: ${reason}`)],
-    ['measures', result.measures.map(measurePhrase)],
+    ['measures', (verbose ? result.measures : moved).map(measurePhrase)],
     ['evidence', [evidencePhrase(result)]],
-    ['bounds', result.bounds.map(boundPhrase)],
-    ['unfinished', result.incomplete],
-    [
-      'time',
-      seconds
-        ? [
-            Object.entries(seconds)
-              .map(([phase, time]) => `${phase} ${time} s`)
-              .join(', '),
-          ]
-        : [],
-    ],
-    ['note', result.notes],
+    ['bounds', verbose ? result.bounds.map(boundPhrase) : []],
+    ['unfinished', few(result.incomplete)],
+    ['time', verbose && seconds ? [times.join(', ')] : []],
+    ['note', few(result.notes)],
   ];
   return all.filter(([, items]) => items.length > 0);
 }
 
-/** Differences in models that have no finding to show them. */
-export function bareDifferences({ differences, findings }: Result): Result['differences'] {
+/** Then the reasons for skipping each model are the answer. */
+const nothingRan = ({ evidence }: Result): boolean => evidence === 'none';
+
+/** The one line that stands for all that only `--verbose` shows, if there is any. */
+export function foldedLine(result: Result, verbose = false): string[] {
+  const some = (items: readonly unknown[], noun: string): string | false =>
+    items.length > 0 && count(items.length, noun);
+  const parts = [
+    some(findingsThat(result, 'still-violated'), 'old violation'),
+    some(result.bounds, 'bound'),
+    some(
+      result.measures.filter(({ before, after }) => before === after),
+      'measure',
+    ),
+    !nothingRan(result) && some(result.skipped ?? [], 'skipped model'),
+    result.seconds && 'times',
+  ].filter(Boolean);
+  return verbose || parts.length === 0 ? [] : [`--verbose adds ${parts.join(', ')}`];
+}
+
+export function oldViolations(result: Result, verbose = false): KernelFinding[] {
+  return verbose ? findingsThat(result, 'still-violated') : [];
+}
+
+/** Unless `verbose`, only those in models that have no finding to show them. */
+export function shownDifferences(
+  { differences, findings }: Result,
+  verbose = false,
+): Result['differences'] {
   return differences.filter(
     ({ model }) =>
-      !findings.some((each) => each.model === model && each.change !== 'still-violated'),
+      verbose || !findings.some((each) => each.model === model && each.change !== 'still-violated'),
   );
 }

@@ -2,6 +2,7 @@ import type { Witness } from '../checker/witness.ts';
 import type { KernelFinding } from '../review/result.ts';
 import { loopPhrase, sameSeen, seenLines } from './phrases.ts';
 import { COLUMNS, hanging } from './plain.ts';
+import { type ShortStep, shortStep } from './shown-step.ts';
 
 export const UNDER_STEP = ' '.repeat(10);
 
@@ -9,17 +10,22 @@ export function stepHeading(index: number, event: string, columns = COLUMNS): st
   return hanging(`${String(index + 1).padStart(3)}  `, event, columns);
 }
 
+export interface TraceStyle {
+  readonly sides?: readonly [string, string];
+  readonly columns?: number;
+  /** Shows every observation, and not only those that differ. */
+  readonly verbose?: boolean;
+}
+
 /** Numbered steps. Where both sides saw the same, it is said once. */
-export function traceLines(
-  witness: Partial<Witness>,
-  sides: readonly [string, string] = ['before', 'after'],
-  columns = COLUMNS,
-): string[] {
+export function traceLines(witness: Partial<Witness>, style: TraceStyle = {}): string[] {
+  const { sides = ['before', 'after'], columns = COLUMNS, verbose } = style;
   const width = Math.max(...sides.map((side) => side.length)) + 2;
   const under = (label: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? hanging(UNDER_STEP + label, lines.join('\n'), columns) : [];
   const { steps = [], trace = steps } = witness;
-  return steps.flatMap(({ event, before, after }, index) => [
+  const shown: readonly ShortStep[] = verbose ? steps : steps.map(shortStep);
+  return shown.flatMap(({ event, before, after, leftOut }, index) => [
     ...(index === trace.length ? [`     ${loopPhrase(witness)}`] : []),
     ...stepHeading(index, event, columns),
     ...(sameSeen(before, after)
@@ -28,16 +34,19 @@ export function traceLines(
           ...under(sides[0].padEnd(width), seenLines(before)),
           ...under(sides[1].padEnd(width), seenLines(after)),
         ]),
+    ...under('', leftOut ? [leftOut] : []),
   ]);
 }
 
 /** The trace, and what is wrong at its end. */
-export function findingLines(finding: KernelFinding, columns = COLUMNS): string[] {
-  const { change, complaint, stack = [], accepted } = finding;
+export function findingLines(finding: KernelFinding, style: TraceStyle = {}): string[] {
+  const { change, complaint, stack = [], accepted, old } = finding;
+  const { columns } = style;
   return [
-    ...traceLines(finding, undefined, columns),
+    ...traceLines(finding, style),
     '',
     ...hanging(change === 'fixed' ? '     before: ' : '     after: ', complaint, columns),
+    ...(old ? hanging('     old: ', old, columns) : []),
     ...stack.flatMap((frame) => hanging('       ', frame, columns)),
     ...(accepted ? hanging('     accepted: ', accepted, columns) : []),
   ];

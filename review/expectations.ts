@@ -17,7 +17,8 @@ export interface Expected {
 /** What `check` answers. */
 export interface CheckReport {
   readonly ok: boolean;
-  readonly results: readonly CheckResult[];
+  /** `gone` says that the tree no longer has the model's protocol. */
+  readonly results: readonly (CheckResult & { readonly gone?: string })[];
   /** Only when everything was checked. Violations are then expected ones, unless listed here. */
   readonly expectations?: readonly Expected[];
   readonly mistakes?: readonly Mistake[];

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import type { CheckResult } from '../checker/check.ts';
-import { citedFunctions } from '../checker/model.ts';
+import { type Model, citations, functionsIn } from '../checker/model.ts';
 import { parametersAt } from '../checker/parameters.ts';
 import { CURRENT } from '../checker/variant.ts';
 import { functionsOf } from '../kernel/c-source.ts';
@@ -86,16 +86,23 @@ export function mistakesInSearch(
   return [...idle, { ...mistake(entry, message, ...patterns), ...(place && { place }) }];
 }
 
+/** A model of a protocol that Linux has dropped is no mistake. This says why it cannot run. */
+export function protocolGone(model: Model, tree: KernelTree): string | undefined {
+  const isDccp = citations(model).some((citation) => citation.startsWith('net/dccp/'));
+  return isDccp && tree.read('net/dccp/proto.c') === undefined
+    ? `DCCP is gone from Linux ${tree.version}, so this model needs an older tree.`
+    : undefined;
+}
+
 export function functionsLacking(entry: Entry, tree: KernelTree): Mistake[] {
-  return citedFunctions(entry.model)
-    .filter(
-      ({ path, name }) => !functionsOf(tree.read(path) ?? '').some((each) => each.name === name),
-    )
-    .map(({ path, name }) =>
-      mistake(
-        entry,
-        `Linux ${tree.version} has no ${name}() in ${path}.`,
-        new RegExp(escaped(`${path}:${name}`)),
-      ),
-    );
+  if (protocolGone(entry.model, tree)) return [];
+  return citations(entry.model).flatMap((citation) => {
+    const cited = functionsIn(citation);
+    const { path } = cited[0]!;
+    const defined = functionsOf(tree.read(path) ?? '').map(({ name }) => name);
+    if (cited.some(({ name }) => defined.includes(name))) return [];
+    const names = cited.map(({ name }) => `${name}()`).join(' or ');
+    const message = `Linux ${tree.version} has no ${names} in ${path}.`;
+    return [mistake(entry, message, new RegExp(escaped(citation)))];
+  });
 }

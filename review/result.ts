@@ -7,9 +7,21 @@ import {
 import type { Runner } from '../kernel/profile.ts';
 import type { Placement } from '../mail/apply.ts';
 import type { Coverage, CoveredLine } from './changed-lines.ts';
+import type { Claim } from './claims.ts';
 import type { Seconds, Skipped } from './lab.ts';
 
 export type Verdict = ComparisonVerdict | 'not-covered' | 'not-applied' | 'build-failed';
+
+export const VERDICTS: readonly Verdict[] = [
+  'regression',
+  'fix',
+  'changed',
+  'unchanged',
+  'not-covered',
+  'not-applied',
+  'build-failed',
+  'incomplete',
+];
 
 export interface KernelFinding extends Finding {
   /** The changed lines that its trace runs through. */
@@ -63,6 +75,10 @@ export interface Result extends Comparison {
   readonly seconds?: Seconds;
   /** How loosely the patch had to be matched to the tree. */
   readonly applied?: 'exact' | 'ignoring-whitespace' | 'reduced-context';
+  /** What the commit messages say of their patches. */
+  readonly claims?: readonly Claim[];
+  /** The verdicts that `--expect` lets pass. */
+  readonly expected?: readonly Verdict[];
   /** Why no verdict was reached. */
   readonly reason?: string;
   /** A tool's own words, such as the compiler's. */
@@ -82,8 +98,18 @@ export function exitCodeOf(verdict: Verdict): number {
   return ['fix', 'changed', 'unchanged'].includes(verdict) ? EXIT.ok : EXIT.undecided;
 }
 
+export function isUnexpected({ verdict, expected }: Result): boolean {
+  return expected !== undefined && !expected.includes(verdict);
+}
+
+/** The exit code, which every format's pass or fail follows. */
+export function exitCodeFor(result: Result): number {
+  const code = exitCodeWithBaseline(result);
+  return code === EXIT.ok && isUnexpected(result) ? EXIT.failed : code;
+}
+
 /** As the verdict's, except that a regression whose findings are all accepted does not fail. */
-export function exitCodeFor({ verdict, findings, series = [], incomplete }: Result): number {
+function exitCodeWithBaseline({ verdict, findings, series = [], incomplete }: Result): number {
   const broken = [...findings, ...series.flatMap((step) => step.findings)].filter(
     ({ change }) => change === 'broken',
   );

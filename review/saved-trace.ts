@@ -19,18 +19,29 @@ export type SavedTrace = z.infer<typeof savedTrace>;
 
 const savedResult = z.object({
   findings: z.array(savedTrace),
+  differences: z.array(savedTrace).default([]),
   variants: savedTrace.shape.variants,
 });
 
-/** Reads a trace file, or one finding (counted from 1) of a saved JSON result. */
-export function parseSavedTrace(text: string, name: string, finding = 1): SavedTrace {
+/** Reads a trace file, or one finding or difference (counted from 1) of a saved JSON result. */
+export function parseSavedTrace(
+  text: string,
+  name: string,
+  finding = 1,
+  difference?: number,
+): SavedTrace {
   const data = parseSavedJson(text, name);
   if (!('findings' in data)) return validated(savedTrace, data, name, 'a saved trace');
-  const { findings, variants } = validated(savedResult, data, name, 'a saved result');
-  const chosen = findings[finding - 1];
-  if (!chosen)
-    throw new UsageError(`${name} has no finding ${finding}: it has ${findings.length}.`);
-  return { variants, ...chosen };
+  const { findings, differences, variants } = validated(savedResult, data, name, 'a saved result');
+  const [kind, all, number] =
+    difference === undefined
+      ? ['finding', findings, finding]
+      : ['difference', differences, difference];
+  const chosen = all[number - 1];
+  if (chosen) return { variants, ...chosen };
+  const hint =
+    all === findings && differences.length > 0 ? ' For a difference, pass --difference N.' : '';
+  throw new UsageError(`${name} has no ${kind} ${number}: it has ${all.length}.${hint}`);
 }
 
 export function parseSavedJson(text: string, name: string): object {

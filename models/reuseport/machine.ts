@@ -242,7 +242,7 @@ export default defineModel({
       'net/core/sock_reuseport.c:reuseport_add_sock',
       'net/core/sock_reuseport.c:reuseport_alloc',
     ],
-    insert: ['net/ipv4/inet_hashtables.c:__inet_hash'],
+    insert: ['net/ipv4/inet_hashtables.c:__inet_hash|inet_hash'],
     unhash: [
       'net/ipv4/inet_hashtables.c:inet_unhash',
       'net/core/sock_reuseport.c:reuseport_detach_sock',

@@ -3,8 +3,17 @@ import type { Witness } from '../../checker/witness.ts';
 import type { PlacedHunk } from '../../review/blame.ts';
 import type { Chart } from '../../review/chart.ts';
 import type { KernelFinding, Result } from '../../review/result.ts';
+import { lead } from '../lead.ts';
 import { type Content, Markup, markup } from '../markup.ts';
-import { bareDifferences, facts, findingName, findingsThat, headline } from '../summary.ts';
+import {
+  facts,
+  findingName,
+  findingsThat,
+  foldedLine,
+  headline,
+  oldViolations,
+  shownDifferences,
+} from '../summary.ts';
 import { SCRIPT, STYLE } from './assets.ts';
 import { patchDiff, sourceDiff } from './diffs.ts';
 import { sequenceDiagrams } from './sequence.ts';
@@ -17,7 +26,7 @@ export interface PageParts {
 }
 
 /** One page that needs no network, and whose policy lets no script but its own run. */
-export function htmlPage(result: Result, parts: PageParts): string {
+export function htmlPage(result: Result, parts: PageParts, verbose = false): string {
   const { verdict, title, reason, log } = result;
   const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(SCRIPT).digest('base64')}'`;
   const trace = (
@@ -29,25 +38,27 @@ export function htmlPage(result: Result, parts: PageParts): string {
   ): Markup => {
     const chart = parts.chartOf(witness);
     return markup`<section class="trace" tabindex="0"><h2><span class="badge ${label}">${label}</span> ${heading}</h2>${above}
-<div class="views">${sequenceDiagrams(witness)}${chart && markup`<figure><h4>The model</h4>${stateChart(chart)}</figure>`}</div>${below}</section>`;
+<div class="views">${sequenceDiagrams(witness, verbose)}${chart && markup`<figure><h4>The model</h4>${stateChart(chart)}</figure>`}</div>${below}</section>`;
   };
   const finding = (each: KernelFinding): Markup =>
     trace(each, each.change, findingName(each), markup`<p class="soft">${each.statement}</p>`, [
       markup`<p><b>${each.change === 'fixed' ? 'Before' : 'After'}:</b> ${each.complaint}</p>`,
+      each.old && markup`<p><b>Old:</b> ${each.old}</p>`,
       each.accepted && markup`<p><b>Accepted:</b> ${each.accepted}</p>`,
       each.stack && markup`<pre>${each.stack.join('\n')}</pre>`,
     ]);
   const panel = (heading: string, content: Content): Content =>
     content && markup`<section><h3>${heading}</h3>${content}</section>`;
   const news = [...findingsThat(result, 'broken'), ...findingsThat(result, 'fixed')];
-  const old = findingsThat(result, 'still-violated');
-  const differences = bareDifferences(result);
+  const old = oldViolations(result, verbose);
+  const differences = shownDifferences(result, verbose);
   return markup`<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="${policy}">
 <title>${verdict}: ${title}</title><style>${new Markup(STYLE)}</style></head>
 <body><h1><span class="badge ${verdict}">${verdict}</span> ${title}</h1>
 <p>${reason ?? headline(result).slice(verdict.length + 2)}</p>
+${lead(result).map((line) => markup`<p><b>${line}</b></p>`)}
 ${news.length + differences.length > 0 && markup`<p class="soft">Keys: ← and → walk the steps, d goes to the first difference, and Tab to the next trace.</p>`}
 ${panel("The compiler's words", log && markup`<pre>${log}</pre>`)}
 ${news.map(finding)}
@@ -55,7 +66,7 @@ ${differences.map((difference) => trace(difference, 'changed', difference.model,
 ${panel('Violated with and without the patch', old.length > 0 && old.map((each) => markup`<p>${findingName(each)}: <span class="soft">${each.complaint}</span></p>`))}
 ${panel('The patch', parts.hunks.length > 0 && patchDiff(parts.hunks, result.coverage))}
 ${panel('The variant', parts.variantSource && sourceDiff(parts.variantSource))}
-${panel('Evidence', markup`<dl>${facts(result).map(([label, items]) => markup`<dt>${label}</dt>${items.map((item) => markup`<dd>${item}</dd>`)}`)}</dl>`)}
+${panel('Evidence', markup`<dl>${facts(result, verbose).map(([label, items]) => markup`<dt>${label}</dt>${items.map((item) => markup`<dd>${item}</dd>`)}`)}</dl>${foldedLine(result, verbose).map((line) => markup`<p class="soft">${line}</p>`)}`)}
 ${ARROW_HEAD}<script>${new Markup(SCRIPT)}</script></body></html>
 `.text;
 }

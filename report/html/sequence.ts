@@ -1,6 +1,7 @@
 import type { Seen, Witness } from '../../checker/witness.ts';
 import { type Content, type Markup, markup } from '../markup.ts';
 import { loopPhrase, sameSeen, seenLines } from '../phrases.ts';
+import { type ShortStep, shortStep } from '../shown-step.ts';
 
 // Models write a call as "A  listen()", and a packet as "client > server: Close".
 const CALL = /^(\S+) {2}(.*)$/s;
@@ -20,7 +21,7 @@ function lanesOf({ steps }: Witness): string[] {
 }
 
 /** The two sides' sequence diagrams, row by row. */
-export function sequenceDiagrams(witness: Witness): Markup {
+export function sequenceDiagrams(witness: Witness, verbose: boolean): Markup {
   const lanes = lanesOf(witness);
   const centre = (lane: string): number => ((lanes.indexOf(lane) + 0.5) * 100) / lanes.length;
   const arrow = (from: string, to: string, label: string, kind: string): Markup => {
@@ -30,7 +31,7 @@ export function sequenceDiagrams(witness: Witness): Markup {
   };
   const note = (text: string, kind: string): Markup =>
     markup`<div class="note ${kind}"><span>${text}</span></div>`;
-  const cell = (event: string, seen: Seen, differs: boolean): Content => {
+  const cell = (event: string, seen: Seen, differs: boolean, leftOut?: string): Content => {
     const [, caller = '', call = ''] = CALL.exec(event) ?? [];
     const kind = differs ? 'seen differs' : 'seen';
     return [
@@ -41,17 +42,19 @@ export function sequenceDiagrams(witness: Witness): Markup {
         const [, from, to = '', label = ''] = PACKET.exec(line) ?? [];
         return from === undefined ? note(line, kind) : arrow(from, to, label, kind);
       }),
+      leftOut && note(leftOut, 'seen'),
     ];
   };
   const first = witness.steps.findIndex(({ before, after }) => !sameSeen(before, after));
   const lifelines = `--lane:${100 / lanes.length}%`;
   const heading = (side: string): Markup =>
     markup`<div><h4>${side}</h4><div class="lanes">${lanes.map((lane) => markup`<span><b>${lane}</b></span>`)}</div></div>`;
-  const rows = witness.steps.map(({ event, before, after }, index) => {
+  const shown: readonly ShortStep[] = verbose ? witness.steps : witness.steps.map(shortStep);
+  const rows = shown.map(({ event, before, after, leftOut }, index) => {
     const differs = !sameSeen(before, after);
     return markup`${index === witness.trace.length && markup`<li class="loop">${loopPhrase(witness)}</li>`}
 <li class="step row${index === first ? ' first-difference' : ''}" data-step="${index}"><span class="number">${index + 1}</span>
-<div class="side">${cell(event, before, differs)}</div><div class="side">${cell(event, after, differs)}</div>
+<div class="side">${cell(event, before, differs, leftOut)}</div><div class="side">${cell(event, after, differs, leftOut)}</div>
 ${index === first && markup`<span class="flag">first difference</span>`}</li>`;
   });
   return markup`<div class="sequence" style="${lifelines}"><div class="row"><span></span>${heading('Before')}${heading('After')}</div><ol>${rows}</ol></div>`;

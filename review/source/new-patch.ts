@@ -1,6 +1,7 @@
 import { dirname, join, relative, resolve } from 'node:path';
 import { Node, Project, type SourceFile, SyntaxKind } from 'ts-morph';
 import { UsageError } from '../../checker/errors.ts';
+import { functionsIn } from '../../checker/model.ts';
 import { fingerprint, touchedFunctions } from '../../mail/fingerprint.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import type { Entry } from '../catalogue.ts';
@@ -20,7 +21,9 @@ export function newPatch(
     .map((entry) => ({
       entry,
       names: Object.entries(entry.model.kernel ?? {}).flatMap(([decision, cited]) =>
-        cited.some((each) => touched.includes(each)) ? [decision] : [],
+        cited.flatMap(functionsIn).some(({ path, name }) => touched.includes(`${path}:${name}`))
+          ? [decision]
+          : [],
       ),
     }))
     .filter(({ names }) => names.length > 0);

@@ -19,7 +19,8 @@ const hostile = await sampleReview({
   log: HOSTILE,
   notes: [HOSTILE],
 });
-const reply = ({ result, patches }) => mailReply(result, patches, catalogue.models).text;
+const reply = ({ result, patches }, verbose = false) =>
+  mailReply(result, patches, catalogue.models, undefined, verbose).text;
 
 test('the reply is threaded, and addressed as the list expects', async () => {
   const mail = await PostalMime.parse(reply(plain));
@@ -33,7 +34,7 @@ test('the reply is threaded, and addressed as the list expects', async () => {
 });
 
 test('the verdict comes first, and a finding stands under the hunk that only its trace ran', async () => {
-  const { text } = await PostalMime.parse(reply(plain));
+  const { text } = await PostalMime.parse(reply(plain, true));
   expect(text).toMatch(
     /^Verdict: regression[^]*> \+guilty[^]*This breaks[^]*The patch fixes[^]*no Fixes: tag and no selftest[^]*Violated with and without[^]*Linux 6\.12\.0[^]*Bounds[^]*Not checked/,
   );
