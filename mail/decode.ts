@@ -1,11 +1,18 @@
 import { isUtf8 } from 'node:buffer';
-import PostalMime, { addressParser, type Address, type Attachment, type Email } from 'postal-mime';
+import PostalMime, {
+  addressParser,
+  decodeWords,
+  type Address,
+  type Attachment,
+  type Email,
+} from 'postal-mime';
 import type { NumberedLine } from './cursor.ts';
-import { bytesToText, toByteString } from './encoding.ts';
+import { bytesToText, textToBytes, toByteString } from './encoding.ts';
 import { MailError, type InputPlace } from './errors.ts';
 import { LimitError, LIMITS, type Budget } from './limits.ts';
 import type { Mailbox, Message } from './message.ts';
-import { splitMessages, startsWithEnvelope, type RawMessage } from './split.ts';
+import { isScissors } from './scissors.ts';
+import { PATCH_ENVELOPE, splitMessages, startsWithEnvelope, type RawMessage } from './split.ts';
 import { parseSubject } from './subject.ts';
 import { gunzip, isGzip } from './unpack.ts';
 
@@ -55,6 +62,11 @@ export async function decodeMessage(
     flowed: /flowed/i.test(header(head, 'content-type') ?? ''),
     html: text.trim() === '' ? html : undefined,
   };
+  const pasted = decoded.message.messageId === null ? [] : cutOffPaste(decoded.body);
+  for (const each of pasted) {
+    const inner = await decodeMessage(each, bodyPlace, budget, depth + 1);
+    decoded.enclosed.push({ ...inner, message: { ...inner.message, messageId: null } });
+  }
   for (const [index, attachment] of attachments.entries()) {
     const inner = { ...place, part: `attachment ${attachment.filename ?? index + 1}` };
     const content = attachedText(attachment, inner, budget);
@@ -68,8 +80,39 @@ export async function decodeMessage(
   return decoded;
 }
 
+/** Takes the output of format-patch out of a body that has it below some words of its own. */
+function cutOffPaste({ lines }: TextPart): RawMessage[] {
+  const at = lines.findIndex(
+    ({ text }, index) =>
+      PATCH_ENVELOPE.test(text) && /^[\w-]+: /.test(lines[index + 1]?.text ?? ''),
+  );
+  // At the very top, or under scissors, its headers are the mail's own in-body ones.
+  const above = lines.slice(0, Math.max(at, 0)).filter(({ text }) => text.trim() !== '');
+  if (above.length === 0 || above.some(({ text }) => isScissors(text))) return [];
+  const paste = lines.splice(at);
+  return splitMessages(textToBytes(paste.map(({ text }) => `${text}\n`).join(''))).map((raw) => ({
+    ...raw,
+    // It is decoded already, whatever its own headers say.
+    headers: raw.headers.filter((header) => !/^content-/i.test(header)),
+    bodyLine: raw.bodyLine + paste[0]!.number - 1,
+  }));
+}
+
 export function parseMailbox(text: string): Mailbox | undefined {
-  return toMailboxes(addressParser(text))[0];
+  return unhiddenMailbox(text) ?? toMailboxes(addressParser(text))[0];
+}
+
+/** Mailman's archives write `ann at example.org (Ann)`, and `Ann <ann at example.org>` in a body. */
+function unhiddenMailbox(text: string): Mailbox | undefined {
+  const match = /^([^<@]{0,200}<)?([^\s<@]+) at ([\w-]+(?:\.[\w-]+)+)>?(?: \((.*)\))?$/.exec(
+    text.trim(),
+  );
+  if (!match) return undefined;
+  const name = (match[4] ?? match[1] ?? '')
+    .replace(/<$/, '')
+    .trim()
+    .replace(/^"(.*)"$/, '$1');
+  return { name: decodeWords(name), address: `${match[2]}@${match[3]}` };
 }
 
 interface Body {
@@ -175,7 +218,10 @@ function toMessage(email: Email, body: string): Message {
   return {
     messageId: messageIds(email.messageId)[0] ?? null,
     subject,
-    from: toMailboxes(email.from && [email.from])[0] ?? null,
+    from:
+      unhiddenMailbox(header(email, 'from') ?? '') ??
+      toMailboxes(email.from && [email.from])[0] ??
+      null,
     to: toMailboxes(email.to),
     cc: toMailboxes(email.cc),
     inReplyTo: messageIds(email.inReplyTo)[0] ?? null,

@@ -29,8 +29,9 @@ function quiltSeries(folder: string, input: string): string[] {
         .trim()
         .split(/\s+/);
       if (!name) return [];
-      if (name.split('/').includes('..') || options.some((option) => option !== '-p1')) {
-        const problem = 'only a patch inside this folder, with no option but -p1, can be read';
+      if (name.split('/').includes('..') || options.some((option) => !/^-p[01]$/.test(option))) {
+        const problem =
+          'only a patch inside this folder, with no option but -p0 or -p1, can be read';
         throw new MailError({ input, line: at + 1 }, problem);
       }
       return [join(folder, name)];

@@ -78,23 +78,61 @@ export class Locator {
       // With similar code nearby, an applied hunk would otherwise be applied again, to the twin.
       const distance = start === undefined ? Infinity : Math.abs(start - named);
       const adds = lines.some((line) => line.kind === 'added');
-      const result = this.#find(hunk, attempt, newSide(lines)).find(
-        (at) => Math.abs(at - named) < distance || (adds && at === start),
-      );
-      if (result !== undefined) {
-        const detail = `the patch looks already applied: its result is at line ${result + 1}`;
-        return { cause: 'already-applied', detail };
-      }
+      const result =
+        this.#find(hunk, attempt, newSide(lines)).find(
+          (at) => Math.abs(at - named) < distance || (adds && at === start),
+        ) ?? (start === undefined ? undefined : this.#findDriftedResult(hunk, attempt, start));
+      if (result !== undefined) return alreadyApplied(result);
       if (start !== undefined) return { start, lines, precision, offset: start - named };
     }
+    const result = this.#findResultInSection(hunk);
+    if (result !== undefined) return alreadyApplied(result);
     return { cause: 'missing', detail: 'its place is missing: the file does not have these lines' };
+  }
+
+  /** The hunk fits at `start`, but the tree may have its lines, in a context that has since changed. */
+  #findDriftedResult(
+    hunk: Hunk,
+    { precision, lines, skipped }: Attempt,
+    start: number,
+  ): number | undefined {
+    if (precision !== 'reduced-context')
+      return this.#isInSection(hunk, start, skipped) ? undefined : this.#findResultInSection(hunk);
+    // The context that was given up may be just where they stand.
+    const old = new LineIndex(oldSide(hunk.lines).map(fileLine), withoutWhitespace);
+    const end = start + oldSide(lines).length;
+    const found = addedRuns(hunk).map((run) => {
+      const near = this.#looseIndex
+        .find(run)
+        .filter((at) => at + run.length >= start - USUAL_CONTEXT && at <= end + USUAL_CONTEXT);
+      return near.length > old.find(run).length ? near[0] : undefined;
+    });
+    return found.includes(undefined) ? undefined : found[0];
+  }
+
+  /** The hunk's result with the context of one side only, in the function that the hunk names. */
+  #findResultInSection(hunk: Hunk): number | undefined {
+    const { leading, trailing } = outerContext(hunk.lines);
+    if (addedRuns(hunk).length === 0 || leading === 0 || trailing === 0) return undefined;
+    return [leading, 0]
+      .flatMap((skipped) => {
+        const lines = skipped > 0 ? hunk.lines.slice(skipped) : hunk.lines.slice(0, -trailing);
+        return this.#looseIndex
+          .find(newSide(lines).map(fileLine))
+          .filter((at) => this.#isInSection(hunk, at, skipped));
+      })
+      .at(0);
+  }
+
+  get #looseIndex(): LineIndex {
+    return (this.#loose ??= new LineIndex(this.#file, withoutWhitespace));
   }
 
   #find(hunk: Hunk, { precision, skipped }: Attempt, side: HunkLine[]): number[] {
     const index =
       precision === 'exact'
         ? (this.#exact ??= new LineIndex(this.#file, (line) => line))
-        : (this.#loose ??= new LineIndex(this.#file, withoutWhitespace));
+        : this.#looseIndex;
     const starts = index
       .find(side.map(fileLine))
       .filter((start) => this.#touchesRequiredEdge(hunk, start, side.length));
@@ -158,6 +196,25 @@ function* attempts({ lines }: Hunk): Generator<Attempt> {
     const end = lines.length - Math.max(0, trailing - kept);
     yield { precision: 'reduced-context', lines: lines.slice(skipped, end), skipped };
   }
+}
+
+/** Each run of added lines that says something, less the blank lines at its ends. */
+function addedRuns({ lines }: Hunk): string[][] {
+  const runs: string[][] = [];
+  for (const [at, line] of lines.entries()) {
+    if (line.kind !== 'added') continue;
+    if (lines[at - 1]?.kind !== 'added') runs.push([]);
+    runs.at(-1)!.push(fileLine(line));
+  }
+  const hasText = (line: string): boolean => line.trim() !== '';
+  return runs
+    .filter((run) => run.some((line) => /\w/.test(line)))
+    .map((run) => run.slice(run.findIndex(hasText), run.findLastIndex(hasText) + 1));
+}
+
+function alreadyApplied(start: number): Refusal {
+  const detail = `the patch looks already applied: its result is at line ${start + 1}`;
+  return { cause: 'already-applied', detail };
 }
 
 /** Not `\s`, which would take the byte 0xa0 out of UTF-8 characters. */

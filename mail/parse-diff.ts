@@ -3,7 +3,7 @@ import type { Cursor } from './cursor.ts';
 import type { FileDiff, HunkLine } from './diff.ts';
 import { UnsupportedDiff, type MailError } from './errors.ts';
 import { atFileHeader, atHunk, combinedHunk, looksLikeChange, parseHunk } from './parse-hunk.ts';
-import { gitLineNames, sideName, stripPrefix, unquotePath } from './paths.ts';
+import { gitLineNames, pathInTree, sideName, stripPrefix, unquotePath } from './paths.ts';
 import { isScissors } from './scissors.ts';
 
 const GIT_FIELD =
@@ -99,7 +99,7 @@ function newFileDiff(oldPath: string, path: string, status: FileDiff['status']):
 function plainHeader(cursor: Cursor): FileDiff {
   const [old, fresh] = [cursor.take(), cursor.take()].map((line) => {
     const name = sideName(line);
-    return name && stripPrefix(name);
+    return name && pathInTree(name);
   });
   // One side is often a backup: tcp.c.orig against tcp.c, or tcp.c against tcp.c.new.
   const path = old && fresh?.startsWith(old) ? old : (fresh ?? old);

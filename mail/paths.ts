@@ -26,6 +26,21 @@ export function stripPrefix(name: string): string {
   return name.slice(name.indexOf('/') + 1).replace(/^(?:\.\/)+/, '');
 }
 
+const TOP_FOLDERS = new Set(
+  (
+    'Documentation LICENSES arch block certs crypto drivers fs include init io_uring ipc kernel lib ' +
+    'mm net rust samples scripts security sound tools usr virt'
+  ).split(' '),
+);
+
+/** A plain diff that was made inside the tree has no prefix to drop: it needs `patch -p0`. */
+export function pathInTree(name: string): string {
+  const [first = '', second = '', ...rest] = name.split('/');
+  // A checkout is often called kernel or net, and neither folder holds another of these names.
+  const isCheckout = /^(?:kernel|net)$/.test(first) && TOP_FOLDERS.has(second) && rest.length > 0;
+  return TOP_FOLDERS.has(first) && !isCheckout ? name : stripPrefix(name);
+}
+
 /** The name in a `---` or `+++` line, or null when the file does not exist on that side. */
 export function sideName(line: string): string | null {
   const rest = line.slice('--- '.length);
@@ -43,6 +58,8 @@ export function gitLineNames(line: string): [string, string] | undefined {
   const quoted = QUOTED.exec(rest)?.[0];
   if (quoted) return [unquotePath(quoted), unquotePath(rest.slice(quoted.length + 1))];
   const words = rest.split(' ');
+  // In a quote, the second name may have been wrapped away.
+  if (words.length === 1 && rest.startsWith('a/')) return [rest, `b${rest.slice(1)}`];
   if (words.length % 2 !== 0) return undefined;
   // Outside a rename, which has its own lines, both names have the same number of spaces.
   const half = words.length / 2;

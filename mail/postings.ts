@@ -1,6 +1,8 @@
 import { fingerprint } from './fingerprint.ts';
 import type { Letter, MailPatch } from './message.ts';
-import { parseSubject } from './subject.ts';
+import { collide, cutsOf } from './overlap.ts';
+import { type Subject, parseSubject } from './subject.ts';
+import { type Thread, isSameSender } from './thread.ts';
 
 /** One numbered place of a series: a cover letter, or the patches that a message sends for it. */
 export interface Part {
@@ -8,6 +10,7 @@ export interface Part {
   /** Empty for a cover letter, and for a diff that could not be read. */
   patches: MailPatch[];
   title: string;
+  /** `v2.1` is a little more than 2. */
   version: number;
   index: number;
   total: number;
@@ -29,27 +32,46 @@ export interface Posting {
 }
 
 /** The parts in the letters of each source. A mail that came twice counts once. */
-export function partsOf(sources: Letter[][]): Part[] {
+export function partsOf(sources: Letter[][], thread: Thread): Part[] {
   const parts: Part[] = [];
   const seen = new Set<string>();
   sources.forEach((letters, source) => {
     for (const letter of letters) {
-      const { messageId, inReplyTo, references } = letter.message;
+      const { messageId } = letter.message;
       if (messageId !== null) {
         const diffs = letter.patches.map(({ files }) => fingerprint(files));
         const key = JSON.stringify([messageId, diffs, letter.problem?.problem]);
         if (seen.has(key)) continue;
         seen.add(key);
       }
-      const parents = [...(inReplyTo === null ? [] : [inReplyTo]), ...references.toReversed()];
-      const thread = letter.patches[0]?.quoted
+      const places = placesOf(letter);
+      if (places.length === 0) continue;
+      const links = letter.patches[0]?.quoted
         ? { id: null, ancestors: [] }
-        : { id: messageId, ancestors: parents };
-      for (const place of placesOf(letter))
-        parts.push({ ...place, ...thread, letter, source, position: parts.length });
+        : { id: messageId, ancestors: thread.ancestorsOf(letter.message) };
+      for (const place of places)
+        parts.push({ ...place, ...links, letter, source, position: parts.length });
     }
   });
-  return parts;
+  return withPointVersions(parts);
+}
+
+/** `v6.1` is a kernel's version, unless the series itself has come that far. */
+function withPointVersions(parts: Part[]): Part[] {
+  const highest = parts.reduce((most, { version }) => Math.max(most, version), 1);
+  return parts.map((part) => {
+    const { dotted } = parseSubject(part.letter.message.subject);
+    const isRevision = dotted && part.version <= dotted.major && dotted.major <= highest + 1;
+    return isRevision ? { ...part, version: pointVersion(dotted) } : part;
+  });
+}
+
+export function pointVersion({ major, minor }: NonNullable<Subject['dotted']>): number {
+  return major + minor / 100;
+}
+
+export function isQuote({ patches }: Part): boolean {
+  return patches[0]?.quoted ?? false;
 }
 
 type Place = Pick<Part, 'patches' | 'title' | 'version' | 'index' | 'total'>;
@@ -120,4 +142,46 @@ export function patchParts({ parts }: Posting): Part[] {
 
 export function missingParts({ parts, total }: Posting): number[] {
   return Array.from({ length: total }, (_, at) => at + 1).filter((index) => !parts.has(index));
+}
+
+export function lacksParts(posting: Posting): boolean {
+  return patchParts(posting).filter(({ index }) => index <= posting.total).length < posting.total;
+}
+
+/** The cover letter, or else the part with the lowest number. */
+export function firstPart({ parts }: Posting): Part {
+  return [...parts.values()].reduce((first, part) => (part.index < first.index ? part : first));
+}
+
+export function contentsOf(posting: Posting): Pick<Part, 'patches'> {
+  return { patches: patchParts(posting).flatMap(({ patches }) => patches) };
+}
+
+/** In the files of format-patch, which have no ids, From is each commit's own author. */
+export function haveOneSender(a: Part, b: Part): boolean {
+  return (a.id === null && b.id === null) || isSameSender(a.letter.message, b.letter.message);
+}
+
+/** NaN until it is sent: before that its date is the commit's, which a reroll does not change. */
+export function timeOf({ id, letter }: Part): number {
+  return id === null ? NaN : Date.parse(letter.message.date ?? '');
+}
+
+/** Pairs that change the same text at the same line. */
+export function postingsThatCollide(postings: Posting[]): [Posting, Posting][] {
+  if (postings.length < 2) return [];
+  const pairs: [Posting, Posting][] = [];
+  const firstAt = new Map<string, Posting>();
+  for (const posting of postings) {
+    const met = new Set<Posting>();
+    for (const { place, line } of patchParts(posting).flatMap(cutsOf)) {
+      const key = `${line} ${place}`;
+      if (firstAt.has(key)) met.add(firstAt.get(key)!);
+      else firstAt.set(key, posting);
+    }
+    met.delete(posting);
+    for (const other of met)
+      if (collide(contentsOf(other), contentsOf(posting))) pairs.push([other, posting]);
+  }
+  return pairs;
 }

@@ -6,13 +6,14 @@ import type { InputPlace } from './errors.ts';
 import { canonicalLine } from './fingerprint.ts';
 import { LimitError, LIMITS } from './limits.ts';
 import { parseDiff, type FoundDiff } from './parse-diff.ts';
+import { joinWrappedHeaders } from './rewrap.ts';
 
 /** Mailers wrap at 72 columns or so, but a long word or tabs can move the break forward. */
 const SHORTEST_WRAPPED_LINE = 40;
 
 /** The diffs quoted in a text. Each depth is read alone, which keeps replies out of the diff. */
 export function findQuotedDiffs(lines: NumberedLine[], place: InputPlace): FoundDiff[] {
-  return [...groupByDepth(lines, place).values()].flatMap((level) => {
+  return [...groupByDepth(lines, place).values()].map(joinWrappedHeaders).flatMap((level) => {
     const { files, start } = parseDiff(new Cursor(level, place, true));
     if (files.length === 0) return [];
     const preamble = level.slice(0, start).map(({ text }) => text);

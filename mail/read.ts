@@ -1,5 +1,6 @@
 import { decodeMessage, type DecodedMessage } from './decode.ts';
 import { parseDescription } from './description.ts';
+import { letterOfEmptyFile } from './empty-commits.ts';
 import { MailError, type InputPlace } from './errors.ts';
 import { fingerprint } from './fingerprint.ts';
 import { Budget, LimitError } from './limits.ts';
@@ -8,8 +9,9 @@ import { isHtml, pageText, showsWholeThread } from './page.ts';
 import type { FoundDiff } from './parse-diff.ts';
 import { dropRepeatedQuotes, findQuotedDiffs } from './quoted.ts';
 import { findSentDiff } from './sent.ts';
-import { splitMessages } from './split.ts';
+import { type RawMessage, splitMessages } from './split.ts';
 import { parseSubject } from './subject.ts';
+import { splitThreadPage, withoutMadeUpIds } from './thread-page.ts';
 import { unpack } from './unpack.ts';
 
 export type { Mailbox, MailPatch, Message } from './message.ts';
@@ -52,14 +54,17 @@ export async function surveyFiles(
   const problems: MailError[] = [];
   const record = (error: unknown): void => void problems.push(asProblem(error));
   const messages: Message[] = [];
+  const blanks: Letter[] = [];
   let letters: Letter[] = [];
   /** Quotes count only where nothing was sent, so their texts are let go at the first patch. */
   let unquoted: DecodedMessage[] | undefined = [];
 
   for await (const file of files) {
     try {
-      const { text, place } = openFile(file, budget);
-      for (const [index, raw] of splitMessages(text).entries()) {
+      const { raws, place } = openFile(file, budget);
+      const blank = file.bytes.length === 0 && letterOfEmptyFile(file.name);
+      if (blank) blanks.push(blank);
+      for (const [index, raw] of raws.entries()) {
         const where = raw.headers.length > 0 ? { ...place, message: index + 1 } : place;
         const decoded = await decodeMessage(raw, where, budget).catch(record);
         if (!decoded) continue;
@@ -84,6 +89,7 @@ export async function surveyFiles(
       if (letter.problem) problems.push(letter.problem);
     }
   }
+  letters = [...letters, ...blanks];
   return { messages, patches: letters.flatMap(({ patches }) => patches), letters, problems };
 }
 
@@ -92,21 +98,29 @@ function asProblem(error: unknown): MailError {
   throw error;
 }
 
-function openFile({ name, bytes }: InputFile, budget: Budget): { text: string; place: InputPlace } {
+function openFile(
+  { name, bytes }: InputFile,
+  budget: Budget,
+): { raws: RawMessage[]; place: InputPlace } {
   const content = unpack(bytes, name, budget);
   const page = isHtml(content);
   const text = page ? pageText(content) : content;
   if (page) budget.spendLines(text, name);
-  if (showsWholeThread(text)) {
+  const entries = splitThreadPage(text, page ? content : '');
+  if (!entries && showsWholeThread(text)) {
     const problem = 'this page runs the messages of a thread together; pass its mbox.gz instead';
     throw new MailError({ input: name }, problem);
   }
-  return { text, place: page ? { input: name, part: "the page's text" } : { input: name } };
+  const place = page ? { input: name, part: "the page's text" } : { input: name };
+  return { raws: entries ?? splitMessages(text), place };
 }
 
 /** Attached mail with an id is a message in its own right. Without one it is a patch file. */
 function withForwarded(decoded: DecodedMessage): DecodedMessage[] {
   const forwarded = decoded.enclosed.filter(({ message }) => message.messageId !== null);
+  // What a reply brings along answers the same mail, if it names no other.
+  const { inReplyTo } = decoded.message;
+  for (const { message } of forwarded) message.inReplyTo ??= inReplyTo;
   return [decoded, ...forwarded.flatMap(withForwarded)];
 }
 
@@ -149,7 +163,8 @@ function sentPatches(decoded: DecodedMessage): MailPatch[] {
   return repeated ? attached : [toPatch(message, inline, false), ...attached];
 }
 
-function carriedBy(message: Message, patch: MailPatch): MailPatch {
+function carriedBy(carrier: Message, patch: MailPatch): MailPatch {
+  const message = withoutMadeUpIds(carrier);
   const outer = parseSubject(message.subject);
   const { index, total } = patch.total > 1 ? patch : outer;
   const version = Math.max(patch.version, outer.version);
@@ -160,16 +175,19 @@ function quotedPatches({ message, body }: DecodedMessage): MailPatch[] {
   return findQuotedDiffs(body.lines, body.place).map((found) => toPatch(message, found, true));
 }
 
-function toPatch(message: Message, found: FoundDiff, quoted: boolean): MailPatch {
+function toPatch(carrier: Message, found: FoundDiff, quoted: boolean): MailPatch {
+  const message = withoutMadeUpIds(carrier);
   const description = parseDescription(found.preamble);
   const title = parseSubject(description.subject ?? message.subject).title;
   // A sender renumbers the mail's subject, and leaves the one in the body as it was.
   const numbered = /\[.*\d/.test(message.subject.slice(0, 200)) || !description.subject;
   const { version, index, total } = parseSubject(numbered ? message.subject : description.subject!);
+  // A reply keeps the old subject, whatever revision it brings.
+  const brought = message.followUp && !quoted ? parseSubject(description.subject ?? '').version : 1;
   return {
     messageId: message.messageId,
     subject: title,
-    version,
+    version: Math.max(version, brought),
     index,
     total,
     author: description.author ?? (quoted ? null : message.from),

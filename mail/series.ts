@@ -1,8 +1,14 @@
+// Chooses what to review, out of threads, folders and files.
 import { findBase, type Base } from './base.ts';
+import { fillWithEmptyCommits, isEmptyCommit } from './empty-commits.ts';
 import { describePlace, type MailError } from './errors.ts';
+import { joinStaleCovers, withoutLeftovers } from './leftovers.ts';
 import type { Letter, MailPatch } from './message.ts';
 import {
+  firstPart,
   groupIntoPostings,
+  isQuote,
+  lacksParts,
   missingParts,
   partsOf,
   patchParts,
@@ -11,8 +17,11 @@ import {
 } from './postings.ts';
 import { dropRepeatedQuotes } from './quoted.ts';
 import type { MailSurvey } from './read.ts';
-import { groupIntoWorks, newestOf } from './rerolls.ts';
+import { type SortedParts, sortOutReplies } from './replies.ts';
+import { groupIntoWorks } from './rerolls.ts';
+import { settleRivals } from './rivals.ts';
 import { parseSubject } from './subject.ts';
+import { Thread, quotesAnother } from './thread.ts';
 
 /** What is to be reviewed, out of all that the input holds. */
 export interface Series {
@@ -35,23 +44,45 @@ const NAMED = 5;
 /** Each survey is one of the user's arguments. Unrelated patches keep the order given. */
 export function chooseSeries(surveys: MailSurvey[]): Series {
   const notes: string[] = [];
-  const { parts, suggestions, repliesOnly } = withoutSuggestions(
-    withoutNeedlessQuotes(partsOf(surveys.map(({ letters }) => letters))),
+  const letters = surveys.flatMap((survey) => survey.letters);
+  const thread = new Thread(letters.map(({ message }) => message));
+  const {
+    posted: parts,
+    suggestions,
+    notices,
+    repliesOnly,
+  } = withoutReplies(
+    withoutNeedlessQuotes(
+      partsOf(
+        surveys.map((survey) => survey.letters),
+        thread,
+      ),
+    ),
+    thread,
   );
-  const works = groupIntoWorks(groupIntoPostings(parts))
-    .map((revisions) => ({ revisions, posting: newestOf(revisions), at: firstPosition(revisions) }))
-    .sort((a, b) => a.at - b.at);
+  const { postings: all, stale } = joinStaleCovers(groupIntoPostings(parts));
+  const emptyCommits = fillWithEmptyCommits(all, letters);
+  const { works, asides, rivals } = settleRivals(
+    groupIntoWorks(withoutLeftovers(all))
+      .map((work) => ({ ...work, at: firstPosition(work.revisions) }))
+      .sort((a, b) => a.at - b.at),
+    thread,
+  );
   const postings = works.map(({ posting }) => posting);
   const chosen = postings.flatMap(patchParts);
-  const used = new Set(chosen.map(({ position }) => position));
+  const aside = asides.flatMap(patchParts);
+  const accounted = new Set([...chosen, ...aside].map(({ position }) => position));
   const note = (text: string, about: Part[]): void => {
     if (about.length > 0) notes.push(`${text}: ${list(about.map(nameOf))}.`);
   };
 
   note('Left out, as diffs in replies', suggestions);
+  note('Left out, as notices that repeat a patch', notices);
+  note("Left out, as other people's patches in answer to the series", aside);
+  note("The parts' own count is believed, and not that of", stale);
   note(
     'Left out, as older revisions or repeats',
-    parts.filter(({ index, position }) => index > 0 && !used.has(position)),
+    parts.filter(({ index, position }) => index > 0 && !accounted.has(position)),
   );
   note(
     'Taken from an earlier revision, as the newest resends only some parts',
@@ -68,7 +99,14 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
   if (repliesOnly) note("The diff is a reply's own, not that of the patch that it answers", chosen);
   if (postings.length > 1)
     notes.push(`${postings.length} separate postings are taken as one series, in the order given.`);
-  const empty = surveys.flatMap(({ letters }) => letters).filter(shouldHaveDiff);
+  const filling = new Set(emptyCommits.map(({ letter }) => letter));
+  if (filling.size > 0)
+    notes.push(
+      `Left out, as empty commits: ${list([...filling].map(({ place }) => describePlace(place)))}.`,
+    );
+  const empty = letters.filter(
+    (each) => shouldHaveDiff(each) || (isEmptyCommit(each) && !filling.has(each)),
+  );
   if (chosen.length > 0 && empty.length > 0)
     notes.push(`No diff was found in ${list(empty.map(({ place }) => describePlace(place)))}.`);
 
@@ -77,13 +115,17 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
   const missing = gaps.slice(0, NAMED).flatMap(({ posting }) => describeMissing(posting));
   const lone = gaps.length === 1 && isGivenAlone(gaps[0]!.revisions, parts);
   let refusal: string | undefined;
-  if (lone) {
+  if (rivals.length > 0 && !repliesOnly) {
+    refusal = `These postings compete, and nothing tells which is meant: ${list(rivals.map(describePosting))}. Pass one of them.`;
+  } else if (lone) {
     const { index, total } = patchParts(gaps[0]!.posting)[0]!;
     notes.push(
       `Patch ${index}/${total} is taken without the rest of its series: ${list(missing)}.`,
     );
   } else if (gaps.length > 0) {
     refusal = `The series lacks ${list(missing)}. Pass all of its parts, or one patch alone.`;
+    if (firstPart(gaps[0]!.posting).id === null)
+      refusal += ' If a commit is empty, run git format-patch with --always.';
   } else if (repliesOnly && new Set(chosen.map(({ source }) => source)).size < postings.length) {
     refusal = 'Several replies suggest a diff, and the patch itself is not here. Pass one of them.';
   }
@@ -110,29 +152,19 @@ function withoutNeedlessQuotes(parts: Part[]): Part[] {
   return parts.filter((part) => !isQuote(part) || isNeeded(part));
 }
 
-function isQuote({ patches }: Part): boolean {
-  return patches[0]?.quoted ?? false;
-}
-
-function withoutSuggestions(all: Part[]): {
-  parts: Part[];
-  suggestions: Part[];
-  repliesOnly: boolean;
-} {
-  const byId = new Map(all.map(({ id, letter }) => [id, letter.message]));
-  const isSuggestion = (part: Part): boolean => {
-    const { followUp, subject, from, inReplyTo } = part.letter.message;
-    const parent = inReplyTo === null ? undefined : byId.get(inReplyTo);
-    // Not every mailer adds "Re:".
-    const echoes = parent?.subject === subject && parent.from?.address !== from?.address;
-    return !isQuote(part) && (followUp || echoes);
-  };
-  const parts = all.filter((part) => !isSuggestion(part));
-  if (parts.length > 0 || all.length === 0)
-    return { parts, suggestions: all.filter(isSuggestion), repliesOnly: false };
+function withoutReplies(all: Part[], thread: Thread): SortedParts & { repliesOnly: boolean } {
+  const sorted = sortOutReplies(all, thread);
+  if (sorted.posted.length > 0 || all.length === 0) return { ...sorted, repliesOnly: false };
   // Replies do not revise each other, whatever subject they share.
-  const apart = all.map((part) => ({ ...part, title: '', ancestors: [], index: 1, total: 1 }));
-  return { parts: apart, suggestions: [], repliesOnly: true };
+  const apart = all.map((part) => ({
+    ...part,
+    title: '',
+    id: null,
+    ancestors: [],
+    index: 1,
+    total: 1,
+  }));
+  return { posted: apart, suggestions: [], notices: [], repliesOnly: true };
 }
 
 function firstPosition(revisions: Posting[]): number {
@@ -147,15 +179,13 @@ function isUnderCoverOf({ message }: Letter, { parts, version }: Posting): boole
 }
 
 /** Whether a letter lacks a diff, and is no reply, cover letter or other mail of a thread. */
-export function shouldHaveDiff({ message, patches, problem }: Letter): boolean {
-  const { messageId, subject, followUp } = message;
-  const isOtherMail = messageId !== null && !/\[.{0,80}PATCH/i.test(subject);
-  const isTalk = followUp || isOtherMail || parseSubject(subject).index === 0;
-  return patches.length === 0 && !problem && !isTalk;
-}
-
-function lacksParts(posting: Posting): boolean {
-  return patchParts(posting).filter(({ index }) => index <= posting.total).length < posting.total;
+export function shouldHaveDiff(letter: Letter): boolean {
+  const { message, patches, problem } = letter;
+  if (patches.length > 0 || problem || isEmptyCommit(letter)) return false;
+  const { followUp, prefixed, index } = parseSubject(message.subject);
+  const isOtherMail = message.messageId !== null && !/\[.{0,80}PATCH/i.test(message.subject);
+  const isReply = followUp || (message.inReplyTo !== null && (prefixed || quotesAnother(message)));
+  return !isReply && !isOtherMail && index !== 0;
 }
 
 /** Whether the user picked this one patch, as opposed to fetching a thread that has holes. */
@@ -192,6 +222,13 @@ function baseOf(posting: Posting): Base | undefined {
   const cover = posting.parts.get(0)?.letter.message.body.split('\n') ?? [];
   const patches = patchParts(posting).flatMap((part) => part.patches);
   return findBase(cover) ?? patches.find(({ base }) => base)?.base;
+}
+
+function describePosting(posting: Posting): string {
+  const part = firstPart(posting);
+  const { message, place } = part.letter;
+  const sender = message.from?.name || message.from?.address;
+  return `${nameOf(part)}${sender ? ` from ${sender.slice(0, 80)}` : ''} (${describePlace(place)})`;
 }
 
 function nameOf({ letter: { message, place } }: Part): string {

@@ -1,3 +1,5 @@
+import { parseSubject } from './subject.ts';
+
 /** One message before decoding. Its texts are byte strings. */
 export interface RawMessage {
   /** Unfolded where a saved page lost the folding. Empty for a bare diff. */
@@ -7,7 +9,9 @@ export interface RawMessage {
   bodyLine: number;
 }
 
-const ENVELOPE = /^From \S+ .{0,40}\d:\d\d.{0,20} \d{4}\b/;
+const ENVELOPE = /^From \S+ (?:at \S+ )?.{0,40}\d:\d\d.{0,20} \d{4}\b/;
+/** What format-patch writes above each commit. Its date never changes. */
+export const PATCH_ENVELOPE = /^From [0-9a-f]{40,64} Mon Sep 17 00:00:00 2001\s*$/;
 const HEADER = /^[!-9;-=?-~]+:/;
 const MAIL_HEADER = /^(?:from|subject|message-id|content-type):/i;
 const DIFF_OR_QUOTE = /^(?:diff |--- |Index: |>)/;
@@ -51,16 +55,40 @@ export function startsWithEnvelope(input: string): boolean {
 function findEnvelopes(lines: string[]): number[] {
   const envelopes: number[] = [];
   let lastLineOf: Map<string, number> | undefined;
+  let hasPaste = false;
   for (let at = 0; at < lines.length; at++) {
     if (!isEnvelope(lines, at)) continue;
     const boundary = boundaryAbove(lines, at);
     if (boundary && ((lastLineOf ??= indexOfDashedLines(lines)).get(`${boundary}--`) ?? 0) > at) {
       while (!lines[at]!.startsWith(boundary)) at++;
+    } else if (isPasted(lines, at, envelopes.at(-1), hasPaste)) {
+      hasPaste = true;
     } else {
       envelopes.push(at);
+      hasPaste = false;
     }
   }
   return envelopes;
+}
+
+/** Whether this is format-patch's output inside the mail that starts at `start`, or at the top. */
+function isPasted(
+  lines: string[],
+  at: number,
+  start: number | undefined,
+  hasPaste: boolean,
+): boolean {
+  if (!PATCH_ENVELOPE.test(lines[at]!)) return false;
+  const headersAt = (line: number): string =>
+    readHeaders(lines.slice(line, line + HEADERS_OF_PROOF), 0).join('\n');
+  const outer = headersAt(start === undefined ? 0 : start + 1);
+  if (!/^message-id:/im.test(outer)) return false;
+  const { followUp, prefixed, index } = parseSubject(/^subject:(.*)/im.exec(outer)?.[1] ?? '');
+  // Only a file that is no mbox can hold a paste that has an id of its own.
+  if (start !== undefined && /^message-id:/im.test(headersAt(at + 1))) return false;
+  if (hasPaste || followUp || prefixed) return true;
+  // A cover letter or a patch may be followed by the next patch, as cat leaves them.
+  return index !== 0 && !lines.slice(start, at).some((line) => line.startsWith('@@ -'));
 }
 
 /** The boundary of the MIME part whose content starts at this line, if one does. */

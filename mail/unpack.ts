@@ -13,7 +13,7 @@ const UNREAD_FORMATS: [name: string, start: RegExp][] = [
   ['UTF-32', /^(?:fffe0000|0000feff)/],
 ];
 
-/** A file's content as a byte string: unzipped, out of UTF-16, and with line feeds. */
+/** A file's content as a byte string: unzipped, out of UTF-16 or base64, and with line feeds. */
 export function unpack(bytes: Uint8Array, input: string, budget: Budget): string {
   const plain = isGzip(bytes) ? gunzip(bytes, { input }, budget) : bytes;
   budget.spendBytes(plain.length, input);
@@ -22,11 +22,18 @@ export function unpack(bytes: Uint8Array, input: string, budget: Budget): string
     const problem = `this is a ${format} file; unpack it, or save it as plain UTF-8 text`;
     throw new MailError({ input }, problem);
   }
-  const content = withoutColour(toByteString(plain));
+  const content = withoutColour(withoutBase64(toByteString(plain)));
   // Classic Mac OS ends lines with a carriage return alone.
   const text = /\n./s.test(content) ? content : content.replace(/\r\n?/g, '\n');
   budget.spendLines(text, input);
   return text;
+}
+
+/** Gerrit serves a patch as base64 and nothing else. */
+function withoutBase64(content: string): string {
+  if (/[^A-Za-z\d+/=\r\n]/.test(content.trim())) return content;
+  const decoded = Buffer.from(content, 'base64').toString('latin1');
+  return /^(?:diff -|\+\+\+ |Subject: )/m.test(decoded) ? decoded : content;
 }
 
 /** Only where a diff's header is coloured, as by `git diff --color`: a patch may add such codes. */

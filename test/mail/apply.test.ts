@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { apply, DIFF, mail, PATCHED, SOURCE, text } from './fixtures.ts';
 
 const applyTo = (content: string, diff = DIFF) => apply(diff, { 'queue.c': content });
@@ -59,4 +59,39 @@ test('a missing file and a binary patch are refused', async () => {
   expect(await apply(DIFF, {})).toMatchObject({ cause: 'missing', path: 'queue.c' });
   const binary = text('diff --git a/x b/x', 'index 1..2 100644', 'GIT binary patch', 'literal 0');
   expect(await apply(binary)).toMatchObject({ cause: 'unsupported' });
+});
+
+describe('a patch that only adds lines', () => {
+  const body = ['\tfirst(q);', '\tsecond(q);', '', '\tthird(q);', '\tfourth(q);', '\tfifth(q);'];
+  const guard = ['\tif (!q)', '\t\treturn;', ''];
+  const fn = (name: string, lines: string[]): string =>
+    text(`void ${name}(void)`, '{', ...lines, '}');
+  const diff = text(
+    '--- a/queue.c',
+    '+++ b/queue.c',
+    '@@ -3,6 +3,9 @@ void run(void)',
+    ...body.map((line) => ` ${line}`).toSpliced(3, 0, ...guard.map((line) => `+${line}`)),
+  );
+  const patched = body.toSpliced(3, 0, ...guard);
+
+  test.each([
+    ['the lines above have gone', fn('run', patched.slice(3))],
+    ['the lines above have changed', fn('run', patched.with(1, '\tother(q);').toSpliced(2, 1))],
+    ['the lines below have changed', fn('run', patched.with(6, '\tother(q);'))],
+    ['a line came between', fn('run', patched.with(1, '\tother(q);').toSpliced(5, 0, '\tlog(q);'))],
+    ['another function still fits', fn('run', patched.with(1, '\tother(q);')) + fn('twin', body)],
+  ])('is not applied again when %s', async (_, content) => {
+    expect(await applyTo(content, diff)).toMatchObject({
+      applied: false,
+      cause: 'already-applied',
+    });
+  });
+
+  test('is applied when only another function has those lines', async () => {
+    const drifted = (lines: string[]): string[] => lines.with(0, '\tother(q);');
+    const twin = fn('twin', [...guard, '\tlast(q);']);
+    expect(await applyTo(twin + fn('run', drifted(body)), diff)).toMatchObject({
+      edits: [{ content: twin + fn('run', drifted(patched)) }],
+    });
+  });
 });

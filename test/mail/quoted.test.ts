@@ -51,3 +51,16 @@ test('an added line whose end was wrapped out of the quote is refused', async ()
   );
   expect(await apply(input)).toMatchObject({ reason: expect.stringContaining('looks wrapped') });
 });
+
+const SECTION = 'int queue_push(struct queue *q, int item)';
+
+test.each([
+  ['before its second name', ' b/queue.c\n', '\n> b/queue.c\n'],
+  ['before each name', ' a/queue.c b/queue.c\n', ' \n> a/queue.c \n> b/queue.c\n'],
+  ['out of the quote', ' b/queue.c\n', '\nb/queue.c\n'],
+  ['after its dashes', '--- a/', '---\n> a/'],
+  ["in its function's name", SECTION, SECTION.replace(' item', '\n> item')],
+])('a header that was wrapped %s is joined', async (_, from, to) => {
+  const quoted = DIFF.replace(/^(?=.)/gm, '> ');
+  expect(await filesOf(quoted.replace(from, to))).toEqual(await filesOf(DIFF));
+});

@@ -94,3 +94,25 @@ describe('corrupt patches', () => {
     expect(problems.map(({ place }) => place)).toEqual([{ input: 'box', message: 2, line }]);
   });
 });
+
+test.each([
+  ['on one line', (encoded: string) => encoded],
+  ['wrapped', (encoded: string) => encoded.replace(/.{1,76}/g, '$&\r\n')],
+])("Gerrit's base64 is read, %s", async (_, shape) => {
+  const sent = mail('[PATCH] queue: count', DIFF);
+  expect(await patchesOf(shape(Buffer.from(sent).toString('base64')))).toEqual(
+    await patchesOf(sent),
+  );
+});
+
+test.each([
+  ['net/ipv4/tcp.c.orig', 'net/ipv4/tcp.c', 'net/ipv4/tcp.c'],
+  ['include/net/tcp.h\t(revision 1)', 'include/net/tcp.h\t(working copy)', 'include/net/tcp.h'],
+  ['/tmp/old.c', 'kernel/sysctl.c', 'kernel/sysctl.c'],
+  ['./net/socket.c', './net/socket.c', 'net/socket.c'],
+  ['net.orig/net/socket.c', 'net/net/socket.c', 'net/socket.c'],
+  ['linux.orig/net/socket.c', 'linux/net/socket.c', 'net/socket.c'],
+])('a plain diff from %j to %j changes %s', async (old, fresh, path) => {
+  const diff = text(`--- ${old}`, `+++ ${fresh}`, '@@ -1 +1 @@', '-a', '+b');
+  expect(await filesOf(diff)).toMatchObject([{ path }]);
+});

@@ -1,5 +1,8 @@
 import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
+import { surveyPaths } from '../../cli/read-patches.ts';
+import { applyPatches } from '../../mail/apply.ts';
 import { fingerprint, touchedFunctions } from '../../mail/fingerprint.ts';
 import { readInput, surveyInput, type MailPatch } from '../../mail/read.ts';
 import { chooseSeries } from '../../mail/series.ts';
@@ -74,6 +77,28 @@ test.each([
 ])('%s cannot be judged', async (name) => {
   const { problem, refusal } = chooseSeries([await surveyInput(shared(`mail/${name}.mbox`), name)]);
   expect(problem ?? refusal).toBeDefined();
+});
+
+describe('threads are read as a person reads them', () => {
+  const readings = JSON.parse(shared('mail/threads/expected.json').toString());
+  test.each(Object.keys(readings))('%s', async (name) => {
+    const { messages, patches, series, apply } = readings[name];
+    const path = fileURLToPath(new URL(`../../../shared/mail/threads/${name}`, import.meta.url));
+    const surveys = await surveyPaths([path]);
+    const found = inspect(surveys);
+    expect(found).toMatchObject({
+      messages,
+      problems: [],
+      series: { patches: series, refusal: undefined },
+    });
+    expect(found.patches.map(({ files }) => files.map(Object.values))).toEqual(patches);
+    if (!apply) return;
+    const read = (file: string): string => shared(`mail/threads/${apply.tree}/${file}`).toString();
+    expect(applyPatches(surveys[0]!.patches, read)).toMatchObject({
+      applied: apply.applied,
+      cause: apply.cause,
+    });
+  });
 });
 
 describe('saved threads', () => {
