@@ -9,7 +9,7 @@ const layers = [
   ['report'],
   ['review'],
   ['patches'],
-  ['properties', 'probes'],
+  ['properties', 'workloads'],
   ['models'],
   ['mail', 'kernel', 'checker'],
 ];

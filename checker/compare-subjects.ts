@@ -6,8 +6,8 @@ import {
   type Finding,
   mergeComparisons,
 } from './comparison.ts';
-import { type Inquiry, establish } from './establish.ts';
-import { fairRunWitness, progressGoal, withFairRun } from './fair-run.ts';
+import { establish } from './establish.ts';
+import { fairRunWitness, isStillAtWork, progressGoal, withFairRun } from './fair-run.ts';
 import {
   type Goal,
   crashFor,
@@ -15,13 +15,14 @@ import {
   differenceGoal,
   outcomeIn,
   propertyGoal,
+  withoutCrashes,
 } from './goals.ts';
-import type { Model } from './model.ts';
+import type { Vocabulary } from './model.ts';
 import type { Eventually, Property } from './property.ts';
 import { steadyTrials } from './steady-trials.ts';
-import type { Subject, Trace } from './subject.ts';
+import type { Run, Subject, Trace } from './subject.ts';
 import type { Suite } from './suite.ts';
-import { type JudgedRun, type Runs, SubjectPair, type Trial } from './trial.ts';
+import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
 import { type Witness, witnessOf } from './witness.ts';
 
 export const NO_CRASH = {
@@ -30,7 +31,7 @@ export const NO_CRASH = {
 };
 
 export interface Contest {
-  readonly model: Model;
+  readonly model: Vocabulary;
   readonly properties: readonly Property[];
   readonly suite: Suite;
   /** A few short traces that matter most. They get a fresh subject each if the suite kills it. */
@@ -42,14 +43,31 @@ export interface Contest {
 /** The share of a probe's traces that may be of no use, for a pass to stand. */
 const MOST_SET_ASIDE = 0.1;
 
+/** A subject that is still at work when its fair rounds end gets this many times as many. */
+const MORE_ROUNDS = 16;
+const MOST_LONG_RUNS = 6;
+/** A new warning may turn out to be an old one, which must not hide the next. */
+const MOST_WARNINGS = 3;
+
+/** The subjects' runs of the suite. A trace that the later one was spared has no run of it. */
+export type SuiteRuns = readonly [before: readonly Run[], after: readonly (Run | undefined)[]];
+
 const isUnfinished = ({ trace, after }: Trial): boolean => after.steps.length < trace.events.length;
 
 /** The per-trace comparison of two subjects that can only be tried, not searched. */
 export class SubjectComparison {
+  /** The trials in which what the two subjects showed was really compared. */
+  readonly compared: Trial[] = [];
+  /** The trial behind each finding and difference. */
+  readonly trialOf = new Map<Witness, Trial>();
   private readonly contest: Contest;
   private readonly pair: SubjectPair;
   private readonly incomplete: string[];
+  private readonly longRuns: Bound[] = [];
+  private traces: readonly Trace[];
   private trials: Trial[] = [];
+  /** Traces that only the old subject ran, since they do not reach what differs. */
+  private spared: Trial[] = [];
   private setAside = 0;
   private rerun: Promise<Trial[]> | undefined;
 
@@ -57,13 +75,21 @@ export class SubjectComparison {
     this.contest = contest;
     this.pair = new SubjectPair(contest.before, contest.after, contest.properties);
     this.incomplete = [...contest.suite.incomplete];
+    this.traces = contest.suite.traces;
   }
 
-  async runSuite(runs?: Runs): Promise<void> {
+  async runSuite(runs?: SuiteRuns): Promise<void> {
     const { suite, landmarks } = this.contest;
-    this.trials = await this.tryAll(runs);
+    const all = await this.pair.run(
+      suite.traces,
+      runs && [runs[0], runs[1].map((run, index) => run ?? runs[0][index]!)],
+    );
+    const ran = all.filter((_, index) => !runs || runs[1][index]);
+    this.spared = all.filter((_, index) => runs && !runs[1][index]);
+    this.traces = ran.map(({ trace }) => trace);
+    this.trials = await this.steady(ran);
     if (!this.trials.some(isUnfinished)) return;
-    const possible = (landmarks?.() ?? []).map((trace) => suite.reference.possiblePart(trace));
+    const possible = (landmarks?.() ?? []).map((trace) => suite.edits.possiblePart(trace));
     const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
     this.trials.unshift(
       ...(await Promise.all([...traces.values()].map((each) => this.pair.runAlone(each)))),
@@ -77,7 +103,7 @@ export class SubjectComparison {
         property.kind === 'always' && (await this.safetyFinding(property, index, 'broken'));
       if (finding) return finding;
     }
-    return this.crashFinding('broken');
+    return (await this.crashFindings('broken')).at(-1);
   }
 
   /** Shrinks and repeats whatever the suite turned up. */
@@ -92,9 +118,9 @@ export class SubjectComparison {
         if (property.kind !== 'always') return [];
         return CHANGES.map((change) => this.safetyFinding(property, index, change));
       }),
-      // A probe's random walks meet old faults by chance, and each would take seconds to shrink.
-      ...CHANGES.filter((change) => !model.isProbe || change !== 'still-violated').map((change) =>
-        this.crashFinding(change),
+      // Without a model to shrink it on, each old fault that a walk meets would take seconds.
+      ...CHANGES.filter((change) => suite.reference || change !== 'still-violated').map((change) =>
+        this.crashFindings(change),
       ),
     ]);
     const unfinished = this.trials.filter(isUnfinished);
@@ -102,7 +128,7 @@ export class SubjectComparison {
       this.incomplete.push(`${model.name}: ${unfinished.length} traces did not run to their end`);
     }
     const { setAside } = this;
-    if (setAside > Math.max(MOST_SET_ASIDE * suite.traces.length, 1))
+    if (setAside > Math.max(MOST_SET_ASIDE * this.traces.length, 1))
       this.incomplete.push(
         `${model.name}: in ${setAside} traces the old kernel died, or did not repeat itself`,
       );
@@ -115,7 +141,7 @@ export class SubjectComparison {
         before: this.worstCost('before', index),
         after: this.worstCost('after', index),
       };
-      const seen = kind === 'measure' && !suite.sample && (worst.before ?? worst.after) !== null;
+      const seen = kind === 'measure' && (worst.before ?? worst.after) !== null;
       return seen ? [{ model: model.name, name, statement, ...worst }] : [];
     });
     const fairRuns = properties.flatMap((each): Bound[] =>
@@ -131,23 +157,29 @@ export class SubjectComparison {
           ]
         : [],
     );
+    const { parameters = {} } = suite.bounds[0] ?? {};
+    const extent: readonly Bound[] =
+      this.spared.length > 0
+        ? [{ model: model.name, method: 'sample', parameters, traces: this.traces.length }]
+        : suite.bounds;
     return mergeComparisons([
       {
-        findings: findings.filter((finding) => finding !== undefined),
+        findings: findings.flat().filter((finding) => finding !== undefined),
         measures,
-        differences: difference ? [this.witness(difference)] : [],
-        bounds: [...suite.bounds, ...unused, ...fairRuns],
+        differences: difference ? [this.keep(this.witness(difference), difference)] : [],
+        bounds: [...extent, ...unused, ...fairRuns, ...this.longRuns],
         incomplete: this.incomplete.sort(),
       },
     ]);
   }
 
-  private async tryAll(runs?: Runs): Promise<Trial[]> {
-    const { model, suite, before } = this.contest;
-    const trials = await this.pair.run(suite.traces, runs);
-    if (!model.isProbe) return trials;
-    const steady = await steadyTrials(trials, before);
+  private async steady(trials: Trial[]): Promise<Trial[]> {
+    const { suite, before } = this.contest;
+    const steady = suite.reference
+      ? { trials, compared: trials, setAside: 0 }
+      : await steadyTrials(trials, before);
     this.setAside = steady.setAside;
+    this.compared.push(...steady.compared.filter((trial) => !isUnfinished(trial)));
     return steady.trials;
   }
 
@@ -155,11 +187,11 @@ export class SubjectComparison {
     const { model, suite } = this.contest;
     const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
     if (known) return known;
-    let inquiry = await establish(goal, this.trials, this.pair, suite.reference);
+    let inquiry = await establish(goal, this.trials, this.pair, suite.edits);
     if (inquiry.outcome === 'elusive') {
       // Once may be chance. Twice is something that we could not pin down, and so no pass.
-      this.rerun ??= this.tryAll();
-      inquiry = await establish(goal, await this.rerun, this.pair, suite.reference);
+      this.rerun ??= this.pair.run(this.traces).then((trials) => this.steady(trials));
+      inquiry = await establish(goal, await this.rerun, this.pair, suite.edits);
     }
     if (inquiry.outcome === 'elusive') {
       this.incomplete.push(`${model.name}: ${what} showed in two batches, but in no trace alone`);
@@ -169,8 +201,9 @@ export class SubjectComparison {
 
   /** An old violation that the model has too is shrunk on the model, which costs nothing. */
   private async confirmKnown(goal: Goal, pair: SubjectPair): Promise<Trial | undefined> {
-    const { reference } = this.contest.suite;
-    const inquiry = await establish(goal, this.trials, pair.withBoth(reference), reference);
+    const { reference, edits } = this.contest.suite;
+    if (!reference) return undefined;
+    const inquiry = await establish(goal, this.trials, pair.withBoth(reference), edits);
     const trial =
       inquiry.outcome === 'proven' ? await pair.runAlone(inquiry.trial.trace) : undefined;
     return trial && goal.proven(trial) ? trial : undefined;
@@ -196,37 +229,83 @@ export class SubjectComparison {
     index: number,
     change: Change,
   ): Promise<Finding | undefined> {
-    const { model, properties, suite, before, after } = this.contest;
+    const { model, suite } = this.contest;
     const goal = progressGoal(index, change);
-    const pair = new SubjectPair(before, after, properties, (trace) =>
-      withFairRun(property, model, trace),
-    );
     const suspects = this.trials.filter(goal.proven).map(({ trace }) => trace);
     suspects.sort((a, b) => a.events.length - b.events.length);
-    const known = change === 'still-violated' && (await this.confirmKnown(goal, pair));
-    const inquiry: Inquiry = known
-      ? { outcome: 'proven', trial: known }
-      : await establish(goal, await pair.run(suspects), pair, suite.reference);
-    if (inquiry.outcome === 'elusive') {
-      this.incomplete.push(
-        `${model.name}: ${property.name} ${change} showed in a batch, but in no trace alone`,
-      );
-    }
-    if (inquiry.outcome !== 'proven') return undefined;
-    const { trial } = inquiry;
-    const owed = trial.after.pending?.[index] ?? trial.before.pending?.[index];
-    const complaint = `${owed}, after ${property.rounds} fair rounds`;
-    return {
-      ...this.finding(trial, property, change, complaint),
-      ...fairRunWitness(property, model, trial),
+    const unfinished = (why: string): undefined =>
+      void this.incomplete.push(`${model.name}: ${property.name} ${why}`);
+    const findingOf = (trial: Trial, rounds: Eventually): Finding => {
+      const owed = trial.after.pending?.[index] ?? trial.before.pending?.[index];
+      const complaint = `${owed}, after ${rounds.rounds} fair rounds`;
+      const finding = {
+        ...this.finding(trial, property, change, complaint),
+        ...fairRunWitness(rounds, model, trial),
+      };
+      return this.keep(finding, trial);
     };
+    const pair = this.fairPair(property);
+    const known = change === 'still-violated' && (await this.confirmKnown(goal, pair));
+    if (known) return findingOf(known, property);
+
+    // The model's search vouches for an old violation that the model has too.
+    const [owing, modelled] = await Promise.all([
+      pair.run(suspects),
+      change !== 'broken' && suite.reference ? pair.withBoth(suite.reference).run(suspects) : [],
+    ]);
+    const vouched =
+      modelled.some(({ before }) => before.pending?.[index]) && this.isKnown(property);
+    const isOpen = (trial: Trial, rounds: Eventually): boolean =>
+      !vouched && isStillAtWork(rounds, index, model, trial);
+    const prove = async (
+      trials: readonly Trial[],
+      rounds: Eventually,
+    ): Promise<Finding | undefined> => {
+      const proven = (trial: Trial): boolean => goal.proven(trial) && !isOpen(trial, rounds);
+      const hint = (trial: Trial): number => (proven(trial) ? goal.hint(trial) : 0);
+      const inquiry = await establish({ proven, hint }, trials, this.fairPair(rounds), suite.edits);
+      if (inquiry.outcome === 'elusive')
+        unfinished(`${change} showed in a batch, but in no trace alone`);
+      return inquiry.outcome === 'proven' ? findingOf(inquiry.trial, rounds) : undefined;
+    };
+    const finding = await prove(owing, property);
+    const open = owing
+      .filter((trial) => goal.proven(trial) && isOpen(trial, property))
+      .slice(0, MOST_LONG_RUNS);
+    if (finding || change !== 'broken' || open.length === 0) return finding;
+
+    const longer = { ...property, rounds: property.rounds * MORE_ROUNDS };
+    const later = await this.fairPair(longer).run(open.map(({ trace }) => trace));
+    const { name, rounds } = longer;
+    this.longRuns.push({
+      model: model.name,
+      method: 'fair-run',
+      parameters: {},
+      property: name,
+      rounds,
+      traces: open.length,
+    });
+    if (later.some((trial) => goal.proven(trial) && isOpen(trial, longer)))
+      unfinished(`is undecided: after ${rounds} fair rounds the patched kernel was still at work`);
+    return prove(later, longer);
+  }
+
+  private fairPair(property: Eventually): SubjectPair {
+    const { model, properties, before, after } = this.contest;
+    return new SubjectPair(before, after, properties, (trace) =>
+      withFairRun(property, model, trace),
+    );
+  }
+
+  private isKnown({ name }: Property): boolean {
+    return this.contest.suite.reference?.variant.model.knownViolations?.includes(name) ?? false;
   }
 
   private async reachFinding(property: Property, index: number): Promise<Finding | undefined> {
     const [before, after] = (['before', 'after'] as const).map((side) =>
-      this.trials.some((trial) => outcomeIn(trial[side], index)),
+      [...this.trials, ...this.spared].some((trial) => outcomeIn(trial[side], index)),
     );
-    if (!before && !after && !this.contest.suite.sample) {
+    if (!before && !after) {
       const { model } = this.contest;
       this.incomplete.push(`${model.name}: ${property.name} happened on neither side`);
     }
@@ -242,10 +321,17 @@ export class SubjectComparison {
       : this.finding(trial, property, 'fixed', 'it happened in no trace');
   }
 
-  private async crashFinding(change: Change): Promise<Finding | undefined> {
-    const trial = await this.pursue(crashGoal(change), `a crash (${change})`, change);
-    const crash = trial && crashFor(change, trial);
-    return trial && crash && { ...this.finding(trial, NO_CRASH, change, crash.title), crash };
+  private async crashFindings(change: Change, known: readonly string[] = []): Promise<Finding[]> {
+    const trial = await this.pursue(crashGoal(change, known), `a crash (${change})`, change);
+    const crash = trial && crashFor(change, withoutCrashes(trial, known));
+    if (!crash) return [];
+    const finding = this.keep(
+      { ...this.finding(trial, NO_CRASH, change, crash.title), crash },
+      trial,
+    );
+    const goesOn =
+      change === 'broken' && crash.kind === 'warning' && known.length + 1 < MOST_WARNINGS;
+    return [finding, ...(goesOn ? await this.crashFindings(change, [...known, crash.title]) : [])];
   }
 
   private worstCost(side: 'before' | 'after', measure: number): number | null {
@@ -262,7 +348,16 @@ export class SubjectComparison {
     change: Change,
     complaint: string,
   ): Finding {
-    return { ...this.witness(trial), property: name, statement, change, complaint };
+    return this.keep(
+      { ...this.witness(trial), property: name, statement, change, complaint },
+      trial,
+    );
+  }
+
+  private keep<Kept extends Witness>(witness: Kept, trial: Trial): Kept {
+    this.trialOf.set(witness, trial);
+    if (!isUnfinished(trial)) this.compared.push(trial);
+    return witness;
   }
 
   private witness({ trace, before, after }: Trial): Witness {

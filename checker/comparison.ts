@@ -12,6 +12,8 @@ export interface Finding extends Witness {
   /** What is wrong: after the patch, or before it if the property is fixed. */
   readonly complaint: string;
   readonly crash?: Crash;
+  /** Of a warning that this trace gives only with the patch: that the old kernel has it too. */
+  readonly old?: string;
 }
 
 export interface MeasureChange {

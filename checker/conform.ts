@@ -1,9 +1,9 @@
 import type { Bound } from './comparison.ts';
 import { establish } from './establish.ts';
 import { type Goal, crashFor, crashGoal, firstDifference } from './goals.ts';
-import type { Model } from './model.ts';
+import type { Vocabulary } from './model.ts';
 import type { Crash, Subject } from './subject.ts';
-import type { Suite } from './suite.ts';
+import type { ModelSuite } from './suite.ts';
 import { SubjectPair, type Trial } from './trial.ts';
 import { type Witness, witnessOf } from './witness.ts';
 
@@ -28,14 +28,22 @@ export interface Conformance {
 }
 
 /** Does the subject behave as the model says? */
-export async function conform(model: Model, suite: Suite, subject: Subject): Promise<Conformance> {
+export async function conform(
+  model: Vocabulary,
+  suite: ModelSuite,
+  subject: Subject,
+): Promise<Conformance> {
   const first = await attempt(model, suite, subject);
   // What no trace shows alone may have been chance, such as a hash that missed a listener.
   const elusive = first.tracesDiffering > 0 && first.mismatches.length === 0;
   return elusive ? attempt(model, suite, subject) : first;
 }
 
-async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Conformance> {
+async function attempt(
+  model: Vocabulary,
+  suite: ModelSuite,
+  subject: Subject,
+): Promise<Conformance> {
   const pair = new SubjectPair(suite.reference, subject, []);
   const trials = await pair.run(suite.traces);
   const differing = trials.filter(
@@ -44,7 +52,7 @@ async function attempt(model: Model, suite: Suite, subject: Subject): Promise<Co
   const kinds = [...new Set(differing.map(kindOfDifference))].filter((kind) => kind !== undefined);
   const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), crashGoal('broken')];
   const inquiries = await Promise.all(
-    goals.map((goal) => establish(goal, differing, pair, suite.reference)),
+    goals.map((goal) => establish(goal, differing, pair, suite.edits)),
   );
   const mismatches = inquiries.flatMap((inquiry) => {
     if (inquiry.outcome !== 'proven') return [];

@@ -1,6 +1,6 @@
 import type { Goal } from './goals.ts';
 import { Shrinker } from './shrinker.ts';
-import type { VariantSubject } from './simulator.ts';
+import type { TraceEdits } from './trace-edits.ts';
 import type { SubjectPair, Trial } from './trial.ts';
 
 // How many of the shortest hints are followed up.
@@ -18,9 +18,9 @@ export async function establish(
   goal: Goal,
   trials: readonly Trial[],
   pair: SubjectPair,
-  reference: VariantSubject,
+  edits: TraceEdits,
 ): Promise<Inquiry> {
-  const shrinker = new Shrinker(goal, pair, reference);
+  const shrinker = new Shrinker(goal, pair, edits);
   let elusive = false;
   for (const lead of shrinker.hinted(trials).slice(0, MAX_LEADS)) {
     const alone = await pair.runAlone(lead);

@@ -2,8 +2,8 @@ import { type Change, changeBetween } from './comparison.ts';
 import { DISABLED } from './engine/stepper.ts';
 import type { System } from './engine/system.ts';
 import { explore } from './explore.ts';
-import type { Goal } from './goals.ts';
-import type { Model, ModelEvent } from './model.ts';
+import { type Goal, rightSideStrays } from './goals.ts';
+import type { ModelEvent, Vocabulary } from './model.ts';
 import type { Parameters } from './parameters.ts';
 import type { Eventually, Property } from './property.ts';
 import { simulate } from './simulator.ts';
@@ -16,7 +16,7 @@ import { type Witness, unrolled, witnessOf } from './witness.ts';
 
 export function fairRound(
   property: Eventually,
-  model: Model,
+  model: Vocabulary,
   parameters: Parameters,
 ): readonly ModelEvent[] {
   return (
@@ -26,7 +26,7 @@ export function fairRound(
 }
 
 /** The trace, then all the rounds. The subject passes over the steps that it cannot take. */
-export function withFairRun(property: Eventually, model: Model, trace: Trace): Trace {
+export function withFairRun(property: Eventually, model: Vocabulary, trace: Trace): Trace {
   const round = fairRound(property, model, trace.parameters);
   return {
     ...trace,
@@ -77,11 +77,32 @@ export function firstDebts(
 }
 
 export function progressGoal(property: number, change: Change): Goal {
-  const proven = ({ before, after }: Trial): boolean =>
-    before.pending !== undefined &&
-    after.pending !== undefined &&
-    changeBetween(!!before.pending[property], !!after.pending[property]) === change;
+  const proven = (trial: Trial): boolean => {
+    const [before, after] = [trial.before.pending, trial.after.pending];
+    return (
+      !!before &&
+      !!after &&
+      changeBetween(!!before[property], !!after[property]) === change &&
+      !rightSideStrays(trial, change)
+    );
+  };
   return { proven, hint: (trial) => (proven(trial) ? trial.trace.events.length : 0) };
+}
+
+/**
+ * Whether the side that owes something was still sending in its last round. Then the rounds have
+ * run out, which is not to say that it never pays.
+ */
+export function isStillAtWork(
+  property: Eventually,
+  index: number,
+  model: Vocabulary,
+  trial: Trial,
+): boolean {
+  const { length } = fairRound(property, model, trial.trace.parameters);
+  return [trial.before, trial.after].some(
+    ({ pending, sends }) => pending?.[index] && sends?.slice(-length).includes(true),
+  );
 }
 
 // Enough of a fair run to see where the two sides part.
@@ -89,7 +110,7 @@ const SHOWN_STEPS = 8;
 
 export function fairRunWitness(
   property: Eventually,
-  model: Model,
+  model: Vocabulary,
   { trace, before, after }: Trial,
 ): Witness {
   const { steps, ...whole } = witnessOf(model, withFairRun(property, model, trace), before, after);

@@ -27,6 +27,16 @@ export function outcomeIn(run: JudgedRun, property: number): string | true | num
 }
 
 /**
+ * A side that has strayed from the trace may never have met what the other got wrong. So it does
+ * not count as right, and the two merely differ.
+ */
+export function rightSideStrays(trial: Trial, change: Change, steps = Infinity): boolean {
+  if (change === 'still-violated') return false;
+  const right = trial[change === 'fixed' ? 'after' : 'before'];
+  return right.steps.slice(0, steps).some((seen) => seen?.some(({ strays }) => strays));
+}
+
+/**
  * A long trace may pass an old violation on its way to a new one. So the hint looks at single
  * steps, and shrinking then has to shed the old one.
  */
@@ -38,11 +48,14 @@ export function propertyGoal(property: number, change: Change): Goal {
     hint: (trial) =>
       firstStepWhere(
         trial,
-        (step) => changeBetween(at(trial.before, step), at(trial.after, step)) === change,
+        (step) =>
+          changeBetween(at(trial.before, step), at(trial.after, step)) === change &&
+          !rightSideStrays(trial, change, step + 1),
       ),
     proven: (trial) =>
       sharedSteps(trial) === trial.trace.events.length &&
-      changeBetween(ever(trial.before), ever(trial.after)) === change,
+      changeBetween(ever(trial.before), ever(trial.after)) === change &&
+      !rightSideStrays(trial, change),
   };
 }
 
@@ -82,8 +95,20 @@ export function crashFor(change: Change, { before, after }: Trial): Crash | unde
   return before.pending === undefined ? undefined : crashOnlyIn(after, before);
 }
 
-export function crashGoal(change: Change): Goal {
-  const proven = (trial: Trial): boolean => crashFor(change, trial) !== undefined;
+/** The trial as if neither side had the crashes of these titles. */
+export function withoutCrashes(trial: Trial, titles: readonly string[]): Trial {
+  const without = (run: JudgedRun): JudgedRun => ({
+    ...run,
+    crashes: run.crashes?.filter(({ title }) => !titles.includes(title)),
+  });
+  return titles.length > 0
+    ? { ...trial, before: without(trial.before), after: without(trial.after) }
+    : trial;
+}
+
+export function crashGoal(change: Change, ignored: readonly string[] = []): Goal {
+  const proven = (trial: Trial): boolean =>
+    crashFor(change, withoutCrashes(trial, ignored)) !== undefined;
   const hint = (trial: Trial): number => {
     const { length } = trial.trace.events;
     // A batch does not tell at which step the subject died.

@@ -11,6 +11,8 @@ export interface ModelEvent {
 /** Something that a program or a packet capture would see. Plain JSON data. */
 export interface Observation {
   readonly type: string;
+  /** Set by a driver where the kernel has left the course that the trace was written for. */
+  readonly strays?: true;
 }
 
 /** The type of observation by which a model says that the kernel's log gets a WARN here. */
@@ -61,7 +63,10 @@ export interface Model<M extends AnyStateMachine = AnyStateMachine> {
 }
 
 /** The events that traces are made of, and the words for them and for what is seen. */
-export type Vocabulary = Pick<Model, 'name' | 'events' | 'innerObservations' | 'describeEvent' | 'describeObservation'>;
+export type Vocabulary = Pick<
+  Model,
+  'name' | 'events' | 'innerObservations' | 'describeEvent' | 'describeObservation'
+>;
 
 export function defineModel<M extends AnyStateMachine>(model: Model<M>): Model<M> {
   if (!/^[a-z0-9][a-z0-9-]*$/.test(model.name)) {

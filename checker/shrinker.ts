@@ -1,22 +1,20 @@
 import type { Goal } from './goals.ts';
-import { shorterTraces } from './shorter-traces.ts';
-import type { VariantSubject } from './simulator.ts';
 import { type Trace, isSurvivable } from './subject.ts';
+import type { TraceEdits } from './trace-edits.ts';
 import type { SubjectPair, Trial } from './trial.ts';
 
 const MAX_LONE_RUNS = 80;
-const MAX_MERGED_LENGTH = 5;
 
 /** Shortens a trace on subjects that are costly to start, and that one trace can spoil. */
 export class Shrinker {
   private readonly goal: Goal;
   private readonly pair: SubjectPair;
-  private readonly reference: VariantSubject;
+  private readonly edits: TraceEdits;
 
-  constructor(goal: Goal, pair: SubjectPair, reference: VariantSubject) {
+  constructor(goal: Goal, pair: SubjectPair, edits: TraceEdits) {
     this.goal = goal;
     this.pair = pair;
-    this.reference = reference;
+    this.edits = edits;
   }
 
   /** The traces that hint at the goal, cut off there. Clean ones first, then short ones. */
@@ -41,9 +39,7 @@ export class Shrinker {
     let shortest = start.trace;
     for (let next: Trace | undefined = shortest; next;) {
       shortest = next;
-      const candidates = this.reference.variant.model.isProbe
-        ? await this.withoutNeedlessSteps(shortest)
-        : this.candidates(shortest);
+      const candidates = distinct(await this.edits.candidates(shortest, this.goal, this.pair));
       next = this.hinted(await this.pair.run(candidates))[0];
     }
     if (shortest === start.trace) return start;
@@ -56,7 +52,7 @@ export class Shrinker {
     let best = start;
     const tried = new Set([keyOf(start.trace)]);
     const improves = async (candidate: Trace): Promise<boolean> => {
-      const trace = this.reference.possiblePart(candidate);
+      const trace = this.edits.possiblePart(candidate);
       if (trace.events.length === 0 || tried.has(keyOf(trace)) || tried.size > MAX_LONE_RUNS)
         return false;
       tried.add(keyOf(trace));
@@ -65,9 +61,7 @@ export class Shrinker {
       return best === trial;
     };
     await improves(prefixOf(best, this.goal.hint(best)).trace);
-    if (!(await improves(this.reference.withoutDetours(best.trace)))) {
-      await improves(this.reference.withoutIdleSteps(best.trace));
-    }
+    for (const shortcut of this.edits.shortcuts(best.trace)) if (await improves(shortcut)) break;
     for (let size = best.trace.events.length >> 1; size >= 1; size >>= 1) {
       for (let at = 0; at < best.trace.events.length;) {
         const events = best.trace.events.toSpliced(at, size);
@@ -75,48 +69,6 @@ export class Shrinker {
       }
     }
     return best;
-  }
-
-  /** A probe's traces cost more, and no model rules any out, so single steps are tried first. */
-  private async withoutNeedlessSteps({ parameters, events }: Trace): Promise<Trace[]> {
-    const without = (steps: readonly number[]): Trace => ({
-      parameters,
-      events: events.filter((_, step) => !steps.includes(step)),
-    });
-    const steps = events.length > 1 ? [...events.keys()] : [];
-    const trials = await this.pair.run(steps.map((step) => without([step])));
-    const needless = steps.filter((step) => this.goal.hint(trials[step]!) > 0);
-    return needless
-      .map((_, from) => without(needless.slice(from)))
-      .filter((trace) => trace.events.length > 0);
-  }
-
-  /** Two neighbouring steps, replaced by any one. */
-  private merged({ parameters, events }: Trace): Trace[] {
-    if (events.length > MAX_MERGED_LENGTH) return [];
-    return events
-      .slice(1)
-      .flatMap((_, at) =>
-        this.reference
-          .system(parameters)
-          .events.map((event) => ({ parameters, events: events.toSpliced(at, 2, event) })),
-      )
-      .filter((trace) => this.reference.possiblePart(trace).events.length === trace.events.length);
-  }
-
-  /** Only traces that the model allows, since drivers and properties are written for those. */
-  private candidates(trace: Trace): Trace[] {
-    const shorter = shorterTraces(trace.events).map((events) =>
-      this.reference.possiblePart({ ...trace, events }),
-    );
-    const all = [
-      this.reference.withoutDetours(trace),
-      ...shorter,
-      ...(this.goal.blind ? this.merged(trace) : []),
-    ];
-    return distinct(
-      all.filter(({ events }) => events.length > 0 && events.length < trace.events.length),
-    );
   }
 }
 

@@ -1,21 +1,24 @@
 import { isDeepStrictEqual } from 'node:util';
 import { firstDifference } from './goals.ts';
-import type { Subject } from './subject.ts';
+import type { Run, Subject } from './subject.ts';
 import type { Trial } from './trial.ts';
 
 const REPEATS = 10;
 const SUSPECTS_AT_ONCE = 4;
 
 /**
- * Where no model says what is right, the old kernel is the measure. So a trace counts only if that
- * kernel lives through it, and a difference only if that kernel always answers alike.
+ * Where no model says what is right, the old kernel is the measure. So a trace counts only if a
+ * kernel lives through it, and a difference only if the old one always answers alike.
  */
 export async function steadyTrials(
   trials: readonly Trial[],
   before: Subject,
-): Promise<{ trials: Trial[]; setAside: number }> {
+): Promise<{ trials: Trial[]; compared: Trial[]; setAside: number }> {
+  const ends = ({ trace }: Trial, { steps }: Run): boolean => steps.length === trace.events.length;
+  // If only the old kernel dies, the patch has fixed something.
   const finished = trials.filter(
-    (trial) => trial.before.steps.length === trial.trace.events.length,
+    (trial) =>
+      ends(trial, trial.before) || (ends(trial, trial.after) && trial.before.crashes?.length),
   );
   const suspects = finished
     .filter((trial) => firstDifference(trial) > 0)
@@ -33,11 +36,13 @@ export async function steadyTrials(
     steady.push(...some.filter(repeatsItself));
     setAside += some.length - steady.length;
   }
+  const isCompared = (trial: Trial): boolean =>
+    firstDifference(trial) === 0 || steady.includes(trial);
   // The others may still show a crash.
   const kept = finished.map((trial) =>
-    firstDifference(trial) === 0 || steady.includes(trial)
+    isCompared(trial)
       ? trial
       : { ...trial, after: { ...trial.after, numbers: trial.before.numbers } },
   );
-  return { trials: kept, setAside };
+  return { trials: kept, compared: finished.filter(isCompared), setAside };
 }

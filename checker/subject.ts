@@ -25,6 +25,10 @@ export interface Run {
   readonly steps: readonly (readonly Observation[] | null)[];
   /** In the order of their coming. */
   readonly crashes?: readonly Crash[];
+  /** Of a kernel: for each step, whether it was seen to send a packet. */
+  readonly sends?: readonly boolean[];
+  /** Of a kernel: its coverage counts, which the checker only carries. */
+  readonly counts?: string;
 }
 
 /** Whatever turns events into observations: a variant, or a running kernel. */

@@ -8,6 +8,7 @@ import type { Property } from './property.ts';
 import { VariantSubject } from './simulator.ts';
 import type { Trace } from './subject.ts';
 import { tour } from './tour.ts';
+import { type TraceEdits, editsWithin } from './trace-edits.ts';
 import type { Variant } from './variant.ts';
 import { type WalkOptions, randomWalks } from './walks.ts';
 
@@ -16,26 +17,31 @@ export interface SuiteOptions extends Limits {
   readonly walks: WalkOptions;
 }
 
-/** The traces that a subject is tried with: a tour of the transitions, scenarios, then random walks. */
+/** The traces that two subjects are tried with. */
 export interface Suite {
-  readonly reference: VariantSubject;
   readonly traces: readonly Trace[];
+  /** How many traces, from the first, are the same under every seed. */
+  readonly unseeded: number;
+  readonly edits: TraceEdits;
+  /** What says how the old subject behaves. Without it, that subject is its own measure. */
+  readonly reference?: VariantSubject;
+  readonly bounds: readonly Bound[];
+  readonly incomplete: readonly string[];
+}
+
+/** A tour of the transitions, scenarios, then random walks. */
+export interface ModelSuite extends Suite {
+  readonly reference: VariantSubject;
   /** For each trace of the tour, the transitions that it takes. */
   readonly paths: readonly (readonly number[])[];
   readonly transitions: number;
-  /** How many traces, from the first, are the same under every seed. */
-  readonly unseeded: number;
-  /** Whether it is only a part of the planned traces. */
-  readonly sample?: boolean;
-  readonly bounds: readonly Bound[];
-  readonly incomplete: readonly string[];
 }
 
 export function planSuite(
   variant: Variant,
   properties: readonly Property[],
   options: SuiteOptions,
-): Suite {
+): ModelSuite {
   const { model } = variant;
   const small = parametersAt(model, 'conformance', options.settings);
   const large = parametersAt(model, 'walks', options.settings);
@@ -66,6 +72,7 @@ export function planSuite(
   const { name } = model;
   return {
     reference,
+    edits: editsWithin(reference),
     traces: [
       ...settled([...toured, ...openings], small),
       ...settled([...chosen, ...walked], large),
@@ -87,19 +94,5 @@ export function planSuite(
       },
     ],
     incomplete: stop ? [`${name}: ${describeStop(stop, depth)}`] : [],
-  };
-}
-
-const SAMPLE_EVERY = 16;
-
-export function thinned(suite: Suite): Suite {
-  const traces = suite.traces.filter((_, index) => index % SAMPLE_EVERY === 0);
-  const { model, parameters } = suite.bounds[0]!;
-  return {
-    ...suite,
-    traces,
-    paths: [],
-    sample: true,
-    bounds: [{ model, method: 'sample', parameters, traces: traces.length }],
   };
 }

@@ -1,5 +1,6 @@
 import { type Judgement, type Pending, StepJudge } from './engine/step-judge.ts';
 import { Values } from './engine/values.ts';
+import { ASIDE, type Aside, type Observation } from './model.ts';
 import type { Parameters } from './parameters.ts';
 import type { Property } from './property.ts';
 import type { Run, Subject, Trace } from './subject.ts';
@@ -49,11 +50,13 @@ export class SubjectPair {
       runs ?? (await Promise.all([this.before.run(whole), this.after.run(whole)]));
     return traces.map((trace, index) => {
       const judged = this.judge.judge(whole[index]!, before[index]!);
-      const isSame = after[index] === before[index];
+      const own = after[index]!;
+      // Most traces get the very same answers, and need not be judged twice.
+      const isSame = own.steps === judged.steps;
       return {
         trace,
         before: judged,
-        after: isSame ? judged : this.judge.judge(whole[index]!, after[index]!),
+        after: isSame ? { ...judged, ...own } : this.judge.judge(whole[index]!, own),
       };
     });
   }
@@ -81,12 +84,16 @@ export class RunJudge {
   judge({ parameters, events }: Trace, run: Run): JudgedRun {
     const judge = this.judgeFor(parameters);
     let memory = judge.initialMemory;
-    const numbers = run.steps.map((observations, index) =>
-      observations ? this.values.intern({ event: events[index], observations }) : -1,
-    );
-    const judgements = numbers.map((step) => {
-      if (step === -1) return [];
-      const label = judge.label(memory, step);
+    const numberOf = (observations: readonly Observation[] | null, index: number): number =>
+      observations ? this.values.intern({ event: events[index], observations }) : -1;
+    const numbers = run.steps.map(numberOf);
+    const judgements = run.steps.map((all, index) => {
+      if (!all || (all[0] as Aside | undefined)?.notTaken) return [];
+      const judged = all.filter(({ type }) => type !== ASIDE);
+      const label = judge.label(
+        memory,
+        judged.length < all.length ? numberOf(judged, index) : numbers[index]!,
+      );
       memory = judge.memories.items[label]!;
       return judge.judgement(label);
     });

@@ -1,5 +1,5 @@
 import {
-  type Model,
+  type Vocabulary,
   type ModelEvent,
   type Observation,
   describeEvent,
@@ -30,7 +30,7 @@ export interface Witness {
   readonly steps: readonly ShownStep[];
 }
 
-export function witnessOf(model: Model, trace: Trace, before: Run, after: Run): Witness {
+export function witnessOf(model: Vocabulary, trace: Trace, before: Run, after: Run): Witness {
   const inWords = (observations: readonly Observation[] | null | undefined): Seen => {
     if (observations === undefined) return ['(the kernel does not answer)'];
     return (
@@ -48,7 +48,7 @@ export function witnessOf(model: Model, trace: Trace, before: Run, after: Run): 
 
 /** `run` gives what each side makes of the trace and one turn of its loop. */
 export function loopWitness(
-  model: Model,
+  model: Vocabulary,
   { parameters, events }: Trace,
   loop: readonly ModelEvent[] | undefined,
   run: (events: readonly ModelEvent[]) => readonly [Run, Run],

@@ -22,14 +22,15 @@ export async function run(args: string[], flags: Flags): Promise<number> {
   if (flags.tree) {
     if (flags.tree.length !== 2 || first !== undefined)
       throw new UsageError('To compare kernels, pass --tree twice, and no patch or variant.');
-    const [{ openTree }, { compareTrees }] = await Promise.all([
+    const [{ openTree }, { compareTrees }, { selectWorkloads }] = await Promise.all([
       import('../kernel/tree.ts'),
       import('../review/kernel-review.ts'),
+      import('../review/workloads.ts'),
     ]);
     const trees = [openTree(flags.tree[0]!), openTree(flags.tree[1]!)] as const;
     const result = await compareTrees(
       trees,
-      shareOf(catalogue.selectForKernels(flags.model ?? []), flags.shard),
+      shareOf(selectWorkloads(catalogue, flags.model ?? []), flags.shard),
       optionsFrom(flags, catalogue.models),
     );
     return writeResult(result, flags, ['--tree', flags.tree[1]!]);

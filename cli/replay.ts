@@ -14,6 +14,8 @@ import {
 import { reproduce } from '../review/reproduce.ts';
 import { EXIT } from '../review/result.ts';
 import { parseSavedTrace } from '../review/saved-trace.ts';
+import { selectWorkloads } from '../review/workloads.ts';
+import type { Workload } from '../workloads/workload.ts';
 import { nameOf, readText, writeText } from './files.ts';
 import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
@@ -32,13 +34,16 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
     flags.difference,
   );
   const catalogue = await loadCatalogue();
-  const entry = catalogue.runnable(saved.model);
-  if (entry.model.isProbe && (tree === undefined || flags.variant))
+  const [workload] = selectWorkloads(catalogue, [saved.model]) as [Workload];
+  if (!catalogue.has(saved.model) && (tree === undefined || flags.variant))
     throw new UsageError(
-      `${saved.model} is a probe, which only a kernel can run: pass --tree DIR, and no --variant.`,
+      `${saved.model} has no model, so only a kernel can run it: pass --tree DIR, and no --variant.`,
     );
-  const options = optionsFrom(flags, [entry.model]);
-  const trace = traceOf(saved, entry, options);
+  const options = optionsFrom(
+    flags,
+    catalogue.models.filter(({ name }) => name === workload.name),
+  );
+  const trace = traceOf(saved, workload, options);
 
   const variants = flags.variant ?? (tree === undefined ? (saved.variants ?? [CURRENT]) : []);
   const references = variants.map(
@@ -50,19 +55,23 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
   if (refusal) throw new UsageError(refusal);
   const report =
     tree === undefined
-      ? await replay(entry, trace, contenders, loops)
+      ? await replay(workload, trace, contenders, loops)
       : await withKernels(
-          entry,
+          workload,
           treeAtBase(openTree(tree), base).tree,
           patches,
           options,
-          async (driven, guests) => {
-            if (flags.reproducer)
-              writeText(flags.reproducer, await reproduce(driven, trace, saved.property, guests));
+          async (guests) => {
+            if (flags.reproducer) {
+              const { source, refusal } = await reproduce(workload, trace, saved.property, guests);
+              if (source === undefined)
+                throw new UsageError(`No reproducer was written. ${refusal}`);
+              writeText(flags.reproducer, source);
+            }
             return replay(
-              entry,
+              workload,
               trace,
-              [...contenders, ...kernelContenders(driven, guests)],
+              [...contenders, ...kernelContenders(workload, guests)],
               loops,
             );
           },

@@ -9,6 +9,7 @@ import { loadCatalogue } from '../review/load-catalogue.ts';
 import { reviewOnModels, titleOf } from '../review/recognise.ts';
 import { EXIT, type Result, noVerdict } from '../review/result.ts';
 import { shareOf } from '../review/shards.ts';
+import { selectWorkloads } from '../review/workloads.ts';
 import { excuseLonePart, treeTrackedByB4 } from './b4.ts';
 import { shellWord } from './files.ts';
 import type { Flags } from './flags.ts';
@@ -38,13 +39,13 @@ async function review(paths: string[], flags: Flags): Promise<number> {
     throw new UsageError('--each builds every step of the series, so it needs --tree.');
   if (flags.each && flags.shard) throw new UsageError('--each cannot be split by --shard.');
   const catalogue = await loadCatalogue(flags.model);
-  const entries = shareOf(catalogue.selectForKernels(flags.model ?? []), flags.shard);
+  const workloads = shareOf(selectWorkloads(catalogue, flags.model ?? []), flags.shard);
   const options = optionsFrom(flags, catalogue.models);
   const { patches, tree, refusal, notes } =
     flags.git === undefined
       ? await readMail(paths, folder, flags)
       : await readCommits(openTree(folder!), flags.git);
-  const judge: Judge = (some, on) => reviewOnKernel(some, on, entries, options);
+  const judge: Judge = (some, on) => reviewOnKernel(some, on, workloads, options);
   let result: Result;
   if (refusal && patches.length === 0 && flags.format === 'b4') throw new NoPatchError(refusal);
   if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);

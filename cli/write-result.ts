@@ -75,9 +75,10 @@ async function asShard(
   flags: Flags,
 ): Promise<Partial<Result>> {
   if (!flags.shard) return {};
-  const order = (await loadCatalogue(flags.model))
-    .selectForKernels(flags.model ?? [])
-    .map(({ model }) => model.name);
+  const { selectWorkloads } = await import('../review/workloads.ts');
+  const order = selectWorkloads(await loadCatalogue(flags.model), flags.model ?? []).map(
+    ({ name }) => name,
+  );
   const subject = [
     result.title,
     result.kernel,

@@ -1,33 +1,31 @@
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { LimitFunction } from 'p-limit';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { type BootMode, type BootResult, boot, settingsFor } from './boot.ts';
 import type { BuiltKernel } from './build.ts';
-import { markUsed, publish, readRecord, withScratch } from './cache.ts';
+import { markUsed, publish, withScratch } from './cache.ts';
 import { type Outcome, parseLog } from './console-log.ts';
+import { type CounterRange, encodeRanges } from './coverage/counts.ts';
 import { digest } from './digest.ts';
 import { faultsAtDeath } from './faults.ts';
 import { compileAgent } from './initrd.ts';
 import type { Profile } from './profile.ts';
 import { Script } from './script.ts';
+import { allFinished } from './settle.ts';
 
 // Enough to make a boot's cost small, and few enough to share the work among cores.
-const SCRIPTS_PER_BOOT = 600;
-const STRICT_SCRIPTS_PER_BOOT = 100;
+const SCRIPTS_PER_BOOT = 300;
+const STRICT_SCRIPTS_PER_BOOT = 50;
 // The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
 const CRASH_BUDGET = 200;
 const COST_OF_A_HANG = 25;
 
+const NOT_RUN: Outcome = { results: [], faults: [], counts: '' };
+
 /** Several times what the slowest script takes. */
 function stallSeconds({ runner, sanitize }: Profile): number {
   return (runner === 'uml' ? 1.5 : 8) * (sanitize ? 4 : 1);
-}
-
-function modeFor(scripts: readonly Script[]): BootMode {
-  const strict = scripts.some(({ isStrict }) => isStrict);
-  // What a probe sees must not depend on the company that its trace keeps.
-  return { strict, ipv4Only: !strict && !scripts.some(({ usesIpv6 }) => usesIpv6) };
 }
 
 export function agentSources(): string[] {
@@ -42,113 +40,141 @@ export function agentSources(): string[] {
     .map((name) => join(folder, name));
 }
 
-export interface Recording {
-  readonly outcomes: readonly Outcome[];
-  /** The folder of their gcov counts. */
-  readonly counters: string;
+/** What the guests of one command share. */
+export interface Host {
+  readonly cache: string;
+  /** Keeps them from crowding the machine together. */
+  limit<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** Once it is aborted, no guest boots. */
+  readonly signal: AbortSignal;
+}
+
+export interface GuestSettings extends BootMode {
+  /** The counters that each outcome tells of. */
+  readonly watch?: readonly CounterRange[];
+  /** The path of a static program, for `runProgram`. */
+  readonly program?: string;
 }
 
 /** A built kernel that runs scripts. */
 export class Guest {
   readonly kernel: BuiltKernel;
-  private readonly cache: string;
-  private readonly limit: LimitFunction;
+  readonly host: Host;
+  private readonly settings: GuestSettings;
+  private readonly watched: Buffer;
   private agent: Promise<string> | undefined;
 
-  /** `limit` is shared by all guests that must not crowd the host together. */
-  constructor(kernel: BuiltKernel, cache: string, limit: LimitFunction) {
+  constructor(kernel: BuiltKernel, host: Host, settings: GuestSettings = {}) {
     this.kernel = kernel;
-    this.cache = cache;
-    this.limit = limit;
+    this.host = host;
+    this.settings = settings;
+    this.watched = encodeRanges(settings.watch ?? []);
+  }
+
+  with(settings: GuestSettings): Guest {
+    const guest = new Guest(this.kernel, this.host, { ...this.settings, ...settings });
+    guest.agent = this.agent;
+    return guest;
   }
 
   /** The console's last lines, if the kernel cannot even run an empty script. */
   async failureToStart(): Promise<string | undefined> {
-    const { console: log } = await this.boot([new Script()], undefined, 10);
+    const { console: log } = await this.boot([new Script()], 10);
     return parseLog(log).finished.length > 0
       ? undefined
       : log.trimEnd().split('\n').slice(-12).join('\n');
   }
 
-  /** Scripts that it gave up on have no results. Their gcov counts are added to `counters`. */
-  async run(scripts: readonly Script[], counters?: string): Promise<Outcome[]> {
+  /** Scripts that it gave up on have no results. */
+  async run(scripts: readonly Script[]): Promise<Outcome[]> {
     const budget = { left: CRASH_BUDGET };
-    const perBoot = scripts[0]?.isStrict ? STRICT_SCRIPTS_PER_BOOT : SCRIPTS_PER_BOOT;
+    const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : SCRIPTS_PER_BOOT;
     const boots = Math.ceil(scripts.length / perBoot);
     const edge = (index: number): number => Math.round((index * scripts.length) / boots);
     const parts = Array.from({ length: boots }, (_, index) =>
-      this.limit(() => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget, counters)),
+      this.host.limit(() => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget)),
     );
-    return (await Promise.all(parts)).flat();
+    return (await allFinished(parts)).flat();
   }
 
-  /** As `run`, but kept in the cache, since the same unpatched kernel meets patch after patch. */
-  async recorded(scripts: readonly Script[]): Promise<Recording> {
-    const settings = JSON.stringify(settingsFor(this.kernel.profile, modeFor(scripts)));
-    const key = digest(
-      [this.kernel.key, settings, basename(await this.init()), ...scripts].join('\0'),
+  /** As `run`, but kept in the cache with every counter, since one unpatched kernel meets many patches. */
+  async recorded(scripts: readonly Script[]): Promise<Outcome[]> {
+    const { kernel, host } = this;
+    const settings = JSON.stringify(settingsFor(kernel.profile, this.modeFor(scripts)));
+    const key = digest([kernel.key, settings, basename(await this.init()), ...scripts].join('\0'));
+    const entry = join(host.cache, 'runs', key);
+    const known = readOutcomes(entry);
+    if (known) return (markUsed(entry), known);
+    const watch = Object.values(kernel.counted).flatMap(({ counters }) => Object.values(counters));
+    const outcomes = await this.with({ watch }).run(scripts);
+    // A death may have been the host's doing, and must not be remembered as the kernel's.
+    const sound = outcomes.every(
+      ({ results, faults }) => results.length > 0 && faults.every(({ kind }) => kind !== 'hang'),
     );
-    const entry = join(this.cache, 'runs', key);
-    const read = (): Outcome[] | undefined => readRecord(join(entry, 'outcomes.json'));
-    const known = read();
-    if (known) markUsed(entry);
-    const outcomes =
-      known ??
-      (await withScratch(this.cache, async (scratch) => {
-        const counters = join(scratch, 'run', 'counters');
-        fs.mkdirSync(counters, { recursive: true });
-        const fresh = await this.run(scripts, counters);
-        // A death may have been the host's doing, and must not be remembered as the kernel's.
-        const sound = fresh.every(
-          ({ results, faults }) =>
-            results.length > 0 && faults.every(({ kind }) => kind !== 'hang'),
-        );
-        if (sound) fs.writeFileSync(join(scratch, 'run', 'outcomes.json'), JSON.stringify(fresh));
-        if (!read()) fs.rmSync(entry, { recursive: true, force: true });
+    if (sound)
+      await withScratch(host.cache, (scratch) => {
+        fs.writeFileSync(join(scratch, 'run'), gzipSync(JSON.stringify(outcomes), { level: 1 }));
         publish(join(scratch, 'run'), entry);
-        return fresh;
-      }));
-    return { outcomes, counters: join(entry, 'counters') };
+      });
+    return outcomes;
   }
 
   /** Boots once, and again after each crash. */
-  private async runPart(
-    scripts: readonly Script[],
-    budget: { left: number },
-    counters?: string,
-  ): Promise<Outcome[]> {
+  private async runPart(scripts: readonly Script[], budget: { left: number }): Promise<Outcome[]> {
     const outcomes: Outcome[] = [];
     while (outcomes.length < scripts.length && budget.left > 0) {
-      const { console: log, end } = await this.boot(scripts.slice(outcomes.length), counters);
+      const { console: log, end } = await this.boot(scripts.slice(outcomes.length));
       const { ready, tired, finished, rest } = parseLog(log);
       outcomes.push(...finished);
       if (outcomes.length === scripts.length || tired) continue;
       budget.left -= !ready ? CRASH_BUDGET : end === 'stalled' ? COST_OF_A_HANG : 1;
       const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
       const results = complete || scripts.length === 1 ? rest.results : [];
-      outcomes.push({ results, faults: faultsAtDeath(rest.kernelLines, end === 'stalled') });
+      outcomes.push({
+        results,
+        faults: faultsAtDeath(rest.kernelLines, end === 'stalled'),
+        counts: '',
+      });
     }
-    return scripts.map((_, index) => outcomes[index] ?? { results: [], faults: [] });
+    return scripts.map((_, index) => outcomes[index] ?? NOT_RUN);
   }
 
-  private async boot(
-    scripts: readonly Script[],
-    counters?: string,
-    patience = 1,
-  ): Promise<BootResult> {
-    const files = { batch: scripts.join(''), ...(scripts.length === 1 && { alone: '' }) };
-    const { kernel, cache } = this;
+  private modeFor(scripts: readonly Script[]): BootMode {
+    return {
+      ...this.settings,
+      strict: this.settings.strict || scripts.some(({ isStrict }) => isStrict),
+    };
+  }
+
+  private async boot(scripts: readonly Script[], patience = 1): Promise<BootResult> {
+    const { kernel, host, settings } = this;
+    const init = await this.init();
+    host.signal.throwIfAborted();
+    const files = {
+      batch: scripts.join(''),
+      counters: this.watched,
+      ...(scripts.length === 1 && { alone: '' }),
+      ...(settings.program && { program: fs.readFileSync(settings.program) }),
+    };
     return boot(kernel, {
-      init: await this.init(),
+      ...this.modeFor(scripts),
+      init,
       files,
-      cache,
-      counters,
-      ...modeFor(scripts),
-      stallSeconds: stallSeconds(kernel.profile) * patience,
+      cache: host.cache,
+      stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
     });
   }
 
   private init(): Promise<string> {
-    return (this.agent ??= compileAgent(agentSources(), this.cache));
+    return (this.agent ??= compileAgent(agentSources(), this.host.cache));
+  }
+}
+
+/** A record that is missing or damaged only means that its traces run again. */
+function readOutcomes(path: string): Outcome[] | undefined {
+  try {
+    return JSON.parse(gunzipSync(fs.readFileSync(path)).toString()) as Outcome[];
+  } catch {
+    return undefined;
   }
 }

@@ -1,8 +1,6 @@
 import fs from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
 import type { Machine } from './boot.ts';
-import { runGroup } from './process-group.ts';
 
 export const QEMU = 'qemu-system-x86_64';
 
@@ -39,7 +37,7 @@ export const qemu: Machine = {
     // Time counts instructions, and jumps when the guest is idle. A faster guest would spend
     // seconds of ours in the loops that calibrate its timers.
     ...'-accel tcg -icount shift=2,sleep=off'.split(' '),
-    ...'-serial stdio -debugcon file:counters -monitor unix:monitor,server,nowait'.split(' '),
+    ...'-serial stdio -monitor unix:monitor,server,nowait'.split(' '),
     ...['-m', String(memoryMib), '-kernel', image, '-initrd', 'initrd'],
     ...['-append', [...KERNEL_ARGUMENTS, ...clockArguments(strict), ...kernelArguments].join(' ')],
   ],
@@ -55,30 +53,4 @@ export const qemu: Machine = {
       .resume()
       .write('nmi\n');
   },
-
-  async keepCounters(scratch, into) {
-    const fresh = join(scratch, 'fresh');
-    if (unpackCounters(fs.readFileSync(join(scratch, 'counters')), fresh) === 0) return;
-    await runGroup(['flock', into, 'sh', '-c', MERGE, 'merge', fresh, into], { cwd: scratch });
-  },
 };
-
-const MERGE =
-  'if [ -z "$(ls "$2")" ]; then cp -R "$1"/. "$2"; else gcov-tool merge -o "$2" "$1" "$2"; fi';
-
-/** The agent writes each file as "path size\n" and its bytes. The path comes from the guest. */
-function unpackCounters(stream: Buffer, folder: string): number {
-  let files = 0;
-  for (let at = 0; at < stream.length; files++) {
-    const start = stream.indexOf('\n', at) + 1;
-    const [, path, size] =
-      /\/\.build\/((?:[\w-]+\/)+[\w-]+\.gcda) (\d+)\n$/.exec(
-        stream.toString('latin1', at, start),
-      ) ?? [];
-    if (path === undefined) break;
-    at = start + Number(size);
-    fs.mkdirSync(join(folder, path, '..'), { recursive: true });
-    fs.writeFileSync(join(folder, path), stream.subarray(start, at));
-  }
-  return files;
-}

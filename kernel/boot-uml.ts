@@ -21,14 +21,7 @@ export const userModeLinux: Machine = {
     ...kernelArguments,
   ],
 
-  // libgcov adds to the counts that it finds there, under a lock. Without a prefix, it would
-  // write among the workspace's objects. Counts that nobody wants get one that cannot be a folder.
-  environment: (scratch, counters) => ({
-    TMPDIR: memoryFolder() ?? scratch,
-    ...(counters
-      ? { GCOV_PREFIX: counters }
-      : { GCOV_PREFIX: '/dev/null', GCOV_ERROR_FILE: '/dev/null' }),
-  }),
+  environment: (scratch) => ({ TMPDIR: memoryFolder() ?? scratch }),
 
   // The kernel panics at a fault that it cannot mend. For no other signal does it print its stack.
   askForStack(guest) {

@@ -16,8 +16,6 @@ export interface BootOptions {
   cache: string;
   /** How long the console may stay silent, not counting time spent waiting for a busy host. */
   stallSeconds: number;
-  /** A folder of gcov counts, to which this boot's are added if it ends in order. */
-  counters?: string;
   /** With lockdep and a poisoned heap, which about double a boot's time. */
   strict?: boolean;
   /** Devices then get no IPv6 address, and solicit no routers, which saves a sixth of the time. */
@@ -38,9 +36,8 @@ export interface Machine {
     kernelArguments: readonly string[];
     strict?: boolean;
   }): string[];
-  environment(scratch: string, counters: string | undefined): Record<string, string>;
+  environment(scratch: string): Record<string, string>;
   askForStack(guest: number, scratch: string): void;
-  keepCounters?(scratch: string, into: string): Promise<void>;
 }
 
 /** A guest that prints without end is as stuck as a silent one. */
@@ -92,12 +89,11 @@ export async function boot(
     ...settingsFor(profile, options),
   });
   return withScratch(openCache(options.cache), async (scratch) => {
-    const sendsCounters = options.counters !== undefined && machine.keepCounters !== undefined;
-    const files = { ...options.files, ...(sendsCounters && { 'send-counters': '' }) };
-    fs.writeFileSync(join(scratch, 'initrd'), makeInitrd(fs.readFileSync(options.init), files));
+    fs.writeFileSync(
+      join(scratch, 'initrd'),
+      makeInitrd(fs.readFileSync(options.init), options.files),
+    );
     const end = await runGuest(machine, command, scratch, options);
-    if (sendsCounters && end === 'powered-off')
-      await machine.keepCounters?.(scratch, options.counters!);
     return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
   });
 }
@@ -113,7 +109,7 @@ async function runGuest(
   const guest = startGroup(command, {
     cwd: scratch,
     outputFd,
-    env: machine.environment(scratch, options.counters),
+    env: machine.environment(scratch),
   });
   let lastChance: NodeJS.Timeout | undefined;
   const printed = (): number => Math.min(fs.fstatSync(outputFd).size, CONSOLE_LIMIT_BYTES);

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
-import { type ByProducts, collectByProducts } from './by-products.ts';
+import { type ByProducts, collectByProducts, noteHeaders } from './by-products.ts';
 import {
   markUsed,
   openCache,
@@ -12,6 +12,8 @@ import {
   writeRecord,
 } from './cache.ts';
 import { enabledOptions, isKconfigFile, refusedOptions, wantedConfig } from './config.ts';
+import { IMAGES, proveImage } from './build/proof.ts';
+import type { ImageContents } from './coverage/image.ts';
 import { digest } from './digest.ts';
 import { KernelSetupError } from './errors.ts';
 import { repairIfInterrupted } from './interruption.ts';
@@ -50,6 +52,10 @@ export interface BuiltKernel extends ByProducts {
   readonly profile: Profile;
   /** The folder of gcov's notes. */
   readonly notes: string;
+  /** Where the counters of each networking object lie. */
+  readonly counted: ImageContents['objects'];
+  /** Equal for equal machine code. Empty if it is not known. */
+  readonly code: string;
   /** The ELF image, with line tables. */
   readonly image: string;
   /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
@@ -57,6 +63,8 @@ export interface BuiltKernel extends ByProducts {
   readonly version: string;
   /** The enabled configuration symbols, without CONFIG_. */
   readonly options: ReadonlySet<string>;
+  /** The sources that it was built from, as Latin-1. */
+  read(path: string): string | undefined;
 }
 
 export type BuildResult =
@@ -83,10 +91,18 @@ export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   const progress = new BuildProgress(subject, onProgress);
   const jobs = request.jobs ?? availableParallelism();
   const build = { ...request, profile, jobs, cache, progress, toolchain, recipe };
+  // A tree that has once needed more than the usual files starts with all of them.
+  const needsWhole = join(
+    cache,
+    'trees',
+    `${digest(`whole ${recipe} ${tree.version} ${tree.path}`)}.json`,
+  );
   try {
+    if (readRecord(needsWhole)) return await buildFrom('whole', build);
     const result = await buildFrom(usualScope(profile), build);
-    const needsMore = !result.ok && missesFileLeftOut(result.errors, build);
-    return needsMore ? await buildFrom('whole', build) : result;
+    if (result.ok || !missesFileLeftOut(result.errors, build)) return result;
+    if (edits.length === 0) await writeRecord(cache, needsWhole, true);
+    return await buildFrom('whole', build);
   } finally {
     progress.stop();
   }
@@ -108,13 +124,30 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
   const byProducts = (): ByProducts | undefined => readRecord(join(entry, 'by-products.json'));
-  const isCached = (): boolean => fs.existsSync(image) && fs.existsSync(config) && !!byProducts();
+  // Only an image that was proved has this record.
+  const contents = (): ImageContents | undefined => readRecord(join(entry, 'contents.json'));
+  const isCached = (): boolean =>
+    fs.existsSync(image) && fs.existsSync(config) && !!byProducts() && !!contents();
   const success = (cached: boolean): BuildResult => {
     progress.step(cached ? 'found in the cache' : 'built');
     const options = enabledOptions(fs.readFileSync(config, 'utf8'));
     markUsed(entry);
     const notes = join(entry, 'notes');
-    const kernel = { ...byProducts()!, image, notes, key, profile, version: tree.version, options };
+    const { objects: counted, code } = contents()!;
+    const read = (path: string): string | undefined => sources.get(path)?.read().toString('latin1');
+    const { version } = tree;
+    const kernel = {
+      ...byProducts()!,
+      image,
+      notes,
+      counted,
+      code,
+      key,
+      profile,
+      version,
+      options,
+      read,
+    };
     return { ok: true, kernel, cached, filesCompiled: progress.compiled };
   };
   if (isCached()) return success(true);
@@ -124,10 +157,10 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     if (isCached()) return success(true);
     progress.step('copying sources');
     await loadSources(workspace, sources, build.toolchain);
-    const errors =
+    const built =
       (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
-    if (errors !== undefined) return { ok: false, errors };
-    await keepKernel(workspace, entry);
+    if (typeof built === 'string') return { ok: false, errors: built };
+    await keepKernel(workspace, built, entry);
     return success(false);
   });
 }
@@ -157,7 +190,7 @@ async function configure(
     const problem = `Linux ${build.tree.version} would not turn on ${refused.join(', ')}.`;
     if (build.edits.length > 0) return problem;
     throw new KernelSetupError(
-      `${problem} Check what they depend on in its Kconfig files; 6.1 and 6.12 are known to work.`,
+      `${problem} Check what they depend on in its Kconfig files; 6.1, 6.12 and 7.3 are known to work.`,
     );
   }
   // Headers are generated in a run of their own, so that an interrupted compilation keeps them.
@@ -166,22 +199,41 @@ async function configure(
   return unprepared;
 }
 
+/** Gives what the image holds, or the errors. */
 async function compile(
   workspace: Workspace,
   sources: Sources,
   { progress, jobs }: Build,
-): Promise<string | undefined> {
+): Promise<ImageContents | string> {
+  const { objects } = workspace;
   const onCompile = (): void => progress.countFile();
+  const removeImages = (): void => IMAGES.forEach((name) => remove(join(objects, name)));
   progress.step('compiling');
-  if (await relink(workspace, sources, jobs, onCompile)) return undefined;
+  removeImages();
+  const relinked =
+    (await relink(workspace, sources, jobs, onCompile)) && (await proveImage(objects));
+  if (relinked && !('stale' in relinked)) return relinked;
   forgetFinishedBuild(workspace);
-  repairIfInterrupted(workspace.objects);
+  repairIfInterrupted(objects);
+  removeImages();
   const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
-  if (errors === undefined) await noteFinishedBuild(workspace, sources);
-  return errors;
+  if (errors !== undefined) return errors;
+  const made = await proveImage(objects);
+  if ('stale' in made) {
+    throw new KernelSetupError(
+      `The kernel that make linked does not hold the ${made.stale} that was built for it, so it is not used. Run "patchwitness cache clean", and try again.`,
+    );
+  }
+  noteHeaders(objects);
+  await noteFinishedBuild(workspace, sources);
+  return made;
 }
 
-function keepKernel({ cache, objects }: Workspace, entry: string): Promise<void> {
+function keepKernel(
+  { cache, objects }: Workspace,
+  contents: ImageContents,
+  entry: string,
+): Promise<void> {
   return withScratch(cache, (scratch) => {
     const finished = join(scratch, 'kernel');
     fs.mkdirSync(finished);
@@ -189,6 +241,7 @@ function keepKernel({ cache, objects }: Workspace, entry: string): Promise<void>
     fs.copyFileSync(join(objects, '.config'), join(finished, 'config'));
     const byProducts = collectByProducts(objects, join(finished, 'notes'));
     fs.writeFileSync(join(finished, 'by-products.json'), JSON.stringify(byProducts));
+    fs.writeFileSync(join(finished, 'contents.json'), JSON.stringify(contents));
     remove(entry);
     publish(finished, entry);
   });

@@ -8,11 +8,14 @@ export interface ByProducts {
   readonly objects: readonly string[];
   /** The sources and headers of programs that the build compiled and ran on the host. */
   readonly hostInputs: readonly string[];
+  /** The headers that the kernel's objects are made from. */
+  readonly headers: readonly string[];
   /** One entry for each warning, with the lines that belong to it. */
   readonly warnings: readonly string[];
 }
 
 export const WARNINGS_SUFFIX = '.warnings';
+const HEADERS = '.headers.json';
 const HOST_FOLDERS = /^(scripts|usr|arch\/[^/]+\/tools)\//;
 
 /** Also copies gcov's notes into `notes`. */
@@ -35,7 +38,20 @@ export function collectByProducts(objectsFolder: string, notes: string): ByProdu
       hostInputsIn(fs.readFileSync(file, 'latin1')).forEach((input) => hostInputs.add(input));
     }
   }
-  return { objects, hostInputs: [...hostInputs], warnings: [...warnings] };
+  const headers = JSON.parse(fs.readFileSync(join(objectsFolder, HEADERS), 'utf8')) as string[];
+  return { objects, hostInputs: [...hostInputs], headers, warnings: [...warnings] };
+}
+
+/** Call it once make has succeeded. It reads too much to be done after every quick link. */
+export function noteHeaders(objectsFolder: string): void {
+  const headers = new Set<string>();
+  for (const file of filesUnder(objectsFolder).filter((each) => each.endsWith('.o.cmd')))
+    for (const [header] of fs.readFileSync(file, 'latin1').matchAll(/(?<= \.\.\/)\S+\.h\b/g))
+      headers.add(header);
+  fs.writeFileSync(
+    join(objectsFolder, HEADERS),
+    JSON.stringify([...headers].map((path) => posix.normalize(path))),
+  );
 }
 
 function hostInputsIn(command: string): string[] {

@@ -3,6 +3,8 @@ import type { Sources } from './sources.ts';
 
 /** User-Mode Linux 6.1 cannot count how deeply preemption is disabled. */
 const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP'];
+/** Not every tree has these. DCCP was removed, and the other two are implied where they are gone. */
+const NOT_IN_EVERY_TREE = ['IP_DCCP', 'IP_DCCP_CCID3', 'PROC_SYSCTL', 'DEBUG_FS_ALLOW_ALL'];
 
 /** Everything else is off, which keeps both the build and a new network namespace cheap. */
 function wantedOptions({ runner, sanitize }: Profile): string[] {
@@ -10,7 +12,7 @@ function wantedOptions({ runner, sanitize }: Profile): string[] {
   return [
     // The agent's needs. EXPERT lets the rest be turned off.
     '64BIT EXPERT PRINTK BUG BINFMT_ELF MULTIUSER POSIX_TIMERS FUTEX EPOLL EVENTFD TIMERFD SIGNALFD',
-    'PROC_FS PROC_SYSCTL SYSFS TTY',
+    'PROC_FS SYSCTL PROC_SYSCTL SYSFS TTY',
     either('STDERR_CONSOLE NULL_CHAN', 'SERIAL_8250 SERIAL_8250_CONSOLE HYPERVISOR_GUEST PVH'),
     'BLK_DEV_INITRD DEVTMPFS',
     // 6.1 does not compile without SRCU, which this selects.
@@ -20,8 +22,9 @@ function wantedOptions({ runner, sanitize }: Profile): string[] {
     'HIGH_RES_TIMERS NO_HZ_IDLE',
     // The code under review.
     'NAMESPACES NET_NS NET UNIX INET IPV6 IP_DCCP IP_DCCP_CCID3 NETDEVICES NET_CORE TUN',
+    'PACKET SYN_COOKIES TCP_MD5SIG IP_MULTICAST AF_UNIX_OOB',
     // What `ss` shows.
-    'INET_DIAG',
+    'INET_DIAG INET_UDP_DIAG UNIX_DIAG',
     // The kernel's checks of its own locking.
     'PROVE_LOCKING DEBUG_ATOMIC_SLEEP DEBUG_NET',
     // Speed.
@@ -29,9 +32,10 @@ function wantedOptions({ runner, sanitize }: Profile): string[] {
     // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
     'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_BUGVERBOSE SLUB_DEBUG',
     either('FRAME_POINTER STACKTRACE MCONSOLE MAGIC_SYSRQ', 'UNWINDER_FRAME_POINTER STACKTRACE'),
-    // Line numbers and line coverage.
-    'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT',
-    either('GCOV', 'DEBUG_FS DEBUG_FS_ALLOW_ALL GCOV_KERNEL X86_IOPL_IOPERM'),
+    // Line numbers, and the agent's way to the coverage counters.
+    'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT DEVMEM',
+    // A PC's link has a place for the counters' constructors only with this.
+    ...(runner === 'qemu' ? ['DEBUG_FS DEBUG_FS_ALLOW_ALL GCOV_KERNEL'] : []),
     ...(sanitize ? ['KASAN KASAN_GENERIC KASAN_OUTLINE'] : []),
   ].flatMap((group) => group.split(' '));
 }
@@ -51,7 +55,7 @@ export function enabledOptions(config: string): Set<string> {
   return new Set(Array.from(config.matchAll(/^CONFIG_(\w+)=y$/gm), (match) => match[1]!));
 }
 
-/** The wanted options that are off though the tree has them. Newer trees lack DCCP, for one. */
+/** The wanted options that are off. One that has been renamed is off too, and must not pass unseen. */
 export function refusedOptions(config: string, sources: Sources, profile: Profile): string[] {
   const enabled = enabledOptions(config);
   const off = wantedOptions(profile).filter(
@@ -62,7 +66,7 @@ export function refusedOptions(config: string, sources: Sources, profile: Profil
     .filter(([path]) => isKconfigFile(path))
     .map(([, file]) => file.read().toString('latin1'))
     .join('\n');
-  return off.filter((option) =>
-    new RegExp(`^\\s*(menu)?config\\s+${option}\\b`, 'm').test(kconfig),
-  );
+  const isInTree = (option: string): boolean =>
+    new RegExp(`^\\s*(menu)?config\\s+${option}\\b`, 'm').test(kconfig);
+  return off.filter((option) => !NOT_IN_EVERY_TREE.includes(option) || isInTree(option));
 }

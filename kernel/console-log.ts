@@ -1,3 +1,5 @@
+import type { Counts } from './coverage/counts.ts';
+import { KernelSetupError } from './errors.ts';
 import { type Fault, faultsIn } from './faults.ts';
 
 /** What the log says about one script. */
@@ -5,6 +7,8 @@ export interface Outcome {
   /** If the guest died before the script's end: empty, unless the script ran alone. */
   readonly results: readonly string[];
   readonly faults: readonly Fault[];
+  /** Of the watched counters. Empty if the guest died. */
+  readonly counts: Counts;
 }
 
 export interface ParsedLog {
@@ -21,18 +25,20 @@ export interface ParsedLog {
 export function parseLog(log: string): ParsedLog {
   const finished: Outcome[] = [];
   let [ready, tired] = [false, false];
-  let text = '';
+  let [text, counts] = ['', ''];
   let kernelLines: string[] = [];
   const results = (): string[] => text.split(' ').slice(0, -1);
   for (const line of log.split(/\r?\n/)) {
-    const [, kind, content] = /^@@(ready|tired|results|end) (.*)\|$/.exec(line) ?? [];
+    const [, kind, content] = /^@@(ready|tired|results|counts|error|end) (.*)\|$/.exec(line) ?? [];
     if (kind === undefined) kernelLines.push(line);
     else if (kind === 'ready') ready = true;
     else if (kind === 'tired') tired = true;
     else if (kind === 'results') text += content;
+    else if (kind === 'counts') counts += content;
+    else if (kind === 'error') throw new KernelSetupError(`The guest failed at ${content}.`);
     else {
-      finished.push({ results: results(), faults: faultsIn(kernelLines) });
-      [text, kernelLines] = ['', []];
+      finished.push({ results: results(), faults: faultsIn(kernelLines), counts });
+      [text, counts, kernelLines] = ['', '', []];
     }
   }
   return { ready, tired, finished, rest: { results: results(), kernelLines } };

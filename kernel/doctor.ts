@@ -6,15 +6,7 @@ import { openCache, withScratch } from './cache.ts';
 import { type Need, hostDistribution, packagesFor } from './packages.ts';
 import { runGroup } from './process-group.ts';
 import { RUNNERS, type Runner } from './profile.ts';
-import {
-  BUILD_TOOLS,
-  type Tool,
-  commandOf,
-  compiler,
-  compilerProblem,
-  hasTool,
-  versionLine,
-} from './tools.ts';
+import { BUILD_TOOLS, type Tool, commandOf, compiler, compilerProblem, hasTool } from './tools.ts';
 import type { KernelTree } from './tree.ts';
 
 export interface Examination {
@@ -61,7 +53,6 @@ export async function examine(cacheDir: string, tree?: KernelTree): Promise<Exam
   const found = [
     check('x86-64 Linux host', RUNNERS, !native && `this is ${process.arch} ${process.platform}`),
     ...BUILD_TOOLS.map((tool) => examineTool(tool, RUNNERS)),
-    examineTool('gcov-tool', ['qemu']),
     check(QEMU, ['qemu'], !hasTool(QEMU) && NOT_FOUND, 'qemu'),
     check('git', ['--git'], !hasTool('git') && NOT_FOUND, 'git'),
   ];
@@ -122,16 +113,7 @@ function examineTool(tool: Tool, neededBy: Examination['neededBy']): Examination
   const name = commandOf(tool);
   // The distribution's usual package would not bring a compiler of another name.
   if (!hasTool(name)) return check(name, neededBy, NOT_FOUND, name === tool ? tool : undefined);
-  if (tool === 'gcc') return check(name, neededBy, compilerProblem());
-  if (!tool.startsWith('gcov')) return check(name, neededBy, false);
-  const [own, compilers] = [name, compiler()].map(releaseOf);
-  const differs = own && compilers && own !== compilers;
-  return check(name, neededBy, differs && `it is of gcc ${own}, and ${compiler()} is ${compilers}`);
-}
-
-/** The "12.2" of "gcc (Debian 12.2.0-14) 12.2.0". The format of the counts changes with it. */
-function releaseOf(program: string): string | undefined {
-  return /\) (\d+\.\d+)/.exec(versionLine(program) ?? '')?.[1];
+  return check(name, neededBy, tool === 'gcc' && compilerProblem());
 }
 
 /** `status` is the exit status of the trial program, and `version` that of the tree. */

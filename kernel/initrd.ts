@@ -5,7 +5,7 @@ import { type CpioEntry, cpioArchive } from './cpio.ts';
 import { digest } from './digest.ts';
 import { KernelSetupError } from './errors.ts';
 import { runGroup } from './process-group.ts';
-import { requireTools, toolchainVersion } from './tools.ts';
+import { compiler, requireTools, toolchainVersion } from './tools.ts';
 
 const AGENT_FLAGS = ['-static', '-pthread', '-O2', '-Wall', '-s'];
 const [FOLDER, FILE, CHARACTER_DEVICE] = [0o040000, 0o100000, 0o020000];
@@ -30,7 +30,7 @@ export async function compileAgent(
   await withScratch(cache, async (scratch) => {
     for (const [name, content] of sources) writeFileSync(join(scratch, name), content, 'latin1');
     const units = sources.map(([name]) => name).filter((name) => name.endsWith('.c'));
-    const command = ['gcc', ...AGENT_FLAGS, '-o', key, ...units];
+    const command = [compiler(), ...AGENT_FLAGS, '-o', key, ...units];
     const { status, stderr } = await runGroup(command, { cwd: scratch, env: { TMPDIR: scratch } });
     if (status !== 0) {
       throw new KernelSetupError(
@@ -50,6 +50,7 @@ export function makeInitrd(init: Buffer, files: Readonly<Record<string, Buffer |
     ...folders.map((name) => ({ name, mode: FOLDER | 0o755 })),
     { name: 'dev/console', mode: CHARACTER_DEVICE | 0o600, device: [5, 1] },
     { name: 'dev/kmsg', mode: CHARACTER_DEVICE | 0o666, device: [1, 11] },
+    { name: 'dev/mem', mode: CHARACTER_DEVICE | 0o400, device: [1, 1] },
     { name: 'dev/null', mode: CHARACTER_DEVICE | 0o666, device: [1, 3] },
     { name: 'dev/net/tun', mode: CHARACTER_DEVICE | 0o666, device: [10, 200] },
     { name: 'init', mode: FILE | 0o755, content: init },

@@ -7,7 +7,15 @@ import { markFinished, markUnfinished } from './interruption.ts';
 import { OBJECTS_FOLDER } from './mirror.ts';
 import { runGroup } from './process-group.ts';
 import type { Profile } from './profile.ts';
+import { compiler } from './tools.ts';
 import type { Workspace } from './workspace.ts';
+
+const COUNTING = [
+  '-fprofile-arcs -ftest-coverage',
+  // gcc places its counters after its first optimisations. These would take away the line of a call
+  // to an inline function, and turn a condition into arithmetic that has no ways to count.
+  '-fno-early-inlining -fno-ssa-phiopt --param=logical-op-non-short-circuit=0',
+];
 
 export const makeVariables = ({ runner }: Profile): string[] => [
   runner === 'uml' ? 'ARCH=um' : 'ARCH=x86_64',
@@ -24,11 +32,10 @@ export const makeVariables = ({ runner }: Profile): string[] => [
   'PAHOLE=false',
   // Line tables are enough for stack traces, and far quicker to compile and link.
   'DEBUG_CFLAGS=-g1',
-  // libgcov has a function of this name too.
-  'KCFLAGS=-Dmangle_path=seq_mangle_path',
-  // CONFIG_GCOV instruments everything through CFLAGS-y. Only networking code should pay for it.
-  'CFLAGS-y=',
-  'CFLAGS_KERNEL=$(if $(filter net/% drivers/net/%,$@),-fprofile-arcs -ftest-coverage)',
+  `CC=${compiler()}`,
+  `HOSTCC=${compiler()}`,
+  // Only networking code pays for counters.
+  `CFLAGS_KERNEL=$(if $(filter net/% drivers/net/%,$@),${COUNTING.join(' ')})`,
 ];
 
 const STEP = /^ {2}([A-Z][A-Z0-9_]+) +(\S+)/;

@@ -4,6 +4,7 @@ import type { Edit, Sources } from './sources.ts';
 interface Mend {
   /** Both, unless given. */
   readonly runner?: Runner;
+  readonly sanitize?: true;
   readonly path: string;
   mend(source: string): string;
 }
@@ -44,6 +45,9 @@ const SPARE_REGISTER_WRITES: readonly (readonly [RegExp, string])[] = [
 const parameterFor = (variable: string, type: string): string =>
   `\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`;
 
+const emptyGcovFunction = (name: string): string =>
+  `\nvoid __gcov_${name}(void);\nvoid __gcov_${name}(void) {}\n`;
+
 const MENDS: readonly Mend[] = [
   {
     // Writing the vector registers back after every system call can be half of a guest's time.
@@ -76,14 +80,16 @@ const MENDS: readonly Mend[] = [
     mend: (source) => source + parameterFor('debug_locks', 'int'),
   },
   {
-    // gcc gives the destructor that writes coverage counts a priority, and so a section which
-    // User-Mode Linux's linker script does not collect.
+    // The agent's reads of /dev/mem pass over the red zones between counters, which is no fault.
+    sanitize: true,
+    path: 'mm/Makefile',
+    mend: (source) => `${source}\nKASAN_SANITIZE_maccess.o := n\n`,
+  },
+  {
+    // The agent reads the counters from memory, so libgcov, which would write files, is left out.
     runner: 'uml',
-    path: 'arch/um/include/asm/common.lds.S',
-    mend: (source) =>
-      source.includes('.fini_array.*')
-        ? source
-        : source.replace('*(.fini_array)', '*(.fini_array.*) $&'),
+    path: 'arch/um/kernel/exitcode.c',
+    mend: (source) => source + ['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''),
   },
   {
     // Measuring the APIC timer would take most of each boot, so the command line gives its speed.
@@ -95,10 +101,11 @@ const MENDS: readonly Mend[] = [
 
 /** The changes that our copy of a tree needs. */
 export function mendsFor(sources: Sources, profile: Profile): Edit[] {
-  return MENDS.filter(({ runner }) => (runner ?? profile.runner) === profile.runner).flatMap(
-    ({ path, mend }) => {
-      const source = sources.get(path)?.read().toString('latin1');
-      return source === undefined ? [] : [{ path, content: mend(source) }];
-    },
-  );
+  return MENDS.filter(
+    ({ runner = profile.runner, sanitize }) =>
+      runner === profile.runner && (profile.sanitize || !sanitize),
+  ).flatMap(({ path, mend }) => {
+    const source = sources.get(path)?.read().toString('latin1');
+    return source === undefined ? [] : [{ path, content: mend(source) }];
+  });
 }

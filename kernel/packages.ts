@@ -15,8 +15,6 @@ const everywhere = (name: string): Packages => ({ debian: name, fedora: name, ar
 
 const PACKAGES = {
   gcc: { debian: 'gcc libc6-dev', fedora: 'gcc glibc-devel', arch: 'gcc' },
-  gcov: everywhere('gcc'),
-  'gcov-tool': everywhere('gcc'),
   ld: everywhere('binutils'),
   nm: everywhere('binutils'),
   addr2line: everywhere('binutils'),

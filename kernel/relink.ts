@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { join, posix } from 'node:path';
 import pLimit from 'p-limit';
 import { WARNINGS_SUFFIX } from './by-products.ts';
+import { IMAGES } from './build/proof.ts';
 import { readRecord, remove, withScratch, writeRecord } from './cache.ts';
 import { digest } from './digest.ts';
 import { commandFileOf, filesUnder, markFinished, markUnfinished } from './interruption.ts';
@@ -30,7 +31,11 @@ const RECORD = '.finished.json';
 /** Holds what make built from each source that a patch has replaced, for when the source comes back. */
 const ORIGINALS = '.originals';
 const ENVIRONMENT = '.environment';
-const LAST_TARGETS = ['vmlinux.a', 'vmlinux.o', 'vmlinux.symvers', 'vmlinux'];
+/** In their order. A tree has only some of them: later ones make an archive, and then copy it. */
+const ARCHIVES = ['built-in-fixup.a', 'vmlinux.a'];
+/** The link does not need modpost, which is there to refuse calls into discarded sections. */
+const MODPOST = ['vmlinux.o', 'vmlinux.symvers'];
+const NOT_IN_EVERY_TREE = ['built-in-fixup.a', 'vmlinux.unstripped'];
 const NETWORKING_SOURCE = /^(drivers\/)?net\/.*\.c$/;
 const MOST_FILES = 6;
 
@@ -45,7 +50,10 @@ export function forgetFinishedBuild({ objects }: Workspace): void {
 export async function noteFinishedBuild(workspace: Workspace, sources: Sources): Promise<void> {
   const { cache, objects, profile } = workspace;
   remove(join(objects, ORIGINALS));
-  const commands = savedCommands(objects, LAST_TARGETS);
+  const lastTargets = [...ARCHIVES, ...IMAGES, ...MODPOST].filter(
+    (target) => !NOT_IN_EVERY_TREE.includes(target) || fs.existsSync(join(objects, target)),
+  );
+  const commands = savedCommands(objects, lastTargets);
   // A PC's kernel has more steps after the link.
   if (profile.runner !== 'uml' || !commands) return;
   // Kbuild's outer make runs the rule as well, before it has set srctree.
@@ -140,11 +148,17 @@ async function repeatSteps(
     const { status, stderr } = await runGroup(command, { cwd: objects, env, lockFd });
     return status === 0 ? stderr : undefined;
   };
-  const make = async (target: string): Promise<boolean> => (await run(target)) !== undefined;
+  const make = async (targets: readonly string[]): Promise<boolean> => {
+    for (const target of targets.filter((each) => each in commands))
+      if ((await run(target)) === undefined) return false;
+    return true;
+  };
   const compile = async (source: string): Promise<boolean> => {
     const object = join(objects, objectOf(source));
     // Its list of headers may now be wrong. Without that, the next make compiles the file again.
     remove(commandFileOf(object));
+    // With the old notes gone, an image that matches the notes holds this compilation.
+    remove(object.replace(/\.o$/, '.gcno'));
     const warnings = await run(objectOf(source));
     if (warnings === undefined) return false;
     onCompile();
@@ -159,13 +173,10 @@ async function repeatSteps(
   const limit = pLimit(jobs);
   const all = async (steps: readonly (() => Promise<boolean>)[]): Promise<boolean> =>
     (await Promise.all(steps.map((step) => limit(step)))).every(Boolean);
-  // The link does not need modpost, which is there to refuse calls into discarded sections.
-  const modpost = async (): Promise<boolean> =>
-    (await make('vmlinux.o')) && make('vmlinux.symvers');
   const succeeded =
     (await all(changed.map((source) => () => compile(source)))) &&
-    (await make('vmlinux.a')) &&
-    (await all([() => make('vmlinux'), modpost]));
+    (await make(ARCHIVES)) &&
+    (await all([() => make(IMAGES), () => make(MODPOST)]));
   return succeeded ? included : undefined;
 }
 

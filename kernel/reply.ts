@@ -38,7 +38,7 @@ export class Reply {
     return this.text.split(':')[1] ?? '';
   }
 
-  /** Of `sniff`. */
+  /** Of `sniff`, and of the operations that move packets. */
   get packets(): Packet[] {
     return this.rows.map((row) => {
       const [link, sourcePort, destinationPort, kind, payload, tag] = row.map(Number);

@@ -2,14 +2,8 @@ import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { agentSources } from './batch.ts';
 import { CONSTANTS, type Constant } from './constants.ts';
-import { type Argument, type Operation, STRICT } from './script.ts';
-
-export interface Check {
-  /** The index of the operation that it is about. */
-  readonly operation: number;
-  /** In C, on `result` and `detail`. */
-  readonly condition: string;
-}
+import type { Check } from './reproducer/checks.ts';
+import { type Operation, STRICT, callText } from './script.ts';
 
 export interface ReproducerPlan {
   readonly name: string;
@@ -27,7 +21,7 @@ export interface ReproducerPlan {
 const ALWAYS_NEEDED = ['agent.h', 'basics.c', 'hosts.c', 'sockets.c'];
 const GUEST_ONLY = ['main.c', 'counters.c'];
 // Without these the kernel is not at fault: it lacks something that the test needs.
-const SET_UP = ['enter_host', 'add_link', 'open_socket'];
+const SET_UP = ['enter_host', 'add_link', 'open_socket', 'set_sysctl'];
 
 /** A kselftest in one file: the agent's operations, then the trace as calls of them. */
 export function writeReproducer(plan: ReproducerPlan): string {
@@ -102,7 +96,7 @@ function isOnlyForGuests({ name, args }: Operation): boolean {
 
 function statements(plan: ReproducerPlan, { name, args }: Operation, index: number): string[] {
   const step = plan.steps.get(index);
-  const call = `${name}(${args.map(literal).join(', ')})`;
+  const call = callText({ name, args });
   const checks = plan.checks.filter(({ operation }) => operation === index);
   const inNamespace = plan.operations
     .slice(0, index)
@@ -110,7 +104,7 @@ function statements(plan: ReproducerPlan, { name, args }: Operation, index: numb
   const statement = (): string => {
     if (checks.length > 0) return `RUN(${call});`;
     if (name === 'set_sysctl' && !inNamespace)
-      return `NEED(borrow_sysctl(${args.map(literal).join(', ')}));`;
+      return `NEED(${callText({ name: 'borrow_sysctl', args })});`;
     return SET_UP.includes(name) ? `NEED(${call});` : `${call};`;
   };
   return [
@@ -118,10 +112,6 @@ function statements(plan: ReproducerPlan, { name, args }: Operation, index: numb
     ...(isOnlyForGuests({ name, args }) ? [] : [`\t${statement()}`]),
     ...checks.map(({ condition }) => `\tCOMPARE(${condition});`),
   ];
-}
-
-function literal(argument: Argument): string {
-  return typeof argument === 'object' ? argument.join(' | ') : JSON.stringify(argument);
 }
 
 function comment(text: string): string {

@@ -20,6 +20,10 @@ export interface PacketFilter {
   readonly kind?: number;
   /** The bits of `kind` that count. All of them, unless given. */
   readonly mask?: number;
+  /** Whether it carries data. */
+  readonly payload?: boolean;
+  /** Whether the latest sniff was the first to list it. */
+  readonly fresh?: boolean;
 }
 
 export interface Forgery {
@@ -33,6 +37,7 @@ export interface Forgery {
 }
 
 export const STRICT = 'watch_leaks';
+const [HAS_PAYLOAD, IS_FRESH] = [0x100, 0x200];
 const MAX = { socket: 32, host: 4, link: 4, call: 4 };
 
 /**
@@ -42,6 +47,8 @@ const MAX = { socket: 32, host: 4, link: 4, call: 4 };
 export class Script {
   readonly operations: Operation[] = [];
   results: readonly string[] = [];
+  /** The operations whose replies have been looked at. */
+  readonly read = new Set<number>();
 
   /** Later sockets and links belong to this network namespace, which is made on first use. */
   host(host: number): Reply {
@@ -146,7 +153,7 @@ export class Script {
     return this.add('sniff');
   }
 
-  /** Hands the oldest match to the other end. Gives 1, or 0 if there is none. */
+  /** Hands the oldest match to the other end. Gives 1 and lists it, or 0 if there is none. */
   deliver(filter: PacketFilter): Reply {
     return this.add('deliver', ...matching(filter));
   }
@@ -156,9 +163,19 @@ export class Script {
     return this.add('deliver_copy', ...matching(filter));
   }
 
-  /** Hands the link's next packet to the other end, unseen. Gives 1, or 0 if there is none. */
-  forward(link: number): Reply {
-    return this.add('forward', numbered('link', link));
+  /** Hands the link's next match to the other end, unseen, and loses what came before it. */
+  forward(link: number, filter: PacketFilter = {}): Reply {
+    return this.add('forward', ...matching({ ...filter, link: numbered('link', link) }));
+  }
+
+  /** Of the latest sniff's packets, loses and lists each that repeats an earlier one of them. */
+  dropRepeats(): Reply {
+    return this.add('drop_repeats');
+  }
+
+  /** If the latest `deliver` moved a packet of this kind, gives its receiver up to `ms` to answer. */
+  awaitAnswer(ms: number, filter: Pick<PacketFilter, 'kind' | 'mask'> = {}): Reply {
+    return this.add('await_answer', ms, ...matching(filter).slice(2));
   }
 
   drop(filter: PacketFilter): Reply {
@@ -306,6 +323,11 @@ export class Script {
     return this.add(STRICT);
   }
 
+  /** Runs the guest's file /program, and gives its exit code. */
+  runProgram(): Reply {
+    return this.add('run_program');
+  }
+
   get usesIpv6(): boolean {
     return this.operations.some(({ args }) =>
       args.some((each) =>
@@ -331,8 +353,14 @@ export class Script {
   }
 
   private add(name: string, ...args: Argument[]): Reply {
-    return new Reply(() => this.results, this.operations.push({ name, args }) - 1);
+    const index = this.operations.push({ name, args }) - 1;
+    return new Reply(() => (this.read.add(index), this.results), index);
   }
+}
+
+/** As C. */
+export function callText({ name, args }: Operation): string {
+  return `${name}(${args.map((each) => (typeof each === 'object' ? each.join(' | ') : JSON.stringify(each))).join(', ')})`;
 }
 
 function numbered(kind: keyof typeof MAX, number: number): number {
@@ -344,8 +372,18 @@ function named(value: Constant | number): Argument {
   return typeof value === 'number' ? value : [value];
 }
 
-function matching({ link = -1, port = 0, kind, mask = 0xff }: PacketFilter): number[] {
-  return kind === undefined ? [link, port, 0, 0] : [link, port, mask, kind];
+function matching({
+  link = -1,
+  port = 0,
+  kind,
+  mask = 0xff,
+  payload,
+  fresh,
+}: PacketFilter): number[] {
+  const bits = (has: (wanted: boolean | undefined) => boolean): number =>
+    (has(payload) ? HAS_PAYLOAD : 0) | (has(fresh) ? IS_FRESH : 0);
+  const tested = (kind === undefined ? 0 : mask) | bits((wanted) => wanted !== undefined);
+  return [link, port, tested, (kind ?? 0) | bits((wanted) => wanted === true)];
 }
 
 function encode(argument: Argument): string {

@@ -30,10 +30,42 @@ void compare(bool holds, const char *condition, int line)
 	differences += !holds;
 }
 
+/* The detail is a list of entries, each ended by a comma, whose fields are parted by slashes. */
+int entries(void)
+{
+	int count = 0;
+
+	for (const char *at = detail; *at; at++)
+		count += *at == ',' || !at[1];
+	return count;
+}
+
 /* A packet is link/source port/destination port/flags or type/payload/first byte or code. */
 bool saw(const char *packet)
 {
-	return strstr(detail, packet);
+	size_t length = strlen(packet);
+
+	for (const char *at = detail; (at = strstr(at, packet)); at++)
+		if ((at == detail || at[-1] == ',') && strchr(",/", at[length]))
+			return true;
+	return false;
+}
+
+/* Whether that field has the text at this offset. With an offset of -1, whether it is the text. */
+bool shows(int entry, int field, int offset, const char *text)
+{
+	const char *at = detail;
+	size_t length;
+
+	for (; *at && (entry || field); at++) {
+		if (*at == ',' && !entry--)
+			return false;
+		field -= *at == '/' && !entry;
+	}
+	length = strcspn(at, ",/");
+	if (offset < 0)
+		return length == strlen(text) && !strncmp(at, text, length);
+	return offset + strlen(text) <= length && !strncmp(at + offset, text, strlen(text));
 }
 
 long took_ms(void)

@@ -16,7 +16,7 @@ const LEFTOVER_PATH = new RegExp(
 
 const RARELY_COMPILED = /^(arch|drivers|sound|samples|tools|Documentation|fs\/[^/]+)\//;
 const COMPILED_ALL_THE_SAME = new RegExp(
-  '^(arch/(um|x86)/|drivers/(base|char|tty|clocksource)/|drivers/net/[^/]+$' +
+  '^(arch/(um|x86)/|drivers/(base|char|tty|clocksource)/|drivers/net/[^/]+$|drivers/pci/trace\\.c$' +
     '|fs/(proc|sysfs|kernfs|ramfs|notify|devpts|exportfs|iomap|tracefs)/|tools/(include|arch/x86)/)',
 );
 

@@ -1,27 +1,15 @@
 // The host's programs that build a kernel and read its results, and which compiler is meant.
 import { execFileSync } from 'node:child_process';
-import { accessSync, constants, realpathSync, statSync } from 'node:fs';
-import { basename, delimiter, resolve } from 'node:path';
+import { accessSync, constants, statSync } from 'node:fs';
+import { delimiter, resolve } from 'node:path';
 import { KernelSetupError } from './errors.ts';
 import { howToInstall } from './packages.ts';
 
-/** `gcc`, `gcov` and `gcov-tool` stand for the chosen compiler's: see `commandOf`. */
-export type Tool =
-  | 'gcc'
-  | 'gcov'
-  | 'gcov-tool'
-  | 'ld'
-  | 'nm'
-  | 'addr2line'
-  | 'make'
-  | 'flex'
-  | 'bison'
-  | 'bc'
-  | 'flock';
+/** `gcc` stands for the chosen compiler: see `commandOf`. */
+export type Tool = 'gcc' | 'ld' | 'nm' | 'addr2line' | 'make' | 'flex' | 'bison' | 'bc' | 'flock';
 
 export const BUILD_TOOLS: readonly Tool[] = [
   'gcc',
-  'gcov',
   'ld',
   'nm',
   'addr2line',
@@ -34,34 +22,14 @@ export const BUILD_TOOLS: readonly Tool[] = [
 
 export const COMPILER_VARIABLE = 'PATCHWITNESS_CC';
 
-/** The last "gcc" of a file's name, as in x86_64-linux-gnu-gcc-14. */
-const GCC_IN_NAME = /gcc(?!.*(gcc|\/))/;
-
 /** `--cc`, else `PATCHWITNESS_CC`, else gcc. A path is made absolute, since make runs elsewhere. */
 export function compiler(): string {
   const name = process.env[COMPILER_VARIABLE] || 'gcc';
   return name.includes('/') ? resolve(name) : name;
 }
 
-/** Only the gcov of the compiler's own release reads its counts. */
-export function gcov(): string {
-  return besideCompiler('gcov');
-}
-
-export function gcovTool(): string {
-  return besideCompiler('gcov-tool');
-}
-
-function besideCompiler(tool: string): string {
-  const name = compiler();
-  // A name such as cc is a link to one that says which gcc it is.
-  const path = GCC_IN_NAME.test(name) ? name : realpathSync(findTool(name) ?? '/');
-  return GCC_IN_NAME.test(basename(path)) ? path.replace(GCC_IN_NAME, tool) : tool;
-}
-
 export function commandOf(tool: Tool): string {
-  if (tool === 'gcc') return compiler();
-  return tool === 'gcov' || tool === 'gcov-tool' ? besideCompiler(tool) : tool;
+  return tool === 'gcc' ? compiler() : tool;
 }
 
 /** The environment of every child. KCFLAGS, CPATH and the like would defeat the cache's keys. */

@@ -1,7 +1,8 @@
 import { DCCP_TYPES } from '../kernel/constants.ts';
 import type { Packet, Reply } from '../kernel/reply.ts';
 import type { PacketFilter, Script } from '../kernel/script.ts';
-import { HOSTS, SERVER_ADDRESS, twoHosts } from './two-hosts.ts';
+import { HOSTS, SERVER_ADDRESS, senderOf, twoHosts } from './two-hosts.ts';
+import { type Heard, hear } from './wire.ts';
 
 export const PORTS = { client: 5000, server: 80 } as const;
 export const SOCKETS = {
@@ -30,6 +31,21 @@ export function sniffPastAcks(script: Script): () => Packet[] {
   const sniffed = script.sniff();
   script.dropAll(ofType('Ack'));
   return () => sniffed.packets.filter(({ kind }) => DCCP_TYPES[kind] !== 'Ack');
+}
+
+/**
+ * As `sniffPastAcks`, but repeats are lost too. So is a Sync or a SyncAck, unless a packet has just
+ * arrived that it could answer.
+ */
+export function hearPastAcks(script: Script, afterArrival = false): () => Heard {
+  const needless = (afterArrival ? (['Ack'] as const) : (['Ack', 'Sync', 'SyncAck'] as const)).map(
+    ofType,
+  );
+  const heard = hear(script, (packet) => `${senderOf(packet)}: ${packetName(packet)}`, needless);
+  return () => {
+    const { packets, asides } = heard();
+    return { packets, asides: asides.filter(({ text }) => !text.includes(': Ack ')) };
+  };
 }
 
 export function startConnecting(script: Script, ccid: number): Reply[] {
@@ -65,10 +81,13 @@ export function handshake(
     );
   });
   replies.push(...startConnecting(script, ccid));
-  for (const link of [HOSTS.client, HOSTS.server, HOSTS.client]) {
-    if (link === HOSTS.server && roundTripMs > 0) script.sleep(roundTripMs);
-    script.forward(link);
-  }
+  script.forward(HOSTS.client, ofType('Request'));
+  if (roundTripMs > 0) script.sleep(roundTripMs);
+  script.forward(HOSTS.server, ofType('Response'));
+  script.forward(HOSTS.client, ofType('Ack'));
+  // Whatever else the handshake sent has nothing to do with the steps that follow.
+  script.sniff();
+  script.dropAll();
   replies.push(script.accept(SOCKETS.listener, SOCKETS.server), script.close(SOCKETS.listener));
   if (serverTimewait)
     replies.push(script.setOption(SOCKETS.server, 'SOL_DCCP', 'DCCP_SOCKOPT_SERVER_TIMEWAIT', 1));

@@ -1,14 +1,16 @@
 import type { AnyStateMachine, InputFrom } from 'xstate';
-import type { EventOf, Model, ObservationOf } from '../checker/model.ts';
+import type { Aside, EventOf, Model, ObservationOf } from '../checker/model.ts';
 import type { Script } from '../kernel/script.ts';
 
 /** Called once the script has run. Gives null if the step could not be taken. */
-export type Reading<M extends AnyStateMachine> = () => readonly ObservationOf<M>[] | null;
+export type Reading<M extends AnyStateMachine> = () => readonly (ObservationOf<M> | Aside)[] | null;
 
 /** How a real kernel is made to take a model's steps. */
 export interface Driver<M extends AnyStateMachine = AnyStateMachine> {
   /** Kernel options, without CONFIG_, that the model cannot run without. */
   readonly needs?: readonly string[];
+  /** Its hosts then get no IPv6 addresses, which saves a sixth of the time. */
+  readonly ipv4Only?: boolean;
   /** Writes a trace's set-up, and returns the function that writes each of its steps. */
   start(script: Script, parameters: InputFrom<M>): { step(event: EventOf<M>): Reading<M> };
 }

@@ -1,10 +1,28 @@
-import type { Script } from '../kernel/script.ts';
+import { TCP_FLAGS } from '../kernel/constants.ts';
+import type { Packet } from '../kernel/reply.ts';
+import type { PacketFilter, Script } from '../kernel/script.ts';
 
 /** Each number is both the host's and its link's. */
 export const HOSTS = { client: 0, server: 1 } as const;
 export type Host = keyof typeof HOSTS;
 
 export const SERVER_ADDRESS = '10.0.0.2';
+
+const { SYN, ACK, RST, FIN, PSH } = TCP_FLAGS;
+
+/** Segments with just these of the flags that open and close a connection. */
+export const segments = (kind: number): PacketFilter => ({ kind, mask: SYN | ACK | RST | FIN });
+
+/** How long a client may hold back the last ACK of its handshake. */
+export const DELAYED_ACK_MS = 250;
+
+export const senderOf = ({ link }: Packet): Host => (link === HOSTS.client ? 'client' : 'server');
+
+/** As tcpdump has it. */
+export function segmentText(packet: Packet): string {
+  const flags = [SYN, FIN, RST, PSH, ACK].map((bit, at) => (packet.kind & bit ? 'SFRP.'[at] : ''));
+  return `${senderOf(packet)}: Flags [${flags.join('')}]`;
+}
 
 /** Joins two hosts by a wire, and opens the sockets of each while in it. Ends in the client's. */
 export function twoHosts(script: Script, onServer: () => void): void {

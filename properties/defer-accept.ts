@@ -62,6 +62,8 @@ function remember(seen: Seen, { event, observations }: Step<Event, Observation>)
           timeouts: Math.min(timeouts + 1, RETRIES + 1),
         }));
       }
+    } else if (seenNow.type === 'lost') {
+      change(seenNow.client, () => ({ lossless: false, synAcks: 0 }));
     } else if (seenNow.type === 'arrives' && seenNow.segment !== 'SYN-ACK') {
       change(seenNow.client, ({ answered, timeouts }) => ({
         answered: answered || timeouts <= RETRIES,
@@ -138,14 +140,14 @@ export default [
       fairness: ({ type }) =>
         ['deliver', 'timeout', 'longWait'].includes(type) ? 'weak' : undefined,
       rounds: 11,
-      round: ({ clients }) => [
-        ...CLIENTS.slice(0, clients).flatMap((client): Event[] => [
-          { type: 'deliver', client },
-          { type: 'deliver', client },
+      round: ({ clients }) =>
+        (['timeout', 'longWait'] as const).flatMap((type): Event[] => [
+          ...CLIENTS.slice(0, clients).flatMap((client): Event[] => [
+            { type: 'deliver', client },
+            { type: 'deliver', client },
+          ]),
+          { type },
         ]),
-        { type: 'timeout' },
-        { type: 'longWait' },
-      ],
     },
   ),
 

@@ -1,5 +1,5 @@
 // The first lines of every report, whatever its verdict.
-import type { Coverage } from '../review/changed-lines.ts';
+import { exerciseOf } from '../review/changed-lines.ts';
 import type { Claim } from '../review/claims.ts';
 import { type Result, isUnexpected } from '../review/result.ts';
 import { count } from './plain.ts';
@@ -14,12 +14,6 @@ export function lead(result: Result): string[] {
     others.length > 0 &&
       `It also contradicts that of patch ${others.map(({ patch }) => patch).join(', ')}.`,
   ].filter((line) => typeof line === 'string');
-}
-
-function exerciseOf({ lines }: Coverage): { code: number; ran: number; exercised: number } {
-  const code = lines.filter(({ status }) => status !== 'no-code');
-  const ran = code.filter(({ status }) => status === 'ran').length;
-  return { code: code.length, ran, exercised: ran };
 }
 
 function exercisePhrase({ coverage, evidence }: Result): string {

@@ -5,9 +5,9 @@ import { bisectCommits } from '../kernel/bisection.ts';
 import { Repository } from '../kernel/git.ts';
 import { messageOf, resolveRange, treeAt } from '../kernel/revisions.ts';
 import type { KernelTree } from '../kernel/tree.ts';
+import { type Workload, runnable } from '../workloads/workload.ts';
 import { type Judgement, type TraceAim, ruleFrom } from './bisect-rule.ts';
-import type { Entry } from './catalogue.ts';
-import { type Lab, runnable, withLab } from './lab.ts';
+import { type Lab, withLab } from './lab.ts';
 import type { Options } from './options.ts';
 import { type ReplayedRun, kernelContenders, replay } from './replay.ts';
 
@@ -34,11 +34,11 @@ export type RunOn = (sources: KernelTree) => Promise<ReplayedRun | { readonly un
 export function bisectOnKernels(
   tree: KernelTree,
   range: string,
-  { entry, trace, ...aim }: TraceAim & { readonly entry: Entry; readonly trace: Trace },
+  { workload, trace, ...aim }: TraceAim & { readonly workload: Workload; readonly trace: Trace },
   options: Options,
 ): Promise<BisectReport> {
   return withLab([tree], options, (lab) =>
-    bisect(tree, range, aim, runOnKernel(lab, entry, trace), options.onProgress),
+    bisect(tree, range, aim, runOnKernel(lab, workload, trace), options.onProgress),
   );
 }
 
@@ -82,7 +82,7 @@ export async function bisect(
   return { ok: firstBad !== null, symptom: rule.symptom, firstBad, suspects, steps };
 }
 
-function runOnKernel(lab: Lab, entry: Entry, trace: Trace): RunOn {
+function runOnKernel(lab: Lab, workload: Workload, trace: Trace): RunOn {
   let hasRunner = false;
   return async (sources) => {
     const built = await (hasRunner ? lab.build(sources) : lab.buildFirst(sources));
@@ -91,9 +91,9 @@ function runOnKernel(lab: Lab, entry: Entry, trace: Trace): RunOn {
     const guest = lab.guest(built.kernel);
     if ((await guest.failureToStart()) !== undefined)
       return { unusable: 'its kernel does not start' };
-    const { driven, skipped } = runnable([entry], [built.kernel]);
-    if (!driven[0]) return { unusable: `${entry.model.name} cannot run: ${skipped[0]?.reason}` };
-    const { runs } = await replay(entry, trace, kernelContenders(driven[0], [guest]));
+    const [skipped] = runnable([workload], [built.kernel]).skipped;
+    if (skipped) return { unusable: `${workload.name} cannot run: ${skipped.reason}` };
+    const { runs } = await replay(workload, trace, kernelContenders(workload, [guest]));
     return runs[0]!;
   };
 }

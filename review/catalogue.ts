@@ -4,8 +4,6 @@ import type { Patch } from '../checker/patch.ts';
 import type { Property } from '../checker/property.ts';
 import { CURRENT, type Variant, currentVariant } from '../checker/variant.ts';
 import type { Driver } from '../models/driver.ts';
-import { dccpProbe } from '../probes/dccp.ts';
-import { tcpProbe } from '../probes/tcp.ts';
 
 /** A model with all that belongs to it. */
 export interface Entry {
@@ -21,13 +19,6 @@ export interface Entry {
     readonly properties?: readonly string[];
   };
 }
-
-const PROBES: readonly Entry[] = [tcpProbe, dccpProbe].map((probe) => ({
-  ...probe,
-  properties: [],
-  patches: [],
-  sources: { model: [], patches: [] },
-}));
 
 export function variantsOf({ model, patches }: Entry): Variant[] {
   return [
@@ -53,19 +44,8 @@ export class Catalogue {
     return this.entries.flatMap(({ patches }) => patches);
   }
 
-  /** A model or a probe, by its name. */
-  runnable(name: string): Entry {
-    const isModel = this.namesByFile.has(name) || this.models.some((each) => each.name === name);
-    if (isModel) return this.entry(name);
-    return pick('model', name, [...this.entries, ...PROBES], ({ model }) => model.name);
-  }
-
-  /** What two kernels are compared on: the named models and probes, or all if none is named. */
-  selectForKernels(names: readonly string[]): readonly Entry[] {
-    if (names.length > 0) return [...new Set(names)].map((name) => this.runnable(name));
-    // A user's model keeps its name.
-    const probes = PROBES.filter((probe) => this.runnable(probe.model.name) === probe);
-    return [...this.entries, ...probes];
+  has(name: string): boolean {
+    return this.namesByFile.has(name) || this.models.some((each) => each.name === name);
   }
 
   /** By its name, or by the path that it was loaded from. */
@@ -99,7 +79,12 @@ export function splitReference(reference: string): [model: string, variant: stri
   return model === undefined ? [reference, CURRENT] : [model, variant!];
 }
 
-function pick<T>(kind: string, name: string, all: readonly T[], nameOf: (item: T) => string): T {
+export function pick<T>(
+  kind: string,
+  name: string,
+  all: readonly T[],
+  nameOf: (item: T) => string,
+): T {
   const found = all.find((item) => nameOf(item) === name);
   if (found === undefined) throw new UsageError(unknownName(kind, name, all.map(nameOf)));
   return found;

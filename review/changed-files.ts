@@ -4,12 +4,24 @@ import { isBuildInput } from '../kernel/source-filter.ts';
 import { type Sources, scanTree } from '../kernel/sources.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import type { Applied, Placement } from '../mail/apply.ts';
-import type { ChangedFile, Side } from './changed-lines.ts';
+import type { Side } from '../workloads/workload.ts';
 
-/** What differs between the two sides, before it is known what each build reads. */
-export type Change = Omit<ChangedFile, 'built'>;
+/** One version of a changed file: the old with its removed lines, or the new with its added ones. */
+export interface FileChange {
+  readonly side: Side;
+  readonly path: string;
+  readonly source: string;
+  readonly lines: readonly number[];
+  /** The other version, or nothing for a file that is new or gone. */
+  readonly counterpart: string;
+}
 
-export function changesOfPatch(tree: KernelTree, { edits, placements }: Applied): Change[] {
+export interface ChangedFile extends FileChange {
+  /** Whether the build reads it at all. */
+  readonly built: boolean;
+}
+
+export function changesOfPatch(tree: KernelTree, { edits, placements }: Applied): FileChange[] {
   const byPath = new Map(edits.map(({ path }): [string, Placement[]] => [path, []]));
   for (const placement of placements) byPath.get(placement.path)?.push(placement);
   return edits.flatMap(({ path, content }) => {
@@ -31,7 +43,7 @@ export async function changesOfTrees(
   trees: readonly [KernelTree, KernelTree],
   kernels: readonly BuiltKernel[],
   cache: string,
-): Promise<Change[] | undefined> {
+): Promise<FileChange[] | undefined> {
   const [before, after] = (await Promise.all(trees.map((tree) => scanTree(tree, 'pc', cache)))) as [
     Sources,
     Sources,
@@ -39,7 +51,11 @@ export async function changesOfTrees(
   const differing = [...new Set([...before.keys(), ...after.keys()])].filter(
     (path) =>
       before.get(path)?.id !== after.get(path)?.id &&
-      (!path.endsWith('.c') || kernels.some((kernel) => isBuiltFrom(kernel, path))),
+      (/\.[cSh]$/.test(path)
+        ? kernels.some((kernel) =>
+            path.endsWith('.h') ? kernel.headers.includes(path) : isBuiltFrom(kernel, path),
+          )
+        : path.startsWith('net/')),
   );
   if (differing.length > MAX_DIFFERING_FILES) return undefined;
   return differing
@@ -47,32 +63,32 @@ export async function changesOfTrees(
     .flatMap((path) => changesBetween(path, trees[0].read(path) ?? '', trees[1].read(path) ?? ''));
 }
 
-/** Two releases differ in thousands of files, and nobody would read their coverage. */
-export const MAX_DIFFERING_FILES = 200;
+/** Two series differ in thousands of files, and nobody would read their coverage. */
+export const MAX_DIFFERING_FILES = 1000;
 
-function changesBetween(path: string, old: string, now: string): Change[] {
-  const lines: Record<Side, number[]> = { removed: [], added: [] };
+function changesBetween(path: string, old: string, now: string): FileChange[] {
+  const lines: Record<Side, number[]> = { before: [], after: [] };
   const next = { removed: 1, added: 1 };
   for (const { count, added, removed } of diffArrays(old.split('\n'), now.split('\n'))) {
     for (let step = 0; step < count; step++) {
-      if (removed) lines.removed.push(next.removed);
-      if (added) lines.added.push(next.added);
+      if (removed) lines.before.push(next.removed);
+      if (added) lines.after.push(next.added);
       next.removed += Number(!added);
       next.added += Number(!removed);
     }
   }
   return sides(
-    { path, source: old, lines: lines.removed },
-    { path, source: now, lines: lines.added },
+    { path, source: old, lines: lines.before },
+    { path, source: now, lines: lines.after },
   );
 }
 
-type Version = Pick<Change, 'path' | 'source' | 'lines'>;
+type Version = Pick<FileChange, 'path' | 'source' | 'lines'>;
 
-function sides(old: Version, now: Version): Change[] {
-  const both: Change[] = [
-    { side: 'removed', ...old, counterpart: now.source },
-    { side: 'added', ...now, counterpart: old.source },
+function sides(old: Version, now: Version): FileChange[] {
+  const both: FileChange[] = [
+    { side: 'before', ...old, counterpart: now.source },
+    { side: 'after', ...now, counterpart: old.source },
   ];
   return both.filter(({ lines }) => lines.length > 0);
 }

@@ -2,9 +2,11 @@ import { type Conformance, conform } from '../checker/conform.ts';
 import { KernelSetupError } from '../kernel/errors.ts';
 import type { BuiltKernel, Edit } from '../kernel/build.ts';
 import type { KernelTree } from '../kernel/tree.ts';
+import { unpatchedSubject } from '../workloads/drive.ts';
+import { modelWorkload } from '../workloads/models/model-workload.ts';
+import { type Skipped, runnable } from '../workloads/workload.ts';
 import type { Entry } from './catalogue.ts';
-import { kernelSubject } from './kernel-subject.ts';
-import { type Lab, type Skipped, runnable, withLab } from './lab.ts';
+import { type Lab, withLab } from './lab.ts';
 import type { Options } from './options.ts';
 
 /** What `conform` answers. */
@@ -35,11 +37,14 @@ export async function conformTree(
   return withLab([tree], options, async (lab) => {
     const kernel = await buildOrExplain(lab, tree);
     const guest = lab.guest(kernel);
-    const { driven, skipped } = runnable(entries, [kernel]);
-    lab.progress(`running ${driven.map(({ model }) => model.name).join(', ')}`);
+    const { workloads, skipped } = runnable(
+      entries.map((entry) => modelWorkload(entry)),
+      [kernel],
+    );
+    lab.progress(`running ${workloads.map(({ name }) => name).join(', ')}`);
     const models = await Promise.all(
-      driven.map((entry) =>
-        conform(entry.model, lab.suite(entry), kernelSubject(guest, entry.driver)),
+      workloads.map((each) =>
+        conform(each.vocabulary, each.plan(options), unpatchedSubject(guest, each)),
       ),
     );
     return conformReport(kernel.version, models, skipped);

@@ -1,11 +1,12 @@
-import type { BuildResult } from '../kernel/build.ts';
+import type { BuildResult, BuiltKernel, Edit } from '../kernel/build.ts';
+import { allFinished } from '../kernel/settle.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import type { Applied } from '../mail/apply.ts';
 import type { MailPatch } from '../mail/read.ts';
+import type { Workload } from '../workloads/workload.ts';
 import { admit, hostInputRefusal, isNeverBuilt } from './admission.ts';
-import type { Entry } from './catalogue.ts';
 import { changesOfPatch, changesOfTrees } from './changed-files.ts';
-import { KernelComparison } from './compare-kernels.ts';
+import { type Prepared, compareKernels, runBefore } from './compare-kernels.ts';
 import { type Lab, withLab } from './lab.ts';
 import type { Options } from './options.ts';
 import { titleOf } from './recognise.ts';
@@ -15,7 +16,7 @@ import { type Result, noVerdict } from './result.ts';
 export async function reviewOnKernel(
   patches: readonly MailPatch[],
   tree: KernelTree,
-  entries: readonly Entry[],
+  workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const title = titleOf(patches);
@@ -29,7 +30,7 @@ export async function reviewOnKernel(
         ...base,
         placements: application.placements,
       }
-    : await compareBuilds(title, application, tree, entries, options);
+    : await compareBuilds(title, application, tree, workloads, options);
   const leftOut = application.skipped.map(
     ({ reason }) => `Not applied, in a file that the kernel build never reads: ${reason}.`,
   );
@@ -40,7 +41,7 @@ function compareBuilds(
   title: string,
   application: Applied,
   tree: KernelTree,
-  entries: readonly Entry[],
+  workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const base = { kernel: tree.version, commit: tree.commit };
@@ -56,16 +57,28 @@ function compareBuilds(
     const refusal = hostInputRefusal(application, before.kernel, options);
     if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
-    const comparison = new KernelComparison(lab, before.kernel, entries);
-    const after = await alongside(lab, lab.build(tree, application.edits), comparison);
+    const [after, prepared] = await buildAfter(
+      lab,
+      tree,
+      application.edits,
+      before.kernel,
+      workloads,
+    );
     if (!after.ok)
       return {
         ...buildFailed(title, 'The tree builds without the patch, but not with it.', after),
         ...about,
         baseBuilds: true,
       };
+    const kernels = { before: before.kernel, after: after.kernel };
     return {
-      ...(await comparison.against(after.kernel, changesOfPatch(tree, application))),
+      ...(await compareKernels(
+        lab,
+        kernels,
+        changesOfPatch(tree, application),
+        workloads,
+        prepared,
+      )),
       title,
       ...about,
     };
@@ -75,7 +88,7 @@ function compareBuilds(
 /** Compares two trees, as for a stable backport. */
 export function compareTrees(
   trees: readonly [KernelTree, KernelTree],
-  entries: readonly Entry[],
+  workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
@@ -83,29 +96,30 @@ export function compareTrees(
     const before = await lab.buildFirst(trees[0]);
     if (!before.ok)
       return { ...buildFailed(title, 'The first tree does not build.', before), baseBuilds: false };
-    const comparison = new KernelComparison(lab, before.kernel, entries);
-    const after = await alongside(lab, lab.build(trees[1]), comparison);
+    const [after, prepared] = await buildAfter(lab, trees[1], [], before.kernel, workloads);
     if (!after.ok)
       return {
         ...buildFailed(title, 'The first tree builds, but the second does not.', after),
         baseBuilds: true,
       };
     const changes = await changesOfTrees(trees, [before.kernel, after.kernel], lab.cache);
-    return { ...(await comparison.against(after.kernel, changes)), title };
+    const kernels = { before: before.kernel, after: after.kernel };
+    return { ...(await compareKernels(lab, kernels, changes, workloads, prepared)), title };
   });
 }
 
 /** Linking takes one core, so the first kernel runs its traces meanwhile. */
-async function alongside(
+function buildAfter(
   lab: Lab,
-  build: Promise<BuildResult>,
-  comparison: KernelComparison,
-): Promise<BuildResult> {
-  const running = comparison.runBefore();
-  // Neither may be left working when the other fails.
-  await Promise.allSettled([running, build.then(() => lab.timed('run', () => running))]);
-  await running;
-  return build;
+  tree: KernelTree,
+  edits: readonly Edit[],
+  before: BuiltKernel,
+  workloads: readonly Workload[],
+): Promise<[BuildResult, Prepared]> {
+  return allFinished([
+    lab.build(tree, edits),
+    lab.timed('run', () => runBefore(lab, before, workloads)),
+  ]);
 }
 
 function buildFailed(title: string, reason: string, { errors }: { errors: string }): Result {

@@ -1,9 +1,6 @@
 import { availableParallelism } from 'node:os';
-import pLimit, { type LimitFunction } from 'p-limit';
-import { planProbeSuite } from '../checker/probe-suite.ts';
-import { type Suite, planSuite } from '../checker/suite.ts';
-import { currentVariant } from '../checker/variant.ts';
-import { Guest } from '../kernel/batch.ts';
+import pLimit from 'p-limit';
+import { Guest, type Host } from '../kernel/batch.ts';
 import { type BuildResult, type BuiltKernel, type Edit, buildKernel } from '../kernel/build.ts';
 import { QEMU } from '../kernel/boot-qemu.ts';
 import { DEFAULT_LIMIT_BYTES, usingCache } from '../kernel/cache-upkeep.ts';
@@ -13,17 +10,12 @@ import type { Profile } from '../kernel/profile.ts';
 import type { Sources } from '../kernel/sources.ts';
 import { hasTool } from '../kernel/tools.ts';
 import type { KernelTree } from '../kernel/tree.ts';
-import type { Driver } from '../models/driver.ts';
-import type { Entry } from './catalogue.ts';
-import { DEFAULT_SEED, type Options } from './options.ts';
+import type { Options } from './options.ts';
 
 const INSTALL_QEMU = 'On Debian or Ubuntu, run: sudo apt-get install qemu-system-x86 libelf-dev';
-const WALKS = 60;
-const WALK_LENGTH = 24;
 
-export type DrivenEntry = Entry & { readonly driver: Driver };
-
-export type Seconds = Record<'build' | 'run' | 'shrink', number>;
+const PHASES = ['build', 'run', 'shrink'] as const;
+export type Seconds = Record<(typeof PHASES)[number], number>;
 
 export async function withLab<Result>(
   trees: readonly KernelTree[],
@@ -31,9 +23,14 @@ export async function withLab<Result>(
   work: (lab: Lab) => Promise<Result>,
 ): Promise<Result> {
   const [cache] = trees.map((tree) => openCache(options.cache ?? defaultCacheDir(), tree.path));
-  return usingCache(cache!, options.cacheLimit ?? DEFAULT_LIMIT_BYTES, () =>
-    work(new Lab(cache!, options)),
-  );
+  return usingCache(cache!, options.cacheLimit ?? DEFAULT_LIMIT_BYTES, async () => {
+    const lab = new Lab(cache!, options);
+    try {
+      return await work(lab);
+    } finally {
+      await lab.close();
+    }
+  });
 }
 
 /** Builds and runs kernels for one command, within its share of the machine. */
@@ -43,7 +40,11 @@ export class Lab {
   /** What the reader of the report should know about how the kernels ran. */
   readonly notes: string[] = [];
   private readonly jobs: number;
-  private readonly limit: LimitFunction;
+  private readonly host: Host;
+  private readonly stopper = new AbortController();
+  private readonly guestsAtWork = new Set<Promise<unknown>>();
+  private readonly phases: (keyof Seconds)[] = [];
+  private phaseBegan = 0;
   private readonly spent: Seconds = { build: 0, run: 0, shrink: 0 };
   private readonly scans = new Map<string, Sources>();
   private profile: Profile;
@@ -52,7 +53,16 @@ export class Lab {
     this.options = options;
     this.cache = cache;
     this.jobs = options.jobs ?? availableParallelism();
-    this.limit = pLimit(this.jobs);
+    const limit = pLimit(this.jobs);
+    this.host = {
+      cache,
+      signal: this.stopper.signal,
+      limit: (work) => {
+        const running = limit(work).finally(() => this.guestsAtWork.delete(running));
+        this.guestsAtWork.add(running);
+        return running;
+      },
+    };
     this.profile = { runner: options.runner ?? 'uml', sanitize: options.sanitize ?? false };
   }
 
@@ -96,11 +106,22 @@ export class Lab {
     );
   }
 
+  /** Time that several phases share goes to the earliest of them. */
   async timed<Result>(phase: keyof Seconds, work: () => Promise<Result>): Promise<Result> {
-    const start = performance.now();
-    const result = await work();
-    this.spent[phase] += (performance.now() - start) / 1000;
-    return result;
+    const account = (): void => {
+      const now = performance.now();
+      const current = PHASES.find((each) => this.phases.includes(each));
+      if (current) this.spent[current] += (now - this.phaseBegan) / 1000;
+      this.phaseBegan = now;
+    };
+    account();
+    this.phases.push(phase);
+    try {
+      return await work();
+    } finally {
+      account();
+      this.phases.splice(this.phases.indexOf(phase), 1);
+    }
   }
 
   seconds(): Seconds {
@@ -110,43 +131,16 @@ export class Lab {
   }
 
   guest(kernel: BuiltKernel): Guest {
-    return new Guest(kernel, this.cache, this.limit);
+    return new Guest(kernel, this.host);
   }
 
-  suite({ model, properties }: Entry): Suite {
-    const { seed = DEFAULT_SEED, walks = WALKS } = this.options;
-    if (model.isProbe) return planProbeSuite(currentVariant(model), { seed, walks });
-    return planSuite(currentVariant(model), properties, {
-      ...this.options,
-      walks: { seed, walks, length: WALK_LENGTH },
-    });
+  /** After a failure, guests may still be at work in folders that clean-up is about to remove. */
+  async close(): Promise<void> {
+    this.stopper.abort();
+    while (this.guestsAtWork.size > 0) await Promise.allSettled(this.guestsAtWork);
   }
 
   progress(text: string): void {
     this.options.onProgress?.(text);
   }
-}
-
-export interface Skipped {
-  readonly model: string;
-  readonly reason: string;
-}
-
-/** Sorts the models into those that all these kernels can run, and the rest. */
-export function runnable(
-  entries: readonly Entry[],
-  kernels: readonly BuiltKernel[],
-): { driven: DrivenEntry[]; skipped: Skipped[] } {
-  const driven: DrivenEntry[] = [];
-  const skipped: Skipped[] = [];
-  for (const { driver, ...entry } of entries) {
-    const model = entry.model.name;
-    const lacking = driver?.needs?.find((option) =>
-      kernels.some(({ options }) => !options.has(option)),
-    );
-    if (!driver) skipped.push({ model, reason: 'it has no driver' });
-    else if (lacking) skipped.push({ model, reason: `the kernel lacks CONFIG_${lacking}` });
-    else driven.push({ ...entry, driver });
-  }
-  return { driven, skipped };
 }

@@ -1,9 +1,8 @@
 import { z } from 'zod';
-import { mergeComparisons, verdictOf } from '../checker/comparison.ts';
 import { UsageError } from '../checker/errors.ts';
-import { type Coverage, whyNotCovered } from './changed-lines.ts';
 import { type ConformReport, conformReport } from './conformance.ts';
 import type { CheckReport } from './expectations.ts';
+import { mergeResults } from './merge-results.ts';
 import type { MutationReport } from './mutate.ts';
 import type { Result } from './result.ts';
 import { parseSavedJson, validated } from './saved-trace.ts';
@@ -170,64 +169,7 @@ export function mergeDocuments(files: readonly { name: string; text: string }[])
       return {
         kind,
         missing,
-        report: mergeResults(
-          reports<Result>(),
-          (items) => inOrder(items, ({ model }) => model),
-          missing,
-        ),
+        report: mergeResults(reports<Result>(), order, missing),
       };
   }
-}
-
-function mergeResults(
-  all: readonly Result[],
-  byModel: <T extends { model: string }>(items: T[]) => T[],
-  missing: string | undefined,
-): Result {
-  // Only runs on a kernel are divided. Any other answer is the same in every shard.
-  const divided = all.filter(({ seconds }) => seconds);
-  const parts = divided.length === all.length ? all : [all.find(({ seconds }) => !seconds)!];
-  const first = parts[0]!;
-  const comparison = mergeComparisons([
-    {
-      findings: byModel(parts.flatMap(({ findings }) => findings)),
-      measures: byModel(parts.flatMap(({ measures }) => measures)),
-      differences: byModel(parts.flatMap(({ differences }) => differences)),
-      bounds: byModel(parts.flatMap(({ bounds }) => bounds)),
-      incomplete: [
-        ...parts.flatMap(({ incomplete }) => incomplete).sort(),
-        ...(missing ? [missing] : []),
-      ],
-    },
-  ]);
-  const verdict = verdictOf(comparison);
-  if (!first.seconds || (parts.length === 1 && !missing))
-    return { ...first, ...comparison, verdict: missing ? verdict : first.verdict };
-  const ran = parts.some(({ evidence }) => evidence === 'kernel');
-  const coverage = first.coverage && parts.map((part) => part.coverage!).reduce(joinCoverage);
-  const reason = verdict === 'unchanged' ? whyNotCovered(coverage, Number(ran)) : undefined;
-  const sum = (phase: 'build' | 'run' | 'shrink'): number =>
-    Number(parts.reduce((total, { seconds }) => total + seconds![phase], 0).toFixed(1));
-  return {
-    ...first,
-    ...comparison,
-    verdict: reason ? 'not-covered' : verdict,
-    evidence: ran ? 'kernel' : 'none',
-    reason,
-    coverage,
-    skipped: byModel(parts.flatMap(({ skipped = [] }) => skipped)),
-    notes: [...new Set(parts.flatMap(({ notes }) => notes))],
-    seconds: { build: sum('build'), run: sum('run'), shrink: sum('shrink') },
-  };
-}
-
-/** What any shard ran has run. */
-function joinCoverage(one: Coverage, other: Coverage): Coverage {
-  const ranks = ['not-compiled', 'no-code', 'not-run', 'ran'];
-  const lines = one.lines.map((line, at) => {
-    const twin = other.lines[at]!;
-    const better = ranks.indexOf(twin.status) > ranks.indexOf(line.status) ? twin : line;
-    return { ...better, models: [...line.models, ...twin.models].sort() };
-  });
-  return { lines, gaps: one.gaps.filter((gap) => other.gaps.includes(gap)) };
 }

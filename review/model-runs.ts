@@ -8,8 +8,9 @@ import type { Patch } from '../checker/patch.ts';
 import type { StateGraph } from '../checker/state-graph.ts';
 import { type Variant, variantId } from '../checker/variant.ts';
 import type { WalkOptions } from '../checker/walks.ts';
+import { DEFAULT_SEED } from '../workloads/workload.ts';
 import type { Entry } from './catalogue.ts';
-import { DEFAULT_SEED, type Options } from './options.ts';
+import type { Options } from './options.ts';
 import type { Result } from './result.ts';
 
 const WALKS_PAST_A_LIMIT = 1000;

@@ -1,7 +1,5 @@
 import { System } from '../checker/engine/system.ts';
-import { Values } from '../checker/engine/values.ts';
 import { UsageError } from '../checker/errors.ts';
-import { parametersAt, rejectUnknownSettings } from '../checker/parameters.ts';
 import { simulate } from '../checker/simulator.ts';
 import type { Crash, Trace } from '../checker/subject.ts';
 import { type JudgedRun, RunJudge } from '../checker/trial.ts';
@@ -9,11 +7,12 @@ import { type Seen, unrolled, witnessOf } from '../checker/witness.ts';
 import type { Guest } from '../kernel/batch.ts';
 import type { KernelTree } from '../kernel/tree.ts';
 import type { MailPatch } from '../mail/read.ts';
+import { unpatchedSubject } from '../workloads/drive.ts';
+import { type Workload, kernelSubject, runnable } from '../workloads/workload.ts';
 import { admit, hostInputRefusal } from './admission.ts';
-import type { Catalogue, Entry } from './catalogue.ts';
+import type { Catalogue } from './catalogue.ts';
 import { buildOrExplain } from './conformance.ts';
-import { kernelSubject } from './kernel-subject.ts';
-import { type DrivenEntry, runnable, withLab } from './lab.ts';
+import { withLab } from './lab.ts';
 import type { Options } from './options.ts';
 import type { SavedTrace } from './saved-trace.ts';
 
@@ -43,21 +42,11 @@ export interface ReplayReport {
   readonly runs: readonly ReplayedRun[];
 }
 
-export function traceOf(saved: SavedTrace, { model }: Entry, options: Options): Trace {
-  const settings = { ...saved.parameters, ...options.settings };
-  rejectUnknownSettings([model], settings);
-  const parameters = parametersAt(model, 'default', settings);
-  const values = new Values();
-  const known = new Set(model.events(parameters).map((event) => values.intern(event)));
-  const events = unrolled(saved);
-  const stranger = events.findIndex((event) => !known.has(values.intern(event)));
-  if (stranger >= 0) {
-    const event = JSON.stringify(events[stranger]);
-    throw new UsageError(
-      `Step ${stranger + 1}, ${event}, is no event of ${model.name} at this size.`,
-    );
-  }
-  return { parameters, events };
+export function traceOf(saved: SavedTrace, workload: Workload, options: Options): Trace {
+  return workload.traceOf({
+    parameters: { ...saved.parameters, ...options.settings },
+    events: unrolled(saved),
+  });
 }
 
 export function variantContenders(
@@ -75,11 +64,11 @@ export function variantContenders(
 
 /** Lends the tree's kernel, and the patched one if there are patches. */
 export function withKernels<Result>(
-  entry: Entry,
+  workload: Workload,
   tree: KernelTree,
   patches: readonly MailPatch[],
   options: Options,
-  work: (entry: DrivenEntry, guests: Guest[]) => Promise<Result>,
+  work: (guests: Guest[]) => Promise<Result>,
 ): Promise<Result> {
   const application = admit(patches, tree, options);
   if (!application.applied)
@@ -89,39 +78,31 @@ export function withKernels<Result>(
     const refusal = hostInputRefusal(application, kernels[0]!, options);
     if (refusal) throw new UsageError(refusal);
     if (patches.length > 0) kernels.push(await buildOrExplain(lab, tree, application.edits));
-    const {
-      driven: [driven],
-      skipped: [skipped],
-    } = runnable([entry], kernels);
-    if (!driven) throw new UsageError(`${entry.model.name} cannot run here: ${skipped?.reason}.`);
-    return work(
-      driven,
-      kernels.map((kernel) => lab.guest(kernel)),
-    );
+    const [skipped] = runnable([workload], kernels).skipped;
+    if (skipped) throw new UsageError(`${workload.name} cannot run here: ${skipped.reason}.`);
+    return work(kernels.map((kernel) => lab.guest(kernel)));
   });
 }
 
-export function kernelContenders(
-  { driver, properties }: DrivenEntry,
-  guests: readonly Guest[],
-): Contender[] {
+export function kernelContenders(workload: Workload, guests: readonly Guest[]): Contender[] {
   return guests.map((guest, index) => ({
     name: `Linux ${guest.kernel.version}${index > 0 ? ' with the patch' : ''}`,
     async run(trace) {
-      const [run] = await kernelSubject(guest, driver).run([trace]);
-      return new RunJudge(properties).judge(trace, run!);
+      const [run] = await (index > 0 ? kernelSubject : unpatchedSubject)(guest, workload).run([
+        trace,
+      ]);
+      return new RunJudge(workload.properties).judge(trace, run!);
     },
   }));
 }
 
 export async function replay(
-  entry: Entry,
+  { vocabulary: model, properties }: Workload,
   trace: Trace,
   contenders: readonly Contender[],
   /** Whether the trace ends in a loop, so that what is pending at its end is a violation. */
   loops = false,
 ): Promise<ReplayReport> {
-  const { model, properties } = entry;
   const runs: ReplayedRun[] = [];
   let events: string[] = [];
   for (const contender of contenders) {

@@ -4,11 +4,13 @@ import {
   type Finding,
   mergeComparisons,
 } from '../checker/comparison.ts';
+import type { Witness } from '../checker/witness.ts';
 import type { Runner } from '../kernel/profile.ts';
 import type { Placement } from '../mail/apply.ts';
+import type { Skipped } from '../workloads/workload.ts';
 import type { Coverage, CoveredLine } from './changed-lines.ts';
 import type { Claim } from './claims.ts';
-import type { Seconds, Skipped } from './lab.ts';
+import type { Seconds } from './lab.ts';
 
 export type Verdict = ComparisonVerdict | 'not-covered' | 'not-applied' | 'build-failed';
 
@@ -23,15 +25,18 @@ export const VERDICTS: readonly Verdict[] = [
   'incomplete',
 ];
 
-export interface KernelFinding extends Finding {
+export interface KernelWitness extends Witness {
   /** The changed lines that its trace runs through. */
   readonly lines?: readonly Pick<CoveredLine, 'side' | 'path' | 'line'>[];
+  /** A stand-alone C program. */
+  readonly reproducer?: string;
+}
+
+export interface KernelFinding extends Finding, KernelWitness {
   /** Of a crash, innermost call first. */
   readonly stack?: readonly string[];
   /** The reason for which the baseline accepts it. */
   readonly accepted?: string;
-  /** A stand-alone C program. */
-  readonly reproducer?: string;
 }
 
 export interface SeriesStep {
@@ -47,6 +52,7 @@ export interface SeriesStep {
 export interface Result extends Comparison {
   readonly verdict: Verdict;
   readonly findings: readonly KernelFinding[];
+  readonly differences: readonly KernelWitness[];
   readonly evidence: 'kernel' | 'model' | 'none';
   /** What was judged, in a line. */
   readonly title: string;
@@ -68,6 +74,8 @@ export interface Result extends Comparison {
   readonly series?: readonly SeriesStep[];
   readonly placements?: readonly Placement[];
   readonly coverage?: Coverage;
+  /** The titles of the warnings that the unpatched kernel gave in any trace. */
+  readonly oldWarnings?: readonly string[];
   /** The compiler's new warnings. */
   readonly warnings?: readonly string[];
   /** Models that this kernel could not run. */

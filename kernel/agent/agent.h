@@ -43,6 +43,8 @@ struct packet {
 	int kind, payload, tag;
 	/* Set by relay(). Reading the clock is a system call, and those are what a trace costs. */
 	long due;
+	/* Whether the latest sniff() listed it. */
+	enum { UNSEEN, FRESH, OLD } age;
 	int length;
 	unsigned char bytes[MTU];
 };
@@ -98,7 +100,12 @@ long receive_message(int sock, int length, int flags);
 long attach_selector(int sock);
 long crowd_port(int family, int port, int count);
 
-/* wire.c. A packet matches if it has the port (0: any), and its kind, masked, equals `kind`. */
+/*
+ * wire.c. A packet matches if it has the port (0: any), and its kind, masked, equals `kind`.
+ * For matching, a kind has these two bits as well.
+ */
+#define HAS_PAYLOAD 0x100
+#define IS_FRESH 0x200
 long sniff(void);
 long capture_headers(void);
 long deliver(int link, int port, int mask, int kind);
@@ -108,7 +115,9 @@ long drop_all(int link, int port, int mask, int kind);
 long swap_oldest(int link);
 long await_packet(long ms, int link, int port, int mask, int kind);
 long relay(long ms, long latency_ms);
-long forward(int link);
+long forward(int link, int port, int mask, int kind);
+long drop_repeats(void);
+long await_answer(long ms, int mask, int kind);
 const struct packet *latest_packet(int link);
 void silence(int link);
 void forget_packets(bool orphans);
@@ -138,6 +147,7 @@ bool may_have_leaked(void);
 void name_leaks(void (*report)(const char *cache));
 
 /* counters.c */
-void send_counters(void);
+long watch_counters(void);
+long read_coverage(void (*report)(const char *text));
 
 #endif

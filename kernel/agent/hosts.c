@@ -24,6 +24,8 @@ long enter_host(int host)
 		if (unshare(CLONE_NEWNET))
 			return -errno;
 		control = hosts[host] = socket(AF_INET, SOCK_DGRAM, 0);
+		/* They would hide a full queue from every trace that is not about them. */
+		set_sysctl("ipv4/tcp_syncookies", 0);
 		return set_link("lo", true);
 	}
 	control = hosts[host];

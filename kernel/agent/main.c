@@ -5,6 +5,8 @@
 #include "agent.h"
 #include <sys/mount.h>
 #include <sys/reboot.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
 
 /* The kernel refuses a log record of about 1,000 bytes. */
 #define CHUNK 800
@@ -20,7 +22,12 @@
 static int log_fd;
 /* A trace that runs alone reports each result at once, to show where a kernel dies. */
 static bool alone;
-static char results[CHUNK + 1];
+/* What has yet to be said of a trace. */
+static struct pending {
+	const char *kind;
+	size_t used;
+	char text[CHUNK + 1];
+} results = { .kind = "results" }, counts = { .kind = "counts" };
 static bool watching_leaks;
 /* A trace that seems to leak is run again, without its results. */
 static int repeats;
@@ -33,23 +40,56 @@ static void say(const char *kind, const char *text)
 		abort();
 }
 
-static void flush_results(void)
+static void flush(struct pending *pending)
 {
-	say("results", results);
-	results[0] = 0;
+	pending->text[pending->used] = 0;
+	say(pending->kind, pending->text);
+	pending->used = 0;
 }
 
-static void add_results(const char *text)
+static void append(struct pending *pending, const char *text)
 {
-	while (*text) {
-		size_t used = strlen(results), length = strnlen(text, CHUNK - used);
-
-		memcpy(results + used, text, length);
-		results[used + length] = 0;
-		text += length;
-		if (used + length == CHUNK)
-			flush_results();
+	for (; *text; text++) {
+		pending->text[pending->used++] = *text;
+		if (pending->used == CHUNK)
+			flush(pending);
 	}
+}
+
+static void flush_results(void)
+{
+	flush(&results);
+}
+
+static void add_counts(const char *text)
+{
+	append(&counts, text);
+}
+
+static void need(long result, const char *what)
+{
+	char text[128];
+
+	if (result >= 0)
+		return;
+	snprintf(text, sizeof(text), "%s: %s", what, strerror(-result));
+	say("error", text);
+	reboot(getenv("END") ? RB_AUTOBOOT : RB_POWER_OFF);
+}
+
+/* Gives the exit code of the file /program, whose output goes to the kernel's log. */
+static long run_program(void)
+{
+	int status, child = fork();
+
+	if (!child) {
+		dup2(log_fd, 1);
+		chmod("/program", 0755);
+		_exit(execl("/program", "program", NULL));
+	}
+	if (child < 0 || waitpid(child, &status, 0) < 0)
+		return -errno;
+	return WIFEXITED(status) ? WEXITSTATUS(status) : -EINTR;
 }
 
 #define N(i) strtol(word[i], NULL, 10)
@@ -88,7 +128,10 @@ static long perform(char **word)
 	OP(drop_all, N(1), N(2), N(3), N(4));
 	OP(swap_oldest, N(1));
 	OP(await_packet, N(1), N(2), N(3), N(4), N(5));
-	OP(forward, N(1));
+	OP(forward, N(1), N(2), N(3), N(4));
+	OP(drop_repeats);
+	OP(await_answer, N(1), N(2), N(3));
+	OP(run_program);
 	OP(relay, N(1), N(2));
 	OP(start_close, N(1), N(2));
 	OP(start_connect, N(1), N(2), S(3), N(4));
@@ -130,12 +173,12 @@ static void run_line(char *line)
 	snprintf(number, sizeof(number), "%ld", perform(word));
 	if (repeats)
 		return;
-	add_results(number);
+	append(&results, number);
 	if (detail[0]) {
-		add_results(":");
-		add_results(detail);
+		append(&results, ":");
+		append(&results, detail);
 	}
-	add_results(" ");
+	append(&results, " ");
 	if (alone)
 		flush_results();
 }
@@ -152,6 +195,12 @@ static void report_leak(const char *cache)
 static bool end_trace(int home, bool last)
 {
 	flush_results();
+	/* What runs from here on is compared with nothing, and so is not counted. */
+	if (!repeats) {
+		need(read_coverage(add_counts), "reading the coverage counters");
+		if (counts.used)
+			flush(&counts);
+	}
 	forget_calls();
 	forget_packets(forget_sockets());
 	forget_inspection();
@@ -197,6 +246,7 @@ int main(void)
 	FILE *batch;
 	int home, traces = 0;
 	long trace_start = 0;
+	bool begun = false;
 
 	/* Anywhere else, this program would power off somebody's machine. */
 	if (getpid() != 1)
@@ -208,9 +258,13 @@ int main(void)
 	home = open("/proc/self/ns/net", O_RDONLY);
 	alone = !access("/alone", F_OK);
 	still_alive = flush_results;
+	need(watch_counters(), "opening /dev/mem for the coverage counters");
 	say("ready", "");
 	while (fgets(line, sizeof(line), batch)) {
-		if (strcmp(line, "end\n")) {
+		if (!begun)
+			read_coverage(NULL);
+		begun = strcmp(line, "end\n");
+		if (begun) {
 			run_line(line);
 			continue;
 		}
@@ -224,7 +278,5 @@ int main(void)
 			break;
 		}
 	}
-	if (!access("/send-counters", F_OK))
-		send_counters();
 	return reboot(getenv("END") ? RB_AUTOBOOT : RB_POWER_OFF);
 }

@@ -102,6 +102,16 @@ long connect_to(int sock, const char *address, int port)
 	return checked(connect(socket_fd(sock), (struct sockaddr *)&to, length));
 }
 
+static unsigned int segments_sent(int fd)
+{
+	/* The C library's tcp_info ends before tcpi_segs_out, which is the 35th word. */
+	unsigned int info[35] = { 0 };
+	socklen_t length = sizeof(info);
+
+	getsockopt(fd, IPPROTO_TCP, TCP_INFO, info, &length);
+	return info[34];
+}
+
 /* Makes and resets TCP connections from `count` ports. Returns how many stood, and a failure. */
 long connect_many(const char *address, int port, int count)
 {
@@ -110,15 +120,22 @@ long connect_many(const char *address, int port, int count)
 	struct timeval patience = { .tv_usec = 50000 };
 	socklen_t length = parse_address(&to, address, port);
 	int client = socket(to.ss_family, SOCK_STREAM, 0), made = 0, failure = 0;
+	/* A client may hold back the handshake's ACK, which a reset must not overtake. */
+	bool delays_ack = false;
 
 	if (client < 0)
 		return -errno;
 	setsockopt(client, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
 	for (int i = 0; i < count; i++) {
-		if (!connect(client, (struct sockaddr *)&to, length))
-			made++;
-		else
+		if (connect(client, (struct sockaddr *)&to, length)) {
 			failure = errno == EINPROGRESS ? ETIMEDOUT : errno;
+		} else {
+			/* Looking costs a call, so the first connection speaks for all. */
+			if (!made++)
+				delays_ack = segments_sent(client) < 2;
+			if (delays_ack)
+				setsockopt(client, IPPROTO_TCP, TCP_QUICKACK, &made, sizeof(made));
+		}
 		connect(client, &nowhere, sizeof(nowhere));
 	}
 	if (failure)

@@ -18,6 +18,10 @@ static bool with_headers;
 /* Of the trace's first flow, and kept only along with headers. A length of 0 is "none". */
 static struct packet latest[MAX_DEVICES];
 static bool silenced[MAX_DEVICES];
+/* What the latest deliver() moved. Its kind is -1 if that was nothing. */
+static struct {
+	int link, port, kind;
+} delivered_last;
 
 /* Returns false for what no trace is about, such as router solicitations. */
 static bool dissect(struct packet *packet)
@@ -72,6 +76,22 @@ static void keep_if_latest(const struct packet *packet)
 		latest[packet->link] = *packet;
 }
 
+/* Needs room for 100 characters and two for each byte of a header. */
+static char *describe(char *text, const struct packet *packet)
+{
+	char *end = text + sprintf(text, "%d/%d/%d/%d/%d/%d", packet->link, packet->source_port,
+				   packet->destination_port, packet->kind, packet->payload,
+				   packet->tag);
+
+	if (with_headers) {
+		*end++ = '/';
+		for (int i = packet->header_start; i < packet->length - packet->payload && i < MTU; i++)
+			end += sprintf(end, "%02x", packet->bytes[i]);
+	}
+	strcpy(end, ",");
+	return text;
+}
+
 static void add_to_capture(const struct packet *packet)
 {
 	char *end = capture + strlen(capture);
@@ -79,15 +99,17 @@ static void add_to_capture(const struct packet *packet)
 	if (end + 100 + 2 * MTU > capture + sizeof(capture))
 		return;
 	captured++;
-	end += sprintf(end, "%d/%d/%d/%d/%d/%d", packet->link, packet->source_port,
-		       packet->destination_port, packet->kind, packet->payload, packet->tag);
-	if (with_headers) {
+	if (with_headers)
 		keep_if_latest(packet);
-		*end++ = '/';
-		for (int i = packet->header_start; i < packet->length - packet->payload && i < MTU; i++)
-			end += sprintf(end, "%02x", packet->bytes[i]);
-	}
-	strcpy(end, ",");
+	describe(end, packet);
+}
+
+/* An operation that moves a packet says which one it was. */
+static void report(const struct packet *packet)
+{
+	char text[100 + 2 * MTU];
+
+	add_detail("%s", describe(text, packet));
 }
 
 static void read_link(int link)
@@ -108,6 +130,7 @@ static void read_link(int link)
 			continue;
 		packet->link = link;
 		packet->due = -1;
+		packet->age = UNSEEN;
 		in_flight++;
 		add_to_capture(packet);
 	}
@@ -128,15 +151,20 @@ static void collect(long ms)
 			read_link(link);
 }
 
+static bool matches(const struct packet *packet, int link, int port, int mask, int kind)
+{
+	int own = packet->kind | (packet->payload > 0 ? HAS_PAYLOAD : 0) |
+		  (packet->age == FRESH ? IS_FRESH : 0);
+
+	return (link == ANY_LINK || packet->link == link) && (own & mask) == kind &&
+	       (!port || packet->source_port == port || packet->destination_port == port);
+}
+
 static int find(int from, int link, int port, int mask, int kind)
 {
-	for (int index = from; index < in_flight; index++) {
-		const struct packet *packet = wire[index];
-
-		if ((link == ANY_LINK || packet->link == link) && (packet->kind & mask) == kind &&
-		    (!port || packet->source_port == port || packet->destination_port == port))
+	for (int index = from; index < in_flight; index++)
+		if (matches(wire[index], link, port, mask, kind))
 			return index;
-	}
 	return -1;
 }
 
@@ -153,6 +181,8 @@ long sniff(void)
 	int count;
 
 	collect(0);
+	for (int index = 0; index < in_flight; index++)
+		wire[index]->age = wire[index]->age == UNSEEN ? FRESH : OLD;
 	add_detail("%s", capture);
 	count = captured;
 	capture[0] = captured = 0;
@@ -177,29 +207,68 @@ void silence(int link)
 	silenced[link] = true;
 }
 
-/* These three act on the oldest match among the packets seen so far. They return 0 if none. */
+/* These three act on the oldest match among the packets seen so far, and list it. 0 is "none". */
 long deliver_copy(int link, int port, int mask, int kind)
 {
 	int index = find(0, link, port, mask, kind);
 
-	return index < 0 ? 0 : arrive(wire[index]);
+	if (index < 0)
+		return 0;
+	report(wire[index]);
+	return arrive(wire[index]);
 }
 
 long drop(int link, int port, int mask, int kind)
 {
 	int index = find(0, link, port, mask, kind);
 
-	if (index >= 0)
-		take_off_wire(index);
-	return index >= 0;
+	if (index < 0)
+		return 0;
+	report(wire[index]);
+	take_off_wire(index);
+	return 1;
 }
 
 long deliver(int link, int port, int mask, int kind)
 {
+	int index = find(0, link, port, mask, kind);
 	long result = deliver_copy(link, port, mask, kind);
 
-	drop(link, port, mask, kind);
+	delivered_last.kind = -1;
+	if (index < 0)
+		return 0;
+	delivered_last.link = wire[index]->link;
+	delivered_last.port = wire[index]->source_port;
+	delivered_last.kind = wire[index]->kind;
+	take_off_wire(index);
 	return result;
+}
+
+/* A DCCP packet has a number of its own even when it is sent again. A TCP segment has not. */
+static bool repeats(const struct packet *one, const struct packet *other)
+{
+	return one->link == other->link && one->source_port == other->source_port &&
+	       one->destination_port == other->destination_port && one->kind == other->kind &&
+	       one->payload == other->payload && one->tag == other->tag &&
+	       (one->protocol != IPPROTO_TCP ||
+		!memcmp(one->bytes + one->header_start, other->bytes + other->header_start, 12));
+}
+
+/* Of the packets of the latest sniff(), loses and lists each that repeats an earlier one of them. */
+long drop_repeats(void)
+{
+	long count = 0;
+
+	for (int first = 0; first < in_flight; first++) {
+		for (int later = first + 1; wire[first]->age == FRESH && later < in_flight; later++) {
+			if (!repeats(wire[first], wire[later]))
+				continue;
+			report(wire[later]);
+			take_off_wire(later--);
+			count++;
+		}
+	}
+	return count;
 }
 
 long drop_all(int link, int port, int mask, int kind)
@@ -242,6 +311,14 @@ long await_packet(long ms, int link, int port, int mask, int kind)
 	return 0;
 }
 
+/* If the latest deliver() moved such a packet, gives its receiver up to `ms` to answer. */
+long await_answer(long ms, int mask, int kind)
+{
+	if (delivered_last.kind < 0 || (delivered_last.kind & mask) != kind)
+		return 0;
+	return await_packet(ms, delivered_last.link ^ 1, delivered_last.port, 0, 0);
+}
+
 /* For `ms`, a wire that loses nothing and delivers each packet after `latency_ms`. */
 long relay(long ms, long latency_ms)
 {
@@ -252,7 +329,8 @@ long relay(long ms, long latency_ms)
 			if (wire[index]->due < 0)
 				wire[index]->due = time + latency_ms;
 		if (in_flight && wire[0]->due <= time && delivered < MAX_RELAYED) {
-			delivered += deliver(ANY_LINK, 0, 0, 0) > 0;
+			delivered += arrive(wire[0]) > 0;
+			take_off_wire(0);
 			collect(0);
 		} else {
 			collect((in_flight && wire[0]->due > time && wire[0]->due < end ?
@@ -262,14 +340,14 @@ long relay(long ms, long latency_ms)
 	return delivered;
 }
 
-/* Passes on the link's next packet unseen, at the least cost. Returns 0 if it has sent none. */
-long forward(int link)
+/* Passes on the link's next match unseen, at the least cost, and loses what came before it. */
+long forward(int link, int port, int mask, int kind)
 {
 	struct packet packet = { .link = link };
 
 	do
 		packet.length = read(link_fd(link), packet.bytes, MTU);
-	while (packet.length > 0 && !dissect(&packet));
+	while (packet.length > 0 && !(dissect(&packet) && matches(&packet, link, port, mask, kind)));
 	return packet.length > 0 ? arrive(&packet) : 0;
 }
 

@@ -1,6 +1,15 @@
+import { aside } from '../../checker/model.ts';
 import { TCP_FLAGS } from '../../kernel/constants.ts';
-import { defineDriver } from '../driver.ts';
-import { HOSTS, SERVER_ADDRESS, twoHosts } from '../two-hosts.ts';
+import { type Reading, defineDriver } from '../driver.ts';
+import {
+  DELAYED_ACK_MS,
+  HOSTS,
+  SERVER_ADDRESS,
+  segmentText,
+  segments,
+  twoHosts,
+} from '../two-hosts.ts';
+import { hear } from '../wire.ts';
 import acceptBacklog, { CLIENTS, type Client, type Observation } from './machine.ts';
 
 const PORT = 80;
@@ -13,29 +22,41 @@ const portOf = (client: Client): number => FIRST_CLIENT_PORT + CLIENTS.indexOf(c
 
 // No time passes. A client's SYN and ACK stay on the wire, and a copy stands for a retransmission.
 export default defineDriver(acceptBacklog, {
+  ipv4Only: true,
   start(script) {
     twoHosts(script, () => {
       script.sysctl('ipv4/tcp_invalid_ratelimit', 0);
       script.socket(LISTENER, 'AF_INET', 'SOCK_STREAM');
       script.bind(LISTENER, '0.0.0.0', PORT);
     });
+    script.sysctl('ipv4/tcp_invalid_ratelimit', 0);
     let accepts = 0;
 
-    const arrive = (client: Client, kind: number): (() => Observation[] | null) => {
-      const moved = script.deliverCopy({ link: HOSTS.client, port: portOf(client), kind });
-      const sniffed = script.sniff();
+    /** Hears what the client has just sent, and hands the server its segment of this kind. */
+    const arrive = (client: Client, kind: number): Reading<typeof acceptBacklog.machine> => {
+      const port = portOf(client);
+      const fromClient = hear(script, segmentText);
+      const moved = script.deliverCopy({ link: HOSTS.client, port, ...segments(kind) });
+      const fromServer = hear(script, segmentText);
       const grew = kind === ACK ? script.newlyQueued(LISTENER) : undefined;
       return () => {
-        const answers = sniffed.packets
-          .filter((packet) => packet.link === HOSTS.server && packet.kind & (SYN | RST))
-          .map((packet): Observation => ({
-            type: 'serverSends',
-            client,
-            segment: packet.kind & RST ? 'RST' : 'SYN-ACK',
-          }));
-        return moved.value > 0
-          ? [...answers, ...(grew?.value ? [{ type: 'queued' as const }] : [])]
-          : null;
+        if (moved.value <= 0) return null;
+        const { packets, asides } = fromServer();
+        const answers = packets.map((packet) =>
+          packet.destinationPort === port && packet.kind & (SYN | RST)
+            ? ({
+                type: 'serverSends',
+                client,
+                segment: packet.kind & RST ? 'RST' : 'SYN-ACK',
+              } satisfies Observation)
+            : aside(`${segmentText(packet)} sent`),
+        );
+        return [
+          ...answers,
+          ...(grew?.value ? [{ type: 'queued' as const }] : []),
+          ...fromClient().asides,
+          ...asides,
+        ];
       };
     };
 
@@ -51,14 +72,17 @@ export default defineDriver(acceptBacklog, {
             script.socket(socket, 'AF_INET', 'SOCK_STREAM');
             script.bind(socket, '0.0.0.0', portOf(event.client));
             script.connect(socket, SERVER_ADDRESS, PORT);
-            script.sniff();
             return arrive(event.client, SYN);
           }
           case 'repeatSyn':
             return arrive(event.client, SYN);
           case 'ack':
-            script.deliver({ link: HOSTS.server, port: portOf(event.client), kind: SYN | ACK });
-            script.sniff();
+            script.deliver({
+              link: HOSTS.server,
+              port: portOf(event.client),
+              ...segments(SYN | ACK),
+            });
+            script.awaitAnswer(DELAYED_ACK_MS, segments(SYN | ACK));
             return arrive(event.client, ACK);
           case 'accept': {
             const call = script.accept(LISTENER, FIRST_ACCEPTED + (accepts++ % CLIENTS.length));

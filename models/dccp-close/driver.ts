@@ -1,14 +1,15 @@
+import type { Aside } from '../../checker/model.ts';
 import type { Reply } from '../../kernel/reply.ts';
 import {
   PORTS,
   SOCKETS,
   handshake,
   packetName,
-  sniffPastAcks,
+  hearPastAcks,
   startConnecting,
 } from '../dccp-connection.ts';
 import { defineDriver } from '../driver.ts';
-import { HOSTS, SERVER_ADDRESS } from '../two-hosts.ts';
+import { HOSTS, SERVER_ADDRESS, senderOf } from '../two-hosts.ts';
 import dccpClose from './machine.ts';
 import { ENDS, type End, type Observation, type PacketName, peerOf } from './vocabulary.ts';
 
@@ -25,6 +26,7 @@ const returns = (result: string): Observation => ({ type: 'returns', result });
 
 export default defineDriver(dccpClose, {
   needs: ['IP_DCCP', 'IP_DCCP_CCID3'],
+  ipv4Only: true,
   start(script, { retries }) {
     script.sysctl('dccp/default/retries2', retries);
     script.sysctl('dccp/default/sync_ratelimit', 0);
@@ -32,20 +34,30 @@ export default defineDriver(dccpClose, {
     const closed = new Set<End>();
     let connecting = true;
     let over = false;
-    // Known while its results are read.
-    const wire = { client: [] as PacketName[], server: [] as PacketName[] };
 
-    const listen = (): (() => Observation[]) => {
-      const packets = sniffPastAcks(script);
-      return () =>
-        packets()
+    const listen = (afterArrival = false): (() => (Observation | Aside)[]) => {
+      const heard = hearPastAcks(script, afterArrival);
+      return () => {
+        const { packets, asides } = heard();
+        const sent = packets
           .sort((a, b) => a.link - b.link)
-          .map((packet) => {
-            const by = packet.link === HOSTS.client ? 'client' : 'server';
-            const name = packetName(packet) as PacketName;
-            wire[peerOf(by)].push(name);
-            return { type: 'sent', by, packet: name };
-          });
+          .map((packet): Observation => ({
+            type: 'sent',
+            by: senderOf(packet),
+            packet: packetName(packet) as PacketName,
+          }));
+        return [...sent, ...asides];
+      };
+    };
+
+    const arrival = (at: End, moved: Reply): (() => (Observation | Aside)[] | null) => {
+      const sent = listen(true);
+      return () => {
+        const [packet] = moved.packets;
+        return packet
+          ? [{ type: 'arrives', at, packet: packetName(packet) as PacketName }, ...sent()]
+          : null;
+      };
     };
 
     const openProbe = (end: End): void =>
@@ -94,26 +106,14 @@ export default defineDriver(dccpClose, {
             const filter = { link: HOSTS[peerOf(event.to)] };
             const moved =
               event.type === 'deliver' ? script.deliver(filter) : script.deliverCopy(filter);
-            const sent = listen();
-            return () => {
-              const packet = event.type === 'deliver' ? wire[event.to].shift() : wire[event.to][0];
-              const answers = sent();
-              return moved.value > 0 && packet
-                ? [{ type: 'arrives', at: event.to, packet }, ...answers]
-                : null;
-            };
+            return arrival(event.to, moved);
           }
           case 'drop':
-            script.drop({ link: HOSTS[peerOf(event.to)] });
-            return () => (wire[event.to].shift() ? [] : null);
-          case 'reorder':
-            script.reorder(HOSTS[peerOf(event.to)]);
-            return () => {
-              const packets = wire[event.to];
-              if (packets.length < 2) return null;
-              packets.unshift(...packets.splice(0, 2).reverse());
-              return [];
-            };
+          case 'reorder': {
+            const link = HOSTS[peerOf(event.to)];
+            const moved = event.type === 'drop' ? script.drop({ link }) : script.reorder(link);
+            return () => (moved.value > 0 ? [] : null);
+          }
           case 'timeout':
             script.awaitPacket(LONGEST_TIMER_MS, NOT_AN_ACK);
             script.sleep(TIMER_SLACK_MS);
@@ -124,12 +124,7 @@ export default defineDriver(dccpClose, {
             script.close(SOCKETS.client);
             startConnecting(script, CCID);
             script.sniff();
-            script.deliver({ link: HOSTS.server });
-            const sent = listen();
-            return () => {
-              const packet = wire.client[0];
-              return packet ? [{ type: 'arrives', at: 'client', packet }, ...sent()] : null;
-            };
+            return arrival('client', script.deliver({ link: HOSTS.server }));
           }
           case 'finish': {
             if (closed.size < ENDS.length) return () => null;

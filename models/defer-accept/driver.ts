@@ -1,7 +1,17 @@
+import { ASIDE, type Aside, aside } from '../../checker/model.ts';
 import { TCP_FLAGS } from '../../kernel/constants.ts';
 import type { Packet, Reply } from '../../kernel/reply.ts';
+import type { PacketFilter } from '../../kernel/script.ts';
 import { defineDriver } from '../driver.ts';
-import { HOSTS, SERVER_ADDRESS, twoHosts } from '../two-hosts.ts';
+import {
+  DELAYED_ACK_MS,
+  HOSTS,
+  SERVER_ADDRESS,
+  segmentText,
+  segments,
+  twoHosts,
+} from '../two-hosts.ts';
+import { hear } from '../wire.ts';
 import deferAccept from './machine.ts';
 import { MAX_TIMEOUT } from './timing.ts';
 import {
@@ -17,7 +27,7 @@ const PORT = 80;
 const FIRST_CLIENT_PORT = 5000;
 const LISTENER = 8;
 const FIRST_ACCEPTED = 9;
-const { SYN, ACK, RST } = TCP_FLAGS;
+const { SYN, ACK, RST, FIN } = TCP_FLAGS;
 
 // Timers fire late, never early. After each of the first ones, this is a time when it has fired
 // and the next has not.
@@ -25,18 +35,30 @@ const CHECKPOINTS_MS = [1_300, 3_600, 8_000, 17_500, 35_000, 72_000, 145_000, 27
 
 const portOf = (client: Client): number => FIRST_CLIENT_PORT + CLIENTS.indexOf(client);
 const clientAt = (port: number): Client => CLIENTS[port - FIRST_CLIENT_PORT]!;
+const clientOf = ({ sourcePort, destinationPort }: Packet): Client =>
+  clientAt(sourcePort === PORT ? destinationPort : sourcePort);
 const isSynAck = ({ kind }: Packet): boolean => (kind & (SYN | ACK)) === (SYN | ACK);
 
 export default defineDriver(deferAccept, {
+  ipv4Only: true,
   start(script) {
+    script.captureHeaders();
     twoHosts(script, () => script.socket(LISTENER, 'AF_INET', 'SOCK_STREAM'));
     // Known while the script is written.
     let value = 0;
     let waits = 0;
     let connected: Reply | undefined;
-    // Known while its results are read.
-    const wire = new Map<Client, Segment>();
-    const spoke = new Set<Client>();
+    // What the server's SYN-ACKs acknowledge, by which a bare ACK is told from a later one.
+    const firstBytes = new Map<Client, number>();
+
+    const segmentOf = (packet: Packet): Segment | undefined => {
+      if (packet.link === HOSTS.server) return isSynAck(packet) ? 'SYN-ACK' : undefined;
+      if (packet.kind & (SYN | RST)) return undefined;
+      if (packet.payload > 0 || packet.kind & FIN) return packet.payload > 0 ? 'data' : 'FIN';
+      return packet.header!.readUInt32BE(4) === firstBytes.get(clientOf(packet))
+        ? 'bare ACK'
+        : 'later ACK';
+    };
 
     const setting = (reply: Reply): Observation =>
       reply.error
@@ -44,28 +66,34 @@ export default defineDriver(deferAccept, {
         : { type: 'setting', seconds: reply.value };
 
     /** Of what the server sends, only a SYN-ACK goes on, and only it and a reset are reported. */
-    const hearServer = (): (() => Observation[]) => {
-      const sniffed = script.sniff();
+    const fromServer = (packets: readonly Packet[]): Observation[] =>
+      packets
+        .filter((packet) => packet.link === HOSTS.server && (isSynAck(packet) || packet.kind & RST))
+        .sort((a, b) => a.destinationPort - b.destinationPort)
+        .map((packet) => {
+          const client = clientOf(packet);
+          if (isSynAck(packet)) firstBytes.set(client, packet.header!.readUInt32BE(8));
+          return { type: 'serverSends', client, segment: isSynAck(packet) ? 'SYN-ACK' : 'RST' };
+        });
+
+    const listen = (needless?: PacketFilter[]): (() => (Observation | Aside)[]) => {
+      const heard = hear(script, segmentText, needless);
       script.dropAll({ link: HOSTS.server, kind: 0, mask: SYN });
-      return () =>
-        sniffed.packets
-          .filter(
-            (packet) => packet.link === HOSTS.server && (isSynAck(packet) || packet.kind & RST),
-          )
-          .sort((a, b) => a.destinationPort - b.destinationPort)
-          .map((packet) => {
-            const client = clientAt(packet.destinationPort);
-            if (isSynAck(packet)) wire.set(client, 'SYN-ACK');
-            return { type: 'serverSends', client, segment: isSynAck(packet) ? 'SYN-ACK' : 'RST' };
-          });
+      return () => [...fromServer(heard().packets), ...heard().asides];
     };
 
-    const wait = (pass: () => void): (() => Observation[]) => {
-      script.dropAll();
-      pass();
-      const heard = hearServer();
-      script.dropAll({ link: HOSTS.client });
-      return () => (wire.clear(), heard());
+    /** `pass` lets the time go by, and says how long it was. What the clients repeat meanwhile is lost. */
+    const wait = (pass: () => () => Observation): (() => (Observation | Aside)[]) => {
+      const left = script.dropAll();
+      const waited = pass();
+      const heard = listen([{ link: HOSTS.client }]);
+      return () => [
+        ...left.packets.map(
+          (packet) => ({ type: 'lost', client: clientOf(packet), strays: true }) as const,
+        ),
+        waited(),
+        ...heard().filter((each) => each.type !== ASIDE || each.text.startsWith('server')),
+      ];
     };
 
     return {
@@ -91,62 +119,59 @@ export default defineDriver(deferAccept, {
             script.socket(socket, 'AF_INET', 'SOCK_STREAM');
             script.bind(socket, '0.0.0.0', portOf(event.client));
             script.connect(socket, SERVER_ADDRESS, PORT);
-            script.forward(HOSTS.client);
+            script.forward(HOSTS.client, { port: portOf(event.client), ...segments(SYN) });
             connected = value > CHECKPOINTS_MS.at(-1)! / 1000 ? script.now() : undefined;
-            return hearServer();
+            return listen([{ link: HOSTS.client }]);
           }
           case 'speak': {
             const socket = CLIENTS.indexOf(event.client);
+            // The step names the data or the FIN, so nothing else may be ahead of it on the wire.
+            script.dropAll({ port: portOf(event.client) });
             const call =
               event.with === 'data' ? script.send(socket, 10) : script.shutdown(socket, 'SHUT_WR');
-            script.sniff();
-            return () => {
-              if (call.error) return null;
-              spoke.add(event.client);
-              wire.set(event.client, event.with);
-              return [];
-            };
+            const heard = listen([{ link: HOSTS.client, payload: false, ...segments(ACK) }]);
+            return () => (call.error ? null : heard());
           }
           case 'drop': {
             const dropped = script.drop({ port: portOf(event.client) });
-            return () => (dropped.value > 0 ? (wire.delete(event.client), []) : null);
+            return () => (dropped.value > 0 ? [] : null);
           }
           case 'deliver': {
             const { client } = event;
             const delivered = script.deliver({ port: portOf(client) });
-            const heard = hearServer();
+            script.awaitAnswer(DELAYED_ACK_MS, segments(SYN | ACK));
+            const heard = listen();
             const accepted = script.accept(LISTENER, FIRST_ACCEPTED + CLIENTS.indexOf(client));
             return () => {
-              if (delivered.value <= 0) return null;
-              const answer = spoke.has(client) ? 'later ACK' : 'bare ACK';
-              const segment = wire.get(client) ?? answer;
-              wire.delete(client);
+              const [packet] = delivered.packets;
+              if (!packet) return null;
+              const segment = segmentOf(packet);
+              const arrival = segment
+                ? { type: 'arrives' as const, client, segment }
+                : aside(`${segmentText(packet)} arrives`);
               const taken = accepted.error
                 ? []
                 : [{ type: 'accepted' as const, client: clientAt(accepted.value) }];
-              return [{ type: 'arrives', client, segment }, ...heard(), ...taken];
+              return [arrival, ...heard(), ...taken];
             };
           }
           case 'timeout': {
             if (waits === SINGLE_TIMEOUTS) return () => null;
             const seconds = Math.min(2 ** waits, MAX_TIMEOUT);
-            const heard = wait(() =>
-              script.sleep(CHECKPOINTS_MS[waits]! - (CHECKPOINTS_MS[waits - 1] ?? 0)),
-            );
-            waits++;
-            return () => [{ type: 'waited', seconds }, ...heard()];
+            const ms = CHECKPOINTS_MS[waits]! - (CHECKPOINTS_MS[waits++ - 1] ?? 0);
+            return wait(() => (script.sleep(ms), () => ({ type: 'waited', seconds })));
           }
           case 'longWait': {
             if (waits < SINGLE_TIMEOUTS || !connected) return () => null;
             const since = connected;
-            const heard = wait(() =>
-              script.awaitPacket(LONGEST_WAIT * 1000, { link: HOSTS.server }),
-            );
-            const now = script.now();
-            return () => [
-              { type: 'waitedLong', valuePassed: now.value - since.value >= value * 1000 },
-              ...heard(),
-            ];
+            return wait(() => {
+              script.awaitPacket(LONGEST_WAIT * 1000, { link: HOSTS.server });
+              const now = script.now();
+              return () => ({
+                type: 'waitedLong',
+                valuePassed: now.value - since.value >= value * 1000,
+              });
+            });
           }
         }
       },

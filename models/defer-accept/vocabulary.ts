@@ -35,6 +35,8 @@ export type Observation =
   | { type: 'serverSends'; client: Client; segment: 'SYN-ACK' | 'RST' }
   | { type: 'arrives'; client: Client; segment: Segment }
   | { type: 'accepted'; client: Client }
+  /** Time passed with a packet on the wire. The model waits only once the wire is empty. */
+  | { type: 'lost'; client: Client; strays: true }
   | { type: 'waited'; seconds: number }
   | { type: 'waitedLong'; valuePassed: boolean }
   | { type: 'failed'; error: string };
@@ -81,6 +83,8 @@ export function describeObservation(observation: Observation): string {
     }
     case 'accepted':
       return `accept() returns ${observation.client}`;
+    case 'lost':
+      return `a packet of ${observation.client}'s connection is still on the wire, and is lost`;
     case 'waited':
       return `+${observation.seconds} s`;
     case 'waitedLong':

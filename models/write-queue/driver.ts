@@ -1,5 +1,6 @@
+import type { Aside } from '../../checker/model.ts';
 import type { Reply } from '../../kernel/reply.ts';
-import { SOCKETS, handshake, packetName, sniffPastAcks } from '../dccp-connection.ts';
+import { SOCKETS, handshake, hearPastAcks, packetName, sniffPastAcks } from '../dccp-connection.ts';
 import { defineDriver } from '../driver.ts';
 import { HOSTS } from '../two-hosts.ts';
 import writeQueue from './machine.ts';
@@ -14,6 +15,7 @@ const isLate = (tookMs: number, linger: number): boolean => tookMs > linger * 11
 
 export default defineDriver(writeQueue, {
   needs: ['IP_DCCP', 'IP_DCCP_CCID3'],
+  ipv4Only: true,
   start(script) {
     // Known while the script is written.
     let paced = false;
@@ -25,12 +27,12 @@ export default defineDriver(writeQueue, {
     const numbers = new Map<number, number>();
 
     /** What the client has sent, and whether close() has returned. */
-    const look = (): (() => Observation[]) => {
+    const look = (): (() => (Observation | Aside)[]) => {
       const packets = sniffPastAcks(script);
       const lingering = linger;
       const call = lingering === undefined ? undefined : script.callResult(CLOSE_CALL);
       return () => {
-        const seen: Observation[] = [];
+        const seen: (Observation | Aside)[] = [];
         for (const packet of packets().filter(({ link }) => link === HOSTS.client)) {
           const name = packetName(packet);
           if (name === 'Data') seen.push({ type: 'data', number: numbers.get(packet.tag) ?? 0 });
@@ -87,14 +89,19 @@ export default defineDriver(writeQueue, {
           case 'peerAcks':
             script.relay(10);
             return look();
-          case 'peer':
+          case 'peer': {
+            // The step names what the peer does now, so nothing older of its may be on the wire.
+            script.dropAll({ link: HOSTS.server });
             if (event.does === 'send') script.send(SOCKETS.server, 100);
             if (event.does === 'abort') script.setLinger(SOCKETS.server, 0);
             if (event.does !== 'send') script.close(SOCKETS.server);
-            script.forward(HOSTS.server);
+            const heard = hearPastAcks(script);
+            script.deliver({ link: HOSTS.server });
             // A close() that this wakes must get its turn.
             if (linger !== undefined) script.sleep(5);
-            return look();
+            const seen = look();
+            return () => [...seen(), ...heard().asides];
+          }
         }
       },
     };

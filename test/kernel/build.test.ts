@@ -116,6 +116,33 @@ describe.runIf(canBuild)('building a kernel', () => {
     );
   });
 
+  it('remembers that a tree needs more than the usual files', async () => {
+    const root = fakeTree({ 'drivers/odd/odd.c': 'odd\n', 'net/Makefile': 'drivers/odd/odd.o\n' });
+    await build(root);
+    const lines: string[] = [];
+    await buildKernel({
+      tree: openTree(root),
+      edits: [],
+      cache,
+      onProgress: (line) => lines.push(line),
+    });
+    expect(lines.join()).not.toContain('compiling');
+  });
+
+  it('does not trust a cached image that was never proved', async () => {
+    const root = fakeTree();
+    const { kernel } = await build(root);
+    fs.rmSync(join(kernel.image, '../contents.json'));
+    fs.writeFileSync(kernel.image, 'another kernel');
+    expect(await build(root)).toMatchObject({ cached: false, linked: 'a b c flags:' });
+  });
+
+  it('refuses a wanted option that the tree does not know', async () => {
+    await expect(attempt(fakeTree({ 'net/Kconfig': 'CONFIG_SYSCTL\n' }))).rejects.toThrow(
+      /turn on SYSCTL\./,
+    );
+  });
+
   it('refuses an edit outside the tree', async () => {
     await expect(attempt(fakeTree(), { 'net/../../x.c': '' })).rejects.toThrow(/outside/);
   });

@@ -1,9 +1,9 @@
-import { symlinkSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { examine, examinePtrace } from '../../kernel/doctor.ts';
 import { distributionIn, remediesFor } from '../../kernel/packages.ts';
-import { compiler, gcov, gcovTool, requireTools } from '../../kernel/tools.ts';
+import { compiler, requireTools } from '../../kernel/tools.ts';
 import { temporaryFolder } from './fake-tree.ts';
 
 afterEach(() => vi.unstubAllEnvs());
@@ -18,24 +18,12 @@ function install(versions: Record<string, string>): string {
 }
 
 test.each([
-  ['', 'gcc', 'gcov', 'gcov-tool'],
-  ['gcc-14', 'gcc-14', 'gcov-14', 'gcov-tool-14'],
-  [
-    '/opt/gcc/x86_64-gcc',
-    '/opt/gcc/x86_64-gcc',
-    '/opt/gcc/x86_64-gcov',
-    '/opt/gcc/x86_64-gcov-tool',
-  ],
-])('the compiler "%s" brings its own gcov', (chosen, ...expected) => {
+  ['', 'gcc'],
+  ['gcc-14', 'gcc-14'],
+  ['/opt/gcc/bin/gcc', '/opt/gcc/bin/gcc'],
+])('the compiler "%s" is %s', (chosen, expected) => {
   vi.stubEnv('PATCHWITNESS_CC', chosen);
-  expect([compiler(), gcov(), gcovTool()]).toEqual(expected);
-});
-
-test('a link is followed to the gcc that it stands for', () => {
-  const folder = install({ 'gcc-13': '' });
-  symlinkSync('gcc-13', join(folder, 'cc'));
-  vi.stubEnv('PATCHWITNESS_CC', 'cc');
-  expect(gcov()).toBe(join(folder, 'gcov-13'));
+  expect(compiler()).toBe(expected);
 });
 
 describe.runIf(process.platform === 'linux' && process.arch === 'x64')(
@@ -51,13 +39,11 @@ describe.runIf(process.platform === 'linux' && process.arch === 'x64')(
       expect(() => requireTools(['gcc'])).toThrow(why);
     });
 
-    test('doctor sees missing binutils, and a gcov of another release', async () => {
-      install({ gcc: 'gcc (GCC) 15.1.1 20250425', gcov: 'gcov (GCC) 14.2.0' });
+    test('doctor sees missing binutils', async () => {
+      install({ gcc: 'gcc (GCC) 15.1.1 20250425' });
       const checks = await examine(temporaryFolder());
       expect(Object.fromEntries(checks.map(({ name, problem }) => [name, problem]))).toMatchObject({
         gcc: undefined,
-        gcov: 'it is of gcc 14.2, and gcc is 15.1',
-        'gcov-tool': 'not found on PATH',
         nm: 'not found on PATH',
         addr2line: 'not found on PATH',
       });

@@ -2,20 +2,18 @@ import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { SubjectComparison } from '../../checker/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
-import { planProbeSuite } from '../../checker/probe-suite.ts';
-import { currentVariant } from '../../checker/variant.ts';
 import { faultsIn, leakedCache } from '../../kernel/faults.ts';
 import { writeReproducer } from '../../kernel/reproducer.ts';
 import { hasTool } from '../../kernel/tools.ts';
-import { dccpProbe } from '../../probes/dccp.ts';
-import { PacketNarrator } from '../../probes/packet-text.ts';
-import { tcpProbe } from '../../probes/tcp.ts';
-import { drive } from '../../review/kernel-subject.ts';
+import { dccpProbe } from '../../workloads/probes/dccp.ts';
+import { PacketNarrator } from '../../workloads/probes/packet-text.ts';
+import { tcpProbe } from '../../workloads/probes/tcp.ts';
+import { selectWorkloads } from '../../review/workloads.ts';
 import { loadCatalogue } from '../../review/load-catalogue.ts';
 import { patchwitness, scratchFolder } from '../support/cli.ts';
 
 const scratch = scratchFolder();
-const suiteOf = ({ model }, seed = 1) => planProbeSuite(currentVariant(model), { seed, walks: 60 });
+const suiteOf = (probe, seed = 1) => probe.plan({ seed });
 
 describe('the comparison of two kernels on a probe', () => {
   const suite = suiteOf(tcpProbe);
@@ -28,7 +26,13 @@ describe('the comparison of two kernels on a probe', () => {
     }));
   const steady = answering(() => '= 0');
   const compare = async (before, after) => {
-    const comparison = new SubjectComparison({ ...tcpProbe, properties: [], suite, before, after });
+    const comparison = new SubjectComparison({
+      model: tcpProbe.vocabulary,
+      properties: [],
+      suite,
+      before,
+      after,
+    });
     await comparison.runSuite();
     const result = await comparison.conclude();
     return { ...result, verdict: verdictOf(result) };
@@ -59,6 +63,19 @@ describe('the comparison of two kernels on a probe', () => {
 
   test('does not excuse a patch that makes the kernel random', async () => {
     expect((await compare(steady, fickleAt('L  TCP_SAVE_SYN'))).verdict).toBe('changed');
+  });
+
+  test('reports a panic that only the old kernel has as fixed', async () => {
+    const dying = kernel((names) =>
+      names.includes('L  TCP_SAVE_SYN')
+        ? { steps: [], crashes: faultsIn(['Kernel panic - not syncing: BUG!']) }
+        : { steps: names.map(() => [{ type: 'returns', text: '= 0' }]) },
+    );
+    const { verdict, findings } = await compare(dying, steady);
+    expect([verdict, findings[0].trace]).toEqual([
+      'fix',
+      [{ type: 'move', name: 'L  TCP_SAVE_SYN' }],
+    ]);
   });
 
   test('blames a leak only if the old kernel has none', async () => {
@@ -103,8 +120,8 @@ test.each([0, 0xffffffff])('a handshake reads the same from the number %d', (fir
 test.runIf(process.platform === 'linux' && hasTool('gcc')).each([
   [tcpProbe, undefined],
   [dccpProbe, 'DCCP'],
-])('a reproducer with every move compiles (%#)', ({ model, driver }, cache) => {
-  const { script } = drive(driver, { parameters: {}, events: model.events({}) });
+])('a reproducer with every move compiles (%#)', (probe, cache) => {
+  const { script } = probe.drive({ parameters: {}, events: probe.vocabulary.events({}) });
   const plan = { name: 'all', purpose: [], steps: new Map(), checks: [], checksDescribe: 'right' };
   const input = writeReproducer({ ...plan, operations: script.operations, leakedCache: cache });
   const flags = ['-Wall', '-Wextra', '-Werror', '-pthread', '-o', '/dev/null', '-xc', '-'];
@@ -113,13 +130,13 @@ test.runIf(process.platform === 'linux' && hasTool('gcc')).each([
 
 test('probes run beside the models, unless models are named', async () => {
   const catalogue = await loadCatalogue();
-  const names = (entries) => entries.map(({ model }) => model.name);
-  expect(names(catalogue.selectForKernels([]))).toEqual([
-    ...names(catalogue.select([])),
+  const names = (...named) => selectWorkloads(catalogue, named).map(({ name }) => name);
+  expect(names()).toEqual([
+    ...catalogue.entries.filter(({ driver }) => driver).map(({ model }) => model.name),
     'tcp-probe',
     'dccp-probe',
   ]);
-  expect(names(catalogue.selectForKernels(['reuseport']))).toEqual(['reuseport']);
+  expect(names('reuseport')).toEqual(['reuseport']);
 });
 
 test("a probe's trace needs a kernel", () => {

@@ -1,5 +1,14 @@
 import { test } from 'vitest';
 import { expectToConform } from '../support/kernel-expectations.ts';
-import { kernelTree } from '../support/trees.ts';
+import { NEWEST, WITH_DCCP, kernelTree } from '../support/trees.ts';
 
-test('every transition runs as modelled on 6.12', () => expectToConform(kernelTree('6.12')));
+test('the TCP models conform on the newest kernel', () =>
+  expectToConform(kernelTree(NEWEST), [
+    'accept-backlog',
+    'bind-conflict',
+    'defer-accept',
+    'reuseport',
+  ]));
+
+test('the DCCP models conform', () =>
+  expectToConform(kernelTree(WITH_DCCP), ['dccp-close', 'write-queue']));

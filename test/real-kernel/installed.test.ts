@@ -2,10 +2,10 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT, scratchFolder } from '../support/cli.ts';
-import { diffOf, kernelTree } from '../support/trees.ts';
+import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
 
 const scratch = scratchFolder();
-const tree = kernelTree('6.12');
+const tree = kernelTree(NEWEST);
 const npm = (cwd, ...args) =>
   execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline'], {
     cwd,

@@ -11,7 +11,7 @@ import { mailReply } from '../../report/mail.ts';
 import { placedHunks } from '../../review/blame.ts';
 import { patchwitness, scratchFolder } from '../support/cli.ts';
 import { HOSTILE, catalogue, sampleReview } from '../support/hostile.ts';
-import { kernelTree } from '../support/trees.ts';
+import { NEWEST, kernelTree } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const { result, patches } = await sampleReview({ title: HOSTILE, notes: [HOSTILE] });
@@ -34,7 +34,7 @@ test("the kernel's own parser reads the KTAP", () => {
 c = p.parse_run_tests(sys.stdin.read().splitlines()).counts
 print("counts", c.passed, c.failed, c.errors, c.crashed, c.skipped)`;
   const cases = resultCases(result);
-  const cwd = join(kernelTree('6.12'), 'tools/testing/kunit');
+  const cwd = join(kernelTree(NEWEST), 'tools/testing/kunit');
   const { stdout } = spawnSync('python3', ['-B', '-c', parse], {
     cwd,
     input: ktap(cases),

@@ -4,10 +4,10 @@ import { expect, test } from 'vitest';
 import { SHARED, patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { FULL_SCAN } from '../support/kernel-patches.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
-import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
+import { WITH_DCCP, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
-const tree = kernelTree('6.12');
+const tree = kernelTree(WITH_DCCP);
 const thread = join(SHARED, 'documents/001_cf5942b1c13e4867.txt');
 
 test('the v2 patch fixes one order of listeners and breaks the other', async () => {

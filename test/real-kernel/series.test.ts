@@ -3,10 +3,10 @@ import { expect, test } from 'vitest';
 import { mail, text } from '../mail/fixtures.ts';
 import { patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { WRONG_PATCHES } from '../support/kernel-patches.ts';
-import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
+import { NEWEST, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
-const tree = kernelTree('6.12');
+const tree = kernelTree(NEWEST);
 
 test('--each names the patch that breaks, though the next one mends it', () => {
   const [, , property, edits] = WRONG_PATCHES.find(

@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { MAIN, ROOT, patchwitnessJson, scratchFolder } from '../support/cli.ts';
-import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
+import { NEWEST, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
-const pristine = kernelTree('6.12');
+const pristine = kernelTree(NEWEST);
 const SMALL = ['--model', 'reuseport', '--set', 'changes=0', '--walks', '0'];
 const GROUP = ['net/core/sock_reuseport.c', 'reuseport_select_sock_by_hash'];
 const wrongEdit = (mark = '') => [[...GROUP, /hash, num_socks\)/, `hash, num_socks - 1)${mark}`]];

@@ -2,10 +2,10 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
-import { diffOf, kernelTree } from '../support/trees.ts';
+import { WITH_DCCP, diffOf, kernelTree } from '../support/trees.ts';
 
 const scratch = scratchFolder();
-const tree = kernelTree('6.12');
+const tree = kernelTree(WITH_DCCP);
 const HASH = 'net/ipv4/inet_hashtables.c';
 const TIMER = 'net/ipv4/inet_connection_sock.c';
 

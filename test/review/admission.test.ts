@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 import { openTreeForReading } from '../../kernel/tree.ts';
 import { readInput } from '../../mail/read.ts';
 import { admit } from '../../review/admission.ts';
-import { runnable } from '../../review/lab.ts';
+import { selectWorkloads } from '../../review/workloads.ts';
+import { runnable } from '../../workloads/workload.ts';
 import { loadCatalogue } from '../../review/load-catalogue.ts';
 import { fakeTree, temporaryFolder } from '../kernel/fake-tree.ts';
 
@@ -53,9 +54,9 @@ test.each([
 });
 
 test('a kernel without DCCP skips those models by name', async () => {
-  const entries = (await loadCatalogue()).select(['reuseport', 'dccp-close', 'write-queue']);
-  const { driven, skipped } = runnable(entries, [{ options: new Set(['IPV6']) }]);
-  expect(driven.map(({ model }) => model.name)).toEqual(['reuseport']);
+  const all = selectWorkloads(await loadCatalogue(), ['reuseport', 'dccp-close', 'write-queue']);
+  const { workloads, skipped } = runnable(all, [{ options: new Set(['IPV6']) }]);
+  expect(workloads.map(({ name }) => name)).toEqual(['reuseport']);
   expect(skipped).toEqual(
     ['dccp-close', 'write-queue'].map((model) => ({
       model,

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { gitIn, stateOf } from '../support/repository.ts';
-import { diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
+import { NEWEST, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const SMALL = ['--model', 'reuseport', '--set', 'changes=0', '--walks', '0'];
@@ -18,7 +18,7 @@ const EDITS: Record<number, unknown[]> = {
 };
 
 test('bisect finds a planted commit among twenty, past some that do not build', () => {
-  const tree = patchedCopy(kernelTree('6.12'), '', join(scratch.path, 'checkout'));
+  const tree = patchedCopy(kernelTree(NEWEST), '', join(scratch.path, 'checkout'));
   const git = gitIn(tree);
   git('init', '-q');
   git('add', '-f', 'net/core', 'Makefile');

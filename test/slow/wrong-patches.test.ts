@@ -1,10 +1,12 @@
 import { test } from 'vitest';
-import { expectToBreak } from '../support/kernel-expectations.ts';
+import { expectOnlyToChange, expectToBreak } from '../support/kernel-expectations.ts';
 import { THE_REST } from '../support/kernel-patches.ts';
-import { kernelTree } from '../support/trees.ts';
-
-const tree = kernelTree('6.12');
+import { REDUNDANT_PACKETS } from '../support/redundant-packets.ts';
 
 test.each(THE_REST)('%s: %s breaks %s', (model, _, property, edits) =>
-  expectToBreak(tree, model, property, edits),
+  expectToBreak(model, property, edits),
+);
+
+test.each(REDUNDANT_PACKETS)('%s: nothing breaks if %s', (model, _, edits) =>
+  expectOnlyToChange(model, edits),
 );

@@ -1,8 +1,20 @@
 import { expect } from 'vitest';
 import { patchwitnessJson } from './cli.ts';
-import { diffOf } from './trees.ts';
+import { NEWEST, WITH_DCCP, diffOf, kernelTree } from './trees.ts';
 
-export function expectToBreak(tree, model, property, edits) {
+const treeFor = (model) =>
+  kernelTree(['dccp-close', 'write-queue'].includes(model) ? WITH_DCCP : NEWEST);
+
+export function expectOnlyToChange(model, edits, ...flags) {
+  const tree = treeFor(model);
+  const { verdict } = patchwitnessJson(['review', '-', '--tree', tree, ...flags], {
+    input: diffOf(tree, edits),
+  });
+  expect(verdict).toBe('changed');
+}
+
+export function expectToBreak(model, property, edits) {
+  const tree = treeFor(model);
   const { status, verdict, findings } = patchwitnessJson(
     ['review', '-', '--tree', tree, '--model', model],
     { input: diffOf(tree, edits) },

@@ -4,6 +4,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SHARED } from './paths.ts';
 
+export const NEWEST = '7.3';
+/** Also the tree that the saved threads apply to. */
+export const WITH_DCCP = '6.12';
+
 /** Unpacked once, and kept between runs. */
 export function kernelTree(version) {
   const folder = join(

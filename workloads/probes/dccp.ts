@@ -1,5 +1,5 @@
-import { DCCP_TYPES } from '../kernel/constants.ts';
-import type { Forgery } from '../kernel/script.ts';
+import { DCCP_TYPES } from '../../kernel/constants.ts';
+import type { Forgery } from '../../kernel/script.ts';
 import { COMMON_MOVES, forgeries, listen } from './moves.ts';
 import { OVER_IPV6, defineProbe } from './probe.ts';
 import {
@@ -207,7 +207,6 @@ const own: Steps[] = [
 
 export const dccpProbe = defineProbe({
   name: 'dccp-probe',
-  summary: 'DCCP under odd calls and packets',
   needs: ['IP_DCCP', 'IP_DCCP_CCID3'],
   protocol: 'DCCP',
   moves,

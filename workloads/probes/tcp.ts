@@ -1,6 +1,6 @@
-import { TCP_FLAGS } from '../kernel/constants.ts';
-import type { Reply } from '../kernel/reply.ts';
-import { COMMON_MOVES, acceptFrom, forgeries, listen } from './moves.ts';
+import { TCP_FLAGS } from '../../kernel/constants.ts';
+import type { Reply } from '../../kernel/reply.ts';
+import { COMMON_MOVES, acceptFrom, forgeries, listen, quietly } from './moves.ts';
 import { OVER_IPV6, defineProbe } from './probe.ts';
 import { ARRIVE, LISTEN, LOST, OPEN, REQUESTED, RESPONDED, SHARED_SCENARIOS } from './scenarios.ts';
 import { type Move, PORTS, SOCKETS, type Stage } from './stage.ts';
@@ -18,9 +18,11 @@ function openListener(stage: Stage, socket: number, prepare?: () => Reply): Repl
   return [...(prepare ? [prepare()] : []), ...listen(stage, socket, 1)];
 }
 
-const setting =
-  (name: string, value: number): Move =>
-  (stage) => [stage.on('client').sysctl(name, value), stage.on('server').sysctl(name, value)];
+const setting = (name: string, value: number): Move =>
+  quietly((stage) => [
+    stage.on('client').sysctl(name, value),
+    stage.on('server').sysctl(name, value),
+  ]);
 
 const deferFor =
   (seconds: number): Move =>
@@ -278,7 +280,6 @@ const own: Steps[] = [
 
 export const tcpProbe = defineProbe({
   name: 'tcp-probe',
-  summary: 'TCP under odd calls and packets',
   needs: [],
   protocol: 'TCP',
   moves,

@@ -1,6 +1,6 @@
-import type { Reply } from '../kernel/reply.ts';
-import type { Forgery } from '../kernel/script.ts';
-import { HOSTS, type Host } from '../models/two-hosts.ts';
+import type { Reply } from '../../kernel/reply.ts';
+import type { Forgery } from '../../kernel/script.ts';
+import { HOSTS, type Host } from '../../models/two-hosts.ts';
 import { type Move, PORTS, SOCKETS, type SocketName, type Stage } from './stage.ts';
 
 // The moves that TCP and DCCP share.

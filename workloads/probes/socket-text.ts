@@ -1,4 +1,4 @@
-import type { Reply } from '../kernel/reply.ts';
+import type { Reply } from '../../kernel/reply.ts';
 import type { Protocol } from './stage.ts';
 
 /** By their numbers, from 1. DCCP's own two come after TCP's, wherever those end. */

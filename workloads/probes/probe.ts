@@ -1,7 +1,9 @@
-import { createMachine } from 'xstate';
-import { type Model, defineModel } from '../checker/model.ts';
-import type { Driver } from '../models/driver.ts';
+import { UsageError } from '../../checker/errors.ts';
+import type { Vocabulary } from '../../checker/model.ts';
+import type { Driver } from '../../models/driver.ts';
+import { type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';
 import { type Move, type Protocol, Stage } from './stage.ts';
+import { planProbeSuite } from './suite.ts';
 import { Watcher } from './watcher.ts';
 
 /** As a trace's first step, this chooses the family. */
@@ -9,7 +11,6 @@ export const OVER_IPV6 = 'all over IPv6';
 
 interface ProbeDefinition<Name extends string> {
   readonly name: string;
-  readonly summary: string;
   readonly needs: readonly string[];
   readonly protocol: Protocol;
   /** Each is named as a report shows it, and may be made in any state. */
@@ -17,26 +18,18 @@ interface ProbeDefinition<Name extends string> {
   readonly scenarios: readonly (readonly NoInfer<Name | typeof OVER_IPV6>[])[];
 }
 
-export interface Probe {
-  readonly model: Model;
-  readonly driver: Driver;
-}
-
 /** A probe makes its moves on a kernel, and reports all that can be seen after each. */
-export function defineProbe<Name extends string>(probe: ProbeDefinition<Name>): Probe {
-  const { name, summary, needs, protocol, scenarios } = probe;
+export function defineProbe<Name extends string>(probe: ProbeDefinition<Name>): SuiteWorkload {
+  const { name, needs, protocol, scenarios } = probe;
   const moves: Record<string, Move> = { ...probe.moves, [OVER_IPV6]: () => {} };
   const events = (names: readonly string[]): { type: 'move'; name: string }[] =>
     names.map((each) => ({ type: 'move', name: each }));
-  const model: Model = defineModel({
+  const vocabulary: Vocabulary = {
     name,
-    summary,
-    isProbe: true,
-    machine: createMachine({ id: name, initial: 'any', states: { any: { on: { move: 'any' } } } }),
-    parameters: {},
     events: () => events(Object.keys(moves)),
-    scenarios: () => scenarios.map(events),
-  });
+    describeEvent: (event) => event.name,
+    describeObservation: (observation) => observation.text,
+  };
   const driver: Driver = {
     needs: [...needs, 'INET_DIAG', 'IPV6'],
     start(script) {
@@ -52,12 +45,14 @@ export function defineProbe<Name extends string>(probe: ProbeDefinition<Name>): 
       };
     },
   };
-  return {
-    model: {
-      ...model,
-      describeEvent: (event) => event.name,
-      describeObservation: (observation) => observation.text,
-    },
+  return suiteWorkload({
+    vocabulary,
+    properties: [],
     driver,
-  };
+    parameters(given) {
+      if (Object.keys(given).length > 0) throw new UsageError(`${name} has no parameters.`);
+      return {};
+    },
+    plan: (options) => planProbeSuite(vocabulary, scenarios.map(events), options),
+  });
 }

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
-import type { ModelEvent } from './model.ts';
-import { VariantSubject } from './simulator.ts';
-import type { Suite } from './suite.ts';
-import type { Variant } from './variant.ts';
-import type { WalkOptions } from './walks.ts';
+import type { ModelEvent, Vocabulary } from '../../checker/model.ts';
+import type { Suite } from '../../checker/suite.ts';
+import { FREE_EDITS } from '../../checker/trace-edits.ts';
+import { DEFAULT_SEED, type WorkloadOptions } from '../workload.ts';
 
 const SURPRISES = 4;
+const WALKS = 60;
 /** A probe's trace takes several times as long as a model's, so it gets fewer. */
 const COST_OF_A_WALK = 3;
 
@@ -14,12 +14,11 @@ const COST_OF_A_WALK = 3;
  * seldom make a connection, so a walk is a scenario with a few random events put into it.
  */
 export function planProbeSuite(
-  variant: Variant,
-  { seed, walks }: Omit<WalkOptions, 'length'>,
+  model: Vocabulary,
+  scenarios: readonly (readonly ModelEvent[])[],
+  { seed = DEFAULT_SEED, walks = WALKS }: WorkloadOptions,
 ): Suite {
-  const { model } = variant;
   const parameters = {};
-  const scenarios = model.scenarios!(parameters);
   const surprise = fc.tuple(fc.nat(), fc.constantFrom(...model.events(parameters)));
   const walk = fc
     .tuple(
@@ -34,11 +33,9 @@ export function planProbeSuite(
     );
   const walked = fc.sample(fc.noBias(walk), { seed, numRuns: Math.ceil(walks / COST_OF_A_WALK) });
   return {
-    reference: new VariantSubject(variant),
+    edits: FREE_EDITS,
     traces: [...scenarios, ...walked].map((events) => ({ parameters, events })),
     unseeded: scenarios.length,
-    paths: [],
-    transitions: 0,
     bounds: [
       { model: model.name, method: 'scenarios', parameters, traces: scenarios.length },
       { model: model.name, method: 'walks', parameters, traces: walked.length, seed },

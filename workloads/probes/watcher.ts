@@ -1,5 +1,5 @@
-import { POLL } from '../kernel/constants.ts';
-import type { Reply } from '../kernel/reply.ts';
+import { POLL } from '../../kernel/constants.ts';
+import type { Reply } from '../../kernel/reply.ts';
 import { PacketNarrator } from './packet-text.ts';
 import { SocketNarrator } from './socket-text.ts';
 import { SOCKETS, type Stage } from './stage.ts';

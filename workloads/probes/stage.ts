@@ -1,7 +1,7 @@
-import type { Constant } from '../kernel/constants.ts';
-import type { Reply } from '../kernel/reply.ts';
-import type { Script } from '../kernel/script.ts';
-import { HOSTS, type Host } from '../models/two-hosts.ts';
+import type { Constant } from '../../kernel/constants.ts';
+import type { Reply } from '../../kernel/reply.ts';
+import type { Script } from '../../kernel/script.ts';
+import { HOSTS, type Host } from '../../models/two-hosts.ts';
 
 export type Protocol = 'TCP' | 'DCCP';
 

@@ -1,0 +1,30 @@
+// How counters are asked of the agent, and how it answers. agent/counters.c is the other side.
+
+/** Of counters, in words of the guest's physical memory. */
+export type CounterRange = readonly [first: number, count: number];
+
+/** By how much each watched counter grew in one trace, still as the agent wrote it. */
+export type Counts = string;
+
+/** The file that tells the agent what to watch. */
+export function encodeRanges(ranges: readonly CounterRange[]): Buffer {
+  return Buffer.from(Uint32Array.from(ranges.toSorted(([a], [b]) => a - b).flat()).buffer);
+}
+
+/** Pairs of a distance from the last counter and a growth. A character holds five bits, and "more". */
+export function forEachCount(
+  counts: Counts,
+  end: number,
+  visit: (counter: number, count: number) => void,
+): void {
+  let at = 0;
+  const number = (): number => {
+    for (let value = 0, scale = 1; ; scale *= 32) {
+      const digit = counts.charCodeAt(at++) - 48;
+      value += (digit & 31) * scale;
+      if (!(digit & 32)) return value;
+    }
+  };
+  for (let counter = number(); at < counts.length && counter < end; counter += number())
+    visit(counter, number());
+}

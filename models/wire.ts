@@ -1,0 +1,42 @@
+// What drivers share to stay truthful when a kernel sends more packets than the model expects.
+import { type Aside, aside } from '../checker/model.ts';
+import type { Packet, Reply } from '../kernel/reply.ts';
+import type { PacketFilter, Script } from '../kernel/script.ts';
+
+export interface Heard {
+  /** They are on the wire, in this order. */
+  readonly packets: Packet[];
+  /** The packets that the wire lost, since they say nothing new. */
+  readonly asides: Aside[];
+}
+
+const keyOf = ({ link, sourcePort, destinationPort, kind, payload, tag }: Packet): string =>
+  [link, sourcePort, destinationPort, kind, payload, tag].join();
+
+/**
+ * Sniffs, and loses each new packet that repeats another or matches `needless`. Any wire may do
+ * that, and this one then holds just what the model's does, for later steps to move.
+ */
+export function hear(
+  script: Script,
+  describe: (packet: Packet) => string,
+  needless: readonly PacketFilter[] = [],
+): () => Heard {
+  const sniffed = script.sniff();
+  const lost: Reply[] = [
+    ...needless.map((filter) => script.dropAll({ ...filter, fresh: true })),
+    script.dropRepeats(),
+  ];
+  return () => {
+    const { packets } = sniffed;
+    const extra = lost.flatMap((reply) => reply.packets);
+    for (const gone of extra.map(keyOf)) {
+      const at = packets.findLastIndex((packet) => keyOf(packet) === gone);
+      if (at >= 0) packets.splice(at, 1);
+    }
+    return {
+      packets,
+      asides: extra.map((packet) => aside(`${describe(packet)} sent as well, and lost`)),
+    };
+  };
+}

@@ -1,0 +1,95 @@
+// Has a driver write a trace as a script, and read the guest's answers as observations.
+import { ModelError } from '../checker/errors.ts';
+import { aside } from '../checker/model.ts';
+import type { Subject, Trace } from '../checker/subject.ts';
+import type { Guest } from '../kernel/batch.ts';
+import type { BuiltKernel } from '../kernel/build.ts';
+import type { Outcome } from '../kernel/console-log.ts';
+import { KernelSetupError } from '../kernel/errors.ts';
+import { errorName } from '../kernel/reply.ts';
+import { Script, callText } from '../kernel/script.ts';
+import type { Driver } from '../models/driver.ts';
+import { type DrivenTrace, type KernelRun, type Workload, kernelSubject } from './workload.ts';
+
+/** Their failure spoils a trace, unless the driver looks at it. */
+const SET_UP = /^(enter_host|add_link|set_sysctl|open_socket|set_\w*option|watch_socket)$/;
+/** So does theirs, before the first step. */
+const OPENING = /^(bind_to|listen_on|set_linger|list_sockets)$/;
+/** A step on a socket that is not open is only a step that cannot be taken. */
+const EBADF = -9;
+
+export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrace {
+  const script = new Script();
+  const stepStarts: number[] = [];
+  const readings = blamingDriver(() => {
+    const writer = driver.start(script, parameters);
+    return events.map((event) => {
+      stepStarts.push(script.operations.length);
+      return writer.step(event);
+    });
+  });
+  const { operations } = script;
+  const endOf = (step: number): number => stepStarts[step + 1] ?? operations.length;
+
+  const read = ({ results, faults, counts }: Outcome): KernelRun => {
+    script.results = results;
+    const answered = readings.filter(
+      (_, step) => results.length > 0 && endOf(step) <= results.length,
+    );
+    const steps = blamingDriver(() => answered.map((each) => each()));
+    const sends = steps.map((_, step) =>
+      results
+        .slice(stepStarts[step], endOf(step))
+        .some(
+          (result, at) =>
+            operations[stepStarts[step]! + at]!.name === 'sniff' && parseInt(result, 10) > 0,
+        ),
+    );
+    const run = { steps, sends, crashes: faults, counts };
+    const failed = results.findIndex((result, at) => {
+      if (result[0] !== '-' || script.read.has(at)) return false;
+      const { name } = operations[at]!;
+      return at < stepStarts[0]!
+        ? SET_UP.test(name) || OPENING.test(name)
+        : SET_UP.test(name) && parseInt(result, 10) !== EBADF;
+    });
+    if (failed < 0) return run;
+    const setUpFailure = `${callText(operations[failed]!)} fails with ${errorName(-parseInt(results[failed]!, 10))}`;
+    const spoiled = readings.findIndex((_, step) => failed < endOf(step));
+    const excuse = { ...aside(`set-up: ${setUpFailure}`), notTaken: true };
+    const taken = steps.map((seen, step) =>
+      step < spoiled ? seen : step === spoiled ? [excuse] : null,
+    );
+    return { ...run, setUpFailure, steps: taken };
+  };
+  return { script, stepStarts, read };
+}
+
+/** On a patched kernel, a failed set-up is a difference. On any other, nothing can be judged. */
+export function requireSetUp(
+  runs: readonly KernelRun[],
+  workload: string,
+  { version }: BuiltKernel,
+): void {
+  const failure = runs.find(({ setUpFailure }) => setUpFailure)?.setUpFailure;
+  if (failure)
+    throw new KernelSetupError(`${workload} cannot be set up on Linux ${version}: ${failure}.`);
+}
+
+export function unpatchedSubject(guest: Guest, workload: Workload): Subject {
+  return {
+    async run(traces) {
+      const runs = await kernelSubject(guest, workload).run(traces);
+      requireSetUp(runs, workload.name, guest.kernel);
+      return runs;
+    },
+  };
+}
+
+function blamingDriver<T>(work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw new ModelError(`The driver failed: ${(error as Error).message}`, { cause: error });
+  }
+}

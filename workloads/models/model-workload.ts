@@ -1,0 +1,33 @@
+// A model as a workload: its tour and walks, judged by its properties.
+import type { Model } from '../../checker/model.ts';
+import { parametersAt, rejectUnknownSettings } from '../../checker/parameters.ts';
+import type { Property } from '../../checker/property.ts';
+import { type ModelSuite, planSuite } from '../../checker/suite.ts';
+import { currentVariant } from '../../checker/variant.ts';
+import type { Driver } from '../../models/driver.ts';
+import { type SuiteDefinition, type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';
+import { DEFAULT_SEED } from '../workload.ts';
+
+const WALKS = 60;
+const WALK_LENGTH = 24;
+
+export function modelWorkload(
+  { model, properties, driver }: { model: Model; properties: readonly Property[]; driver?: Driver },
+  landmarks?: SuiteDefinition['landmarks'],
+): SuiteWorkload<ModelSuite> {
+  return suiteWorkload({
+    vocabulary: model,
+    properties,
+    driver,
+    landmarks,
+    parameters(given) {
+      rejectUnknownSettings([model], given);
+      return parametersAt(model, 'default', given);
+    },
+    plan: ({ seed = DEFAULT_SEED, walks = WALKS, ...limits }) =>
+      planSuite(currentVariant(model), properties, {
+        ...limits,
+        walks: { seed, walks, length: WALK_LENGTH },
+      }),
+  });
+}

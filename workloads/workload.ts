@@ -1,0 +1,117 @@
+// The contract between a review and each source of cases that it runs on both kernels.
+import type { Comparison } from '../checker/comparison.ts';
+import type { Limits } from '../checker/limits.ts';
+import type { Vocabulary } from '../checker/model.ts';
+import type { Parameters } from '../checker/parameters.ts';
+import type { Property } from '../checker/property.ts';
+import type { Run, Trace } from '../checker/subject.ts';
+import type { Trial } from '../checker/trial.ts';
+import type { Witness } from '../checker/witness.ts';
+import type { Guest } from '../kernel/batch.ts';
+import type { BootMode } from '../kernel/boot.ts';
+import type { BuiltKernel } from '../kernel/build.ts';
+import type { Outcome } from '../kernel/console-log.ts';
+import type { Counts } from '../kernel/coverage/counts.ts';
+import type { Script } from '../kernel/script.ts';
+
+export type Side = 'before' | 'after';
+export type Both<T> = Readonly<Record<Side, T>>;
+
+export interface Workload {
+  readonly name: string;
+  /** Kernel options, without CONFIG_, that it cannot run without. */
+  readonly needs: readonly string[];
+  /** Why no kernel can run it, if none can. */
+  readonly cannotRun?: string;
+  readonly boot: BootMode;
+  readonly vocabulary: Vocabulary;
+  /** What judges a run, besides its crashes and how it differs from the other kernel's. */
+  readonly properties: readonly Property[];
+  /** A saved trace as one of its cases. Throws a UsageError if it is none. */
+  traceOf(saved: Trace): Trace;
+  drive(trace: Trace, kernel: BuiltKernel): DrivenTrace;
+  /** All that needs only the old kernel, which runs while the new one is built. Gives the rest. */
+  runBefore(before: Guest, options: WorkloadOptions): Promise<RunAfter>;
+}
+
+export type RunAfter = (guests: Both<Guest>, target: Target) => Promise<Evidence>;
+
+export interface WorkloadOptions extends Limits {
+  /** Values for the models' parameters. */
+  readonly settings?: Parameters;
+  readonly seed?: number;
+  /** How many random walks each model takes. */
+  readonly walks?: number;
+  readonly failFast?: boolean;
+  readonly onProgress?: (text: string) => void;
+}
+
+/** Fixed, so that a run can be repeated without having noted anything down. */
+export const DEFAULT_SEED = 1;
+
+export const STOPPED_EARLY = '--fail-fast stopped at the first thing that is broken';
+
+/** What the patch changes, as far as a workload needs to know. */
+export interface Target {
+  /** Whether a case that had these counts on the old kernel can go otherwise on the new. */
+  reaches(before: Counts): boolean;
+  /** Adds the work's time to one of the review's phases. */
+  timed<Result>(phase: 'run' | 'shrink', work: () => Promise<Result>): Promise<Result>;
+}
+
+export interface Evidence {
+  readonly comparison: Comparison;
+  /** The coverage of the cases that were really compared. */
+  readonly compared: readonly Both<Pick<Run, 'counts'>>[];
+  /** The runs behind each finding and difference. */
+  readonly trialOf: ReadonlyMap<Witness, Pick<Trial, Side>>;
+  /** The titles of the warnings that the old kernel gave in any case. */
+  readonly oldWarnings: readonly string[];
+}
+
+export interface DrivenTrace {
+  readonly script: Script;
+  /** For each step, the index of its first operation. */
+  readonly stepStarts: readonly number[];
+  read(outcome: Outcome): KernelRun;
+}
+
+export interface KernelRun extends Run {
+  /** The call that should have prepared a step, and failed. No step is taken from there on. */
+  readonly setUpFailure?: string;
+}
+
+/** A running kernel as a subject. */
+export function kernelSubject(
+  guest: Guest,
+  workload: Workload,
+): { run(traces: readonly Trace[]): Promise<KernelRun[]> } {
+  const booted = guest.with(workload.boot);
+  return {
+    async run(traces) {
+      const driven = traces.map((trace) => workload.drive(trace, guest.kernel));
+      const outcomes = await booted.run(driven.map(({ script }) => script));
+      return driven.map((each, index) => each.read(outcomes[index]!));
+    },
+  };
+}
+
+export interface Skipped {
+  readonly model: string;
+  readonly reason: string;
+}
+
+/** Sorts the workloads into those that all these kernels can run, and the rest. */
+export function runnable<Each extends Workload>(
+  all: readonly Each[],
+  kernels: readonly Pick<BuiltKernel, 'options'>[],
+): { workloads: Each[]; skipped: Skipped[] } {
+  const reasonFor = ({ needs, cannotRun }: Workload): string | undefined => {
+    const lacking = needs.find((option) => kernels.some(({ options }) => !options.has(option)));
+    return cannotRun ?? (lacking && `the kernel lacks CONFIG_${lacking}`);
+  };
+  return {
+    workloads: all.filter((each) => !reasonFor(each)),
+    skipped: all.filter(reasonFor).map((each) => ({ model: each.name, reason: reasonFor(each)! })),
+  };
+}
