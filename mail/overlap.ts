@@ -13,18 +13,43 @@ export interface Cut {
   line: number;
 }
 
-const cuts = new WeakMap<HasPatches, Cut[]>();
+/** A long series may be compared with many answers, so each is summed up once. */
+interface Summary {
+  places: Set<string>;
+  paths: Set<string>;
+  /** The lines that it takes for granted, and those that only it brings. */
+  old: Set<string>;
+  fresh: Set<string>;
+}
 
-const filesOf = ({ patches }: HasPatches): FileDiff[] => patches.flatMap(({ files }) => files);
+const summaries = new WeakMap<HasPatches, Summary>();
 
-export function cutsOf(part: HasPatches): Cut[] {
-  if (!cuts.has(part)) {
-    const found = filesOf(part).flatMap(({ oldPath, hunks }) =>
-      hunks.flatMap((hunk) => cutsIn(oldPath, hunk)),
-    );
-    cuts.set(part, found);
+function summaryOf(part: HasPatches): Summary {
+  if (!summaries.has(part)) {
+    const files = part.patches.flatMap((patch) => patch.files);
+    const linesOf = (added: boolean): string[] =>
+      files.flatMap(({ path, hunks }) =>
+        hunks
+          .flatMap(({ lines }) => lines)
+          .filter(({ kind, text }) => (kind === 'added') === added && /\w/.test(text))
+          .map(({ text }) => `${path}\n${canonicalLine(text)}`),
+      );
+    const cuts = cutsOf(part);
+    const old = new Set(linesOf(false));
+    summaries.set(part, {
+      places: new Set(cuts.map(({ place }) => place)),
+      paths: new Set(files.map(({ path }) => path)),
+      old,
+      fresh: new Set(linesOf(true).filter((line) => !old.has(line))),
+    });
   }
-  return cuts.get(part)!;
+  return summaries.get(part)!;
+}
+
+export function cutsOf({ patches }: HasPatches): Cut[] {
+  return patches
+    .flatMap(({ files }) => files)
+    .flatMap(({ oldPath, hunks }) => hunks.flatMap((hunk) => cutsIn(oldPath, hunk)));
 }
 
 function cutsIn(path: string, { lines, section, oldStart }: Hunk): Cut[] {
@@ -44,25 +69,18 @@ function cutsIn(path: string, { lines, section, oldStart }: Hunk): Cut[] {
 
 /** Whether both change the same old lines, so that neither applies after the other. */
 export function collide(a: HasPatches, b: HasPatches): boolean {
-  const places = new Set(cutsOf(a).map(({ place }) => place));
-  return cutsOf(b).some(({ place }) => places.has(place)) && !buildsOn(a, b) && !buildsOn(b, a);
+  return meet(summaryOf(a).places, summaryOf(b).places) && !buildsOn(a, b) && !buildsOn(b, a);
 }
 
 export function shareFile(a: HasPatches, b: HasPatches): boolean {
-  const paths = new Set(filesOf(a).map(({ path }) => path));
-  return filesOf(b).some(({ path }) => paths.has(path));
+  return meet(summaryOf(a).paths, summaryOf(b).paths);
 }
 
 /** Whether the later one takes for granted a line that the earlier one adds. */
 export function buildsOn(later: HasPatches, earlier: HasPatches): boolean {
-  const linesOf = (part: HasPatches, added: boolean): string[] =>
-    filesOf(part).flatMap(({ path, hunks }) =>
-      hunks
-        .flatMap(({ lines }) => lines)
-        .filter(({ kind, text }) => (kind === 'added') === added && /\w/.test(text))
-        .map(({ text }) => `${path}\n${canonicalLine(text)}`),
-    );
-  const fresh = new Set(linesOf(earlier, true));
-  for (const line of linesOf(earlier, false)) fresh.delete(line);
-  return linesOf(later, false).some((line) => fresh.has(line));
+  return meet(summaryOf(later).old, summaryOf(earlier).fresh);
+}
+
+function meet(a: Set<string>, b: Set<string>): boolean {
+  return a.size > b.size ? meet(b, a) : [...a].some((each) => b.has(each));
 }

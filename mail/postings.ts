@@ -153,8 +153,13 @@ export function firstPart({ parts }: Posting): Part {
   return [...parts.values()].reduce((first, part) => (part.index < first.index ? part : first));
 }
 
+const contents = new WeakMap<Posting, Pick<Part, 'patches'>>();
+
+/** The same object each time, so that what is worked out from it can be kept. */
 export function contentsOf(posting: Posting): Pick<Part, 'patches'> {
-  return { patches: patchParts(posting).flatMap(({ patches }) => patches) };
+  if (!contents.has(posting))
+    contents.set(posting, { patches: patchParts(posting).flatMap(({ patches }) => patches) });
+  return contents.get(posting)!;
 }
 
 /** In the files of format-patch, which have no ids, From is each commit's own author. */

@@ -146,10 +146,8 @@ function replacedBy(newer: Posting, older: Posting, earlier: Map<string | null, 
   const first = firstPart(newer);
   // Someone else takes a series over with a new version. Without one, theirs is an alternative.
   if (newer.version === older.version && !haveOneSender(first, firstPart(older))) {
-    const isResend = patchParts(older).every((part) =>
-      patchParts(newer).some((each) => contentOf(each) === contentOf(part)),
-    );
-    return isResend ? 'all' : 'unclear';
+    const resent = new Set(patchParts(newer).map(contentOf));
+    return patchParts(older).every((part) => resent.has(contentOf(part))) ? 'all' : 'unclear';
   }
   const answeredBy = ({ ancestors }: Part): Part | undefined =>
     ancestors.map((id) => earlier.get(id)).find((each) => each);
@@ -190,10 +188,5 @@ function replacedPart(newer: Posting, older: Posting, answered: Part): Replaced 
     return new Map([[only!.index, { ...own[0]!, index: only!.index }]]);
   // A series without a cover letter is answered at its first part.
   const answersSeries = answered === firstPart(older) && newer.total > 1;
-  return redone.length === olderParts.length ||
-    redone.length > 1 ||
-    answersSeries ||
-    newer.total > older.total
-    ? 'all'
-    : 'unclear';
+  return redone.length > 1 || answersSeries || newer.total > older.total ? 'all' : 'unclear';
 }

@@ -1,4 +1,5 @@
 // Decides what becomes of postings that are not revisions of each other, and yet are related.
+import type { Message } from './message.ts';
 import { buildsOn, shareFile } from './overlap.ts';
 import {
   type Part,
@@ -9,15 +10,18 @@ import {
   postingsThatCollide,
 } from './postings.ts';
 import type { Work } from './rerolls.ts';
+import { parseSubject } from './subject.ts';
 import { type Thread, isSameSender } from './thread.ts';
 
 export interface Settled {
   works: Work[];
-  /** Other people's patches that answer the thread's own, and do not stand in its way. */
+  /** Other people's diffs in the thread, which do not stand in the way of its own patches. */
   asides: Posting[];
   /** Postings of which at most one is meant, with nothing to tell which. */
   rivals: Posting[];
 }
+
+const isTagged = ({ subject }: Message): boolean => parseSubject(subject).tagged;
 
 export function settleRivals(works: Work[], thread: Thread): Settled {
   const byId = new Map<string | null, [Work, Part]>();
@@ -36,6 +40,11 @@ export function settleRivals(works: Work[], thread: Thread): Settled {
     const at = ancestors.findIndex((id) => byId.has(id));
     const [other, answered] = byId.get(ancestors[at] ?? '') ?? [];
     if (!other || !answered || other === work) continue;
+    // A bug report may show a diff too, and is answered by the patch.
+    if (isTagged(message) && !isTagged(answered.letter.message) && other.posting.total === 1) {
+      asides.add(other);
+      continue;
+    }
     const [own, theirs] = [contentsOf(work.posting), contentsOf(other.posting)];
     const isOnTop = buildsOn(own, theirs);
     if (!isSameSender(message, answered.letter.message)) {

@@ -78,7 +78,7 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
 
   note('Left out, as diffs in replies', suggestions);
   note('Left out, as notices that repeat a patch', notices);
-  note("Left out, as other people's patches in answer to the series", aside);
+  note("Left out, as other diffs in the series' thread", aside);
   note("The parts' own count is believed, and not that of", stale);
   note(
     'Left out, as older revisions or repeats',

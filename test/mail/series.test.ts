@@ -4,7 +4,7 @@ import { readPatches, readSeries, surveyPaths } from '../../cli/read-patches.ts'
 import { surveyInput } from '../../mail/read.ts';
 import { chooseSeries } from '../../mail/series.ts';
 import { inspectText } from '../../report/inspect-text.ts';
-import { inspect } from '../../review/inspection.ts';
+import { inspect } from '../../review/input/inspection.ts';
 import { temporaryFolder, writeFiles } from '../kernel/fake-tree.ts';
 import { DIFF, mail, quote, text } from './fixtures.ts';
 

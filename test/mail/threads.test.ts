@@ -131,6 +131,7 @@ describe("someone else's diff is left out", () => cases([
   ['in a notice outside the thread', [SINGLE, ['s', '', 'bot@example.org', 'Patch "x: fix" has been added to the stable tree', patch('a:p')]], 'p'],
   ['in a backport', [SINGLE, ['s', '', BOB, '[PATCH 6.1 12/80] x: fix', patch('a:p')]], 'p'],
   ['in a notice that calls itself a patch', [SINGLE, ['s', 'p', 'bot@example.org', '[PATCH] applied', patch('a:p')]], 'p'],
+  ['in the bug report that the patch answers', [['s', '', BOB, 'x hangs', diff('b:s')], ['p', 's', ANN, '[PATCH] x: fix', patch('a:p')]], 'p'],
   ['in a patch on top', [SINGLE, ['s', 'p', 'bot@example.org', '[PATCH] x: fix a warning', patch('a:s:p')]], 'p'],
   ['pasted from format-patch', [SINGLE, ['s', 'p', BOB, 'Re: [PATCH] x: fix', text('Or:', '', `From ${'1'.repeat(40)} Mon Sep 17 00:00:00 2001`, `From: ${BOB}`, 'Subject: [PATCH] y', '') + patch('b:s')]], 'p'],
 ]));
