@@ -14,19 +14,56 @@ const layers = [
   ['mail', 'kernel', 'checker'],
 ];
 
-const layerRules = layers.flatMap((layer, depth) =>
-  layer.map((folder) => {
-    const forbidden = layers
-      .slice(0, depth + 1)
-      .flat()
-      .filter((other) => other !== folder);
-    const patterns = forbidden.map((other) => ({
-      regex: `^(\\.\\./)+${other}/`,
-      message: `${folder}/ may not depend on ${other}/.`,
-    }));
-    return { files: [`${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
-  }),
-);
+// The same, for the folders inside one.
+const innerLayers = {
+  review: [
+    ['merge'],
+    ['on-kernels'],
+    ['on-models'],
+    ['authoring', 'input'],
+    ['catalogue', 'coverage', 'saved'],
+  ],
+  workloads: [['models', 'probes']],
+  kernel: [
+    ['reproducer'],
+    ['guest'],
+    ['build'],
+    ['coverage', 'script', 'tree'],
+    ['cache'],
+    ['host'],
+  ],
+  checker: [['exhaustive', 'trials'], ['plan'], ['search'], ['engine'], ['define']],
+};
+
+/** Each folder of a list, with the folders that it may not import. */
+const directions = (list) =>
+  list.flatMap((layer, depth) =>
+    layer.map((folder) => [
+      folder,
+      list
+        .slice(0, depth + 1)
+        .flat()
+        .filter((other) => other !== folder),
+    ]),
+  );
+const forbid = (folder, way) => (other) => ({
+  regex: `^${way}${other}/`,
+  message: `${folder}/ may not depend on ${other}/.`,
+});
+const rule = (folder, patterns) => ({
+  files: [`${folder}/**`],
+  rules: { 'no-restricted-imports': ['error', { patterns }] },
+});
+
+const layerRules = directions(layers).flatMap(([top, above]) => [
+  rule(top, above.map(forbid(top, '(\\.\\./)+'))),
+  ...directions(innerLayers[top] ?? []).map(([inner, beside]) =>
+    rule(`${top}/${inner}`, [
+      ...above.map(forbid(top, '(\\.\\./){2,}')),
+      ...beside.map(forbid(inner, '\\.\\./')),
+    ]),
+  ),
+]);
 
 export default defineConfig(
   { ignores: ['dist'] },

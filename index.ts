@@ -1,17 +1,17 @@
 // The package's API: what a model, its properties, patches and driver are written with.
 
-export type { CheckResult, PropertyResult } from './checker/check.ts';
+export type { CheckResult, PropertyResult } from './checker/exhaustive/check.ts';
 export type { Finding } from './checker/comparison.ts';
 export { ModelError, UsageError } from './checker/errors.ts';
-export { type Aside, type Model, aside, defineModel } from './checker/model.ts';
-export { type Patch, definePatch } from './checker/patch.ts';
-export { type Property, type Step, invariant, observe } from './checker/property.ts';
-export { type Variant, defineVariant } from './checker/variant.ts';
-export { DCCP_TYPES, POLL, TCP_FLAGS } from './kernel/constants.ts';
-export type { Packet, Reply } from './kernel/reply.ts';
-export type { PacketFilter, Script } from './kernel/script.ts';
+export { type Aside, type Model, aside, defineModel } from './checker/define/model.ts';
+export { type Patch, definePatch } from './checker/define/patch.ts';
+export { type Property, type Step, invariant, observe } from './checker/define/property.ts';
+export { type Variant, defineVariant } from './checker/define/variant.ts';
+export { DCCP_TYPES, POLL, TCP_FLAGS } from './kernel/script/constants.ts';
+export type { Packet, Reply } from './kernel/script/reply.ts';
+export type { PacketFilter, Script } from './kernel/script/script.ts';
 export { type Driver, defineDriver } from './models/driver.ts';
 export { type Heard, hear } from './models/wire.ts';
 export { HOSTS, SERVER_ADDRESS, twoHosts } from './models/two-hosts.ts';
-export { type CheckOptions, check, compare } from './review/api.ts';
+export { type CheckOptions, check, compare } from './review/on-models/api.ts';
 export type { Result, Verdict } from './review/result.ts';

@@ -1,4 +1,4 @@
-import { type Item, outline } from '../kernel/c-source.ts';
+import { type Item, outline } from '../kernel/tree/c-source.ts';
 
 export interface Mutation {
   /** Stays the same when code outside the function moves. */

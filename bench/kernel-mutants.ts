@@ -3,10 +3,10 @@
 import { createHash } from 'node:crypto';
 import { createPatch } from 'diff';
 import pLimit from 'p-limit';
-import { citedFunctions } from '../checker/model.ts';
-import { functionsOf } from '../kernel/c-source.ts';
-import { openTree } from '../kernel/tree.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
+import { citedFunctions } from '../checker/define/model.ts';
+import { functionsOf } from '../kernel/tree/c-source.ts';
+import { openTree } from '../kernel/tree/tree.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { mutationsOf } from './c-mutations.ts';
 import { EQUIVALENT } from './equivalent-mutants.ts';
 import { review } from './review-command.ts';

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { surveyInput } from '../mail/read.ts';
-import { inspect } from '../review/inspection.ts';
+import { inspect } from '../review/input/inspection.ts';
 
 const MEGABYTES = [5, 25, 100];
 

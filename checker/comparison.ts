@@ -1,4 +1,4 @@
-import type { Parameters } from './parameters.ts';
+import type { Parameters } from './define/parameters.ts';
 import type { Crash } from './subject.ts';
 import type { Witness } from './witness.ts';
 

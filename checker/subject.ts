@@ -1,5 +1,5 @@
-import type { ModelEvent, Observation } from './model.ts';
-import type { Parameters } from './parameters.ts';
+import type { ModelEvent, Observation } from './define/model.ts';
+import type { Parameters } from './define/parameters.ts';
 
 export interface Trace {
   readonly parameters: Parameters;

@@ -5,8 +5,8 @@ import {
   describeEvent,
   describeObservation,
   visibleObservations,
-} from './model.ts';
-import type { Parameters } from './parameters.ts';
+} from './define/model.ts';
+import type { Parameters } from './define/parameters.ts';
 import type { Run, Trace } from './subject.ts';
 
 /** Observations in words, or null for a step that the subject could not take. */

@@ -1,9 +1,9 @@
 // What `--format b4` does besides shaping the result.
-import { treeAt } from '../kernel/revisions.ts';
-import type { KernelTree } from '../kernel/tree.ts';
+import { treeAt } from '../kernel/tree/revisions.ts';
+import type { KernelTree } from '../kernel/tree/tree.ts';
 import type { MailPatch } from '../mail/read.ts';
 import { headline, standing } from '../report/summary.ts';
-import { commitBefore, parseTracking } from '../review/b4-tracking.ts';
+import { commitBefore, parseTracking } from '../review/input/b4-tracking.ts';
 import type { Result } from '../review/result.ts';
 import { readText } from './files.ts';
 import type { Flags } from './flags.ts';

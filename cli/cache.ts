@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { UsageError, unknownName } from '../checker/errors.ts';
-import { cacheEntries, cleanCache } from '../kernel/cache-upkeep.ts';
-import { defaultCacheDir } from '../kernel/cache.ts';
+import { cacheEntries, cleanCache } from '../kernel/cache/upkeep.ts';
+import { defaultCacheDir } from '../kernel/cache/cache.ts';
 import { EXIT } from '../review/result.ts';
 import type { Flags } from './flags.ts';
 import { writeReport } from './output.ts';

@@ -1,19 +1,19 @@
-import { CURRENT, variantId } from '../checker/variant.ts';
-import { openTreeForReading } from '../kernel/tree.ts';
+import { CURRENT, variantId } from '../checker/define/variant.ts';
+import { openTreeForReading } from '../kernel/tree/tree.ts';
 import { checkCases } from '../report/cases.ts';
 import { checkText } from '../report/check-text.ts';
-import { type Catalogue, splitReference, variantsOf } from '../review/catalogue.ts';
+import { type Catalogue, splitReference, variantsOf } from '../review/catalogue/catalogue.ts';
 import {
   type CheckReport,
   checkReport,
   expectationTasks,
   expectationsReport,
-} from '../review/expectations.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
-import { functionsLacking, mistakesInSearch, protocolGone } from '../review/mistakes.ts';
-import { runTasks } from '../review/pool.ts';
+} from '../review/on-models/expectations.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
+import { functionsLacking, mistakesInSearch, protocolGone } from '../review/catalogue/mistakes.ts';
+import { runTasks } from '../review/on-models/pool.ts';
 import { EXIT } from '../review/result.ts';
-import { shareOf } from '../review/shards.ts';
+import { shareOf } from '../review/saved/shards.ts';
 import type { Flags } from './flags.ts';
 import { onlyTree, optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';

@@ -1,13 +1,13 @@
 import { UsageError } from '../checker/errors.ts';
-import type { Model } from '../checker/model.ts';
+import type { Model } from '../checker/define/model.ts';
 import { overviewText } from '../report/result-text.ts';
-import { type Catalogue, splitReference } from '../review/catalogue.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
-import type { Overview } from '../review/merge.ts';
-import { ModelRuns } from '../review/model-runs.ts';
+import { type Catalogue, splitReference } from '../review/catalogue/catalogue.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
+import type { Overview } from '../review/merge/merge.ts';
+import { ModelRuns } from '../review/on-models/model-runs.ts';
 import { EXIT } from '../review/result.ts';
-import { runTasks } from '../review/pool.ts';
-import { shareOf } from '../review/shards.ts';
+import { runTasks } from '../review/on-models/pool.ts';
+import { shareOf } from '../review/saved/shards.ts';
 import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';
@@ -23,9 +23,9 @@ export async function run(args: string[], flags: Flags): Promise<number> {
     if (flags.tree.length !== 2 || first !== undefined)
       throw new UsageError('To compare kernels, pass --tree twice, and no patch or variant.');
     const [{ openTree }, { compareTrees }, { selectWorkloads }] = await Promise.all([
-      import('../kernel/tree.ts'),
-      import('../review/kernel-review.ts'),
-      import('../review/workloads.ts'),
+      import('../kernel/tree/tree.ts'),
+      import('../review/on-kernels/review.ts'),
+      import('../review/on-kernels/workloads.ts'),
     ]);
     const trees = [openTree(flags.tree[0]!), openTree(flags.tree[1]!)] as const;
     const result = await compareTrees(

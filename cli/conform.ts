@@ -1,11 +1,11 @@
 import { UsageError } from '../checker/errors.ts';
-import { openTree } from '../kernel/tree.ts';
+import { openTree } from '../kernel/tree/tree.ts';
 import { conformCases } from '../report/cases.ts';
 import { conformText } from '../report/conform-text.ts';
-import { type ConformReport, conformTree } from '../review/conformance.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
+import { type ConformReport, conformTree } from '../review/on-kernels/conformance.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { EXIT } from '../review/result.ts';
-import { shareOf } from '../review/shards.ts';
+import { shareOf } from '../review/saved/shards.ts';
 import type { Flags } from './flags.ts';
 import { onlyTree, optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';

@@ -1,8 +1,8 @@
-import { defaultCacheDir } from '../kernel/cache.ts';
+import { defaultCacheDir } from '../kernel/cache/cache.ts';
 import { examine } from '../kernel/doctor.ts';
-import { remediesFor } from '../kernel/packages.ts';
-import { RUNNERS } from '../kernel/profile.ts';
-import { openTreeForReading } from '../kernel/tree.ts';
+import { remediesFor } from '../kernel/host/packages.ts';
+import { RUNNERS } from '../kernel/build/profile.ts';
+import { openTreeForReading } from '../kernel/tree/tree.ts';
 import { doctorText } from '../report/doctor-text.ts';
 import { EXIT } from '../review/result.ts';
 import type { Flags } from './flags.ts';

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { RUNNERS } from '../kernel/profile.ts';
-import { COMPILER_VARIABLE } from '../kernel/tools.ts';
+import { RUNNERS } from '../kernel/build/profile.ts';
+import { COMPILER_VARIABLE } from '../kernel/host/tools.ts';
 import type { Options } from '../review/options.ts';
 import { VERDICTS, type Verdict } from '../review/result.ts';
 
@@ -98,12 +98,13 @@ export function searchFlags(): Option[] {
       "xstate runs every step through xstate's own interpreter",
     ).choices(['table', 'xstate']),
     new Option('--shard <i/n>', 'do the i-th of n parts of the work, for merge').argParser(shard),
-    new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(
-      wholeNumber(1),
-    ),
+    jobsFlag(),
     cacheFlag(),
   ];
 }
+
+export const jobsFlag = (): Option =>
+  new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(wholeNumber(1));
 
 export function cacheFlag(): Option {
   return new Option('--cache <dir>', 'where kernels are built and kept');
@@ -141,6 +142,15 @@ export function allowBuildChangesFlag(): Option {
     '--allow-build-changes',
     "let the patch change the build's Makefiles and scripts",
   );
+}
+
+export function savedTraceFlags(): Option[] {
+  const which = (flags: string, what: string): Option =>
+    new Option(flags, `which ${what}`).argParser(wholeNumber(1));
+  return [
+    which('--finding <n>', 'finding of a JSON result (default: 1)'),
+    which('--difference <n>', 'difference of a JSON result').conflicts('finding'),
+  ];
 }
 
 export function resultFlags(): Option[] {

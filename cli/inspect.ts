@@ -1,6 +1,6 @@
 import { UnsupportedDiff } from '../mail/errors.ts';
 import { inspectText } from '../report/inspect-text.ts';
-import { inspect } from '../review/inspection.ts';
+import { inspect } from '../review/input/inspection.ts';
 import { EXIT } from '../review/result.ts';
 import type { Flags } from './flags.ts';
 import { writeReport } from './output.ts';

@@ -1,5 +1,5 @@
 import { UsageError } from '../checker/errors.ts';
-import { mergeDocuments } from '../review/merge.ts';
+import { mergeDocuments } from '../review/merge/merge.ts';
 import { EXIT } from '../review/result.ts';
 import { writeCheck } from './check.ts';
 import { writeOverview } from './compare.ts';

@@ -1,9 +1,9 @@
 import { mutateText } from '../report/mutate-text.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
-import { type MutationReport, mutationReport } from '../review/mutate.ts';
-import { runTasks } from '../review/pool.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
+import { type MutationReport, mutationReport } from '../review/on-models/mutate.ts';
+import { runTasks } from '../review/on-models/pool.ts';
 import { EXIT } from '../review/result.ts';
-import { shareOf } from '../review/shards.ts';
+import { shareOf } from '../review/saved/shards.ts';
 import type { Flags } from './flags.ts';
 import { optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { UsageError, unknownName } from '../checker/errors.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { EXIT } from '../review/result.ts';
-import { type NewFile, newModel } from '../review/source/new-model.ts';
-import { newPatch } from '../review/source/new-patch.ts';
+import { type NewFile, newModel } from '../review/authoring/new-model.ts';
+import { newPatch } from '../review/authoring/new-patch.ts';
 import { writeText } from './files.ts';
 import type { Flags } from './flags.ts';
 import { writeReport } from './output.ts';

@@ -1,8 +1,8 @@
 import { UsageError } from '../checker/errors.ts';
-import type { Model } from '../checker/model.ts';
-import { parametersAt, rejectUnknownSettings } from '../checker/parameters.ts';
+import type { Model } from '../checker/define/model.ts';
+import { parametersAt, rejectUnknownSettings } from '../checker/define/parameters.ts';
 import type { Options } from '../review/options.ts';
-import { type Shard, describeShard } from '../review/shards.ts';
+import { type Shard, describeShard } from '../review/saved/shards.ts';
 import type { Flags } from './flags.ts';
 import { showProgress } from './progress.ts';
 import { version } from './version.ts';
@@ -12,31 +12,10 @@ export const REPRODUCER_NEEDS_TREE =
 
 /** Checks the settings against the models before any slow work starts. */
 export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
-  const { set: settings = {}, seed, walks, maxStates, maxDepth, maxSeconds, cache, jobs } = flags;
+  const { set: settings = {}, reproducers } = flags;
   rejectUnknownSettings(models, settings);
   models.forEach((model) => parametersAt(model, 'default', settings));
-  const { runner, failFast, sanitize, allowBuildChanges, cacheLimit, maxMemory, symmetry, engine } =
-    flags;
-  return {
-    runner,
-    failFast,
-    sanitize,
-    allowBuildChanges,
-    cacheLimit,
-    maxMemory,
-    symmetry,
-    engine,
-    reproducers: flags.reproducers !== undefined,
-    settings,
-    seed,
-    walks,
-    maxStates,
-    maxDepth,
-    maxSeconds,
-    cache,
-    jobs,
-    onProgress: showProgress,
-  };
+  return { ...flags, settings, reproducers: reproducers !== undefined, onProgress: showProgress };
 }
 
 export function onlyTree({ tree = [] }: Flags): string | undefined {

@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander';
 import { UsageError } from '../checker/errors.ts';
-import { COMPILER_VARIABLE } from '../kernel/tools.ts';
+import { COMPILER_VARIABLE } from '../kernel/host/tools.ts';
 import {
   type Flags,
   TEST_FORMATS,
@@ -13,7 +13,8 @@ import {
   cacheFlag,
   compilerFlag,
   kernelFlags,
-  wholeNumber,
+  jobsFlag,
+  savedTraceFlags,
 } from './flags.ts';
 import { version } from './version.ts';
 
@@ -77,12 +78,7 @@ const subcommands = (): Subcommand[] => [
       new Option('--reproducer <file>', 'with --tree: also write it as a C selftest'),
       repeatable('--patch <file>', 'with --tree: also run it with this patch'),
       repeatable('--variant <name>', 'run it on this variant'),
-      new Option('--finding <n>', 'which finding of a JSON result (default: 1)').argParser(
-        wholeNumber(1),
-      ),
-      new Option('--difference <n>', 'which difference of a JSON result')
-        .argParser(wholeNumber(1))
-        .conflicts('finding'),
+      ...savedTraceFlags(),
       new Option('--verbose', 'show every observation'),
       ...outputFlags(),
       ...searchFlags(),
@@ -95,12 +91,8 @@ const subcommands = (): Subcommand[] => [
     options: [
       ...kernelFlags(),
       new Option('--git <good..bad>', 'the commits to search'),
-      new Option('--finding <n>', 'which finding of a JSON result (default: 1)').argParser(
-        wholeNumber(1),
-      ),
-      new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(
-        wholeNumber(1),
-      ),
+      ...savedTraceFlags(),
+      jobsFlag(),
       cacheFlag(),
       ...outputFlags(),
     ],

@@ -48,8 +48,8 @@ export async function explainNoDiff(
   surveys: readonly MailSurvey[],
 ): Promise<string> {
   // The models take a moment to load, which `inspect` otherwise does not need.
-  const { loadCatalogue } = await import('../review/load-catalogue.ts');
-  const { describeConcerns } = await import('../review/concerns.ts');
+  const { loadCatalogue } = await import('../review/catalogue/load-catalogue.ts');
+  const { describeConcerns } = await import('../review/input/concerns.ts');
   const text = textOf(surveys);
   const names = paths.map(nameOf).join(' or ');
   const why = whyNoDiff(text);

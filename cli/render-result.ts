@@ -1,13 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { currentVariant } from '../checker/variant.ts';
+import { currentVariant } from '../checker/define/variant.ts';
 import type { Mailbox, MailPatch } from '../mail/read.ts';
 import { resultCases } from '../report/cases.ts';
 import { b4Check, patchworkCheck } from '../report/checks.ts';
 import { json } from '../report/json.ts';
 import { markdown } from '../report/markdown.ts';
 import { type Replays, resultText } from '../report/result-text.ts';
-import type { Catalogue } from '../review/catalogue.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
+import type { Catalogue } from '../review/catalogue/catalogue.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import type { Result } from '../review/result.ts';
 import type { Flags } from './flags.ts';
 import { casesIn, paintFor } from './output.ts';
@@ -74,14 +74,14 @@ async function renderHtml(
 ): Promise<string> {
   const [{ htmlPage }, { placedHunks }, { chartOf }] = await Promise.all([
     import('../report/html/page.ts'),
-    import('../review/blame.ts'),
-    import('../review/chart.ts'),
+    import('../review/coverage/blame.ts'),
+    import('../review/on-models/chart.ts'),
   ]);
   const [before, after] = result.variants?.map((reference) => catalogue.variant(reference)) ?? [];
   const variantSource =
     before &&
     after &&
-    (await import('../review/source/decisions.ts')).differingSource(
+    (await import('../review/catalogue/decisions.ts')).differingSource(
       catalogue.entry(after.model.name),
       before,
       after,

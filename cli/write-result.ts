@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { MailPatch } from '../mail/read.ts';
 import { json } from '../report/json.ts';
-import type { Baseline } from '../review/baseline.ts';
-import { claimsOf, judgeClaims } from '../review/claims.ts';
-import { loadCatalogue } from '../review/load-catalogue.ts';
+import type { Baseline } from '../review/saved/baseline.ts';
+import { claimsOf, judgeClaims } from '../review/input/claims.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { type KernelFinding, type Result, exitCodeFor } from '../review/result.ts';
 import { readText, replaceText, shellWord, writeText } from './files.ts';
 import type { Flags } from './flags.ts';
@@ -75,7 +75,7 @@ async function asShard(
   flags: Flags,
 ): Promise<Partial<Result>> {
   if (!flags.shard) return {};
-  const { selectWorkloads } = await import('../review/workloads.ts');
+  const { selectWorkloads } = await import('../review/on-kernels/workloads.ts');
   const order = selectWorkloads(await loadCatalogue(flags.model), flags.model ?? []).map(
     ({ name }) => name,
   );
@@ -93,13 +93,16 @@ async function asShard(
 export async function readBaseline({ baseline, accept }: Flags): Promise<Baseline | undefined> {
   if (baseline === undefined) return undefined;
   if (accept !== undefined && !existsSync(baseline)) return { accepted: [] };
-  return (await import('../review/baseline.ts')).parseBaseline(await readText(baseline), baseline);
+  return (await import('../review/saved/baseline.ts')).parseBaseline(
+    await readText(baseline),
+    baseline,
+  );
 }
 
 async function againstBaseline(result: Result, flags: Flags): Promise<Result> {
   let baseline = await readBaseline(flags);
   if (!baseline) return result;
-  const { accepting, withBaseline } = await import('../review/baseline.ts');
+  const { accepting, withBaseline } = await import('../review/saved/baseline.ts');
   if (flags.accept !== undefined) {
     baseline = accepting(result, baseline, flags.accept);
     replaceText(flags.baseline!, json(baseline));

@@ -1,13 +1,20 @@
 // Tries each thing that kernel runs need of the host.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { QEMU } from './boot-qemu.ts';
-import { openCache, withScratch } from './cache.ts';
-import { type Need, hostDistribution, packagesFor } from './packages.ts';
-import { runGroup } from './process-group.ts';
-import { RUNNERS, type Runner } from './profile.ts';
-import { BUILD_TOOLS, type Tool, commandOf, compiler, compilerProblem, hasTool } from './tools.ts';
-import type { KernelTree } from './tree.ts';
+import { QEMU } from './guest/boot-qemu.ts';
+import { openCache, withScratch } from './cache/cache.ts';
+import { type Need, hostDistribution, packagesFor } from './host/packages.ts';
+import { runGroup } from './host/process-group.ts';
+import { RUNNERS, type Runner } from './build/profile.ts';
+import {
+  BUILD_TOOLS,
+  type Tool,
+  commandOf,
+  compiler,
+  compilerProblem,
+  hasTool,
+} from './host/tools.ts';
+import type { KernelTree } from './tree/tree.ts';
 
 export interface Examination {
   readonly name: string;

@@ -1,6 +1,6 @@
-import { DCCP_TYPES } from '../kernel/constants.ts';
-import type { Packet, Reply } from '../kernel/reply.ts';
-import type { PacketFilter, Script } from '../kernel/script.ts';
+import { DCCP_TYPES } from '../kernel/script/constants.ts';
+import type { Packet, Reply } from '../kernel/script/reply.ts';
+import type { PacketFilter, Script } from '../kernel/script/script.ts';
 import { HOSTS, SERVER_ADDRESS, senderOf, twoHosts } from './two-hosts.ts';
 import { type Heard, hear } from './wire.ts';
 

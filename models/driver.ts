@@ -1,6 +1,6 @@
 import type { AnyStateMachine, InputFrom } from 'xstate';
-import type { Aside, EventOf, Model, ObservationOf } from '../checker/model.ts';
-import type { Script } from '../kernel/script.ts';
+import type { Aside, EventOf, Model, ObservationOf } from '../checker/define/model.ts';
+import type { Script } from '../kernel/script/script.ts';
 
 /** Called once the script has run. Gives null if the step could not be taken. */
 export type Reading<M extends AnyStateMachine> = () => readonly (ObservationOf<M> | Aside)[] | null;

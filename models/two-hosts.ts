@@ -1,6 +1,6 @@
-import { TCP_FLAGS } from '../kernel/constants.ts';
-import type { Packet } from '../kernel/reply.ts';
-import type { PacketFilter, Script } from '../kernel/script.ts';
+import { TCP_FLAGS } from '../kernel/script/constants.ts';
+import type { Packet } from '../kernel/script/reply.ts';
+import type { PacketFilter, Script } from '../kernel/script/script.ts';
 
 /** Each number is both the host's and its link's. */
 export const HOSTS = { client: 0, server: 1 } as const;

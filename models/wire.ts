@@ -1,7 +1,7 @@
 // What drivers share to stay truthful when a kernel sends more packets than the model expects.
-import { type Aside, aside } from '../checker/model.ts';
-import type { Packet, Reply } from '../kernel/reply.ts';
-import type { PacketFilter, Script } from '../kernel/script.ts';
+import { type Aside, aside } from '../checker/define/model.ts';
+import type { Packet, Reply } from '../kernel/script/reply.ts';
+import type { PacketFilter, Script } from '../kernel/script/script.ts';
 
 export interface Heard {
   /** They are on the wire, in this order. */

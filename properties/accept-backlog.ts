@@ -1,4 +1,4 @@
-import { type Step, observe } from '../checker/property.ts';
+import { type Step, observe } from '../checker/define/property.ts';
 import acceptBacklog, {
   CLIENTS,
   type Client,

@@ -1,4 +1,4 @@
-import { observe } from '../checker/property.ts';
+import { observe } from '../checker/define/property.ts';
 import bindConflict, { type Bound } from '../models/bind-conflict/machine.ts';
 import type { Address, Event } from '../models/bind-conflict/vocabulary.ts';
 

@@ -1,4 +1,4 @@
-import { observe } from '../checker/property.ts';
+import { observe } from '../checker/define/property.ts';
 import ccid3Nofeedback, {
   FIRST_TIMEOUT,
   LONGEST_GAP,

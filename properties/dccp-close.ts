@@ -1,4 +1,4 @@
-import { invariant, observe } from '../checker/property.ts';
+import { invariant, observe } from '../checker/define/property.ts';
 import dccpClose from '../models/dccp-close/machine.ts';
 import { ENDS, type Event, isClosing, isReset } from '../models/dccp-close/vocabulary.ts';
 import {

@@ -1,4 +1,4 @@
-import { observe } from '../checker/property.ts';
+import { observe } from '../checker/define/property.ts';
 import dccpPartopen, { OVERHEAD, type Observation } from '../models/dccp-partopen/machine.ts';
 
 type Packet = Extract<Observation, { type: 'packet' }>;

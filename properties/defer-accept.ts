@@ -1,4 +1,4 @@
-import { type Step, observe } from '../checker/property.ts';
+import { type Step, observe } from '../checker/define/property.ts';
 import deferAccept from '../models/defer-accept/machine.ts';
 import {
   CLIENTS,

@@ -1,4 +1,4 @@
-import { invariant, observe } from '../checker/property.ts';
+import { invariant, observe } from '../checker/define/property.ts';
 import featureList, { type Value, keyName } from '../models/feature-list/machine.ts';
 
 const { always, sometimes } = observe(featureList, {

@@ -1,4 +1,4 @@
-import { type Step, invariant, observe } from '../checker/property.ts';
+import { type Step, invariant, observe } from '../checker/define/property.ts';
 import reuseport from '../models/reuseport/machine.ts';
 import {
   type Binding,

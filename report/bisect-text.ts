@@ -1,4 +1,4 @@
-import type { BisectReport, Commit } from '../review/bisect.ts';
+import type { BisectReport, Commit } from '../review/on-kernels/bisect.ts';
 import { hanging, oneLine, paragraphs } from './plain.ts';
 
 /** As a Fixes: tag names it. */

@@ -1,5 +1,5 @@
-import type { ConformReport } from '../review/conformance.ts';
-import type { CheckReport } from '../review/expectations.ts';
+import type { ConformReport } from '../review/on-kernels/conformance.ts';
+import type { CheckReport } from '../review/on-models/expectations.ts';
 import type { Result } from '../review/result.ts';
 import { lead } from './lead.ts';
 import { facts, findingName, foldedLine, headline, shownDifferences, standing } from './summary.ts';

@@ -1,5 +1,5 @@
-import type { CheckResult, PropertyResult } from '../checker/check.ts';
-import type { CheckReport, Expected } from '../review/expectations.ts';
+import type { CheckResult, PropertyResult } from '../checker/exhaustive/check.ts';
+import type { CheckReport, Expected } from '../review/on-models/expectations.ts';
 import { type Paint, painted } from './paint.ts';
 import { fallbackPhrase, parametersPhrase } from './phrases.ts';
 import { count, hanging, paragraphs } from './plain.ts';

@@ -1,5 +1,5 @@
-import type { Conformance } from '../checker/conform.ts';
-import type { ConformReport } from '../review/conformance.ts';
+import type { Conformance } from '../checker/trials/conform.ts';
+import type { ConformReport } from '../review/on-kernels/conformance.ts';
 import { type Paint, painted } from './paint.ts';
 import { boundPhrase } from './phrases.ts';
 import { count, hanging, paragraphs } from './plain.ts';

@@ -1,4 +1,4 @@
-import { type Coverage, type CoveredLine, lineNumbers } from '../review/changed-lines.ts';
+import { type Coverage, type CoveredLine, lineNumbers } from '../review/coverage/coverage.ts';
 import { count } from './plain.ts';
 
 /** A line for each changed function, in words that every format shares. */

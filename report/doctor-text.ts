@@ -1,5 +1,5 @@
 import type { Examination } from '../kernel/doctor.ts';
-import type { Remedy } from '../kernel/packages.ts';
+import type { Remedy } from '../kernel/host/packages.ts';
 import { type Paint, painted } from './paint.ts';
 import { hanging, paragraphs } from './plain.ts';
 

@@ -1,4 +1,4 @@
-import type { InspectedPatch, Inspection } from '../review/inspection.ts';
+import type { InspectedPatch, Inspection } from '../review/input/inspection.ts';
 import { count, hanging, oneLine, paragraphs } from './plain.ts';
 
 /** Wrapping takes long on a line of megabytes, and nobody would read it. */

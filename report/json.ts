@@ -1,4 +1,4 @@
-import { FORMAT_VERSION } from '../review/format-version.ts';
+import { FORMAT_VERSION } from '../review/saved/format-version.ts';
 
 export function json(document: object): string {
   return `${JSON.stringify({ formatVersion: FORMAT_VERSION, ...document }, null, 2)}\n`;

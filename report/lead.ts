@@ -1,7 +1,6 @@
 // The first lines of every report, whatever its verdict.
-import { exerciseOf } from '../review/changed-lines.ts';
-import type { Claim } from '../review/claims.ts';
-import { type Result, isUnexpected } from '../review/result.ts';
+import { exerciseOf } from '../review/coverage/coverage.ts';
+import { type Claim, type Result, isUnexpected } from '../review/result.ts';
 import { count } from './plain.ts';
 
 export function lead(result: Result): string[] {

@@ -1,4 +1,4 @@
-import type { ListedModel } from '../review/listing.ts';
+import type { ListedModel } from '../review/catalogue/listing.ts';
 import { hanging, paragraphs } from './plain.ts';
 
 export function listText(models: readonly ListedModel[]): string {

@@ -1,7 +1,7 @@
-import type { Model } from '../checker/model.ts';
+import type { Model } from '../checker/define/model.ts';
 import type { Mailbox, MailPatch } from '../mail/read.ts';
-import { type PlacedHunk, hunkFor, placedHunks } from '../review/blame.ts';
-import { FIXES_TAG } from '../review/claims.ts';
+import { type PlacedHunk, hunkFor, placedHunks } from '../review/coverage/blame.ts';
+import { FIXES_TAG } from '../review/input/claims.ts';
 import type { KernelFinding, Result } from '../review/result.ts';
 import { lead } from './lead.ts';
 import { replyHeaders } from './mail-headers.ts';
@@ -26,7 +26,7 @@ const MARKS = { context: ' ', added: '+', removed: '-' };
 // b4 would collect a line like this from a reply, whoever wrote its words.
 const TRAILER = /^\s*([\w-]+-by|Fixes|Link|Closes|Cc|Change-Id|Obsoleted-by):/i;
 
-export interface Reply {
+export interface MailReply {
   readonly text: string;
   /** The patch that it answers. */
   readonly patch: MailPatch | undefined;
@@ -42,7 +42,7 @@ export function mailReply(
   models: readonly Model[],
   sender?: Mailbox,
   verbose = false,
-): Reply {
+): MailReply {
   const hunks = placedHunks(patches, result);
   const byHunk = new Map<PlacedHunk | undefined, KernelFinding[]>();
   for (const finding of findingsThat(result, 'broken')) {

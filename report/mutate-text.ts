@@ -1,4 +1,4 @@
-import type { MutationReport } from '../review/mutate.ts';
+import type { MutationReport } from '../review/on-models/mutate.ts';
 import { count, hanging, paragraphs } from './plain.ts';
 
 export function mutateText({

@@ -1,5 +1,5 @@
 import type { Bound, MeasureChange } from '../checker/comparison.ts';
-import type { Parameters } from '../checker/parameters.ts';
+import type { Parameters } from '../checker/define/parameters.ts';
 import type { Seen, Witness } from '../checker/witness.ts';
 import type { Result } from '../review/result.ts';
 import { count } from './plain.ts';

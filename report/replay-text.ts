@@ -1,5 +1,5 @@
 import type { Seen } from '../checker/witness.ts';
-import type { ReplayReport } from '../review/replay.ts';
+import type { ReplayReport } from '../review/on-kernels/replay.ts';
 import { type Paint, painted } from './paint.ts';
 import { sameSeen, seenLines } from './phrases.ts';
 import { hanging, paragraphs } from './plain.ts';

@@ -1,5 +1,5 @@
 import type { Engine } from '../checker/engine/system.ts';
-import type { Runner } from '../kernel/profile.ts';
+import type { Runner } from '../kernel/build/profile.ts';
 import type { WorkloadOptions } from '../workloads/workload.ts';
 
 export interface Options extends WorkloadOptions {

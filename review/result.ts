@@ -5,12 +5,10 @@ import {
   mergeComparisons,
 } from '../checker/comparison.ts';
 import type { Witness } from '../checker/witness.ts';
-import type { Runner } from '../kernel/profile.ts';
+import type { Runner } from '../kernel/build/profile.ts';
 import type { Placement } from '../mail/apply.ts';
 import type { Skipped } from '../workloads/workload.ts';
-import type { Coverage, CoveredLine } from './changed-lines.ts';
-import type { Claim } from './claims.ts';
-import type { Seconds } from './lab.ts';
+import type { Coverage, CoveredLine } from './coverage/coverage.ts';
 
 export type Verdict = ComparisonVerdict | 'not-covered' | 'not-applied' | 'build-failed';
 
@@ -38,6 +36,18 @@ export interface KernelFinding extends Finding, KernelWitness {
   /** The reason for which the baseline accepts it. */
   readonly accepted?: string;
 }
+
+export interface Claim {
+  readonly kind: 'no-functional-change' | 'fixes';
+  /** The message's own words. */
+  readonly quote: string;
+  /** Which patch of the series says so, from 1, and of how many. */
+  readonly patch: number;
+  readonly patches: number;
+  readonly contradicted: boolean;
+}
+
+export type Seconds = Record<'build' | 'run' | 'shrink', number>;
 
 export interface SeriesStep {
   /** From 1. */

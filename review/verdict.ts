@@ -1,7 +1,7 @@
 // The verdict on two kernels, from data alone. A review and `merge` both end here.
 import { type Comparison, mergeComparisons, verdictOf } from '../checker/comparison.ts';
 import { isSurvivable } from '../checker/subject.ts';
-import type { Coverage } from './changed-lines.ts';
+import type { Coverage } from './coverage/coverage.ts';
 import type { KernelFinding, Result } from './result.ts';
 
 export interface Facts extends Comparison {

@@ -1,13 +1,13 @@
 // Has a driver write a trace as a script, and read the guest's answers as observations.
 import { ModelError } from '../checker/errors.ts';
-import { aside } from '../checker/model.ts';
+import { aside } from '../checker/define/model.ts';
 import type { Subject, Trace } from '../checker/subject.ts';
-import type { Guest } from '../kernel/batch.ts';
-import type { BuiltKernel } from '../kernel/build.ts';
-import type { Outcome } from '../kernel/console-log.ts';
+import type { Guest } from '../kernel/guest/guest.ts';
+import type { BuiltKernel } from '../kernel/build/build.ts';
+import type { Outcome } from '../kernel/guest/console-log.ts';
 import { KernelSetupError } from '../kernel/errors.ts';
-import { errorName } from '../kernel/reply.ts';
-import { Script, callText } from '../kernel/script.ts';
+import { errorName } from '../kernel/script/reply.ts';
+import { Script, callText } from '../kernel/script/script.ts';
 import type { Driver } from '../models/driver.ts';
 import { type DrivenTrace, type KernelRun, type Workload, kernelSubject } from './workload.ts';
 
@@ -31,7 +31,7 @@ export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrac
   const { operations } = script;
   const endOf = (step: number): number => stepStarts[step + 1] ?? operations.length;
 
-  const read = ({ results, faults, counts }: Outcome): KernelRun => {
+  const read = ({ results, crashes, counts }: Outcome): KernelRun => {
     script.results = results;
     const answered = readings.filter(
       (_, step) => results.length > 0 && endOf(step) <= results.length,
@@ -45,7 +45,7 @@ export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrac
             operations[stepStarts[step]! + at]!.name === 'sniff' && parseInt(result, 10) > 0,
         ),
     );
-    const run = { steps, sends, crashes: faults, counts };
+    const run = { steps, sends, crashes, counts };
     const failed = results.findIndex((result, at) => {
       if (result[0] !== '-' || script.read.has(at)) return false;
       const { name } = operations[at]!;

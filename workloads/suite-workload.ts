@@ -1,16 +1,16 @@
 // A workload whose cases are all planned before anything runs, as those of models and probes are.
 import { isDeepStrictEqual } from 'node:util';
-import { SubjectComparison } from '../checker/compare-subjects.ts';
+import { SubjectComparison } from '../checker/trials/compare-subjects.ts';
 import { mergeComparisons } from '../checker/comparison.ts';
 import { Values } from '../checker/engine/values.ts';
 import { UsageError } from '../checker/errors.ts';
-import type { Vocabulary } from '../checker/model.ts';
-import type { Parameters } from '../checker/parameters.ts';
-import type { Property } from '../checker/property.ts';
+import type { Vocabulary } from '../checker/define/model.ts';
+import type { Parameters } from '../checker/define/parameters.ts';
+import type { Property } from '../checker/define/property.ts';
 import type { Run, Trace } from '../checker/subject.ts';
-import type { Suite } from '../checker/suite.ts';
-import type { Guest } from '../kernel/batch.ts';
-import { allFinished } from '../kernel/settle.ts';
+import type { Suite } from '../checker/trials/suite.ts';
+import type { Guest } from '../kernel/guest/guest.ts';
+import { allFinished } from '../kernel/host/all-finished.ts';
 import type { Driver } from '../models/driver.ts';
 import { drive, requireSetUp } from './drive.ts';
 import {
@@ -82,8 +82,8 @@ async function runBefore(
   ).flat();
   const before = driven.map(({ read }, index) => read(outcomes[index]!));
   requireSetUp(before, workload.name, guest.kernel);
-  const warnings = outcomes.flatMap(({ faults }) =>
-    faults.filter(({ kind }) => kind === 'warning'),
+  const warnings = outcomes.flatMap(({ crashes }) =>
+    crashes.filter(({ kind }) => kind === 'warning'),
   );
   const oldWarnings = [...new Set(warnings.map(({ title }) => title))];
 
@@ -95,9 +95,9 @@ async function runBefore(
         .with(workload.boot)
         .run(fresh.map((index) => scripts[index]!));
       fresh.forEach((index, at) => {
-        const { results, faults, counts } = answers[at]!;
+        const { results, crashes, counts } = answers[at]!;
         after[index] = isDeepStrictEqual(results, outcomes[index]!.results)
-          ? { ...before[index]!, crashes: faults, counts }
+          ? { ...before[index]!, crashes, counts }
           : workload.drive(suite.traces[index]!, guests.after.kernel).read(answers[at]!);
       });
       const comparison = new SubjectComparison({

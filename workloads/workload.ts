@@ -1,18 +1,18 @@
 // The contract between a review and each source of cases that it runs on both kernels.
 import type { Comparison } from '../checker/comparison.ts';
 import type { Limits } from '../checker/limits.ts';
-import type { Vocabulary } from '../checker/model.ts';
-import type { Parameters } from '../checker/parameters.ts';
-import type { Property } from '../checker/property.ts';
+import type { Vocabulary } from '../checker/define/model.ts';
+import type { Parameters } from '../checker/define/parameters.ts';
+import type { Property } from '../checker/define/property.ts';
 import type { Run, Trace } from '../checker/subject.ts';
-import type { Trial } from '../checker/trial.ts';
+import type { Trial } from '../checker/trials/trial.ts';
 import type { Witness } from '../checker/witness.ts';
-import type { Guest } from '../kernel/batch.ts';
-import type { BootMode } from '../kernel/boot.ts';
-import type { BuiltKernel } from '../kernel/build.ts';
-import type { Outcome } from '../kernel/console-log.ts';
+import type { Guest } from '../kernel/guest/guest.ts';
+import type { BootMode } from '../kernel/guest/boot.ts';
+import type { BuiltKernel } from '../kernel/build/build.ts';
+import type { Outcome } from '../kernel/guest/console-log.ts';
 import type { Counts } from '../kernel/coverage/counts.ts';
-import type { Script } from '../kernel/script.ts';
+import type { Script } from '../kernel/script/script.ts';
 
 export type Side = 'before' | 'after';
 export type Both<T> = Readonly<Record<Side, T>>;

@@ -1,6 +1,6 @@
 import { type AnyStateMachine, enqueueActions, transition } from 'xstate';
-import { stateNodes, transitionsOf } from '../machine-names.ts';
-import type { ModelEvent } from '../model.ts';
+import { stateNodes, transitionsOf } from '../define/machine-names.ts';
+import type { ModelEvent } from '../define/model.ts';
 import type { Decisions } from './decisions.ts';
 import { type Control, type Layout, snapshotAt } from './layout.ts';
 import { DISABLED, NeedsInterpreter } from './stepper.ts';

@@ -1,7 +1,7 @@
 import type { AnyStateMachine } from 'xstate';
 import { ModelError } from '../errors.ts';
-import { referenceName, unknownDecision } from '../machine-names.ts';
-import type { ModelEvent, Observation } from '../model.ts';
+import { referenceName, unknownDecision } from '../define/machine-names.ts';
+import type { ModelEvent, Observation } from '../define/model.ts';
 import { NeedsInterpreter } from './stepper.ts';
 import type { TrackedContext } from './tracked-context.ts';
 

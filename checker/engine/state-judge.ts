@@ -1,4 +1,4 @@
-import type { InnerState, Property } from '../property.ts';
+import type { InnerState, Property } from '../define/property.ts';
 import type { Layout } from './layout.ts';
 import { ABSENT } from './pair-map.ts';
 import { ReadCache } from './read-cache.ts';

@@ -1,5 +1,5 @@
-import type { Parameters } from '../parameters.ts';
-import type { Memory, Property, Step } from '../property.ts';
+import type { Parameters } from '../define/parameters.ts';
+import type { Memory, Property, Step } from '../define/property.ts';
 import { IntList } from './int-list.ts';
 import { ABSENT, PairMap } from './pair-map.ts';
 import type { Values } from './values.ts';

@@ -1,12 +1,12 @@
 import { initialTransition } from 'xstate';
 import { ModelError } from '../errors.ts';
 import { isOutOfMemory } from '../limits.ts';
-import type { ModelEvent } from '../model.ts';
-import type { Parameters } from '../parameters.ts';
-import { placeIn } from '../places.ts';
-import type { Property } from '../property.ts';
-import { refusalAmong } from '../timers.ts';
-import { type Variant, variantId } from '../variant.ts';
+import type { ModelEvent } from '../define/model.ts';
+import type { Parameters } from '../define/parameters.ts';
+import { placeIn } from '../define/error-place.ts';
+import type { Property } from '../define/property.ts';
+import { refusalAmong } from '../define/timers.ts';
+import { type Variant, variantId } from '../define/variant.ts';
 import { Layout } from './layout.ts';
 import { StateJudge } from './state-judge.ts';
 import { StepJudge } from './step-judge.ts';

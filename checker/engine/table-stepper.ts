@@ -1,5 +1,5 @@
 import type { AnyStateMachine } from 'xstate';
-import type { ModelEvent } from '../model.ts';
+import type { ModelEvent } from '../define/model.ts';
 import { ControlTable, UNLEARNT } from './control-table.ts';
 import { Decisions } from './decisions.ts';
 import { IntList } from './int-list.ts';

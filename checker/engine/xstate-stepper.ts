@@ -5,9 +5,9 @@ import {
   transition,
 } from 'xstate';
 import { ModelError } from '../errors.ts';
-import { unknownDecision } from '../machine-names.ts';
-import type { ModelEvent, Observation } from '../model.ts';
-import { refusalAmong } from '../timers.ts';
+import { unknownDecision } from '../define/machine-names.ts';
+import type { ModelEvent, Observation } from '../define/model.ts';
+import { refusalAmong } from '../define/timers.ts';
 import { CONTROL_SLOT, type Layout, snapshotAt } from './layout.ts';
 import { DISABLED, type Stepper } from './stepper.ts';
 

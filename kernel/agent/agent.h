@@ -136,7 +136,7 @@ void forget_calls(void);
 
 /* inspect.c */
 long list_sockets(int host, int family, int protocol);
-long read_counters(void);
+long read_nstat(void);
 long watch_socket(int sock);
 long wakeups(void);
 void forget_inspection(void);
@@ -146,7 +146,7 @@ long watch_leaks(void);
 bool may_have_leaked(void);
 void name_leaks(void (*report)(const char *cache));
 
-/* counters.c */
+/* coverage.c */
 long watch_counters(void);
 long read_coverage(void (*report)(const char *text));
 

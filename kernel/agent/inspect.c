@@ -93,7 +93,7 @@ static void add_counters(const char *path, const char *heading)
 }
 
 /* The present host's TCP counters and sockets in use, but for those that are 0. */
-long read_counters(void)
+long read_nstat(void)
 {
 	static char text[8192];
 	long result = read_file("/proc/thread-self/net/protocols", text, sizeof(text)), used;

@@ -151,7 +151,7 @@ static long perform(char **word)
 	OP(capture_headers);
 	OP(forge, N(1), N(2), N(3), N(4), N(5));
 	OP(list_sockets, N(1), N(2), N(3));
-	OP(read_counters);
+	OP(read_nstat);
 	OP(watch_socket, N(1));
 	OP(wakeups);
 	if (!strcmp(word[0], "watch_leaks")) {
@@ -274,7 +274,7 @@ int main(void)
 		}
 		trace_start = ftell(batch);
 		if (++traces % TRACES_BETWEEN_LOOKS == 0 && idle_timers() > TOO_MANY_TIMERS) {
-			say("tired", "");
+			say("reboot", "");
 			break;
 		}
 	}

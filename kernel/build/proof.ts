@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join, relative } from 'node:path';
 import { type ImageContents, readImage } from '../coverage/image.ts';
 import { stampOf } from '../coverage/notes.ts';
-import { filesUnder } from '../interruption.ts';
+import { filesUnder } from './interruption.ts';
 
 /** In their order. Later trees link the first, and copy it to the second. */
 export const IMAGES = ['vmlinux.unstripped', 'vmlinux'];

@@ -1,9 +1,9 @@
 // Turns the counts that a guest reports into arcs, lines and conditions.
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { BuiltKernel } from '../build.ts';
 import { type CounterRange, type Counts, forEachCount } from './counts.ts';
 import { flowSolver } from './flow.ts';
+import type { ImageContents } from './image.ts';
 import { type FunctionNotes, type SourceLine, parseNotes } from './notes.ts';
 
 export interface LineCount {
@@ -29,7 +29,7 @@ export class CounterMap {
 
   /** Takes each function with code on a wanted line of these files. */
   constructor(
-    kernel: Pick<BuiltKernel, 'notes' | 'counted'>,
+    kernel: { notes: string; counted: ImageContents['objects'] },
     paths: readonly string[],
     isWanted: (line: SourceLine) => boolean = () => true,
   ) {

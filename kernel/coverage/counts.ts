@@ -1,4 +1,4 @@
-// How counters are asked of the agent, and how it answers. agent/counters.c is the other side.
+// How counters are asked of the agent, and how it answers. agent/coverage.c is the other side.
 
 /** Of counters, in words of the guest's physical memory. */
 export type CounterRange = readonly [first: number, count: number];

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { KernelSetupError } from '../errors.ts';
-import { runGroup } from '../process-group.ts';
+import { runGroup } from '../host/process-group.ts';
 
 export interface CountedObject {
   readonly stamp: number;

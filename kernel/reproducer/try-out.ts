@@ -1,12 +1,12 @@
 // Runs a reproducer in guests.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Guest } from '../batch.ts';
-import { withScratch } from '../cache.ts';
-import { runGroup } from '../process-group.ts';
-import { Script } from '../script.ts';
-import { allFinished } from '../settle.ts';
-import { compiler } from '../tools.ts';
+import type { Guest } from '../guest/guest.ts';
+import { withScratch } from '../cache/cache.ts';
+import { runGroup } from '../host/process-group.ts';
+import { Script } from '../script/script.ts';
+import { allFinished } from '../host/all-finished.ts';
+import { compiler } from '../host/tools.ts';
 
 const [KSFT_PASS, KSFT_FAIL] = ['0', '1'];
 
@@ -15,7 +15,7 @@ export function passesOn(
   source: string,
   guests: readonly Guest[],
 ): Promise<(boolean | undefined)[]> {
-  return withScratch(guests[0]!.host.cache, async (cwd) => {
+  return withScratch(guests[0]!.resources.cache, async (cwd) => {
     writeFileSync(join(cwd, 'test.c'), source);
     const { status, stderr } = await runGroup(
       [compiler(), '-static', '-pthread', '-o', 'test', 'test.c'],

@@ -1,5 +1,5 @@
 // Splits a C function into statements, far enough to tell which of them always run together.
-import type { Span } from '../c-source.ts';
+import type { Span } from './c-source.ts';
 
 export interface Statement extends Span {
   /** A `head` governs what follows it, as `if (...)`, `else` and a loop's first line do. */

@@ -1,5 +1,5 @@
-import { aside } from '../../checker/model.ts';
-import { TCP_FLAGS } from '../../kernel/constants.ts';
+import { aside } from '../../checker/define/model.ts';
+import { TCP_FLAGS } from '../../kernel/script/constants.ts';
 import { type Reading, defineDriver } from '../driver.ts';
 import {
   DELAYED_ACK_MS,

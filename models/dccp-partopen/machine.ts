@@ -1,5 +1,5 @@
 import { assign, enqueueActions, setup } from 'xstate';
-import { defineModel } from '../../checker/model.ts';
+import { defineModel } from '../../checker/define/model.ts';
 
 /** IPv4, and DCCP with long sequence numbers. */
 const HEADERS = 20 + 16;

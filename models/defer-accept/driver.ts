@@ -1,7 +1,7 @@
-import { ASIDE, type Aside, aside } from '../../checker/model.ts';
-import { TCP_FLAGS } from '../../kernel/constants.ts';
-import type { Packet, Reply } from '../../kernel/reply.ts';
-import type { PacketFilter } from '../../kernel/script.ts';
+import { ASIDE, type Aside, aside } from '../../checker/define/model.ts';
+import { TCP_FLAGS } from '../../kernel/script/constants.ts';
+import type { Packet, Reply } from '../../kernel/script/reply.ts';
+import type { PacketFilter } from '../../kernel/script/script.ts';
 import { defineDriver } from '../driver.ts';
 import {
   DELAYED_ACK_MS,

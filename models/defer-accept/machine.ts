@@ -1,5 +1,5 @@
 import { assign, emit, enqueueActions, setup } from 'xstate';
-import { defineModel } from '../../checker/model.ts';
+import { defineModel } from '../../checker/define/model.ts';
 import { type Constants, periodOf, timeoutAfter, timeoutsFor } from './timing.ts';
 import {
   CLIENTS,

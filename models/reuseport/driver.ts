@@ -1,4 +1,4 @@
-import { type Reply, errorName } from '../../kernel/reply.ts';
+import { type Reply, errorName } from '../../kernel/script/reply.ts';
 import { defineDriver } from '../driver.ts';
 import reuseport from './machine.ts';
 import {

@@ -1,5 +1,5 @@
 import { assign, enqueueActions, setup } from 'xstate';
-import { defineModel } from '../../checker/model.ts';
+import { defineModel } from '../../checker/define/model.ts';
 import {
   type Chains,
   type Listener,

@@ -1,5 +1,5 @@
-import type { Aside } from '../../checker/model.ts';
-import type { Reply } from '../../kernel/reply.ts';
+import type { Aside } from '../../checker/define/model.ts';
+import type { Reply } from '../../kernel/script/reply.ts';
 import { SOCKETS, handshake, hearPastAcks, packetName, sniffPastAcks } from '../dccp-connection.ts';
 import { defineDriver } from '../driver.ts';
 import { HOSTS } from '../two-hosts.ts';

@@ -1,5 +1,5 @@
 import { assign, enqueueActions } from 'xstate';
-import { defineModel } from '../../checker/model.ts';
+import { defineModel } from '../../checker/define/model.ts';
 import { type Context, blocked, firstAllowance } from './context.ts';
 import { decisions } from './decisions.ts';
 import {

@@ -1,5 +1,5 @@
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import bindConflict, { plain } from '../../models/bind-conflict/machine.ts';
 
 export default definePatch(bindConflict, {

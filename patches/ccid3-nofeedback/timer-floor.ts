@@ -1,6 +1,6 @@
 import { assign } from 'xstate';
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import ccid3Nofeedback, { MS } from '../../models/ccid3-nofeedback/machine.ts';
 
 export default definePatch(ccid3Nofeedback, {

@@ -1,6 +1,6 @@
 import { enqueueActions } from 'xstate';
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import dccpClose from '../../models/dccp-close/machine.ts';
 
 export default definePatch(dccpClose, {

@@ -1,5 +1,5 @@
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import deferAccept from '../../models/defer-accept/machine.ts';
 import { alwaysResending } from './fewer-synacks.ts';
 

@@ -1,6 +1,6 @@
 import { assign } from 'xstate';
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import deferAccept, { connectionOf, updated } from '../../models/defer-accept/machine.ts';
 import { v2631 } from './accept-after-period.ts';
 

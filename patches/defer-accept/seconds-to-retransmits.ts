@@ -1,6 +1,6 @@
 import { assign, emit } from 'xstate';
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import deferAccept from '../../models/defer-accept/machine.ts';
 
 /** The end of the 2009 series: today's logic, with the constants of its time. */

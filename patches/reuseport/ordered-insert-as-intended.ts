@@ -1,6 +1,6 @@
 import { assign } from 'xstate';
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import type { Listener } from '../../models/reuseport/listeners.ts';
 import reuseport, { chainForNewest, withChain } from '../../models/reuseport/machine.ts';
 import { isIpv6 } from '../../models/reuseport/vocabulary.ts';

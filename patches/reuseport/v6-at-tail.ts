@@ -1,6 +1,6 @@
 import { assign } from 'xstate';
-import { definePatch } from '../../checker/patch.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { definePatch } from '../../checker/define/patch.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import reuseport, { chainForNewest, withChain } from '../../models/reuseport/machine.ts';
 
 export default definePatch(reuseport, {

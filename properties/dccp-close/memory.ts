@@ -1,4 +1,4 @@
-import type { Step } from '../../checker/property.ts';
+import type { Step } from '../../checker/define/property.ts';
 import {
   type End,
   type Event,

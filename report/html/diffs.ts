@@ -1,6 +1,6 @@
 import { diffLines } from 'diff';
-import type { PlacedHunk } from '../../review/blame.ts';
-import type { Coverage } from '../../review/changed-lines.ts';
+import type { PlacedHunk } from '../../review/coverage/blame.ts';
+import type { Coverage } from '../../review/coverage/coverage.ts';
 import { type Content, type Markup, markup } from '../markup.ts';
 
 const MARKS = { context: ' ', added: '+', removed: '-' };

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Witness } from '../../checker/witness.ts';
-import type { PlacedHunk } from '../../review/blame.ts';
-import type { Chart } from '../../review/chart.ts';
+import type { PlacedHunk } from '../../review/coverage/blame.ts';
+import type { Chart } from '../../review/on-models/chart.ts';
 import type { KernelFinding, Result } from '../../review/result.ts';
 import { lead } from '../lead.ts';
 import { type Content, Markup, markup } from '../markup.ts';

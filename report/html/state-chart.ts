@@ -1,5 +1,5 @@
 import dagre from '@dagrejs/dagre';
-import type { Chart } from '../../review/chart.ts';
+import type { Chart } from '../../review/on-models/chart.ts';
 import { type Markup, markup } from '../markup.ts';
 
 const CHARACTER_WIDTH = 7.4;

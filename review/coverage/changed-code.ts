@@ -1,11 +1,11 @@
 // Where a change lies in the two kernels: which counters to watch, and which cases reach it.
-import type { BuiltKernel } from '../../kernel/build.ts';
-import { type Item, contains, outline } from '../../kernel/c-source.ts';
+import type { BuiltKernel } from '../../kernel/build/build.ts';
+import { type Item, contains, outline } from '../../kernel/tree/c-source.ts';
 import { CounterMap } from '../../kernel/coverage/counter-map.ts';
 import type { Counts } from '../../kernel/coverage/counts.ts';
 import type { Both, Evidence, Side } from '../../workloads/workload.ts';
-import { type ChangedFile, type FileChange, isBuiltFrom } from '../changed-files.ts';
-import type { CoveredLine } from '../changed-lines.ts';
+import { type ChangedFile, type FileChange, isBuiltFrom } from './changed-files.ts';
+import type { CoveredLine } from './coverage.ts';
 import { countLines } from './count-lines.ts';
 
 export class ChangedCode {

@@ -1,5 +1,11 @@
 // Gives each changed line the counters that speak for it.
-import { type Item, type Outline, type Span, contains, outline } from '../../kernel/c-source.ts';
+import {
+  type Item,
+  type Outline,
+  type Span,
+  contains,
+  outline,
+} from '../../kernel/tree/c-source.ts';
 import type { LineCount, LineCounts } from '../../kernel/coverage/counter-map.ts';
 import {
   type Statement,
@@ -7,8 +13,8 @@ import {
   runTogether,
   statementsOf,
 } from '../../kernel/tree/statements.ts';
-import type { ChangedFile } from '../changed-files.ts';
-import { type CoveredLine, LINES_OF } from '../changed-lines.ts';
+import type { ChangedFile } from './changed-files.ts';
+import { type CoveredLine, LINES_OF } from './coverage.ts';
 
 /** The counts of one kernel. */
 export interface SideCounts {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { newModel } from '../../review/source/new-model.ts';
+import { newModel } from '../../review/authoring/new-model.ts';
 import { fakeTree } from '../kernel/fake-tree.ts';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 

@@ -1,13 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { emit } from 'xstate';
-import { compareGraphs } from '../../checker/compare-graphs.ts';
-import { SubjectComparison } from '../../checker/compare-subjects.ts';
+import { compareGraphs } from '../../checker/exhaustive/compare-graphs.ts';
+import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
-import { conform } from '../../checker/conform.ts';
-import { observe } from '../../checker/property.ts';
-import { VariantSubject } from '../../checker/simulator.ts';
-import { planSuite } from '../../checker/suite.ts';
-import { currentVariant, defineVariant } from '../../checker/variant.ts';
+import { conform } from '../../checker/trials/conform.ts';
+import { observe } from '../../checker/define/property.ts';
+import { VariantSubject } from '../../checker/plan/simulator.ts';
+import { planSuite } from '../../checker/trials/suite.ts';
+import { currentVariant, defineVariant } from '../../checker/define/variant.ts';
 import { counter, search } from '../support/counter.ts';
 
 const tally = observe(counter, {

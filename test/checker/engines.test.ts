@@ -2,11 +2,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { and, assign, emit, enqueueActions, not, raise, setup, stateIn } from 'xstate';
 import twoPhaseCommit, { properties as commitProperties } from '../../bench/two-phase-commit.ts';
-import { checkGraph } from '../../checker/check.ts';
+import { checkGraph } from '../../checker/exhaustive/check.ts';
 import { VectorSet } from '../../checker/engine/vector-set.ts';
 import { check, invariant } from '../../index.ts';
-import { variantsOf } from '../../review/catalogue.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { variantsOf } from '../../review/catalogue/catalogue.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
 import { modelOf, search } from '../support/counter.ts';
 
 const catalogue = await loadCatalogue();

@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { getShortestPaths } from 'xstate/graph';
 import twoPhaseCommit, { properties as commitProperties } from '../../bench/two-phase-commit.ts';
-import { checkGraph } from '../../checker/check.ts';
-import { invariant, observe } from '../../checker/property.ts';
-import { simulate } from '../../checker/simulator.ts';
-import { tour } from '../../checker/tour.ts';
-import { randomWalks } from '../../checker/walks.ts';
+import { checkGraph } from '../../checker/exhaustive/check.ts';
+import { invariant, observe } from '../../checker/define/property.ts';
+import { simulate } from '../../checker/plan/simulator.ts';
+import { tour } from '../../checker/plan/tour.ts';
+import { randomWalks } from '../../checker/plan/walks.ts';
 import reuseport from '../../models/reuseport/machine.ts';
 import { counter, search } from '../support/counter.ts';
 

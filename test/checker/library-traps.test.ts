@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { assign, createMachine, emit, enqueueActions, setup } from 'xstate';
-import { simulate } from '../../checker/simulator.ts';
-import { defineVariant } from '../../checker/variant.ts';
-import { randomWalks } from '../../checker/walks.ts';
+import { simulate } from '../../checker/plan/simulator.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
+import { randomWalks } from '../../checker/plan/walks.ts';
 import { counter, modelOf, search } from '../support/counter.ts';
 
 test('a misspelt provide() key is rejected', () => {

@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { assign, emit, setup } from 'xstate';
-import { checkGraph } from '../../checker/check.ts';
-import { compareGraphs } from '../../checker/compare-graphs.ts';
-import { SubjectComparison } from '../../checker/compare-subjects.ts';
-import { observe } from '../../checker/property.ts';
-import { VariantSubject } from '../../checker/simulator.ts';
-import { planSuite } from '../../checker/suite.ts';
-import { currentVariant, defineVariant } from '../../checker/variant.ts';
+import { checkGraph } from '../../checker/exhaustive/check.ts';
+import { compareGraphs } from '../../checker/exhaustive/compare-graphs.ts';
+import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
+import { observe } from '../../checker/define/property.ts';
+import { VariantSubject } from '../../checker/plan/simulator.ts';
+import { planSuite } from '../../checker/trials/suite.ts';
+import { currentVariant, defineVariant } from '../../checker/define/variant.ts';
 import { modelOf, search } from '../support/counter.ts';
 
 const EVENTS = [0, 1, 2];

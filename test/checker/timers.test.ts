@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { enqueueActions, raise, sendTo, setup } from 'xstate';
 import { ModelError } from '../../checker/errors.ts';
-import { defineVariant } from '../../checker/variant.ts';
+import { defineVariant } from '../../checker/define/variant.ts';
 import { counter, modelOf, search } from '../support/counter.ts';
 
 const RING = { type: 'ring' };

@@ -2,10 +2,10 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import { boot, type BootResult } from '../../kernel/boot.ts';
-import { compileAgent, makeInitrd } from '../../kernel/initrd.ts';
-import { secondsGranted } from '../../kernel/stall.ts';
-import { hasTool } from '../../kernel/tools.ts';
+import { boot, type BootResult } from '../../kernel/guest/boot.ts';
+import { compileAgent, makeInitrd } from '../../kernel/guest/initrd.ts';
+import { secondsGranted } from '../../kernel/guest/stall.ts';
+import { hasTool } from '../../kernel/host/tools.ts';
 import { isRunning, temporaryFolder, writeFiles } from './fake-tree.ts';
 
 const onLinux = process.platform === 'linux' && process.arch === 'x64';

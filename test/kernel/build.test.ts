@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { buildKernel, type BuildResult, type Edit } from '../../kernel/build.ts';
-import { BUILD_TOOLS, hasTool } from '../../kernel/tools.ts';
-import { openTree } from '../../kernel/tree.ts';
+import { buildKernel, type BuildResult, type Edit } from '../../kernel/build/build.ts';
+import { BUILD_TOOLS, hasTool } from '../../kernel/host/tools.ts';
+import { openTree } from '../../kernel/tree/tree.ts';
 import { fakeTree, isRunning, temporaryFolder, writeFiles } from './fake-tree.ts';
 
 const canBuild =
@@ -182,8 +182,8 @@ describe.runIf(canBuild)('building a kernel', () => {
       fs.writeFileSync(gate, '');
       const root = fakeTree({ 'net/b.c': `PAUSE ${gate}\n` });
       const script = `
-      const { buildKernel } = await import('./kernel/build.ts');
-      const { openTree } = await import('./kernel/tree.ts');
+      const { buildKernel } = await import('./kernel/build/build.ts');
+      const { openTree } = await import('./kernel/tree/tree.ts');
       await buildKernel({ tree: openTree(process.argv[1]), edits: [], cache: process.argv[2], jobs: 1 });`;
       const run = spawn(process.execPath, [
         '--import=tsx',

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { functionsOf } from '../../kernel/c-source.ts';
+import { functionsOf } from '../../kernel/tree/c-source.ts';
 
 const spans = (source) => functionsOf(source).map(({ name, first, last }) => [name, first, last]);
 

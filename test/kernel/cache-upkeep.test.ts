@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { newWarnings, splitWarnings } from '../../kernel/by-products.ts';
-import { cleanCache, usingCache } from '../../kernel/cache-upkeep.ts';
-import { withScratch } from '../../kernel/cache.ts';
-import { hasTool } from '../../kernel/tools.ts';
+import { newWarnings, splitWarnings } from '../../kernel/build/by-products.ts';
+import { cleanCache, usingCache } from '../../kernel/cache/upkeep.ts';
+import { withScratch } from '../../kernel/cache/cache.ts';
+import { hasTool } from '../../kernel/host/tools.ts';
 import { temporaryFolder, writeFiles } from './fake-tree.ts';
 
 const [OLD, NEW] = ['a', 'b'].map((digit) => `kernels/${digit.repeat(32)}`);

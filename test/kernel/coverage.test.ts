@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { proveImage } from '../../kernel/build/proof.ts';
 import { CounterMap } from '../../kernel/coverage/counter-map.ts';
-import { hasTool } from '../../kernel/tools.ts';
+import { hasTool } from '../../kernel/host/tools.ts';
 import { temporaryFolder, writeFiles } from './fake-tree.ts';
 
 const SOURCE = `int f(int x)

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { markUnfinished, repairIfInterrupted } from '../../kernel/interruption.ts';
+import { markUnfinished, repairIfInterrupted } from '../../kernel/build/interruption.ts';
 import { temporaryFolder, writeFiles } from './fake-tree.ts';
 
 it('removes what a killed make may have left half-written, and nothing else', () => {

@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { readRange } from '../../kernel/revisions.ts';
-import { openTreeForReading } from '../../kernel/tree.ts';
-import { treeAtBase } from '../../review/base-commit.ts';
+import { readRange } from '../../kernel/tree/revisions.ts';
+import { openTreeForReading } from '../../kernel/tree/tree.ts';
+import { treeAtBase } from '../../review/input/base-commit.ts';
 import { type TestRepository, fakeRepository, gitIn, stateOf } from '../support/repository.ts';
 import { temporaryFolder } from './fake-tree.ts';
 

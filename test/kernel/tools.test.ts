@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { examine, examinePtrace } from '../../kernel/doctor.ts';
-import { distributionIn, remediesFor } from '../../kernel/packages.ts';
-import { compiler, requireTools } from '../../kernel/tools.ts';
+import { distributionIn, remediesFor } from '../../kernel/host/packages.ts';
+import { compiler, requireTools } from '../../kernel/host/tools.ts';
 import { temporaryFolder } from './fake-tree.ts';
 
 afterEach(() => vi.unstubAllEnvs());

@@ -1,9 +1,9 @@
 import { symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { defaultCacheDir, openCache } from '../../kernel/cache.ts';
+import { defaultCacheDir, openCache } from '../../kernel/cache/cache.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
-import { openTree, openTreeForReading } from '../../kernel/tree.ts';
+import { openTree, openTreeForReading } from '../../kernel/tree/tree.ts';
 import { fakeTree, temporaryFolder, writeFiles } from './fake-tree.ts';
 
 afterEach(() => vi.unstubAllEnvs());

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { enqueueActions } from 'xstate';
-import { currentVariant, defineVariant } from '../../checker/variant.ts';
-import { patchExpectation } from '../../review/expectations.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
-import { ModelRuns } from '../../review/model-runs.ts';
+import { currentVariant, defineVariant } from '../../checker/define/variant.ts';
+import { patchExpectation } from '../../review/on-models/expectations.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
+import { ModelRuns } from '../../review/on-models/model-runs.ts';
 
 const entry = (await loadCatalogue()).entry('dccp-close');
 const { model } = entry;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { SubjectComparison } from '../../checker/compare-subjects.ts';
+import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
-import { FREE_EDITS } from '../../checker/trace-edits.ts';
+import { FREE_EDITS } from '../../checker/trials/trace-edits.ts';
 import deferAccept from '../../models/defer-accept/driver.ts';
 import { drive, requireSetUp } from '../../workloads/drive.ts';
 
@@ -10,7 +10,7 @@ function answering(driver, events, answers) {
   const { script, read } = drive(driver, { parameters: {}, events });
   return read({
     results: script.operations.map(({ name }) => answers[name] ?? '0'),
-    faults: [],
+    crashes: [],
     counts: '',
   });
 }

@@ -1,9 +1,9 @@
 // Each expected value here was observed on a real kernel, or read in the source of its time.
 import { expect, test } from 'vitest';
-import { parametersAt } from '../../checker/parameters.ts';
-import { VariantSubject } from '../../checker/simulator.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
-import { ModelRuns } from '../../review/model-runs.ts';
+import { parametersAt } from '../../checker/define/parameters.ts';
+import { VariantSubject } from '../../checker/plan/simulator.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
+import { ModelRuns } from '../../review/on-models/model-runs.ts';
 import { timeoutsFor, periodOf } from '../../models/defer-accept/timing.ts';
 
 const catalogue = await loadCatalogue();

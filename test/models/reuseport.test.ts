@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { VariantSubject } from '../../checker/simulator.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { VariantSubject } from '../../checker/plan/simulator.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
 
 const catalogue = await loadCatalogue();
 const VARIANTS = ['current', 'ordered-insert-as-posted', 'ordered-insert-as-intended', 'full-scan'];

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
 import { search } from '../support/counter.ts';
 
 test('the state and transition counts of every model, at its default size', async () => {

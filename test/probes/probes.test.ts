@@ -1,15 +1,15 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
-import { SubjectComparison } from '../../checker/compare-subjects.ts';
+import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
-import { faultsIn, leakedCache } from '../../kernel/faults.ts';
-import { writeReproducer } from '../../kernel/reproducer.ts';
-import { hasTool } from '../../kernel/tools.ts';
+import { crashesIn, leakedCache } from '../../kernel/guest/crashes.ts';
+import { writeReproducer } from '../../kernel/reproducer/write.ts';
+import { hasTool } from '../../kernel/host/tools.ts';
 import { dccpProbe } from '../../workloads/probes/dccp.ts';
 import { PacketNarrator } from '../../workloads/probes/packet-text.ts';
 import { tcpProbe } from '../../workloads/probes/tcp.ts';
-import { selectWorkloads } from '../../review/workloads.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { selectWorkloads } from '../../review/on-kernels/workloads.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
 import { patchwitness, scratchFolder } from '../support/cli.ts';
 
 const scratch = scratchFolder();
@@ -68,7 +68,7 @@ describe('the comparison of two kernels on a probe', () => {
   test('reports a panic that only the old kernel has as fixed', async () => {
     const dying = kernel((names) =>
       names.includes('L  TCP_SAVE_SYN')
-        ? { steps: [], crashes: faultsIn(['Kernel panic - not syncing: BUG!']) }
+        ? { steps: [], crashes: crashesIn(['Kernel panic - not syncing: BUG!']) }
         : { steps: names.map(() => [{ type: 'returns', text: '= 0' }]) },
     );
     const { verdict, findings } = await compare(dying, steady);
@@ -82,7 +82,7 @@ describe('the comparison of two kernels on a probe', () => {
     const leaking = (...caches) =>
       kernel((names) => ({
         steps: names.map(() => []),
-        crashes: faultsIn(caches.map((cache) => `LEAK: objects of ${cache} are never freed`)),
+        crashes: crashesIn(caches.map((cache) => `LEAK: objects of ${cache} are never freed`)),
       }));
     expect((await compare(leaking('TCP'), leaking('TCP', 'kmalloc-8'))).verdict).toBe('unchanged');
     const { verdict, findings } = await compare(leaking(), leaking('DCCPv6', 'TCP', 'kmalloc-8'));

@@ -8,7 +8,7 @@ import { resultCases } from '../../report/cases.ts';
 import { htmlPage } from '../../report/html/page.ts';
 import { ktap } from '../../report/ktap.ts';
 import { mailReply } from '../../report/mail.ts';
-import { placedHunks } from '../../review/blame.ts';
+import { placedHunks } from '../../review/coverage/blame.ts';
 import { patchwitness, scratchFolder } from '../support/cli.ts';
 import { HOSTILE, catalogue, sampleReview } from '../support/hostile.ts';
 import { NEWEST, kernelTree } from '../support/trees.ts';

@@ -1,51 +1,57 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { SHARED, patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
+import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { FULL_SCAN } from '../support/kernel-patches.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
+import { REUSEPORT_THREAD } from '../support/saved-thread.ts';
 import { WITH_DCCP, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const tree = kernelTree(WITH_DCCP);
-const thread = join(SHARED, 'documents/001_cf5942b1c13e4867.txt');
+const thread = scratch.write('thread.txt', REUSEPORT_THREAD ?? '');
 
-test('the v2 patch fixes one order of listeners and breaks the other', async () => {
-  const result = patchwitnessJson([
-    'review',
-    thread,
-    '--tree',
-    tree,
-    '--reproducers',
-    scratch.path,
-  ]);
-  expect(result).toMatchObject({
-    status: 1,
-    verdict: 'regression',
-    evidence: 'kernel',
-    applied: 'reduced-context',
-  });
-  const best = (change) =>
-    result.findings.find(
-      (each) => each.property === 'best-listener-wins' && each.change === change,
+test.runIf(REUSEPORT_THREAD)(
+  'the v2 patch fixes one order of listeners and breaks the other',
+  async () => {
+    const result = patchwitnessJson([
+      'review',
+      thread,
+      '--tree',
+      tree,
+      '--reproducers',
+      scratch.path,
+    ]);
+    expect(result).toMatchObject({
+      status: 1,
+      verdict: 'regression',
+      evidence: 'kernel',
+      applied: 'reduced-context',
+    });
+    const best = (change) =>
+      result.findings.find(
+        (each) => each.property === 'best-listener-wins' && each.change === change,
+      );
+    expect(best('fixed').trace.length).toBeLessThanOrEqual(4);
+    expect(best('broken').trace.length).toBeLessThanOrEqual(4);
+
+    // Its batches hang and lose their counts, but the findings' own boots ran the new code.
+    expect(result.coverage.gaps.join()).not.toMatch(
+      /never ran|compute_reuseport_score|__inet_hash/,
     );
-  expect(best('fixed').trace.length).toBeLessThanOrEqual(4);
-  expect(best('broken').trace.length).toBeLessThanOrEqual(4);
 
-  // Its batches hang and lose their counts, but the findings' own boots ran the new code.
-  expect(result.coverage.gaps.join()).not.toMatch(/never ran|compute_reuseport_score|__inet_hash/);
+    const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
+    const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
+    expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);
 
-  const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
-  const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
-  expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);
-
-  const reproducer = join(scratch.path, 'reuseport.best-listener-wins.broken.c');
-  const before = await runInGuest(reproducer, tree);
-  const after = await runInGuest(reproducer, tree, readFileSync(thread));
-  expect([before.status, after.status]).toEqual([0, 1]);
-  expect(before.output).toMatch(/^KTAP version 1\n1\.\.1\n(#.*\n)*ok 1 /);
-  expect(after.output).toMatch(/^not ok 1 /m);
-});
+    const reproducer = join(scratch.path, 'reuseport.best-listener-wins.broken.c');
+    const before = await runInGuest(reproducer, tree);
+    const after = await runInGuest(reproducer, tree, readFileSync(thread));
+    expect([before.status, after.status]).toEqual([0, 1]);
+    expect(before.output).toMatch(/^KTAP version 1\n1\.\.1\n(#.*\n)*ok 1 /);
+    expect(after.output).toMatch(/^not ok 1 /m);
+  },
+);
 
 test('a full scan is a fix', () => {
   const result = patchwitnessJson(['review', '-', '--tree', tree], {
@@ -62,7 +68,8 @@ test('a patched tree does not conform', () => {
 });
 
 test('a missing compiler gets one clear message', () => {
-  const { status, stderr } = patchwitness(['review', thread, '--tree', tree], {
+  const { status, stderr } = patchwitness(['review', '-', '--tree', tree], {
+    input: diffOf(tree, FULL_SCAN),
     env: { PATH: scratch.path },
   });
   expect(status).toBe(2);

@@ -1,12 +1,12 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openTreeForReading } from '../../kernel/tree.ts';
+import { openTreeForReading } from '../../kernel/tree/tree.ts';
 import { readInput } from '../../mail/read.ts';
-import { admit } from '../../review/admission.ts';
-import { selectWorkloads } from '../../review/workloads.ts';
+import { admit } from '../../review/input/apply-safely.ts';
+import { selectWorkloads } from '../../review/on-kernels/workloads.ts';
 import { runnable } from '../../workloads/workload.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
 import { fakeTree, temporaryFolder } from '../kernel/fake-tree.ts';
 
 async function admitNewFile(path, options = {}) {

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { type KernelTree, openTreeForReading } from '../../kernel/tree.ts';
+import { type KernelTree, openTreeForReading } from '../../kernel/tree/tree.ts';
 import { bisectText } from '../../report/bisect-text.ts';
-import { ruleFrom } from '../../review/bisect-rule.ts';
-import { type BisectReport, bisect } from '../../review/bisect.ts';
-import type { ReplayedRun } from '../../review/replay.ts';
+import { ruleFrom } from '../../review/on-kernels/bisect-rule.ts';
+import { type BisectReport, bisect } from '../../review/on-kernels/bisect.ts';
+import type { ReplayedRun } from '../../review/on-kernels/replay.ts';
 import { writeFiles } from '../kernel/fake-tree.ts';
 import { type TestRepository, fakeRepository, stateOf } from '../support/repository.ts';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { functionsOf } from '../../kernel/c-source.ts';
-import { coverageFrom, exerciseOf } from '../../review/changed-lines.ts';
+import { functionsOf } from '../../kernel/tree/c-source.ts';
+import { coverageFrom, exerciseOf } from '../../review/coverage/coverage.ts';
 import { countLines } from '../../review/coverage/count-lines.ts';
-import { mergeDocuments } from '../../review/merge.ts';
+import { mergeDocuments } from '../../review/merge/merge.ts';
 import { withVerdict } from '../../review/verdict.ts';
 
 // A line with a counter says whether it ran, and then which ways each of its conditions went.

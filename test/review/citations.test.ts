@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
-import { functionsLacking, protocolGone } from '../../review/mistakes.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
+import { functionsLacking, protocolGone } from '../../review/catalogue/mistakes.ts';
 
 const catalogue = await loadCatalogue();
 const treeOf = (source) => ({ version: '7.3.0', path: '', read: () => source });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { claimsOf, judgeClaims } from '../../review/claims.ts';
+import { claimsOf, judgeClaims } from '../../review/input/claims.ts';
 import { noVerdict } from '../../review/result.ts';
 
 const FIXES = 'Fixes: 0123456789ab ("a commit")';

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import runInWorker from '../../review/model-tasks.ts';
+import runInWorker from '../../review/on-models/model-tasks.ts';
 
 test("a worker's later tasks can report progress too", async () => {
   let now = 0;

@@ -6,7 +6,7 @@ import { applyPatches } from '../../mail/apply.ts';
 import { fingerprint, touchedFunctions } from '../../mail/fingerprint.ts';
 import { readInput, surveyInput, type MailPatch } from '../../mail/read.ts';
 import { chooseSeries } from '../../mail/series.ts';
-import { inspect } from '../../review/inspection.ts';
+import { inspect } from '../../review/input/inspection.ts';
 
 interface Expected {
   messages: number;

@@ -1,6 +1,6 @@
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { SHARED, patchwitnessJson } from '../support/cli.ts';
+import { patchwitnessJson } from '../support/cli.ts';
+import { REUSEPORT_THREAD } from '../support/saved-thread.ts';
 import { diffOf, kernelTree } from '../support/trees.ts';
 
 const tree = kernelTree('6.12');
@@ -21,24 +21,20 @@ test('QEMU counts lines too', () => {
   expect(result.coverage.lines.map(({ status }) => status)).toEqual(['ran', 'ran']);
 });
 
-test('QEMU gives the v2 patch the verdict that User-Mode Linux gives it', () => {
-  const thread = join(SHARED, 'documents/001_cf5942b1c13e4867.txt');
-  const { verdict, runner, findings } = patchwitnessJson([
-    'review',
-    thread,
-    '--tree',
-    tree,
-    '--runner',
-    'qemu',
-    '--model',
-    'reuseport',
-  ]);
-  expect({ verdict, runner }).toEqual({ verdict: 'regression', runner: 'qemu' });
-  const changes = findings
-    .filter(({ property }) => property === 'best-listener-wins')
-    .map(({ change }) => change);
-  expect(changes).toEqual(expect.arrayContaining(['broken', 'fixed']));
-});
+test.runIf(REUSEPORT_THREAD)(
+  'QEMU gives the v2 patch the verdict that User-Mode Linux gives it',
+  () => {
+    const { verdict, runner, findings } = patchwitnessJson(
+      ['review', '-', '--tree', tree, '--runner', 'qemu', '--model', 'reuseport'],
+      { input: REUSEPORT_THREAD },
+    );
+    expect({ verdict, runner }).toEqual({ verdict: 'regression', runner: 'qemu' });
+    const changes = findings
+      .filter(({ property }) => property === 'best-listener-wins')
+      .map(({ change }) => change);
+    expect(changes).toEqual(expect.arrayContaining(['broken', 'fixed']));
+  },
+);
 
 test('--sanitize finds a read past the end of a group', () => {
   const edits = [

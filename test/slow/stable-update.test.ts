@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { hasTool } from '../../kernel/tools.ts';
+import { hasTool } from '../../kernel/host/tools.ts';
 import { patchwitnessJson } from '../support/cli.ts';
 import { diffOf, kernelTree } from '../support/trees.ts';
 

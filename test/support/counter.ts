@@ -1,8 +1,8 @@
 import { assign, emit, setup } from 'xstate';
-import { explore } from '../../checker/explore.ts';
-import { defineModel } from '../../checker/model.ts';
-import { parametersAt } from '../../checker/parameters.ts';
-import { currentVariant } from '../../checker/variant.ts';
+import { explore } from '../../checker/search/explore.ts';
+import { defineModel } from '../../checker/define/model.ts';
+import { parametersAt } from '../../checker/define/parameters.ts';
+import { currentVariant } from '../../checker/define/variant.ts';
 
 /** Counts up to a limit, in ones and twos, and shows the count when asked. */
 export const counter = defineModel({

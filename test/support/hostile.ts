@@ -1,6 +1,6 @@
 import { readInput } from '../../mail/read.ts';
-import { loadCatalogue } from '../../review/load-catalogue.ts';
-import { ModelRuns } from '../../review/model-runs.ts';
+import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
+import { ModelRuns } from '../../review/on-models/model-runs.ts';
 
 export const catalogue = await loadCatalogue();
 

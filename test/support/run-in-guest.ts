@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { boot } from '../../kernel/boot.ts';
-import { buildKernel } from '../../kernel/build.ts';
-import { defaultCacheDir } from '../../kernel/cache.ts';
-import { openTree } from '../../kernel/tree.ts';
+import { boot } from '../../kernel/guest/boot.ts';
+import { buildKernel } from '../../kernel/build/build.ts';
+import { defaultCacheDir } from '../../kernel/cache/cache.ts';
+import { openTree } from '../../kernel/tree/tree.ts';
 import { applyPatches } from '../../mail/apply.ts';
 import { readInput } from '../../mail/read.ts';
 

@@ -1,22 +1,23 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { SHARED } from './paths.ts';
+import { ROOT } from './paths.ts';
 
 export const NEWEST = '7.3';
 /** Also the tree that the saved threads apply to. */
 export const WITH_DCCP = '6.12';
 
-/** Unpacked once, and kept between runs. */
+/** A folder of that name under PATCHWITNESS_TEST_TREES. One that is missing is fetched, and kept. */
 export function kernelTree(version) {
   const folder = join(
     process.env.PATCHWITNESS_TEST_TREES ?? join(tmpdir(), 'patchwitness-trees'),
     version,
   );
-  execFileSync('bash', [join(SHARED, 'kernel/tree'), version, folder, '--august-2025'], {
-    stdio: ['ignore', 2, 2],
-  });
+  if (!existsSync(join(folder, 'Makefile')))
+    execFileSync(join(ROOT, 'scripts/fetch-tree.sh'), [version, folder], {
+      stdio: ['ignore', 2, 2],
+    });
   return folder;
 }
 

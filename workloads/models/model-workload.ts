@@ -1,9 +1,9 @@
 // A model as a workload: its tour and walks, judged by its properties.
-import type { Model } from '../../checker/model.ts';
-import { parametersAt, rejectUnknownSettings } from '../../checker/parameters.ts';
-import type { Property } from '../../checker/property.ts';
-import { type ModelSuite, planSuite } from '../../checker/suite.ts';
-import { currentVariant } from '../../checker/variant.ts';
+import type { Model } from '../../checker/define/model.ts';
+import { parametersAt, rejectUnknownSettings } from '../../checker/define/parameters.ts';
+import type { Property } from '../../checker/define/property.ts';
+import { type ModelSuite, planSuite } from '../../checker/trials/suite.ts';
+import { currentVariant } from '../../checker/define/variant.ts';
 import type { Driver } from '../../models/driver.ts';
 import { type SuiteDefinition, type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';
 import { DEFAULT_SEED } from '../workload.ts';

@@ -1,5 +1,5 @@
-import { DCCP_TYPES } from '../../kernel/constants.ts';
-import type { Forgery } from '../../kernel/script.ts';
+import { DCCP_TYPES } from '../../kernel/script/constants.ts';
+import type { Forgery } from '../../kernel/script/script.ts';
 import { COMMON_MOVES, forgeries, listen } from './moves.ts';
 import { OVER_IPV6, defineProbe } from './probe.ts';
 import {
@@ -11,7 +11,7 @@ import {
   RESPONDED,
   SHARED_SCENARIOS,
 } from './scenarios.ts';
-import { type Move, SOCKETS } from './stage.ts';
+import { type Move, SOCKETS } from './network.ts';
 
 const { C, S, L } = SOCKETS;
 const PRIORITY_POLICY = 1;
@@ -28,7 +28,7 @@ const forged = (type: Type, shifts?: Omit<Forgery, 'kind'>): Forgery => ({
 
 const moves = {
   ...COMMON_MOVES,
-  'L  listen(80)': (stage) => [stage.open('server', L), ...listen(stage, L, 4)],
+  'L  listen(80)': (network) => [network.open('server', L), ...listen(network, L, 4)],
   'C  DCCP_SOCKOPT_CCID 3': ({ script }) =>
     script.setByteOption(C, 'SOL_DCCP', 'DCCP_SOCKOPT_CCID', 3),
   'C  DCCP_SOCKOPT_QPOLICY_ID prio': ({ script }) =>

@@ -1,7 +1,7 @@
-import type { Reply } from '../../kernel/reply.ts';
-import type { Forgery } from '../../kernel/script.ts';
+import type { Reply } from '../../kernel/script/reply.ts';
+import type { Forgery } from '../../kernel/script/script.ts';
 import { HOSTS, type Host } from '../../models/two-hosts.ts';
-import { type Move, PORTS, SOCKETS, type SocketName, type Stage } from './stage.ts';
+import { type Move, PORTS, SOCKETS, type SocketName, type Network } from './network.ts';
 
 // The moves that TCP and DCCP share.
 
@@ -19,12 +19,12 @@ function prefixed<Prefix extends string, Name extends string>(
 }
 
 /** A move whose calls have no result worth showing. */
-export function quietly(work: (stage: Stage) => unknown): Move {
-  return (stage) => void work(stage);
+export function quietly(work: (network: Network) => unknown): Move {
+  return (network) => void work(network);
 }
 
-export function listen(stage: Stage, socket: number, backlog: number): Reply[] {
-  const { script, anyAddress } = stage;
+export function listen(network: Network, socket: number, backlog: number): Reply[] {
+  const { script, anyAddress } = network;
   return [script.bind(socket, anyAddress, PORTS.server), script.listen(socket, backlog)];
 }
 
@@ -36,17 +36,17 @@ export function acceptFrom(listener: number): Move {
   };
 }
 
-function connect(stage: Stage, socket: number): Reply {
-  return stage.script.connect(socket, stage.addressOf('server'), PORTS.server);
+function connect(network: Network, socket: number): Reply {
+  return network.script.connect(socket, network.addressOf('server'), PORTS.server);
 }
 
 /** Delivers every packet at once, and every answer, for three milliseconds. */
-const exchange = ({ script }: Stage): Reply => script.relay(3);
+const exchange = ({ script }: Network): Reply => script.relay(3);
 
-function connectMany(stage: Stage, count: number): void {
+function connectMany(network: Network, count: number): void {
   for (let made = 0; made < count; made++) {
-    connect(stage, stage.openExtraClient());
-    stage.script.forward(HOSTS.client);
+    connect(network, network.openExtraClient());
+    network.script.forward(HOSTS.client);
   }
 }
 
@@ -71,8 +71,8 @@ const CALLS = {
     (socket) =>
     ({ script }) =>
       script.sendMessage(socket, -100),
-  'send(), blocking': (socket, name) => (stage) =>
-    stage.blocking(name, (call) => stage.script.startSend(call, socket)),
+  'send(), blocking': (socket, name) => (network) =>
+    network.blocking(name, (call) => network.script.startSend(call, socket)),
   'recv()':
     (socket) =>
     ({ script }) =>
@@ -93,8 +93,8 @@ const CALLS = {
     (socket) =>
     ({ script }) =>
       script.receiveMessage(socket, -100),
-  'recv(), blocking': (socket, name) => (stage) =>
-    stage.blocking(name, (call) => stage.script.startReceive(call, socket)),
+  'recv(), blocking': (socket, name) => (network) =>
+    network.blocking(name, (call) => network.script.startReceive(call, socket)),
   'gets a signal':
     (socket) =>
     ({ script }) =>
@@ -119,16 +119,16 @@ const CALLS = {
     (socket) =>
     ({ script }) =>
       script.disconnect(socket),
-  'close()': (socket, name) => (stage) => closing(stage, name, socket, null),
-  'close(), SO_LINGER 0': (socket, name) => (stage) => closing(stage, name, socket, 0),
-  'close(), SO_LINGER 20 s': (socket, name) => (stage) => closing(stage, name, socket, 20),
+  'close()': (socket, name) => (network) => closing(network, name, socket, null),
+  'close(), SO_LINGER 0': (socket, name) => (network) => closing(network, name, socket, 0),
+  'close(), SO_LINGER 20 s': (socket, name) => (network) => closing(network, name, socket, 20),
 } satisfies Record<string, (socket: number, name: SocketName) => Move>;
 
-function closing(stage: Stage, name: SocketName, socket: number, linger: number | null): Reply {
-  stage.script.setLinger(socket, linger);
-  if (!linger) return stage.script.close(socket);
-  stage.callers.add(name);
-  return stage.script.startClose(socket, socket);
+function closing(network: Network, name: SocketName, socket: number, linger: number | null): Reply {
+  network.script.setLinger(socket, linger);
+  if (!linger) return network.script.close(socket);
+  network.callers.add(name);
+  return network.script.startClose(socket, socket);
 }
 
 function callsOf<Name extends SocketName>(name: Name): Prefixed<`${Name}  `, keyof typeof CALLS> {
@@ -158,31 +158,31 @@ const wait = (ms: number): Move => quietly(({ script }) => script.sleep(ms));
 export const COMMON_MOVES = {
   ...callsOf('C'),
   ...callsOf('S'),
-  'C  socket(), bind(5000)': (stage) => [
-    stage.open('client', C),
-    stage.script.bind(C, stage.anyAddress, PORTS.client),
+  'C  socket(), bind(5000)': (network) => [
+    network.open('client', C),
+    network.script.bind(C, network.anyAddress, PORTS.client),
   ],
-  'C  socket()': (stage) => stage.open('client', C),
-  'C  connect()': (stage) => connect(stage, C),
-  'C  connect(), blocking': (stage) =>
-    stage.blocking('C', (call) =>
-      stage.script.startConnect(call, C, stage.addressOf('server'), PORTS.server),
+  'C  socket()': (network) => network.open('client', C),
+  'C  connect()': (network) => connect(network, C),
+  'C  connect(), blocking': (network) =>
+    network.blocking('C', (call) =>
+      network.script.startConnect(call, C, network.addressOf('server'), PORTS.server),
     ),
   'C  connect() with no route': ({ script, family }) =>
     script.connect(C, family === 'AF_INET' ? '192.0.2.1' : '2001:db8::1', PORTS.server),
   'C  connect() with a 1-byte address': ({ script }) => script.disconnect(C, 1),
   'C  listen()': ({ script }) => script.listen(C, 1),
   'L  accept() gives S': acceptFrom(L),
-  'L  connect()': (stage) => connect(stage, L),
+  'L  connect()': (network) => connect(network, L),
   'L  recv()': ({ script }) => script.receiveMessage(L, 100),
   'L  connect(AF_UNSPEC)': ({ script }) => script.disconnect(L),
   'L  close()': ({ script }) => script.close(L),
-  'two more clients connect': quietly((stage) => (connectMany(stage, 2), exchange(stage))),
-  'three more start to connect': quietly((stage) => connectMany(stage, 3)),
-  'twelve more start to connect': quietly((stage) => connectMany(stage, 12)),
+  'two more clients connect': quietly((network) => (connectMany(network, 2), exchange(network))),
+  'three more start to connect': quietly((network) => connectMany(network, 3)),
+  'twelve more start to connect': quietly((network) => connectMany(network, 12)),
 
-  "client's link goes down": (stage) => stage.on('client').setLink('eth0', false),
-  "client's link comes up": (stage) => stage.on('client').setLink('eth0', true),
+  "client's link goes down": (network) => network.on('client').setLink('eth0', false),
+  "client's link comes up": (network) => network.on('client').setLink('eth0', true),
   'client gets the next packet': quietly(({ script }) => script.deliver({ link: HOSTS.server })),
   'server gets the next packet': quietly(({ script }) => script.deliver({ link: HOSTS.client })),
   'client gets a copy of the next packet': quietly(({ script }) =>
@@ -198,8 +198,8 @@ export const COMMON_MOVES = {
   '10 s pass': wait(10_000),
   '70 s pass': wait(70_000),
   '200 s pass': wait(200_000),
-  'nstat on the client, and on the server': (stage) => [
-    stage.on('client').readCounters(),
-    stage.on('server').readCounters(),
+  'nstat on the client, and on the server': (network) => [
+    network.on('client').readCounters(),
+    network.on('server').readCounters(),
   ],
 } satisfies Record<string, Move>;

@@ -1,8 +1,8 @@
-import { DCCP_TYPES, TCP_FLAGS } from '../../kernel/constants.ts';
-import type { Packet } from '../../kernel/reply.ts';
+import { DCCP_TYPES, TCP_FLAGS } from '../../kernel/script/constants.ts';
+import type { Packet } from '../../kernel/script/reply.ts';
 import { packetName } from '../../models/dccp-connection.ts';
 import { HOSTS } from '../../models/two-hosts.ts';
-import { PORTS, type Protocol } from './stage.ts';
+import { PORTS, type Protocol } from './network.ts';
 
 /** A number further from the first belongs to another connection, and differs from run to run. */
 const NEAR = 30_000;

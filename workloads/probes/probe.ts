@@ -1,8 +1,8 @@
 import { UsageError } from '../../checker/errors.ts';
-import type { Vocabulary } from '../../checker/model.ts';
+import type { Vocabulary } from '../../checker/define/model.ts';
 import type { Driver } from '../../models/driver.ts';
 import { type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';
-import { type Move, type Protocol, Stage } from './stage.ts';
+import { type Move, type Protocol, Network } from './network.ts';
 import { planProbeSuite } from './suite.ts';
 import { Watcher } from './watcher.ts';
 
@@ -34,13 +34,13 @@ export function defineProbe<Name extends string>(probe: ProbeDefinition<Name>): 
     needs: [...needs, 'INET_DIAG', 'IPV6'],
     start(script) {
       script.beStrict();
-      let stage: Stage | undefined;
+      let network: Network | undefined;
       let watcher: Watcher | undefined;
       return {
         step(event) {
-          stage ??= new Stage(script, protocol, event.name === OVER_IPV6);
-          watcher ??= new Watcher(stage);
-          return watcher.after(moves[event.name]!(stage) ?? []);
+          network ??= new Network(script, protocol, event.name === OVER_IPV6);
+          watcher ??= new Watcher(network);
+          return watcher.after(moves[event.name]!(network) ?? []);
         },
       };
     },

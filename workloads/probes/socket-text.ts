@@ -1,5 +1,5 @@
-import type { Reply } from '../../kernel/reply.ts';
-import type { Protocol } from './stage.ts';
+import type { Reply } from '../../kernel/script/reply.ts';
+import type { Protocol } from './network.ts';
 
 /** By their numbers, from 1. DCCP's own two come after TCP's, wherever those end. */
 const STATES: Readonly<Record<Protocol, readonly string[]>> = {

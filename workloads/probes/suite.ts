@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import type { ModelEvent, Vocabulary } from '../../checker/model.ts';
-import type { Suite } from '../../checker/suite.ts';
-import { FREE_EDITS } from '../../checker/trace-edits.ts';
+import type { ModelEvent, Vocabulary } from '../../checker/define/model.ts';
+import type { Suite } from '../../checker/trials/suite.ts';
+import { FREE_EDITS } from '../../checker/trials/trace-edits.ts';
 import { DEFAULT_SEED, type WorkloadOptions } from '../workload.ts';
 
 const SURPRISES = 4;

@@ -1,9 +1,9 @@
-import { TCP_FLAGS } from '../../kernel/constants.ts';
-import type { Reply } from '../../kernel/reply.ts';
+import { TCP_FLAGS } from '../../kernel/script/constants.ts';
+import type { Reply } from '../../kernel/script/reply.ts';
 import { COMMON_MOVES, acceptFrom, forgeries, listen, quietly } from './moves.ts';
 import { OVER_IPV6, defineProbe } from './probe.ts';
 import { ARRIVE, LISTEN, LOST, OPEN, REQUESTED, RESPONDED, SHARED_SCENARIOS } from './scenarios.ts';
-import { type Move, PORTS, SOCKETS, type Stage } from './stage.ts';
+import { type Move, PORTS, SOCKETS, type Network } from './network.ts';
 
 const { C, L, M } = SOCKETS;
 const { SYN, ACK, RST, FIN } = TCP_FLAGS;
@@ -12,16 +12,16 @@ const LARGE_GROUP = 270;
 /** For client and server, on every listener, without a cookie. */
 const FAST_OPEN_EVERYWHERE = 0x607;
 
-function openListener(stage: Stage, socket: number, prepare?: () => Reply): Reply[] {
-  stage.open('server', socket);
-  stage.script.setOption(socket, 'SOL_SOCKET', 'SO_REUSEPORT', 1);
-  return [...(prepare ? [prepare()] : []), ...listen(stage, socket, 1)];
+function openListener(network: Network, socket: number, prepare?: () => Reply): Reply[] {
+  network.open('server', socket);
+  network.script.setOption(socket, 'SOL_SOCKET', 'SO_REUSEPORT', 1);
+  return [...(prepare ? [prepare()] : []), ...listen(network, socket, 1)];
 }
 
 const setting = (name: string, value: number): Move =>
-  quietly((stage) => [
-    stage.on('client').sysctl(name, value),
-    stage.on('server').sysctl(name, value),
+  quietly((network) => [
+    network.on('client').sysctl(name, value),
+    network.on('server').sysctl(name, value),
   ]);
 
 const deferFor =
@@ -34,28 +34,33 @@ const deferFor =
 // A group picks its member by a random hash, so no move leaves both L and M listening.
 const moves = {
   ...COMMON_MOVES,
-  'L  listen(80)': (stage) => (stage.script.close(M), openListener(stage, L)),
+  'L  listen(80)': (network) => (network.script.close(M), openListener(network, L)),
   'L  listen(), backlog 16': ({ script }) => (script.close(M), script.listen(L, 16)),
   'L  listen(), backlog 1': ({ script }) => (script.close(M), script.listen(L, 1)),
   'L  TCP_SAVE_SYN': ({ script }) => script.setOption(L, 'IPPROTO_TCP', 'TCP_SAVE_SYN', 1),
   'L  SO_ATTACH_REUSEPORT_CBPF': ({ script }) => script.attachSelector(L),
   'L  shutdown()': ({ script }) => script.shutdown(L, 'SHUT_RDWR'),
-  'M  listen(80), and L shuts down': (stage) => [
-    ...openListener(stage, M),
-    stage.script.shutdown(L, 'SHUT_RDWR'),
+  'M  listen(80), and L shuts down': (network) => [
+    ...openListener(network, M),
+    network.script.shutdown(L, 'SHUT_RDWR'),
   ],
-  'M  listen(80), and L closes': (stage) => [...openListener(stage, M), stage.script.close(L)],
-  'M  listen(80) for another CPU, and L closes': (stage) => [
-    ...openListener(stage, M, () => stage.script.setOption(M, 'SOL_SOCKET', 'SO_INCOMING_CPU', 1)),
-    stage.script.close(L),
+  'M  listen(80), and L closes': (network) => [
+    ...openListener(network, M),
+    network.script.close(L),
+  ],
+  'M  listen(80) for another CPU, and L closes': (network) => [
+    ...openListener(network, M, () =>
+      network.script.setOption(M, 'SOL_SOCKET', 'SO_INCOMING_CPU', 1),
+    ),
+    network.script.close(L),
   ],
   'L  listen() again, and M shuts down': ({ script }) => [
     script.listen(L, 1),
     script.shutdown(M, 'SHUT_RDWR'),
   ],
   'M  accept() gives S': acceptFrom(M),
-  '270 more listen on the port, and close': (stage) =>
-    stage.on('server').crowdPort(stage.family, PORTS.server, LARGE_GROUP),
+  '270 more listen on the port, and close': (network) =>
+    network.on('server').crowdPort(network.family, PORTS.server, LARGE_GROUP),
   'L  SO_INCOMING_CPU is this CPU': ({ script }) =>
     script.setOption(L, 'SOL_SOCKET', 'SO_INCOMING_CPU', 0),
   'L  SO_INCOMING_CPU is another CPU': ({ script }) =>

@@ -1,10 +1,10 @@
-import { POLL } from '../../kernel/constants.ts';
-import type { Reply } from '../../kernel/reply.ts';
+import { POLL } from '../../kernel/script/constants.ts';
+import type { Reply } from '../../kernel/script/reply.ts';
 import { PacketNarrator } from './packet-text.ts';
 import { SocketNarrator } from './socket-text.ts';
-import { SOCKETS, type Stage } from './stage.ts';
+import { SOCKETS, type Network } from './network.ts';
 
-export interface Sight {
+export interface Observed {
   readonly type: 'returns' | 'packet' | 'wakes' | 'socket';
   readonly text: string;
 }
@@ -21,46 +21,46 @@ const SIGNAL_CODES = ['', 'POLL_IN', 'POLL_OUT', 'POLL_MSG', 'POLL_ERR', 'POLL_P
 
 /** Looks at everything after each step, and times the steps so that every run sees the same. */
 export class Watcher {
-  private readonly stage: Stage;
+  private readonly network: Network;
   private readonly packets: PacketNarrator;
   private readonly sockets: SocketNarrator;
   private readonly start: Reply;
   private steps = 0;
 
-  constructor(stage: Stage) {
-    this.stage = stage;
-    this.packets = new PacketNarrator(stage.protocol);
-    this.sockets = new SocketNarrator(stage.protocol);
-    this.start = stage.script.sleepToPhase(TIMER_CYCLE_MS, FIRST_PHASE_US);
+  constructor(network: Network) {
+    this.network = network;
+    this.packets = new PacketNarrator(network.protocol);
+    this.sockets = new SocketNarrator(network.protocol);
+    this.start = network.script.sleepToPhase(TIMER_CYCLE_MS, FIRST_PHASE_US);
   }
 
-  after(calls: Reply | readonly Reply[]): () => Sight[] {
-    const { stage } = this;
-    const { script } = stage;
+  after(calls: Reply | readonly Reply[]): () => Observed[] {
+    const { network } = this;
+    const { script } = network;
     const time = script.sleepToPhase(TICK_MS, FIRST_PHASE_US + PHASE_STEP_US * ++this.steps);
     const sniffed = script.sniff();
-    const blocked = [...stage.callers].map((name) => ({
+    const blocked = [...network.callers].map((name) => ({
       name,
       call: script.callResult(SOCKETS[name]),
     }));
     const woken = script.wakeups();
-    const listed = [stage.listSockets('client'), stage.listSockets('server')];
-    const sights = (type: Sight['type'], texts: readonly string[]): Sight[] =>
+    const listed = [network.listSockets('client'), network.listSockets('server')];
+    const observed = (type: Observed['type'], texts: readonly string[]): Observed[] =>
       texts.map((text) => ({ type, text }));
     return () => [
-      ...sights('returns', [calls].flat().flatMap(resultText)),
-      ...sights(
+      ...observed('returns', [calls].flat().flatMap(resultText)),
+      ...observed(
         'packet',
         sniffed.packets.map((packet) => this.packets.tell(packet)),
       ),
-      ...sights(
+      ...observed(
         'returns',
         blocked
           .filter(({ call }) => call.detail)
           .map(({ name, call }) => `${name}'s blocked call = ${call.error ?? call.value}`),
       ),
-      ...sights('wakes', wakeupTexts(woken)),
-      ...sights('socket', this.sockets.changes(listed, time.value - this.start.value)),
+      ...observed('wakes', wakeupTexts(woken)),
+      ...observed('socket', this.sockets.changes(listed, time.value - this.start.value)),
     ];
   }
 }

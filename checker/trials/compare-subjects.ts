@@ -1,0 +1,371 @@
+import {
+  type Bound,
+  CHANGES,
+  type Change,
+  type Comparison,
+  type Finding,
+  mergeComparisons,
+} from '../comparison.ts';
+import { confirm } from './confirm.ts';
+import { fairRunWitness, isStillAtWork, progressGoal, withFairRun } from './fair-run.ts';
+import {
+  type Goal,
+  crashFor,
+  crashGoal,
+  differenceGoal,
+  outcomeIn,
+  propertyGoal,
+  withoutCrashes,
+} from './goals.ts';
+import type { Vocabulary } from '../define/model.ts';
+import type { Eventually, Property } from '../define/property.ts';
+import { steadyTrials } from './steady-trials.ts';
+import type { Run, Subject, Trace } from '../subject.ts';
+import type { Suite } from './suite.ts';
+import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
+import { type Witness, witnessOf } from '../witness.ts';
+
+export const NO_CRASH = {
+  name: 'no-crash',
+  statement: 'The kernel does not panic, warn, corrupt a list, leak or hang.',
+};
+
+export interface ComparisonPlan {
+  readonly model: Vocabulary;
+  readonly properties: readonly Property[];
+  readonly suite: Suite;
+  /** A few short traces that matter most. They get a fresh subject each if the suite kills it. */
+  landmarks?(): readonly Trace[];
+  readonly before: Subject;
+  readonly after: Subject;
+}
+
+/** The share of a probe's traces that may be of no use, for a pass to stand. */
+const MOST_SET_ASIDE = 0.1;
+
+/** A subject that is still at work when its fair rounds end gets this many times as many. */
+const MORE_ROUNDS = 16;
+const MOST_LONG_RUNS = 6;
+/** A new warning may turn out to be an old one, which must not hide the next. */
+const MOST_WARNINGS = 3;
+
+/** The subjects' runs of the suite. A trace that the later one was spared has no run of it. */
+export type SuiteRuns = readonly [before: readonly Run[], after: readonly (Run | undefined)[]];
+
+const isUnfinished = ({ trace, after }: Trial): boolean => after.steps.length < trace.events.length;
+
+/** The per-trace comparison of two subjects that can only be tried, not searched. */
+export class SubjectComparison {
+  /** The trials in which what the two subjects showed was really compared. */
+  readonly compared: Trial[] = [];
+  /** The trial behind each finding and difference. */
+  readonly trialOf = new Map<Witness, Trial>();
+  private readonly plan: ComparisonPlan;
+  private readonly pair: SubjectPair;
+  private readonly incomplete: string[];
+  private readonly longRuns: Bound[] = [];
+  private traces: readonly Trace[];
+  private trials: Trial[] = [];
+  /** Traces that only the old subject ran, since they do not reach what differs. */
+  private spared: Trial[] = [];
+  private setAside = 0;
+  private rerun: Promise<Trial[]> | undefined;
+
+  constructor(plan: ComparisonPlan) {
+    this.plan = plan;
+    this.pair = new SubjectPair(plan.before, plan.after, plan.properties);
+    this.incomplete = [...plan.suite.incomplete];
+    this.traces = plan.suite.traces;
+  }
+
+  async runSuite(runs?: SuiteRuns): Promise<void> {
+    const { suite, landmarks } = this.plan;
+    const all = await this.pair.run(
+      suite.traces,
+      runs && [runs[0], runs[1].map((run, index) => run ?? runs[0][index]!)],
+    );
+    const ran = all.filter((_, index) => !runs || runs[1][index]);
+    this.spared = all.filter((_, index) => runs && !runs[1][index]);
+    this.traces = ran.map(({ trace }) => trace);
+    this.trials = await this.steady(ran);
+    if (!this.trials.some(isUnfinished)) return;
+    const possible = (landmarks?.() ?? []).map((trace) => suite.edits.possiblePart(trace));
+    const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
+    this.trials.unshift(
+      ...(await Promise.all([...traces.values()].map((each) => this.pair.runAlone(each)))),
+    );
+  }
+
+  /** One thing that is broken, if the suite shows any, without the cost of looking at the rest. */
+  async firstBreak(): Promise<Finding | undefined> {
+    for (const [index, property] of this.plan.properties.entries()) {
+      const finding =
+        property.kind === 'always' && (await this.safetyFinding(property, index, 'broken'));
+      if (finding) return finding;
+    }
+    return (await this.crashFindings('broken')).at(-1);
+  }
+
+  /** Shrinks and repeats whatever the suite turned up. */
+  async conclude(): Promise<Comparison> {
+    const { model, properties, suite } = this.plan;
+    const [difference, ...findings] = await Promise.all([
+      this.pursue(differenceGoal, 'a difference'),
+      ...properties.flatMap((property, index) => {
+        if (property.kind === 'sometimes') return [this.reachFinding(property, index)];
+        if (property.kind === 'eventually')
+          return CHANGES.map((change) => this.progressFinding(property, index, change));
+        if (property.kind !== 'always') return [];
+        return CHANGES.map((change) => this.safetyFinding(property, index, change));
+      }),
+      // Without a model to shrink it on, each old fault that a walk meets would take seconds.
+      ...CHANGES.filter((change) => suite.reference || change !== 'still-violated').map((change) =>
+        this.crashFindings(change),
+      ),
+    ]);
+    const unfinished = this.trials.filter(isUnfinished);
+    if (unfinished.length > 0) {
+      this.incomplete.push(`${model.name}: ${unfinished.length} traces did not run to their end`);
+    }
+    const { setAside } = this;
+    if (setAside > Math.max(MOST_SET_ASIDE * this.traces.length, 1))
+      this.incomplete.push(
+        `${model.name}: in ${setAside} traces the old kernel died, or did not repeat itself`,
+      );
+    const unused: Bound[] =
+      setAside > 0
+        ? [{ model: model.name, method: 'set-aside', parameters: {}, traces: setAside }]
+        : [];
+    const measures = properties.flatMap(({ kind, name, statement }, index) => {
+      const worst = {
+        before: this.worstCost('before', index),
+        after: this.worstCost('after', index),
+      };
+      const seen = kind === 'measure' && (worst.before ?? worst.after) !== null;
+      return seen ? [{ model: model.name, name, statement, ...worst }] : [];
+    });
+    const fairRuns = properties.flatMap((each): Bound[] =>
+      each.kind === 'eventually'
+        ? [
+            {
+              model: model.name,
+              method: 'fair-run',
+              parameters: {},
+              property: each.name,
+              rounds: each.rounds,
+            },
+          ]
+        : [],
+    );
+    const { parameters = {} } = suite.bounds[0] ?? {};
+    const extent: readonly Bound[] =
+      this.spared.length > 0
+        ? [{ model: model.name, method: 'sample', parameters, traces: this.traces.length }]
+        : suite.bounds;
+    return mergeComparisons([
+      {
+        findings: findings.flat().filter((finding) => finding !== undefined),
+        measures,
+        differences: difference ? [this.keep(this.witness(difference), difference)] : [],
+        bounds: [...extent, ...unused, ...fairRuns, ...this.longRuns],
+        incomplete: this.incomplete.sort(),
+      },
+    ]);
+  }
+
+  private async steady(trials: Trial[]): Promise<Trial[]> {
+    const { suite, before } = this.plan;
+    const steady = suite.reference
+      ? { trials, compared: trials, setAside: 0 }
+      : await steadyTrials(trials, before);
+    this.setAside = steady.setAside;
+    this.compared.push(...steady.compared.filter((trial) => !isUnfinished(trial)));
+    return steady.trials;
+  }
+
+  private async pursue(goal: Goal, what: string, change?: Change): Promise<Trial | undefined> {
+    const { model, suite } = this.plan;
+    const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
+    if (known) return known;
+    let confirmation = await confirm(goal, this.trials, this.pair, suite.edits);
+    if (confirmation.outcome === 'elusive') {
+      // Once may be chance. Twice is something that we could not pin down, and so no pass.
+      this.rerun ??= this.pair.run(this.traces).then((trials) => this.steady(trials));
+      confirmation = await confirm(goal, await this.rerun, this.pair, suite.edits);
+    }
+    if (confirmation.outcome === 'elusive') {
+      this.incomplete.push(`${model.name}: ${what} showed in two batches, but in no trace alone`);
+    }
+    return confirmation.outcome === 'proven' ? confirmation.trial : undefined;
+  }
+
+  /** An old violation that the model has too is shrunk on the model, which costs nothing. */
+  private async confirmKnown(goal: Goal, pair: SubjectPair): Promise<Trial | undefined> {
+    const { reference, edits } = this.plan.suite;
+    if (!reference) return undefined;
+    const confirmation = await confirm(goal, this.trials, pair.withBoth(reference), edits);
+    const trial =
+      confirmation.outcome === 'proven' ? await pair.runAlone(confirmation.trial.trace) : undefined;
+    return trial && goal.proven(trial) ? trial : undefined;
+  }
+
+  private async safetyFinding(
+    property: Property,
+    index: number,
+    change: Change,
+  ): Promise<Finding | undefined> {
+    const trial = await this.pursue(
+      propertyGoal(index, change),
+      `${property.name} ${change}`,
+      change,
+    );
+    if (!trial) return undefined;
+    const complaint = String(outcomeIn(trial.after, index) ?? outcomeIn(trial.before, index));
+    return this.finding(trial, property, change, complaint);
+  }
+
+  private async progressFinding(
+    property: Eventually,
+    index: number,
+    change: Change,
+  ): Promise<Finding | undefined> {
+    const { model, suite } = this.plan;
+    const goal = progressGoal(index, change);
+    const suspects = this.trials.filter(goal.proven).map(({ trace }) => trace);
+    suspects.sort((a, b) => a.events.length - b.events.length);
+    const unfinished = (why: string): undefined =>
+      void this.incomplete.push(`${model.name}: ${property.name} ${why}`);
+    const findingOf = (trial: Trial, rounds: Eventually): Finding => {
+      const owed = trial.after.pending?.[index] ?? trial.before.pending?.[index];
+      const complaint = `${owed}, after ${rounds.rounds} fair rounds`;
+      const finding = {
+        ...this.finding(trial, property, change, complaint),
+        ...fairRunWitness(rounds, model, trial),
+      };
+      return this.keep(finding, trial);
+    };
+    const pair = this.fairPair(property);
+    const known = change === 'still-violated' && (await this.confirmKnown(goal, pair));
+    if (known) return findingOf(known, property);
+
+    // The model's search vouches for an old violation that the model has too.
+    const [owing, modelled] = await Promise.all([
+      pair.run(suspects),
+      change !== 'broken' && suite.reference ? pair.withBoth(suite.reference).run(suspects) : [],
+    ]);
+    const vouched =
+      modelled.some(({ before }) => before.pending?.[index]) && this.isKnown(property);
+    const isOpen = (trial: Trial, rounds: Eventually): boolean =>
+      !vouched && isStillAtWork(rounds, index, model, trial);
+    const prove = async (
+      trials: readonly Trial[],
+      rounds: Eventually,
+    ): Promise<Finding | undefined> => {
+      const proven = (trial: Trial): boolean => goal.proven(trial) && !isOpen(trial, rounds);
+      const hint = (trial: Trial): number => (proven(trial) ? goal.hint(trial) : 0);
+      const confirmation = await confirm(
+        { proven, hint },
+        trials,
+        this.fairPair(rounds),
+        suite.edits,
+      );
+      if (confirmation.outcome === 'elusive')
+        unfinished(`${change} showed in a batch, but in no trace alone`);
+      return confirmation.outcome === 'proven' ? findingOf(confirmation.trial, rounds) : undefined;
+    };
+    const finding = await prove(owing, property);
+    const open = owing
+      .filter((trial) => goal.proven(trial) && isOpen(trial, property))
+      .slice(0, MOST_LONG_RUNS);
+    if (finding || change !== 'broken' || open.length === 0) return finding;
+
+    const longer = { ...property, rounds: property.rounds * MORE_ROUNDS };
+    const later = await this.fairPair(longer).run(open.map(({ trace }) => trace));
+    const { name, rounds } = longer;
+    this.longRuns.push({
+      model: model.name,
+      method: 'fair-run',
+      parameters: {},
+      property: name,
+      rounds,
+      traces: open.length,
+    });
+    if (later.some((trial) => goal.proven(trial) && isOpen(trial, longer)))
+      unfinished(`is undecided: after ${rounds} fair rounds the patched kernel was still at work`);
+    return prove(later, longer);
+  }
+
+  private fairPair(property: Eventually): SubjectPair {
+    const { model, properties, before, after } = this.plan;
+    return new SubjectPair(before, after, properties, (trace) =>
+      withFairRun(property, model, trace),
+    );
+  }
+
+  private isKnown({ name }: Property): boolean {
+    return this.plan.suite.reference?.variant.model.knownViolations?.includes(name) ?? false;
+  }
+
+  private async reachFinding(property: Property, index: number): Promise<Finding | undefined> {
+    const [before, after] = (['before', 'after'] as const).map((side) =>
+      [...this.trials, ...this.spared].some((trial) => outcomeIn(trial[side], index)),
+    );
+    if (!before && !after) {
+      const { model } = this.plan;
+      this.incomplete.push(`${model.name}: ${property.name} happened on neither side`);
+    }
+    if (before === after) return undefined;
+    // A sighting on one side alone has the shape of a violation on that side alone.
+    const trial = await this.pursue(
+      propertyGoal(index, before ? 'fixed' : 'broken'),
+      property.name,
+    );
+    if (!trial) return undefined;
+    return before
+      ? this.finding(trial, property, 'broken', 'it no longer happens in any trace')
+      : this.finding(trial, property, 'fixed', 'it happened in no trace');
+  }
+
+  private async crashFindings(change: Change, known: readonly string[] = []): Promise<Finding[]> {
+    const trial = await this.pursue(crashGoal(change, known), `a crash (${change})`, change);
+    const crash = trial && crashFor(change, withoutCrashes(trial, known));
+    if (!crash) return [];
+    const finding = this.keep(
+      { ...this.finding(trial, NO_CRASH, change, crash.title), crash },
+      trial,
+    );
+    const goesOn =
+      change === 'broken' && crash.kind === 'warning' && known.length + 1 < MOST_WARNINGS;
+    return [finding, ...(goesOn ? await this.crashFindings(change, [...known, crash.title]) : [])];
+  }
+
+  private worstCost(side: 'before' | 'after', measure: number): number | null {
+    const costs = (run: JudgedRun): unknown[] => run.judgements.map((each) => each[measure]);
+    return this.trials
+      .flatMap((trial) => costs(trial[side]))
+      .filter((cost) => typeof cost === 'number')
+      .reduce<number | null>((worst, cost) => Math.max(worst ?? cost, cost), null);
+  }
+
+  private finding(
+    trial: Trial,
+    { name, statement }: typeof NO_CRASH,
+    change: Change,
+    complaint: string,
+  ): Finding {
+    return this.keep(
+      { ...this.witness(trial), property: name, statement, change, complaint },
+      trial,
+    );
+  }
+
+  private keep<Kept extends Witness>(witness: Kept, trial: Trial): Kept {
+    this.trialOf.set(witness, trial);
+    if (!isUnfinished(trial)) this.compared.push(trial);
+    return witness;
+  }
+
+  private witness({ trace, before, after }: Trial): Witness {
+    return witnessOf(this.plan.model, trace, before, after);
+  }
+}

@@ -1,0 +1,258 @@
+import fs from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { basename, join } from 'node:path';
+import { type ByProducts, collectByProducts, noteHeaders } from './by-products.ts';
+import {
+  markUsed,
+  openCache,
+  publish,
+  readRecord,
+  remove,
+  withScratch,
+  writeRecord,
+} from '../cache/cache.ts';
+import { enabledOptions, isKconfigFile, refusedOptions, wantedConfig } from './config.ts';
+import { IMAGES, proveImage } from './proof.ts';
+import type { ImageContents } from '../coverage/image.ts';
+import { digest } from '../cache/digest.ts';
+import { KernelSetupError } from '../errors.ts';
+import { repairIfInterrupted } from './interruption.ts';
+import { makeVariables, runMake } from './make.ts';
+import { tweaksFor } from './tweaks.ts';
+import { DEFAULT_PROFILE, type Profile } from './profile.ts';
+import { BuildProgress } from './progress.ts';
+import { forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
+import { isBuildInput, type Scope } from '../tree/source-filter.ts';
+import {
+  applyEdits,
+  listBuildInputs,
+  scanTree,
+  type Sources,
+  sourcesKey,
+} from '../tree/sources.ts';
+import { BUILD_TOOLS, requireTools, toolchainVersion } from '../host/tools.ts';
+import type { Edit, KernelTree } from '../tree/tree.ts';
+import { loadSources, withWorkspace, type Workspace } from './workspace.ts';
+
+export type { Edit };
+
+export interface BuildRequest {
+  tree: KernelTree;
+  edits: readonly Edit[];
+  cache: string;
+  profile?: Profile;
+  jobs?: number | undefined;
+  /** Shared by the builds of one command, so that a tree is read once. */
+  scans?: Map<string, Sources>;
+  onProgress?: ((text: string) => void) | undefined;
+}
+
+export interface BuiltKernel extends ByProducts {
+  readonly profile: Profile;
+  /** The folder of gcov's notes. */
+  readonly notes: string;
+  /** Where the counters of each networking object lie. */
+  readonly counted: ImageContents['objects'];
+  /** Equal for equal machine code. Empty if it is not known. */
+  readonly code: string;
+  /** The ELF image, with line tables. */
+  readonly image: string;
+  /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
+  readonly key: string;
+  readonly version: string;
+  /** The enabled configuration symbols, without CONFIG_. */
+  readonly options: ReadonlySet<string>;
+  /** The sources that it was built from, as Latin-1. */
+  read(path: string): string | undefined;
+}
+
+export type BuildResult =
+  | { ok: true; kernel: BuiltKernel; cached: boolean; filesCompiled: number }
+  | { ok: false; errors: string };
+
+interface Build extends BuildRequest {
+  profile: Profile;
+  jobs: number;
+  progress: BuildProgress;
+  toolchain: string;
+  /** A key for everything but the sources. */
+  recipe: string;
+}
+
+/** Builds the tree, with the edits. Only the cache is written to. */
+export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
+  const { tree, edits, profile = DEFAULT_PROFILE, onProgress = () => {} } = request;
+  requireTools(BUILD_TOOLS);
+  const cache = openCache(request.cache, tree.path);
+  const toolchain = toolchainVersion();
+  const recipe = digest(JSON.stringify([toolchain, makeVariables(profile), wantedConfig(profile)]));
+  const subject = `Linux ${tree.version}${edits.length > 0 ? ' with the patch' : ''}`;
+  const progress = new BuildProgress(subject, onProgress);
+  const jobs = request.jobs ?? availableParallelism();
+  const build = { ...request, profile, jobs, cache, progress, toolchain, recipe };
+  // A tree that has once needed more than the usual files starts with all of them.
+  const needsWhole = join(
+    cache,
+    'trees',
+    `${digest(`whole ${recipe} ${tree.version} ${tree.path}`)}.json`,
+  );
+  try {
+    if (readRecord(needsWhole)) return await buildFrom('whole', build);
+    const result = await buildFrom(usualScope(profile), build);
+    if (result.ok || !missesFileLeftOut(result.errors, build)) return result;
+    if (edits.length === 0) await writeRecord(cache, needsWhole, true);
+    return await buildFrom('whole', build);
+  } finally {
+    progress.stop();
+  }
+}
+
+function usualScope({ runner }: Profile): Scope {
+  return runner === 'uml' ? 'usual' : 'pc';
+}
+
+async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
+  const { tree, cache, profile, progress } = build;
+  progress.step('reading the tree');
+  const scan = `${scope} ${tree.path}`;
+  const scanned = build.scans?.get(scan) ?? (await scanTree(tree, scope, cache));
+  build.scans?.set(scan, scanned);
+  const patched = applyEdits(scanned, [...(tree.overlay ?? []), ...build.edits], scope);
+  const sources = applyEdits(patched, tweaksFor(patched, profile), scope);
+  const key = digest(build.recipe + sourcesKey(sources));
+  const entry = join(cache, 'kernels', key);
+  const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
+  const byProducts = (): ByProducts | undefined => readRecord(join(entry, 'by-products.json'));
+  // Only an image that was proved has this record.
+  const contents = (): ImageContents | undefined => readRecord(join(entry, 'contents.json'));
+  const isCached = (): boolean =>
+    fs.existsSync(image) && fs.existsSync(config) && !!byProducts() && !!contents();
+  const success = (cached: boolean): BuildResult => {
+    progress.step(cached ? 'found in the cache' : 'built');
+    const options = enabledOptions(fs.readFileSync(config, 'utf8'));
+    markUsed(entry);
+    const notes = join(entry, 'notes');
+    const { objects: counted, code } = contents()!;
+    const read = (path: string): string | undefined => sources.get(path)?.read().toString('latin1');
+    const { version } = tree;
+    const kernel = {
+      ...byProducts()!,
+      image,
+      notes,
+      counted,
+      code,
+      key,
+      profile,
+      version,
+      options,
+      read,
+    };
+    return { ok: true, kernel, cached, filesCompiled: progress.compiled };
+  };
+  if (isCached()) return success(true);
+
+  const onWait = (): void => progress.step('waiting for another build');
+  return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
+    if (isCached()) return success(true);
+    progress.step('copying sources');
+    await loadSources(workspace, sources, build.toolchain);
+    const built =
+      (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
+    if (typeof built === 'string') return { ok: false, errors: built };
+    await keepKernel(workspace, built, entry);
+    return success(false);
+  });
+}
+
+async function configure(
+  workspace: Workspace,
+  sources: Sources,
+  build: Build,
+): Promise<string | undefined> {
+  const { cache, objects } = workspace;
+  const record = join(objects, '.configured.json');
+  const key = digest(build.recipe + sourcesKey(sources, isKconfigFile));
+  if (readRecord(record) === key && fs.existsSync(join(objects, '.config'))) return undefined;
+
+  build.progress.step('configuring');
+  remove(record);
+  forgetFinishedBuild(workspace);
+  fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig(build.profile));
+  const errors = await runMake(workspace, ['KCONFIG_ALLCONFIG=wanted.config', 'allnoconfig']);
+  if (errors !== undefined) return errors;
+  const refused = refusedOptions(
+    fs.readFileSync(join(objects, '.config'), 'utf8'),
+    sources,
+    build.profile,
+  );
+  if (refused.length > 0) {
+    const problem = `Linux ${build.tree.version} would not turn on ${refused.join(', ')}.`;
+    if (build.edits.length > 0) return problem;
+    throw new KernelSetupError(
+      `${problem} Check what they depend on in its Kconfig files; 6.1, 6.12 and 7.3 are known to work.`,
+    );
+  }
+  // Headers are generated in a run of their own, so that an interrupted compilation keeps them.
+  const unprepared = await runMake(workspace, [`-j${build.jobs}`, 'prepare']);
+  if (unprepared === undefined) await writeRecord(cache, record, key);
+  return unprepared;
+}
+
+/** Gives what the image holds, or the errors. */
+async function compile(
+  workspace: Workspace,
+  sources: Sources,
+  { progress, jobs }: Build,
+): Promise<ImageContents | string> {
+  const { objects } = workspace;
+  const onCompile = (): void => progress.countFile();
+  const removeImages = (): void => IMAGES.forEach((name) => remove(join(objects, name)));
+  progress.step('compiling');
+  removeImages();
+  const relinked =
+    (await relink(workspace, sources, jobs, onCompile)) && (await proveImage(objects));
+  if (relinked && !('stale' in relinked)) return relinked;
+  forgetFinishedBuild(workspace);
+  repairIfInterrupted(objects);
+  removeImages();
+  const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
+  if (errors !== undefined) return errors;
+  const made = await proveImage(objects);
+  if ('stale' in made) {
+    throw new KernelSetupError(
+      `The kernel that make linked does not hold the ${made.stale} that was built for it, so it is not used. Run "patchwitness cache clean", and try again.`,
+    );
+  }
+  noteHeaders(objects);
+  await noteFinishedBuild(workspace, sources);
+  return made;
+}
+
+function keepKernel(
+  { cache, objects }: Workspace,
+  contents: ImageContents,
+  entry: string,
+): Promise<void> {
+  return withScratch(cache, (scratch) => {
+    const finished = join(scratch, 'kernel');
+    fs.mkdirSync(finished);
+    fs.copyFileSync(join(objects, 'vmlinux'), join(finished, 'linux'));
+    fs.copyFileSync(join(objects, '.config'), join(finished, 'config'));
+    const byProducts = collectByProducts(objects, join(finished, 'notes'));
+    fs.writeFileSync(join(finished, 'by-products.json'), JSON.stringify(byProducts));
+    fs.writeFileSync(join(finished, 'contents.json'), JSON.stringify(contents));
+    remove(entry);
+    publish(finished, entry);
+  });
+}
+
+/** Whether a build failed for want of a file that the tree has and the usual mirror has not. */
+function missesFileLeftOut(errors: string, { tree, edits, profile }: Build): boolean {
+  const stem = (path: string): string => basename(path).replace(/\.[coS]$/, '');
+  const complaints = errors.matchAll(/No rule to make target '([^']+)'|(\S+): No such file/g);
+  const missed = new Set(Array.from(complaints, (match) => stem(match[1] ?? match[2]!)));
+  if (missed.size === 0) return false;
+  return [...listBuildInputs(tree, 'whole'), ...edits.map((edit) => edit.path)].some(
+    (path) => missed.has(stem(path)) && !isBuildInput(path, usualScope(profile)),
+  );
+}

@@ -1,0 +1,72 @@
+import type { Profile } from './profile.ts';
+import type { Sources } from '../tree/sources.ts';
+
+/** User-Mode Linux 6.1 cannot count how deeply preemption is disabled. */
+const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP'];
+/** Not every tree has these. DCCP was removed, and the other two are implied where they are gone. */
+const NOT_IN_EVERY_TREE = ['IP_DCCP', 'IP_DCCP_CCID3', 'PROC_SYSCTL', 'DEBUG_FS_ALLOW_ALL'];
+
+/** Everything else is off, which keeps both the build and a new network namespace cheap. */
+function wantedOptions({ runner, sanitize }: Profile): string[] {
+  const either = (uml: string, qemu: string): string => (runner === 'uml' ? uml : qemu);
+  return [
+    // The agent's needs. EXPERT lets the rest be turned off.
+    '64BIT EXPERT PRINTK BUG BINFMT_ELF MULTIUSER POSIX_TIMERS FUTEX EPOLL EVENTFD TIMERFD SIGNALFD',
+    'PROC_FS SYSCTL PROC_SYSCTL SYSFS TTY',
+    either('STDERR_CONSOLE NULL_CHAN', 'SERIAL_8250 SERIAL_8250_CONSOLE HYPERVISOR_GUEST PVH'),
+    'BLK_DEV_INITRD DEVTMPFS',
+    // 6.1 does not compile without SRCU, which this selects.
+    'INOTIFY_USER',
+    // A clock that jumps to the next timer, and ticks alike under both runners.
+    either('UML_TIME_TRAVEL_SUPPORT', 'HZ_100'),
+    'HIGH_RES_TIMERS NO_HZ_IDLE',
+    // The code under review.
+    'NAMESPACES NET_NS NET UNIX INET IPV6 IP_DCCP IP_DCCP_CCID3 NETDEVICES NET_CORE TUN',
+    'PACKET SYN_COOKIES TCP_MD5SIG IP_MULTICAST AF_UNIX_OOB',
+    // What `ss` shows.
+    'INET_DIAG INET_UDP_DIAG UNIX_DIAG',
+    // The kernel's checks of its own locking.
+    'PROVE_LOCKING DEBUG_ATOMIC_SLEEP DEBUG_NET',
+    // Speed.
+    'CC_OPTIMIZE_FOR_PERFORMANCE SLUB',
+    // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
+    'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_BUGVERBOSE SLUB_DEBUG',
+    either('FRAME_POINTER STACKTRACE MCONSOLE MAGIC_SYSRQ', 'UNWINDER_FRAME_POINTER STACKTRACE'),
+    // Line numbers, and the agent's way to the coverage counters.
+    'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT DEVMEM',
+    // A PC's link has a place for the counters' constructors only with this.
+    ...(runner === 'qemu' ? ['DEBUG_FS DEBUG_FS_ALLOW_ALL GCOV_KERNEL'] : []),
+    ...(sanitize ? ['KASAN KASAN_GENERIC KASAN_OUTLINE'] : []),
+  ].flatMap((group) => group.split(' '));
+}
+
+export function isKconfigFile(path: string): boolean {
+  return /(^|\/)Kconfig[^/]*$/.test(path);
+}
+
+export function wantedConfig(profile: Profile): string {
+  return wantedOptions(profile)
+    .map((option) => `CONFIG_${option}=y\n`)
+    .join('');
+}
+
+/** The symbols that a .config file turns on, without their CONFIG_ prefix. */
+export function enabledOptions(config: string): Set<string> {
+  return new Set(Array.from(config.matchAll(/^CONFIG_(\w+)=y$/gm), (match) => match[1]!));
+}
+
+/** The wanted options that are off. One that has been renamed is off too, and must not pass unseen. */
+export function refusedOptions(config: string, sources: Sources, profile: Profile): string[] {
+  const enabled = enabledOptions(config);
+  const off = wantedOptions(profile).filter(
+    (option) => !enabled.has(option) && !DISPENSABLE.includes(option),
+  );
+  if (off.length === 0) return [];
+  const kconfig = [...sources]
+    .filter(([path]) => isKconfigFile(path))
+    .map(([, file]) => file.read().toString('latin1'))
+    .join('\n');
+  const isInTree = (option: string): boolean =>
+    new RegExp(`^\\s*(menu)?config\\s+${option}\\b`, 'm').test(kconfig);
+  return off.filter((option) => !NOT_IN_EVERY_TREE.includes(option) || isInTree(option));
+}

@@ -1,0 +1,112 @@
+// The few changes that the cache's copy of a tree needs, all outside networking code.
+import type { Profile, Runner } from './profile.ts';
+import type { Sources } from '../tree/sources.ts';
+import type { Edit } from '../tree/tree.ts';
+
+interface Tweak {
+  /** Both, unless given. */
+  readonly runner?: Runner;
+  readonly sanitize?: true;
+  readonly path: string;
+  tweak(source: string): string;
+}
+
+const REGISTER_MEMORY = `/* What this host process is known to hold. */
+static int known_pid;
+static struct uml_pt_regs known;
+
+static int get_and_remember(int pid, struct uml_pt_regs *regs)
+{
+	int err = get_fp_registers(pid, regs->fp);
+
+	memcpy(known.fp, regs->fp, sizeof(known.fp));
+	known_pid = err ? 0 : pid;
+	return err;
+}
+
+static int put_if_changed(int pid, struct uml_pt_regs *regs)
+{
+	unsigned long changed = pid != known_pid, i;
+
+	for (i = 0; i < sizeof(known.fp) / sizeof(known.fp[0]); i++)
+		changed |= known.fp[i] ^ regs->fp[i];
+	return changed ? put_fp_registers(pid, regs->fp) : 0;
+}
+`;
+
+/** The stub runs in the same host process, so nothing is known after it. */
+const SPARE_REGISTER_WRITES: readonly (readonly [RegExp, string])[] = [
+  [
+    /(\nvoid userspace\(.*aux_fp_regs\)[^]*?)put_fp_registers\(pid, regs->fp\)/,
+    '$1put_if_changed(pid, regs)',
+  ],
+  [/(\nvoid userspace\([^]*?)get_fp_registers\(pid, regs->fp\)/, '$1get_and_remember(pid, regs)'],
+  [/\nvoid wait_stub_done\(int pid\)\n\{\n.*;\n/, `\n${REGISTER_MEMORY}$&\tknown_pid = 0;\n`],
+];
+
+const parameterFor = (variable: string, type: string): string =>
+  `\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`;
+
+const emptyGcovFunction = (name: string): string =>
+  `\nvoid __gcov_${name}(void);\nvoid __gcov_${name}(void) {}\n`;
+
+const TWEAKS: readonly Tweak[] = [
+  {
+    // Writing the vector registers back after every system call can be half of a guest's time.
+    // Later kernels, without aux_fp_regs, size them at run time, and are left as they are.
+    runner: 'uml',
+    path: 'arch/um/os-Linux/skas/process.c',
+    tweak: (source) =>
+      SPARE_REGISTER_WRITES.every(([pattern]) => pattern.test(source))
+        ? SPARE_REGISTER_WRITES.reduce((text, [from, to]) => text.replace(from, to), source)
+        : source,
+  },
+  {
+    // 6.1 walks a new thread's mappings without their lock, which lockdep reports in every boot.
+    runner: 'uml',
+    path: 'arch/um/kernel/tlb.c',
+    tweak: (source) =>
+      source.replace(
+        /(\nvoid force_flush_all\(void\)\n[^}]*;\n\n)(\tfor_each_vma[^}]*)/,
+        '$1\tmmap_read_lock(mm);\n$2\tmmap_read_unlock(mm);\n',
+      ),
+  },
+  {
+    // lockdep asks for the names of data too. Stacks need only functions, and the link is quicker.
+    path: 'scripts/link-vmlinux.sh',
+    tweak: (source) => source.replace(' --all-symbols', ''),
+  },
+  {
+    // lockdep adds half to a boot's time, and has no switch of its own.
+    path: 'lib/debug_locks.c',
+    tweak: (source) => source + parameterFor('debug_locks', 'int'),
+  },
+  {
+    // The agent's reads of /dev/mem pass over the red zones between counters, which is no fault.
+    sanitize: true,
+    path: 'mm/Makefile',
+    tweak: (source) => `${source}\nKASAN_SANITIZE_maccess.o := n\n`,
+  },
+  {
+    // The agent reads the counters from memory, so libgcov, which would write files, is left out.
+    runner: 'uml',
+    path: 'arch/um/kernel/exitcode.c',
+    tweak: (source) => source + ['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''),
+  },
+  {
+    // Measuring the APIC timer would take most of each boot, so the command line gives its speed.
+    runner: 'qemu',
+    path: 'arch/x86/kernel/apic/apic.c',
+    tweak: (source) => source + parameterFor('lapic_timer_period', 'uint'),
+  },
+];
+
+export function tweaksFor(sources: Sources, profile: Profile): Edit[] {
+  return TWEAKS.filter(
+    ({ runner = profile.runner, sanitize }) =>
+      runner === profile.runner && (profile.sanitize || !sanitize),
+  ).flatMap(({ path, tweak }) => {
+    const source = sources.get(path)?.read().toString('latin1');
+    return source === undefined ? [] : [{ path, content: tweak(source) }];
+  });
+}

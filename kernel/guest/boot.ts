@@ -1,0 +1,119 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { qemu } from './boot-qemu.ts';
+import { userModeLinux } from './boot-uml.ts';
+import { openCache, withScratch } from '../cache/cache.ts';
+import { makeInitrd } from './initrd.ts';
+import type { Launcher } from './launcher.ts';
+import { startGroup } from '../host/process-group.ts';
+import { DEFAULT_PROFILE, type Profile } from '../build/profile.ts';
+import { watchForStall } from './stall.ts';
+
+export interface BootOptions {
+  /** The path of the static program that runs as process 1. */
+  init: string;
+  /** Placed in the guest's root folder. */
+  files: Readonly<Record<string, Buffer | string>>;
+  cache: string;
+  /** How long the console may stay silent, not counting time spent waiting for a busy host. */
+  stallSeconds: number;
+  /** With lockdep and a poisoned heap, which about double a boot's time. */
+  strict?: boolean;
+  /** Devices then get no IPv6 address, and solicit no routers, which saves a sixth of the time. */
+  ipv4Only?: boolean;
+}
+
+export interface BootResult {
+  /** The kernel's log, with the lines written to /dev/kmsg in their place among its own. */
+  console: string;
+  end: 'powered-off' | 'crashed' | 'stalled';
+}
+
+/** A guest that prints without end is as stuck as a silent one. */
+const CONSOLE_LIMIT_BYTES = 64 * 2 ** 20;
+
+const KERNEL_ARGUMENTS = [
+  'printk.devkmsg=on',
+  'loglevel=7',
+  // Every task's stack, since one that sleeps for ever is not on the panic's own.
+  'panic_print=1',
+  // Every namespace that ends has these tables searched.
+  'thash_entries=256',
+  'dccp.thash_entries=1',
+];
+
+// A cache that is debugged is merged with no other, and its count of objects is exact.
+const DEBUG_THE_HEAP = 'slub_debug=FZP';
+
+export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only'>;
+
+/** All that a guest's behaviour depends on, besides its image and its files. */
+export function settingsFor(
+  { sanitize }: Profile,
+  { strict, ipv4Only }: BootMode,
+): { memoryMib: number; kernelArguments: string[] } {
+  return {
+    memoryMib: sanitize ? 512 : strict ? 256 : 128,
+    kernelArguments: [
+      ...KERNEL_ARGUMENTS,
+      ...(sanitize ? ['kasan_multi_shot'] : []),
+      ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
+      ...(strict ? [] : ['debug_locks=0']),
+      // KASAN checks the heap itself, takes this poison for a fault, and holds freed objects back.
+      ...(strict && !sanitize ? [DEBUG_THE_HEAP] : []),
+    ],
+  };
+}
+
+/** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */
+export async function boot(
+  kernel: { image: string; profile?: Profile },
+  options: BootOptions,
+): Promise<BootResult> {
+  const { image, profile = DEFAULT_PROFILE } = kernel;
+  const launcher = profile.runner === 'qemu' ? qemu : userModeLinux;
+  const command = launcher.command({
+    image,
+    strict: options.strict,
+    ...settingsFor(profile, options),
+  });
+  return withScratch(openCache(options.cache), async (scratch) => {
+    fs.writeFileSync(
+      join(scratch, 'initrd'),
+      makeInitrd(fs.readFileSync(options.init), options.files),
+    );
+    const end = await runGuest(launcher, command, scratch, options);
+    return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
+  });
+}
+
+async function runGuest(
+  launcher: Launcher,
+  command: string[],
+  scratch: string,
+  options: BootOptions,
+): Promise<BootResult['end']> {
+  // A pipe that fills up would make the guest drop lines.
+  const outputFd = fs.openSync(join(scratch, 'console'), 'a');
+  const guest = startGroup(command, {
+    cwd: scratch,
+    outputFd,
+    env: launcher.environment(scratch),
+  });
+  let lastChance: NodeJS.Timeout | undefined;
+  const printed = (): number => Math.min(fs.fstatSync(outputFd).size, CONSOLE_LIMIT_BYTES);
+  const stopWatching = watchForStall(guest.id, printed, options.stallSeconds, () => {
+    stopWatching();
+    launcher.askForStack(guest.id, scratch);
+    lastChance = setTimeout(guest.kill, Math.min(options.stallSeconds, 3) * 1000);
+  });
+  try {
+    const status = await guest.ended;
+    if (lastChance) return 'stalled';
+    return status === 0 ? 'powered-off' : 'crashed';
+  } finally {
+    stopWatching();
+    clearTimeout(lastChance);
+    fs.closeSync(outputFd);
+  }
+}

@@ -1,0 +1,180 @@
+import fs from 'node:fs';
+import { basename, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { type BootMode, type BootResult, boot, settingsFor } from './boot.ts';
+import type { BuiltKernel } from '../build/build.ts';
+import { markUsed, publish, withScratch } from '../cache/cache.ts';
+import { type Outcome, parseLog } from './console-log.ts';
+import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
+import { digest } from '../cache/digest.ts';
+import { crashesAtDeath } from './crashes.ts';
+import { compileAgent } from './initrd.ts';
+import type { Profile } from '../build/profile.ts';
+import { Script } from '../script/script.ts';
+import { allFinished } from '../host/all-finished.ts';
+
+// Enough to make a boot's cost small, and few enough to share the work among cores.
+const SCRIPTS_PER_BOOT = 300;
+const STRICT_SCRIPTS_PER_BOOT = 50;
+// The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
+const CRASH_BUDGET = 200;
+const COST_OF_A_HANG = 25;
+
+const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
+
+/** Several times what the slowest script takes. */
+function stallSeconds({ runner, sanitize }: Profile): number {
+  return (runner === 'uml' ? 1.5 : 8) * (sanitize ? 4 : 1);
+}
+
+export function agentSources(): string[] {
+  // From the source, or from dist/.
+  const folders = ['../agent', '../../../kernel/agent'].map((path) =>
+    fileURLToPath(new URL(path, import.meta.url)),
+  );
+  const folder = folders.find(fs.existsSync)!;
+  return fs
+    .readdirSync(folder)
+    .sort()
+    .map((name) => join(folder, name));
+}
+
+/** What the guests of one command share. */
+export interface Resources {
+  readonly cache: string;
+  /** Keeps them from crowding the machine together. */
+  limit<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** Once it is aborted, no guest boots. */
+  readonly signal: AbortSignal;
+}
+
+export interface GuestSettings extends BootMode {
+  /** The counters that each outcome tells of. */
+  readonly watch?: readonly CounterRange[];
+  /** The path of a static program, for `runProgram`. */
+  readonly program?: string;
+}
+
+/** A built kernel that runs scripts. */
+export class Guest {
+  readonly kernel: BuiltKernel;
+  readonly resources: Resources;
+  private readonly settings: GuestSettings;
+  private readonly watched: Buffer;
+  private agent: Promise<string> | undefined;
+
+  constructor(kernel: BuiltKernel, resources: Resources, settings: GuestSettings = {}) {
+    this.kernel = kernel;
+    this.resources = resources;
+    this.settings = settings;
+    this.watched = encodeRanges(settings.watch ?? []);
+  }
+
+  with(settings: GuestSettings): Guest {
+    const guest = new Guest(this.kernel, this.resources, { ...this.settings, ...settings });
+    guest.agent = this.agent;
+    return guest;
+  }
+
+  /** The console's last lines, if the kernel cannot even run an empty script. */
+  async failureToStart(): Promise<string | undefined> {
+    const { console: log } = await this.boot([new Script()], 10);
+    return parseLog(log).finished.length > 0
+      ? undefined
+      : log.trimEnd().split('\n').slice(-12).join('\n');
+  }
+
+  /** Scripts that it gave up on have no results. */
+  async run(scripts: readonly Script[]): Promise<Outcome[]> {
+    const budget = { left: CRASH_BUDGET };
+    const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : SCRIPTS_PER_BOOT;
+    const boots = Math.ceil(scripts.length / perBoot);
+    const edge = (index: number): number => Math.round((index * scripts.length) / boots);
+    const parts = Array.from({ length: boots }, (_, index) =>
+      this.resources.limit(() => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget)),
+    );
+    return (await allFinished(parts)).flat();
+  }
+
+  /** As `run`, but kept in the cache with every counter, since one unpatched kernel meets many patches. */
+  async recorded(scripts: readonly Script[]): Promise<Outcome[]> {
+    const { kernel, resources } = this;
+    const settings = JSON.stringify(settingsFor(kernel.profile, this.modeFor(scripts)));
+    const key = digest([kernel.key, settings, basename(await this.init()), ...scripts].join('\0'));
+    const entry = join(resources.cache, 'runs', key);
+    const known = readOutcomes(entry);
+    if (known) return (markUsed(entry), known);
+    const watch = Object.values(kernel.counted).flatMap(({ counters }) => Object.values(counters));
+    const outcomes = await this.with({ watch }).run(scripts);
+    // A death may have been the host's doing, and must not be remembered as the kernel's.
+    const sound = outcomes.every(
+      ({ results, crashes }) => results.length > 0 && crashes.every(({ kind }) => kind !== 'hang'),
+    );
+    if (sound)
+      await withScratch(resources.cache, (scratch) => {
+        fs.writeFileSync(join(scratch, 'run'), gzipSync(JSON.stringify(outcomes), { level: 1 }));
+        publish(join(scratch, 'run'), entry);
+      });
+    return outcomes;
+  }
+
+  /** Boots once, and again after each crash. */
+  private async runPart(scripts: readonly Script[], budget: { left: number }): Promise<Outcome[]> {
+    const outcomes: Outcome[] = [];
+    while (outcomes.length < scripts.length && budget.left > 0) {
+      const { console: log, end } = await this.boot(scripts.slice(outcomes.length));
+      const { ready, wantsReboot, finished, rest } = parseLog(log);
+      outcomes.push(...finished);
+      if (outcomes.length === scripts.length || wantsReboot) continue;
+      budget.left -= !ready ? CRASH_BUDGET : end === 'stalled' ? COST_OF_A_HANG : 1;
+      const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
+      const results = complete || scripts.length === 1 ? rest.results : [];
+      outcomes.push({
+        results,
+        crashes: crashesAtDeath(rest.kernelLines, end === 'stalled'),
+        counts: '',
+      });
+    }
+    return scripts.map((_, index) => outcomes[index] ?? NOT_RUN);
+  }
+
+  private modeFor(scripts: readonly Script[]): BootMode {
+    return {
+      ...this.settings,
+      strict: this.settings.strict || scripts.some(({ isStrict }) => isStrict),
+    };
+  }
+
+  private async boot(scripts: readonly Script[], patience = 1): Promise<BootResult> {
+    const { kernel, resources, settings } = this;
+    const init = await this.init();
+    resources.signal.throwIfAborted();
+    const files = {
+      batch: scripts.join(''),
+      counters: this.watched,
+      ...(scripts.length === 1 && { alone: '' }),
+      ...(settings.program && { program: fs.readFileSync(settings.program) }),
+    };
+    return boot(kernel, {
+      ...this.modeFor(scripts),
+      init,
+      files,
+      cache: resources.cache,
+      stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
+    });
+  }
+
+  private init(): Promise<string> {
+    return (this.agent ??= compileAgent(agentSources(), this.resources.cache));
+  }
+}
+
+/** A record that is missing or damaged only means that its traces run again. */
+function readOutcomes(path: string): Outcome[] | undefined {
+  try {
+    return JSON.parse(gunzipSync(fs.readFileSync(path)).toString()) as Outcome[];
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,113 @@
+// A review from the moment that both kernels are built: run, count, explain, judge.
+import { mergeComparisons } from '../../checker/comparison.ts';
+import type { BuiltKernel } from '../../kernel/build/build.ts';
+import { newWarnings } from '../../kernel/build/by-products.ts';
+import { allFinished } from '../../kernel/host/all-finished.ts';
+import {
+  type Both,
+  type Evidence,
+  type RunAfter,
+  type Target,
+  type Workload,
+  STOPPED_EARLY,
+  runnable,
+} from '../../workloads/workload.ts';
+import type { FileChange } from '../coverage/changed-files.ts';
+import { coverageFrom } from '../coverage/coverage.ts';
+import { ChangedCode } from '../coverage/changed-code.ts';
+import { explain } from './explain.ts';
+import type { KernelHost } from './kernel-host.ts';
+import type { Result } from '../result.ts';
+import { withVerdict } from '../verdict.ts';
+
+/** What is left to do for each workload, once the old kernel has run it. */
+export type Prepared = ReadonlyMap<Workload, RunAfter>;
+
+export async function runBefore(
+  host: KernelHost,
+  before: BuiltKernel,
+  all: readonly Workload[],
+): Promise<Prepared> {
+  const started: Promise<readonly [Workload, RunAfter]>[] = [];
+  for (const workload of runnable(all, [before]).workloads) {
+    const running = workload
+      .runBefore(host.guest(before), host.options)
+      .then((rest) => [workload, rest] as const);
+    // Its failure is thrown below, once the others have ended.
+    running.catch(() => {});
+    started.push(running);
+    // Planning takes a moment, in which the build must still be heard.
+    await new Promise(setImmediate);
+  }
+  return new Map(await allFinished(started));
+}
+
+/** `changes` is undefined if there are too many to follow. */
+export async function compareKernels(
+  host: KernelHost,
+  kernels: Both<BuiltKernel>,
+  changes: readonly FileChange[] | undefined,
+  all: readonly Workload[],
+  prepared: Prepared,
+): Promise<Omit<Result, 'title'>> {
+  const { before, after } = kernels;
+  const { workloads, skipped } = runnable(all, [before, after]);
+  const code = new ChangedCode(kernels, changes);
+  const sameCode = before.code !== '' && before.code === after.code;
+  const guests = {
+    before: host.guest(before).with({ watch: code.maps.before.ranges }),
+    after: host.guest(after).with({ watch: code.maps.after.ranges }),
+  };
+  const target: Target = {
+    reaches: (counts) => code.reaches(counts),
+    timed: (phase, work) => host.timed(phase, work),
+  };
+
+  host.progress('running the traces');
+  const evidence = await gather(sameCode ? [] : workloads, host.options.failFast, (workload) =>
+    prepared.get(workload)!(guests, target),
+  );
+  const lines = code.linesUnder(
+    new Map([...evidence].map(([{ name }, { compared }]) => [name, compared])),
+  );
+  const explained = await host.timed('shrink', () =>
+    allFinished(
+      [...evidence].map(([workload, own]) =>
+        explain(own, { workload, guests, code, reproducers: host.options.reproducers }),
+      ),
+    ),
+  );
+  return withVerdict({
+    evidence: workloads.length > 0 || sameCode ? ('kernel' as const) : ('none' as const),
+    kernel: [...new Set([before.version, after.version])].join(' and '),
+    builds: [before.key, after.key],
+    ...after.profile,
+    ...mergeComparisons(explained),
+    coverage: changes && coverageFrom(lines, sameCode),
+    oldWarnings: [
+      ...new Set([...evidence.values()].flatMap(({ oldWarnings }) => oldWarnings)),
+    ].sort(),
+    warnings: newWarnings(before.warnings, after.warnings),
+    skipped,
+    notes: [...host.notes, ...explained.flatMap(({ notes }) => notes)],
+    seconds: host.seconds(),
+  });
+}
+
+/** Side by side, or with `failFast` one after another until something is broken. */
+async function gather(
+  workloads: readonly Workload[],
+  failFast: boolean | undefined,
+  run: (workload: Workload) => Promise<Evidence>,
+): Promise<Map<Workload, Evidence>> {
+  if (!failFast)
+    return new Map(
+      await allFinished(workloads.map(async (each) => [each, await run(each)] as const)),
+    );
+  const evidence = new Map<Workload, Evidence>();
+  for (const workload of workloads) {
+    evidence.set(workload, await run(workload));
+    if (evidence.get(workload)!.comparison.incomplete.includes(STOPPED_EARLY)) break;
+  }
+  return evidence;
+}

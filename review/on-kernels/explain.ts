@@ -1,0 +1,48 @@
+// Adds to each finding and difference what a reader needs: its lines, its stack and a reproducer.
+import type { Comparison } from '../../checker/comparison.ts';
+import { type Witness, unrolled } from '../../checker/witness.ts';
+import type { Guest } from '../../kernel/guest/guest.ts';
+import { allFinished } from '../../kernel/host/all-finished.ts';
+import { symbolise } from '../../kernel/guest/stack.ts';
+import type { Both, Evidence, Workload } from '../../workloads/workload.ts';
+import type { ChangedCode } from '../coverage/changed-code.ts';
+import { reproduce } from './reproduce.ts';
+import type { KernelFinding, KernelWitness } from '../result.ts';
+
+interface Setting {
+  readonly workload: Workload;
+  readonly guests: Both<Guest>;
+  readonly code: ChangedCode;
+  readonly reproducers: boolean | undefined;
+}
+
+export async function explain(
+  { comparison, trialOf }: Evidence,
+  { workload, guests, code, reproducers }: Setting,
+): Promise<Comparison & { notes: string[] }> {
+  const notes: string[] = [];
+  const details = async (witness: Witness, property?: string): Promise<KernelWitness> => {
+    const trace = { parameters: witness.parameters, events: unrolled(witness) };
+    const lines = code
+      .linesUnder(new Map([[workload.name, [trialOf.get(witness)!]]]))
+      .flatMap(({ status, side, path, line }) => (status === 'ran' ? [{ side, path, line }] : []));
+    const made = reproducers
+      ? await reproduce(workload, trace, property, [guests.before, guests.after])
+      : undefined;
+    if (made?.refusal)
+      notes.push(
+        `No reproducer was written for ${workload.name}: ${property ?? 'a difference'}. ${made.refusal}`,
+      );
+    return { ...witness, lines, reproducer: made?.source };
+  };
+  const findings = comparison.findings.map(async (finding): Promise<KernelFinding> => {
+    const { crash, change, property } = finding;
+    const { kernel, resources } = guests[change === 'fixed' ? 'before' : 'after'];
+    const { lines, reproducer } = await details(finding, property);
+    const stack = crash && (await symbolise(kernel, crash.report, resources.cache));
+    return { ...finding, lines: change === 'still-violated' ? [] : lines, stack, reproducer };
+  });
+  const differences = comparison.differences.map((difference) => details(difference));
+  const done = await allFinished([allFinished(findings), allFinished(differences)]);
+  return { ...comparison, findings: done[0], differences: done[1], notes: notes.sort() };
+}

@@ -1,0 +1,123 @@
+import { System } from '../../checker/engine/system.ts';
+import { UsageError } from '../../checker/errors.ts';
+import { simulate } from '../../checker/plan/simulator.ts';
+import type { Crash, Trace } from '../../checker/subject.ts';
+import { type JudgedRun, RunJudge } from '../../checker/trials/trial.ts';
+import { type Seen, witnessOf } from '../../checker/witness.ts';
+import type { Guest } from '../../kernel/guest/guest.ts';
+import type { KernelTree } from '../../kernel/tree/tree.ts';
+import type { MailPatch } from '../../mail/read.ts';
+import { unpatchedSubject } from '../../workloads/drive.ts';
+import { type Workload, kernelSubject, runnable } from '../../workloads/workload.ts';
+import { admit, hostInputRefusal } from '../input/apply-safely.ts';
+import type { Catalogue } from '../catalogue/catalogue.ts';
+import { buildOrExplain } from './conformance.ts';
+import { withKernelHost } from './kernel-host.ts';
+import type { Options } from '../options.ts';
+
+export interface ReplaySubject {
+  readonly name: string;
+  run(trace: Trace): Promise<Omit<JudgedRun, 'numbers'>>;
+}
+
+export interface ReplayedRun {
+  readonly subject: string;
+  readonly steps: readonly {
+    seen: Seen;
+    violations: readonly { property: string; complaint: string }[];
+  }[];
+  /** What `eventually` properties are still owed at the end. */
+  readonly pending: readonly { property: string; complaint: string }[];
+  readonly crash?: Crash;
+}
+
+/** What `replay` answers. */
+export interface ReplayReport {
+  /** Whether the last subject violated nothing. */
+  readonly ok: boolean;
+  readonly model: string;
+  readonly trace: Trace['events'];
+  readonly events: readonly string[];
+  readonly runs: readonly ReplayedRun[];
+}
+
+export function variantSubjects(
+  references: readonly string[],
+  catalogue: Catalogue,
+): ReplaySubject[] {
+  return references.map((name) => {
+    const variant = catalogue.variant(name);
+    const { properties } = catalogue.entry(variant.model.name);
+    const run = async ({ parameters, events }: Trace): ReturnType<ReplaySubject['run']> =>
+      simulate(new System({ variant, parameters, properties }), events);
+    return { name, run };
+  });
+}
+
+/** Lends the tree's kernel, and the patched one if there are patches. */
+export function withKernels<Result>(
+  workload: Workload,
+  tree: KernelTree,
+  patches: readonly MailPatch[],
+  options: Options,
+  work: (guests: Guest[]) => Promise<Result>,
+): Promise<Result> {
+  const application = admit(patches, tree, options);
+  if (!application.applied)
+    throw new UsageError(`The patch was not applied. ${application.reason}`);
+  return withKernelHost([tree], options, async (host) => {
+    const kernels = [await buildOrExplain(host, tree)];
+    const refusal = hostInputRefusal(application, kernels[0]!, options);
+    if (refusal) throw new UsageError(refusal);
+    if (patches.length > 0) kernels.push(await buildOrExplain(host, tree, application.edits));
+    const [skipped] = runnable([workload], kernels).skipped;
+    if (skipped) throw new UsageError(`${workload.name} cannot run here: ${skipped.reason}.`);
+    return work(kernels.map((kernel) => host.guest(kernel)));
+  });
+}
+
+export function kernelSubjects(workload: Workload, guests: readonly Guest[]): ReplaySubject[] {
+  return guests.map((guest, index) => ({
+    name: `Linux ${guest.kernel.version}${index > 0 ? ' with the patch' : ''}`,
+    async run(trace) {
+      const [run] = await (index > 0 ? kernelSubject : unpatchedSubject)(guest, workload).run([
+        trace,
+      ]);
+      return new RunJudge(workload.properties).judge(trace, run!);
+    },
+  }));
+}
+
+export async function replay(
+  { vocabulary: model, properties }: Workload,
+  trace: Trace,
+  subjects: readonly ReplaySubject[],
+  /** Whether the trace ends in a loop, so that what is pending at its end is a violation. */
+  loops = false,
+): Promise<ReplayReport> {
+  const runs: ReplayedRun[] = [];
+  let events: string[] = [];
+  for (const subject of subjects) {
+    const run = await subject.run(trace);
+    const shown = witnessOf(model, trace, run, run).steps;
+    events = shown.map(({ event }) => event);
+    const steps = shown.map(({ after }, step) => ({
+      seen: after,
+      violations: properties.flatMap(({ name: property }, index) => {
+        const complaint = run.judgements[step]?.[index];
+        return typeof complaint === 'string' ? [{ property, complaint }] : [];
+      }),
+    }));
+    const pending = properties.flatMap(({ name: property }, index) => {
+      const complaint = run.pending?.[index];
+      return complaint ? [{ property, complaint }] : [];
+    });
+    runs.push({ subject: subject.name, steps, pending, crash: run.crashes?.[0] });
+  }
+  const last = runs.at(-1)!;
+  const ok =
+    !last.crash &&
+    !(loops && last.pending.length > 0) &&
+    last.steps.every(({ violations }) => violations.length === 0);
+  return { ok, model: model.name, trace: trace.events, events, runs };
+}

@@ -1,0 +1,128 @@
+// A review on kernels, from the patch to its result.
+import type { BuildResult, BuiltKernel, Edit } from '../../kernel/build/build.ts';
+import { allFinished } from '../../kernel/host/all-finished.ts';
+import type { KernelTree } from '../../kernel/tree/tree.ts';
+import type { Applied } from '../../mail/apply.ts';
+import type { MailPatch } from '../../mail/read.ts';
+import type { Workload } from '../../workloads/workload.ts';
+import { admit, hostInputRefusal, isNeverBuilt } from '../input/apply-safely.ts';
+import { changesOfPatch, changesOfTrees } from '../coverage/changed-files.ts';
+import { type Prepared, compareKernels, runBefore } from './compare-kernels.ts';
+import { type KernelHost, withKernelHost } from './kernel-host.ts';
+import type { Options } from '../options.ts';
+import { titleOf } from '../on-models/recognise.ts';
+import { type Result, noVerdict } from '../result.ts';
+
+/** Builds the tree with and without the patches, and compares the two kernels. */
+export async function reviewOnKernel(
+  patches: readonly MailPatch[],
+  tree: KernelTree,
+  workloads: readonly Workload[],
+  options: Options,
+): Promise<Result> {
+  const title = titleOf(patches);
+  const base = { kernel: tree.version, commit: tree.commit };
+  const application = admit(patches, tree, options);
+  if (!application.applied)
+    return { ...noVerdict('not-applied', title, application.reason), ...base };
+  const result = application.edits.every(({ path }) => isNeverBuilt(path, tree))
+    ? {
+        ...noVerdict('not-covered', title, 'Nothing that the patch changes goes into the kernel.'),
+        ...base,
+        placements: application.placements,
+      }
+    : await compareBuilds(title, application, tree, workloads, options);
+  const leftOut = application.skipped.map(
+    ({ reason }) => `Not applied, in a file that the kernel build never reads: ${reason}.`,
+  );
+  return { ...result, notes: [...leftOut, ...result.notes] };
+}
+
+function compareBuilds(
+  title: string,
+  application: Applied,
+  tree: KernelTree,
+  workloads: readonly Workload[],
+  options: Options,
+): Promise<Result> {
+  const base = { kernel: tree.version, commit: tree.commit };
+  const about = { ...base, applied: application.precision, placements: application.placements };
+  return withKernelHost([tree], options, async (host) => {
+    const before = await host.buildFirst(tree);
+    if (!before.ok)
+      return {
+        ...buildFailed(title, 'The tree does not build, even without the patch.', before),
+        ...about,
+        baseBuilds: false,
+      };
+    const refusal = hostInputRefusal(application, before.kernel, options);
+    if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
+
+    const [after, prepared] = await buildAfter(
+      host,
+      tree,
+      application.edits,
+      before.kernel,
+      workloads,
+    );
+    if (!after.ok)
+      return {
+        ...buildFailed(title, 'The tree builds without the patch, but not with it.', after),
+        ...about,
+        baseBuilds: true,
+      };
+    const kernels = { before: before.kernel, after: after.kernel };
+    return {
+      ...(await compareKernels(
+        host,
+        kernels,
+        changesOfPatch(tree, application),
+        workloads,
+        prepared,
+      )),
+      title,
+      ...about,
+    };
+  });
+}
+
+/** Compares two trees, as for a stable backport. */
+export function compareTrees(
+  trees: readonly [KernelTree, KernelTree],
+  workloads: readonly Workload[],
+  options: Options,
+): Promise<Result> {
+  const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
+  return withKernelHost(trees, options, async (host) => {
+    const before = await host.buildFirst(trees[0]);
+    if (!before.ok)
+      return { ...buildFailed(title, 'The first tree does not build.', before), baseBuilds: false };
+    const [after, prepared] = await buildAfter(host, trees[1], [], before.kernel, workloads);
+    if (!after.ok)
+      return {
+        ...buildFailed(title, 'The first tree builds, but the second does not.', after),
+        baseBuilds: true,
+      };
+    const changes = await changesOfTrees(trees, [before.kernel, after.kernel], host.cache);
+    const kernels = { before: before.kernel, after: after.kernel };
+    return { ...(await compareKernels(host, kernels, changes, workloads, prepared)), title };
+  });
+}
+
+/** Linking takes one core, so the first kernel runs its traces meanwhile. */
+function buildAfter(
+  host: KernelHost,
+  tree: KernelTree,
+  edits: readonly Edit[],
+  before: BuiltKernel,
+  workloads: readonly Workload[],
+): Promise<[BuildResult, Prepared]> {
+  return allFinished([
+    host.build(tree, edits),
+    host.timed('run', () => runBefore(host, before, workloads)),
+  ]);
+}
+
+function buildFailed(title: string, reason: string, { errors }: { errors: string }): Result {
+  return { ...noVerdict('build-failed', title, reason), log: errors };
+}

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { UsageError } from '../../checker/errors.ts';
+import { FORMAT_VERSION } from './format-version.ts';
+
+const events = z.array(z.looseObject({ type: z.string() }));
+
+const savedTrace = z.object({
+  model: z.string(),
+  property: z.string().optional(),
+  parameters: z.record(z.string(), z.number()).optional(),
+  trace: events,
+  loop: events.optional(),
+  rounds: z.int().min(1).max(1000).optional(),
+  /** The variants that it was found on. */
+  variants: z.array(z.string()).min(1).max(2).optional(),
+});
+
+export type SavedTrace = z.infer<typeof savedTrace>;
+
+const savedResult = z.object({
+  findings: z.array(savedTrace),
+  differences: z.array(savedTrace).default([]),
+  variants: savedTrace.shape.variants,
+});
+
+/** Reads a trace file, or one finding or difference (counted from 1) of a saved JSON result. */
+export function parseSavedTrace(
+  text: string,
+  name: string,
+  finding = 1,
+  difference?: number,
+): SavedTrace {
+  const data = parseSavedJson(text, name);
+  if (!('findings' in data)) return validated(savedTrace, data, name, 'a saved trace');
+  const { findings, differences, variants } = validated(savedResult, data, name, 'a saved result');
+  const [kind, all, number] =
+    difference === undefined
+      ? ['finding', findings, finding]
+      : ['difference', differences, difference];
+  const chosen = all[number - 1];
+  if (chosen) return { variants, ...chosen };
+  const hint =
+    all === findings && differences.length > 0 ? ' For a difference, pass --difference N.' : '';
+  throw new UsageError(`${name} has no ${kind} ${number}: it has ${all.length}.${hint}`);
+}
+
+export function parseSavedJson(text: string, name: string): object {
+  let data: unknown;
+  try {
+    data = JSON.parse(text);
+  } catch (error) {
+    throw new UsageError(`${name} is not JSON: ${(error as Error).message}`);
+  }
+  if (typeof data !== 'object' || data === null)
+    throw new UsageError(`${name} is not a JSON object.`);
+  if ('formatVersion' in data && data.formatVersion !== FORMAT_VERSION) {
+    const version = JSON.stringify(data.formatVersion);
+    throw new UsageError(
+      `${name} has format version ${version}, and this release reads ${FORMAT_VERSION}.`,
+    );
+  }
+  return data;
+}
+
+export function validated<T>(schema: z.ZodType<T>, data: unknown, name: string, kind: string): T {
+  const parsed = schema.safeParse(data);
+  if (parsed.success) return parsed.data;
+  const { path, message } = parsed.error.issues[0]!;
+  throw new UsageError(`${name} is not ${kind}: ${path.join('.') || 'the top level'}: ${message}`);
+}
