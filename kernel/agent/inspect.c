@@ -132,7 +132,7 @@ long watch_socket(int sock)
 	if (fcntl(fd, F_SETOWN, getpid()) || fcntl(fd, F_SETSIG, SIGRTMIN) ||
 	    fcntl(fd, F_SETFL, O_NONBLOCK | O_ASYNC))
 		return -errno;
-	return checked(epoll_ctl(waker, EPOLL_CTL_ADD, fd, &wanted));
+	return epoll_ctl(waker, EPOLL_CTL_ADD, fd, &wanted) && errno != EEXIST ? -errno : 0;
 }
 
 /* Lists socket/0/events for each edge that epoll saw, and socket/1/code for each SIGIO. */
