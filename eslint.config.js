@@ -23,7 +23,7 @@ const innerLayers = {
     ['authoring', 'input'],
     ['catalogue', 'coverage', 'saved'],
   ],
-  workloads: [['models', 'probes']],
+  workloads: [['exploration', 'models', 'probes']],
   kernel: [
     ['reproducer'],
     ['guest'],

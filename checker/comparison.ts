@@ -28,7 +28,14 @@ export interface MeasureChange {
 export interface Bound {
   readonly model: string;
   readonly method:
-    'exhaustive' | 'tour' | 'scenarios' | 'walks' | 'sample' | 'set-aside' | 'fair-run';
+    | 'exhaustive'
+    | 'tour'
+    | 'scenarios'
+    | 'walks'
+    | 'sample'
+    | 'set-aside'
+    | 'fair-run'
+    | 'exploration';
   readonly parameters: Parameters;
   readonly states?: number;
   readonly transitions?: number;
@@ -37,6 +44,9 @@ export interface Bound {
   /** Of a fair run: the property that it is for, and its length. */
   readonly property?: string;
   readonly rounds?: number;
+  /** Of exploration: the corpus traces that ran besides, and the fields that it found to be random. */
+  readonly corpus?: number;
+  readonly unsteady?: readonly string[];
   /** Why xstate's own interpreter had to run the machine, if it did. */
   readonly fallback?: string;
 }

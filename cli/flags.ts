@@ -83,9 +83,7 @@ export function outputFlags(formats: readonly string[] = ['text', 'json']): Opti
 export function searchFlags(): Option[] {
   return [
     new Option('--set <name=value>', "set a model's parameter").argParser(setting),
-    new Option('--seed <n>', 'seed of the random walks (default: 1)').argParser(
-      wholeNumber(-Infinity),
-    ),
+    seedFlag(),
     new Option('--walks <n>', 'random walks for each model').argParser(wholeNumber(0)),
     new Option('--max-states <n>', 'stop a search past this many states').argParser(wholeNumber(1)),
     new Option('--max-depth <n>', 'stop a search at this depth').argParser(wholeNumber(0)),
@@ -97,11 +95,22 @@ export function searchFlags(): Option[] {
       '--engine <engine>',
       "xstate runs every step through xstate's own interpreter",
     ).choices(['table', 'xstate']),
-    new Option('--shard <i/n>', 'do the i-th of n parts of the work, for merge').argParser(shard),
+    shardFlag(),
     jobsFlag(),
     cacheFlag(),
   ];
 }
+
+export const seedFlag = (): Option =>
+  new Option('--seed <n>', 'seed of all that is random (default: 1)').argParser(
+    wholeNumber(-Infinity),
+  );
+
+export const shardFlag = (): Option =>
+  new Option('--shard <i/n>', 'do the i-th of n parts of the work, for merge').argParser(shard);
+
+export const tracesFlag = (description: string): Option =>
+  new Option('--traces <n>', description).argParser(wholeNumber(0));
 
 export const jobsFlag = (): Option =>
   new Option('--jobs <n>', 'things to run at once (default: one a core)').argParser(wholeNumber(1));
@@ -169,7 +178,8 @@ export function resultFlags(): Option[] {
 
 export function findingFlags(): Option[] {
   return [
-    repeatable('--model <name>', 'with --tree: run only this model or probe'),
+    repeatable('--model <name>', 'with --tree: run only this model, probe, or exploration'),
+    tracesFlag('with --tree: new traces to aim at the change; 0 for none (default: 4000)'),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),
     new Option(

@@ -4,6 +4,7 @@ import { EXIT } from '../review/result.ts';
 import { writeCheck } from './check.ts';
 import { writeOverview } from './compare.ts';
 import { writeConformance } from './conform.ts';
+import { writeExploration } from './explore.ts';
 import { nameOf, readText } from './files.ts';
 import { type Flags, TEST_FORMATS } from './flags.ts';
 import { warn } from './progress.ts';
@@ -25,6 +26,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const gap = missing ? { verdict: 'incomplete', incomplete: [missing] } : {};
   let code: number;
   if (kind === 'overview') code = writeOverview({ ...report, ...gap }, flags);
+  else if (kind === 'exploration') code = writeExploration({ ...report, ...gap }, flags);
   else if (kind === 'check') code = writeCheck({ ...report, ...gap }, flags);
   else if (kind === 'conform') code = writeConformance({ ...report, ...gap }, flags);
   else code = (await import('./mutate.ts')).writeMutation({ ...report, ...gap }, flags);

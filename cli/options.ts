@@ -44,6 +44,7 @@ export function shardOf(
     sanitize,
     // Only when given, so that shards saved without them still match.
     ...(runner || failFast ? [runner, failFast] : []),
+    ...(flags.traces === undefined ? [] : [flags.traces]),
   ];
   return shard ? { shard: describeShard(shard, question, order) } : {};
 }

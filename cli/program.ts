@@ -14,6 +14,9 @@ import {
   compilerFlag,
   kernelFlags,
   jobsFlag,
+  seedFlag,
+  shardFlag,
+  tracesFlag,
   savedTraceFlags,
 } from './flags.ts';
 import { version } from './version.ts';
@@ -68,6 +71,21 @@ const subcommands = (): Subcommand[] => [
     summary: 'does this kernel behave as the models say?',
     options: [...kernelFlags(), ...outputFlags(TEST_FORMATS), ...searchFlags()],
     load: () => import('./conform.ts'),
+  },
+  {
+    usage: 'explore',
+    summary: "grow the corpus; print its coverage and this kernel's crashes",
+    options: [
+      ...kernelFlags(),
+      tracesFlag('new traces to try (default: 6000)'),
+      new Option('--verbose', 'list every file'),
+      ...outputFlags(),
+      seedFlag(),
+      shardFlag(),
+      jobsFlag(),
+      cacheFlag(),
+    ],
+    load: () => import('./explore.ts'),
   },
   {
     usage: 'replay <trace>',

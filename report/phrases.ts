@@ -53,6 +53,7 @@ export function boundPhrase(bound: Bound): string {
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
     sample: `${count(traces, 'trace')}: only those that reach the change, and a sample of the rest`,
     'set-aside': `${count(traces, 'trace')} set aside, in which the old kernel died or did not repeat itself`,
+    exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${bound.unsteady?.length ? `; random on the old kernel: ${bound.unsteady.join(', ')}` : ''}`,
     'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
   }[method];
   const size = parametersPhrase(bound.parameters);

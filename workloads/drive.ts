@@ -7,7 +7,8 @@ import type { BuiltKernel } from '../kernel/build/build.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import { KernelSetupError } from '../kernel/errors.ts';
 import { errorName } from '../kernel/script/reply.ts';
-import { Script, callText } from '../kernel/script/script.ts';
+import { callText } from '../kernel/script/operations.ts';
+import { Script } from '../kernel/script/script.ts';
 import type { Driver } from '../models/driver.ts';
 import { type DrivenTrace, type KernelRun, type Workload, kernelSubject } from './workload.ts';
 

@@ -5,7 +5,6 @@ import type { Vocabulary } from '../checker/define/model.ts';
 import type { Parameters } from '../checker/define/parameters.ts';
 import type { Property } from '../checker/define/property.ts';
 import type { Run, Trace } from '../checker/subject.ts';
-import type { Trial } from '../checker/trials/trial.ts';
 import type { Witness } from '../checker/witness.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
 import type { BootMode } from '../kernel/guest/boot.ts';
@@ -42,6 +41,8 @@ export interface WorkloadOptions extends Limits {
   readonly seed?: number;
   /** How many random walks each model takes. */
   readonly walks?: number;
+  /** How many new traces exploration may try. */
+  readonly traces?: number;
   readonly failFast?: boolean;
   readonly onProgress?: (text: string) => void;
 }
@@ -53,18 +54,25 @@ export const STOPPED_EARLY = '--fail-fast stopped at the first thing that is bro
 
 /** What the patch changes, as far as a workload needs to know. */
 export interface Target {
+  /** Each version of each changed file that the kernels are built from, with its changed lines. */
+  readonly changes: readonly { path: string; source: string; lines: readonly number[] }[];
+  /** False if it is known that no build reads any of the change. */
+  readonly isBuilt: boolean;
   /** Whether a case that had these counts on the old kernel can go otherwise on the new. */
   reaches(before: Counts): boolean;
   /** Adds the work's time to one of the review's phases. */
   timed<Result>(phase: 'run' | 'shrink', work: () => Promise<Result>): Promise<Result>;
 }
 
+/** The coverage of one case on the two kernels. */
+export type Covered = Both<Pick<Run, 'counts'>>;
+
 export interface Evidence {
   readonly comparison: Comparison;
   /** The coverage of the cases that were really compared. */
-  readonly compared: readonly Both<Pick<Run, 'counts'>>[];
+  readonly compared: readonly Covered[];
   /** The runs behind each finding and difference. */
-  readonly trialOf: ReadonlyMap<Witness, Pick<Trial, Side>>;
+  readonly trialOf: ReadonlyMap<Witness, Covered>;
   /** The titles of the warnings that the old kernel gave in any case. */
   readonly oldWarnings: readonly string[];
 }

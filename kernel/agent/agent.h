@@ -54,6 +54,10 @@ extern char detail[];
 /* Called during long work, so that whoever watches does not take it for a hang. */
 extern void (*still_alive)(void);
 void add_detail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void add_hex(const void *bytes, long count);
+long from_hex(void *bytes, size_t room, const char *text);
+unsigned int sum_of(const void *bytes, long count);
+void fill_pattern(void *bytes, long count, long first);
 long checked(long result);
 long now(void);
 long sleep_ms(long ms);
@@ -88,6 +92,7 @@ long ready(int sock);
 long shut_down(int sock, int how);
 long close_socket(int sock);
 int socket_fd(int sock);
+long keep_socket(int sock, int fd);
 socklen_t parse_address(struct sockaddr_storage *into, const char *address, int port);
 bool forget_sockets(void);
 
@@ -121,6 +126,36 @@ long await_answer(long ms, int mask, int kind);
 const struct packet *latest_packet(int link);
 void silence(int link);
 void forget_packets(bool orphans);
+
+/* bytes.c. Whatever has a layout is passed, and reported, as hexadecimal bytes. */
+long make_socket(int sock, int family, int type, int protocol);
+long make_pair(int sock, int other, int family, int type);
+long bind_bytes(int sock, const char *address, int length);
+long connect_bytes(int sock, const char *address, int length);
+long accept_bytes(int sock, int into, int room);
+long read_name(int sock, int of_peer, int room);
+long set_bytes(int sock, int level, int name, const char *value, int length, int pointer_at);
+long get_bytes(int sock, int level, int name, const char *value, int length);
+long ioctl_bytes(int sock, long request, const char *value);
+long send_messages(int sock, int count, int flags, const char *to, const char *control,
+		   const char *data, long length, const char *family);
+long receive_messages(int sock, int count, int flags, long length, int control_room, int shown);
+long splice_bytes(int sock, int sends, long length);
+long netlink_family(const char *name);
+void forget_paths(void);
+
+/* peer.c */
+long read_wire(int link);
+long inject(int link, const char *head, int length, int first, int checksum_at, int flow,
+	    const char *fixes);
+void forget_flows(void);
+
+/* survey.c */
+long read_options(int sock, int level, int last);
+long read_statistics(void);
+long read_table(const char *name);
+long write_sysctl(const char *name, const char *text);
+long list_sysctls(void);
 
 /* forge.c */
 long forge(int link, int kind, int seq_shift, int ack_shift, int age_ms);

@@ -18,6 +18,48 @@ void add_detail(const char *format, ...)
 	va_end(args);
 }
 
+void add_hex(const void *bytes, long count)
+{
+	char *end = detail + strlen(detail);
+
+	for (long i = 0; i < count && end + 3 < detail + DETAIL_SIZE; i++) {
+		*end++ = "0123456789abcdef"[((const unsigned char *)bytes)[i] >> 4];
+		*end++ = "0123456789abcdef"[((const unsigned char *)bytes)[i] & 15];
+	}
+	*end = 0;
+}
+
+/* Returns how many bytes the text holds. The rest of the room is zeroed. */
+long from_hex(void *bytes, size_t room, const char *text)
+{
+	size_t count = 0;
+
+	memset(bytes, 0, room);
+	for (; text[0] && text[1] && count < room; text += 2)
+		((unsigned char *)bytes)[count++] = (text[0] % 16 + text[0] / 64 * 9) << 4 |
+						    (text[1] % 16 + text[1] / 64 * 9);
+	return count;
+}
+
+/* The Internet's ones' complement sum. */
+unsigned int sum_of(const void *bytes, long count)
+{
+	unsigned long sum = 0;
+
+	for (long i = 0; i < count; i++)
+		sum += ((const unsigned char *)bytes)[i] << (i & 1 ? 0 : 8);
+	while (sum >> 16)
+		sum = (sum & 0xffff) + (sum >> 16);
+	return sum;
+}
+
+/* The period is a prime, so that data which has shifted shows. */
+void fill_pattern(void *bytes, long count, long first)
+{
+	for (long i = 0; i < count; i++)
+		((unsigned char *)bytes)[i] = (first + i) % 251;
+}
+
 long checked(long result)
 {
 	return result < 0 ? -errno : result;

@@ -10,7 +10,7 @@
 
 /* The kernel refuses a log record of about 1,000 bytes. */
 #define CHUNK 800
-#define MAX_WORDS 8
+#define MAX_WORDS 10
 /* Enough for RCU and the namespace's cleanup; after the last trace, for every timer as well. */
 #define SETTLE_MS 50
 #define DRAIN_MS 200000
@@ -154,6 +154,26 @@ static long perform(char **word)
 	OP(read_nstat);
 	OP(watch_socket, N(1));
 	OP(wakeups);
+	OP(make_socket, N(1), N(2), N(3), N(4));
+	OP(make_pair, N(1), N(2), N(3), N(4));
+	OP(bind_bytes, N(1), S(2), N(3));
+	OP(connect_bytes, N(1), S(2), N(3));
+	OP(accept_bytes, N(1), N(2), N(3));
+	OP(read_name, N(1), N(2), N(3));
+	OP(set_bytes, N(1), N(2), N(3), S(4), N(5), N(6));
+	OP(get_bytes, N(1), N(2), N(3), S(4), N(5));
+	OP(ioctl_bytes, N(1), N(2), S(3));
+	OP(send_messages, N(1), N(2), N(3), S(4), S(5), S(6), N(7), S(8));
+	OP(receive_messages, N(1), N(2), N(3), N(4), N(5), N(6));
+	OP(splice_bytes, N(1), N(2), N(3));
+	OP(netlink_family, S(1));
+	OP(read_wire, N(1));
+	OP(inject, N(1), S(2), N(3), N(4), N(5), N(6), S(7));
+	OP(read_options, N(1), N(2), N(3));
+	OP(read_statistics);
+	OP(read_table, S(1));
+	OP(write_sysctl, S(1), S(2));
+	OP(list_sysctls);
 	if (!strcmp(word[0], "watch_leaks")) {
 		long result = repeats ? 0 : watch_leaks();
 
@@ -204,6 +224,8 @@ static bool end_trace(int home, bool last)
 	forget_calls();
 	forget_packets(forget_sockets());
 	forget_inspection();
+	forget_flows();
+	forget_paths();
 	forget_hosts();
 	setns(home, CLONE_NEWNET);
 	sleep_ms(last ? DRAIN_MS : SETTLE_MS);
@@ -242,7 +264,7 @@ static bool at_end(FILE *file)
 
 int main(void)
 {
-	char line[512];
+	static char line[16384];
 	FILE *batch;
 	int home, traces = 0;
 	long trace_start = 0;
@@ -261,10 +283,15 @@ int main(void)
 	need(watch_counters(), "opening /dev/mem for the coverage counters");
 	say("ready", "");
 	while (fgets(line, sizeof(line), batch)) {
-		if (!begun)
+		bool ends = !strcmp(line, "end\n");
+
+		/* While a trace waits for its start, only the timers of earlier ones run. */
+		if (!begun && strncmp(line, "sleep_to_phase", 14) && strncmp(line, "watch_leaks", 11)) {
 			read_coverage(NULL);
-		begun = strcmp(line, "end\n");
-		if (begun) {
+			begun = true;
+		}
+		begun &= !ends;
+		if (!ends) {
 			run_line(line);
 			continue;
 		}

@@ -29,6 +29,19 @@ static long keep(int sock, int fd)
 	return 0;
 }
 
+/* For a socket that may be connected in any way. It is aborted when the trace ends. */
+long keep_socket(int sock, int fd)
+{
+	long result;
+
+	/* The socket that it replaces must not linger. */
+	if (fd >= 0 && sockets[sock].open)
+		set_linger(sock, 0, 0);
+	result = keep(sock, fd);
+	sockets[sock].connected |= !result;
+	return result;
+}
+
 socklen_t parse_address(struct sockaddr_storage *into, const char *address, int port)
 {
 	struct sockaddr_in in = { .sin_family = AF_INET, .sin_port = htons(port) };

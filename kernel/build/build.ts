@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { type ByProducts, collectByProducts, noteHeaders } from './by-products.ts';
 import {
   markUsed,
@@ -64,6 +64,8 @@ export interface BuiltKernel extends ByProducts {
   readonly options: ReadonlySet<string>;
   /** The sources that it was built from, as Latin-1. */
   read(path: string): string | undefined;
+  /** The paths of the files in one folder of those sources. */
+  filesIn(folder: string): string[];
 }
 
 export type BuildResult =
@@ -133,7 +135,18 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     markUsed(entry);
     const notes = join(entry, 'notes');
     const { objects: counted, code } = contents()!;
-    const read = (path: string): string | undefined => sources.get(path)?.read().toString('latin1');
+    const edits = new Map(
+      [...(tree.overlay ?? []), ...build.edits].map(({ path, content }) => [path, content]),
+    );
+    const read = (path: string): string | undefined =>
+      edits.has(path) ? (edits.get(path) ?? undefined) : tree.read(path);
+    const filesIn = (folder: string): string[] => {
+      const names = fs.existsSync(join(tree.path, folder))
+        ? fs.readdirSync(join(tree.path, folder))
+        : [];
+      const added = [...edits.keys()].filter((path) => dirname(path) === folder);
+      return [...new Set([...names.map((name) => join(folder, name)), ...added])].sort();
+    };
     const { version } = tree;
     const kernel = {
       ...byProducts()!,
@@ -146,6 +159,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       version,
       options,
       read,
+      filesIn,
     };
     return { ok: true, kernel, cached, filesCompiled: progress.compiled };
   };

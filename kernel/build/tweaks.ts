@@ -50,6 +50,46 @@ const parameterFor = (variable: string, type: string): string =>
 const emptyGcovFunction = (name: string): string =>
   `\nvoid __gcov_${name}(void);\nvoid __gcov_${name}(void) {}\n`;
 
+const FIXED_RANDOM = `
+static unsigned long fixed_random;
+
+static bool fill_fixed(u8 *bytes, size_t count)
+{
+	for (; fixed_random && count; count--) {
+		fixed_random = fixed_random * 6364136223846793005UL + 1442695040888963407UL ?: 1;
+		*bytes++ = fixed_random >> 56;
+	}
+	return fixed_random;
+}
+`;
+
+/** Each group of five words is the arguments of getsockopt(), and its first gets the result. */
+const MANY_OPTIONS = `
+#include <linux/syscalls.h>
+static ssize_t many_options(struct file *file, const char __user *calls, size_t size, loff_t *at)
+{
+	long call[5];
+	size_t done;
+
+	for (done = 0; done + sizeof(call) <= size; done += sizeof(call)) {
+		if (copy_from_user(call, calls + done, sizeof(call)))
+			return -EFAULT;
+		call[0] = sys_getsockopt(call[0], call[1], call[2], (void __user *)call[3], (void __user *)call[4]);
+		if (copy_to_user((void __user *)calls + done, call, sizeof(*call)))
+			return -EFAULT;
+	}
+	return done;
+}
+
+static int __init offer_many_options(void)
+{
+	static const struct proc_ops ops = { .proc_write = many_options };
+
+	return proc_create("many_options", 0200, NULL, &ops) ? 0 : -ENOMEM;
+}
+late_initcall(offer_many_options);
+`;
+
 const TWEAKS: readonly Tweak[] = [
   {
     // Writing the vector registers back after every system call can be half of a guest's time.
@@ -92,6 +132,36 @@ const TWEAKS: readonly Tweak[] = [
     runner: 'uml',
     path: 'arch/um/kernel/exitcode.c',
     tweak: (source) => source + ['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''),
+  },
+  {
+    // With fixed_random=1, two kernels that do the same get the same ports, keys and numbers.
+    runner: 'uml',
+    path: 'drivers/char/random.c',
+    tweak: (source) =>
+      source
+        .replace(
+          /\n(static void _get_random_bytes\([^]*?)\tif \(!len\)/,
+          `${FIXED_RANDOM}\n$1\tif (!len || fill_fixed(buf, len))`,
+        )
+        .replace(/(\ntype get_random_ ##type[^]*?if +\()(!crng_ready)/, '$1fixed_random || $2') +
+      parameterFor('fixed_random', 'ulong'),
+  },
+  {
+    // Reading the clock moves it on. With still_clock=1, one read more cannot change a round-trip time.
+    runner: 'uml',
+    path: 'arch/um/kernel/time.c',
+    tweak: (source) =>
+      source.replace(
+        /\n(static u64 timer_read\([^]*?if \()(!irqs_disabled)/,
+        '\nstatic bool still_clock;\n$1!still_clock && $2',
+      ) + parameterFor('still_clock', 'bool'),
+  },
+  {
+    // A system call is dear here, and reading every option of a socket takes hundreds.
+    runner: 'uml',
+    path: 'arch/um/kernel/umid.c',
+    tweak: (source) =>
+      `${source}\n#include <linux/proc_fs.h>\n#include <linux/uaccess.h>${MANY_OPTIONS}`,
   },
   {
     // Measuring the APIC timer would take most of each boot, so the command line gives its speed.

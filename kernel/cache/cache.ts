@@ -7,6 +7,7 @@ import { isWithin, resolveLinks } from '../host/paths.ts';
 /*
  * kernels/KEY/        a finished kernel and its configuration
  * runs/KEY/           what an unpatched kernel made of a batch of traces
+ * corpus/             the traces that `explore` has added to those that the package ships
  * agents/KEY          a compiled guest agent
  * trees/KEY.json      the hashes of one tree's files, to spare reading them again
  * workspaces/SERIES/  where make runs

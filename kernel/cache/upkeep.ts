@@ -15,6 +15,7 @@ const OURS = {
   runs: KEY,
   kernels: KEY,
   agents: KEY,
+  corpus: /^traces\.json\.gz$/,
   trees: KEY,
   workspaces: /^\d+\.\d+(-qemu)?(-kasan)?$/,
 };
@@ -85,9 +86,9 @@ async function trim(cache: string, limitBytes: number): Promise<void> {
   const record = join(cache, SIZES);
   const known = readRecord<CacheEntry[]>(record);
   const entries = await cacheEntries(cache, Array.isArray(known) ? known : []);
-  // A workspace takes minutes to make again, and anything else seconds.
+  // The corpus may have taken hours, a workspace takes minutes to make again, and anything else seconds.
   const rank = ({ kind }: CacheEntry): number =>
-    kind === 'scratch' ? 0 : kind === 'workspaces' ? 2 : 1;
+    kind === 'scratch' ? 0 : kind === 'corpus' ? 3 : kind === 'workspaces' ? 2 : 1;
   let left = totalBytes(entries);
   for (const entry of entries.toSorted((a, b) => rank(a) - rank(b) || a.usedAt - b.usedAt)) {
     if (left <= limitBytes && entry.kind !== 'scratch') break;

@@ -21,6 +21,10 @@ export interface BootOptions {
   strict?: boolean;
   /** Devices then get no IPv6 address, and solicit no routers, which saves a sixth of the time. */
   ipv4Only?: boolean;
+  /** Time passes only while the guest waits. User-Mode Linux only. */
+  stillClock?: boolean;
+  /** Every boot then goes exactly alike. User-Mode Linux only. */
+  fixedRandom?: boolean;
 }
 
 export interface BootResult {
@@ -45,12 +49,12 @@ const KERNEL_ARGUMENTS = [
 // A cache that is debugged is merged with no other, and its count of objects is exact.
 const DEBUG_THE_HEAP = 'slub_debug=FZP';
 
-export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only'>;
+export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'fixedRandom'>;
 
 /** All that a guest's behaviour depends on, besides its image and its files. */
 export function settingsFor(
   { sanitize }: Profile,
-  { strict, ipv4Only }: BootMode,
+  { strict, ipv4Only, stillClock, fixedRandom }: BootMode,
 ): { memoryMib: number; kernelArguments: string[] } {
   return {
     memoryMib: sanitize ? 512 : strict ? 256 : 128,
@@ -58,6 +62,8 @@ export function settingsFor(
       ...KERNEL_ARGUMENTS,
       ...(sanitize ? ['kasan_multi_shot'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
+      ...(stillClock ? ['still_clock=1'] : []),
+      ...(fixedRandom ? ['fixed_random=1', 'time-travel-start=1000000000'] : []),
       ...(strict ? [] : ['debug_locks=0']),
       // KASAN checks the heap itself, takes this poison for a fault, and holds freed objects back.
       ...(strict && !sanitize ? [DEBUG_THE_HEAP] : []),

@@ -77,6 +77,10 @@ export class Guest {
     return guest;
   }
 
+  watchingToo(ranges: readonly CounterRange[]): Guest {
+    return this.with({ watch: [...new Map([...(this.settings.watch ?? []), ...ranges])] });
+  }
+
   /** The console's last lines, if the kernel cannot even run an empty script. */
   async failureToStart(): Promise<string | undefined> {
     const { console: log } = await this.boot([new Script()], 10);

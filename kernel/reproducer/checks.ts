@@ -1,5 +1,5 @@
 // Finds conditions, in C, that hold of an operation's result on one kernel and not on another.
-import type { Operation } from '../script/script.ts';
+import type { Operation } from '../script/operations.ts';
 
 /** Of one run, by operation. */
 export type Results = readonly string[];

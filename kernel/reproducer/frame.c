@@ -123,6 +123,7 @@ void begin(const char *name)
 	}
 	kernel_log = open("/dev/kmsg", O_RDONLY | O_NONBLOCK);
 	lseek(kernel_log, 0, SEEK_END);
+	signal(SIGPIPE, SIG_IGN);
 	if (geteuid())
 		unshare(CLONE_NEWUSER);
 }
@@ -169,6 +170,8 @@ bool leaks(void (*trace)(void))
 		forget_calls();
 		forget_packets(forget_sockets());
 		forget_inspection();
+		forget_flows();
+		forget_paths();
 		forget_hosts();
 		if (!may_have_leaked())
 			return false;

@@ -3,7 +3,8 @@ import { basename, join } from 'node:path';
 import { agentSources } from '../guest/guest.ts';
 import { CONSTANTS, type Constant } from '../script/constants.ts';
 import type { Check } from './checks.ts';
-import { type Operation, STRICT, callText } from '../script/script.ts';
+import { type Operation, callText } from '../script/operations.ts';
+import { STRICT } from '../script/script.ts';
 
 export interface ReproducerPlan {
   readonly name: string;

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 
 /** A packet that a host sent. */
@@ -68,8 +69,9 @@ export class Reply {
 }
 
 // Node knows only the errors that libuv has a use for.
-const OTHER_ERRORS: Readonly<Record<number, string>> = { 115: 'EINPROGRESS' };
+const OTHER_ERRORS = new Map(Object.entries(constants.errno).map(([name, errno]) => [errno, name]));
 
 export function errorName(errno: number): string {
-  return OTHER_ERRORS[errno] ?? getSystemErrorName(-errno);
+  const name = getSystemErrorName(-errno);
+  return name.startsWith('Unknown') ? (OTHER_ERRORS.get(errno) ?? `errno ${errno}`) : name;
 }

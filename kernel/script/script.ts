@@ -1,14 +1,7 @@
-import { CONSTANTS, type Constant } from './constants.ts';
-import { Reply } from './reply.ts';
-
-/** A number, a text, or named constants joined by `|`. */
-export type Argument = number | string | readonly Constant[];
-
-/** A call of the function of this name in agent/agent.h. */
-export interface Operation {
-  readonly name: string;
-  readonly args: readonly Argument[];
-}
+import { ByteScript } from './byte-script.ts';
+import type { Constant } from './constants.ts';
+import { type Argument, numbered } from './operations.ts';
+import type { Reply } from './reply.ts';
 
 /** Which packets an operation is about. What is left out matches anything. */
 export interface PacketFilter {
@@ -38,18 +31,9 @@ export interface Forgery {
 
 export const STRICT = 'watch_leaks';
 const [HAS_PAYLOAD, IS_FRESH] = [0x100, 0x200];
-const MAX = { socket: 32, host: 4, link: 4, call: 4 };
 
-/**
- * The operations of one trace. Virtual time runs on while a guest waits for its host, so a script
- * is written whole and then run, and cannot branch on a result.
- */
-export class Script {
-  readonly operations: Operation[] = [];
-  results: readonly string[] = [];
-  /** The operations whose replies have been looked at. */
-  readonly read = new Set<number>();
-
+/** A script with the operations that know TCP's and DCCP's ways, besides those that move bytes. */
+export class Script extends ByteScript {
   /** Later sockets and links belong to this network namespace, which is made on first use. */
   host(host: number): Reply {
     return this.add('enter_host', numbered('host', host));
@@ -140,8 +124,8 @@ export class Script {
     return this.on(socket, 'ready');
   }
 
-  shutdown(socket: number, how: Constant): Reply {
-    return this.on(socket, 'shut_down', [how]);
+  shutdown(socket: number, how: Constant | number): Reply {
+    return this.on(socket, 'shut_down', named(how));
   }
 
   close(socket: number): Reply {
@@ -341,31 +325,6 @@ export class Script {
   get isStrict(): boolean {
     return this.operations[0]?.name === STRICT;
   }
-
-  /** As the agent reads it. */
-  toString(): string {
-    const lines = this.operations.map(({ name, args }) => [name, ...args.map(encode)].join(' '));
-    return [...lines, 'end\n'].join('\n');
-  }
-
-  private on(socket: number, name: string, ...args: Argument[]): Reply {
-    return this.add(name, numbered('socket', socket), ...args);
-  }
-
-  private add(name: string, ...args: Argument[]): Reply {
-    const index = this.operations.push({ name, args }) - 1;
-    return new Reply(() => (this.read.add(index), this.results), index);
-  }
-}
-
-/** As C. */
-export function callText({ name, args }: Operation): string {
-  return `${name}(${args.map((each) => (typeof each === 'object' ? each.join(' | ') : JSON.stringify(each))).join(', ')})`;
-}
-
-function numbered(kind: keyof typeof MAX, number: number): number {
-  if (Number.isInteger(number) && number >= 0 && number < MAX[kind]) return number;
-  throw new Error(`A ${kind} is numbered from 0 to ${MAX[kind] - 1}, not ${number}.`);
 }
 
 function named(value: Constant | number): Argument {
@@ -384,19 +343,4 @@ function matching({
     (has(payload) ? HAS_PAYLOAD : 0) | (has(fresh) ? IS_FRESH : 0);
   const tested = (kind === undefined ? 0 : mask) | bits((wanted) => wanted !== undefined);
   return [link, port, tested, (kind ?? 0) | bits((wanted) => wanted === true)];
-}
-
-function encode(argument: Argument): string {
-  if (typeof argument === 'number') {
-    if (!Number.isInteger(argument)) throw new Error(`${argument} is not a whole number.`);
-    return String(argument);
-  }
-  if (typeof argument === 'string') {
-    if (!/^[\w./:-]{0,200}$/.test(argument))
-      throw new Error(`"${argument}" is no name or address.`);
-    return `'${argument}`;
-  }
-  const unknown = argument.find((name) => !Object.hasOwn(CONSTANTS, name));
-  if (unknown) throw new Error(`The constant ${unknown} is not known. Pass its number.`);
-  return String(argument.reduce((bits, name) => bits | CONSTANTS[name], 0));
 }

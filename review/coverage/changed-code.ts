@@ -11,7 +11,7 @@ import { countLines } from './count-lines.ts';
 export class ChangedCode {
   /** The changed functions of each kernel. */
   readonly maps: Both<CounterMap>;
-  private readonly files: readonly ChangedFile[];
+  readonly files: readonly ChangedFile[];
   /** Whether a case that enters no changed function of the old kernel is untouched by the change. */
   private readonly isConfined: boolean;
 

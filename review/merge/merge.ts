@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
 import { type ConformReport, conformReport } from '../on-kernels/conformance.ts';
 import type { CheckReport } from '../on-models/expectations.ts';
+import { type ExploreReport, mergeExplorations } from '../on-kernels/explore.ts';
 import { mergeResults } from './merge-results.ts';
 import type { MutationReport } from '../on-models/mutate.ts';
 import type { Result } from '../result.ts';
@@ -17,6 +18,7 @@ export type Merged = { readonly missing?: string } & (
   | { readonly kind: 'overview'; readonly report: Overview }
   | { readonly kind: 'mutation'; readonly report: MutationReport }
   | { readonly kind: 'check'; readonly report: CheckReport }
+  | { readonly kind: 'exploration'; readonly report: ExploreReport }
   | { readonly kind: 'conform'; readonly report: ConformReport }
 );
 
@@ -42,6 +44,7 @@ const KINDS = {
     equivalent: list,
     invalid: list,
   }),
+  exploration: z.looseObject({ traces: z.int(), coverage: list, crashes: list }),
   check: z.looseObject({ ok: z.boolean(), results: list }),
   conform: z.looseObject({ ok: z.boolean(), models: list, skipped: list }),
 };
@@ -50,6 +53,7 @@ const MARKS = {
   mutation: 'survivors',
   check: 'results',
   conform: 'models',
+  exploration: 'crashes',
   result: 'verdict',
 } as const;
 const sharded = z.object({
@@ -103,6 +107,7 @@ function missingShards(parts: readonly Part[]): string | undefined {
 
 const JOIN = {
   result: mergeResults,
+  exploration: mergeExplorations,
   overview: (all: Overview[], order: Order): Overview => ({
     patches: inOrder(
       all.map(({ patches }) => patches),

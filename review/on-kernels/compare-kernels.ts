@@ -58,7 +58,10 @@ export async function compareKernels(
     before: host.guest(before).with({ watch: code.maps.before.ranges }),
     after: host.guest(after).with({ watch: code.maps.after.ranges }),
   };
+  const built = code.files.filter((file) => file.built);
   const target: Target = {
+    changes: built,
+    isBuilt: changes === undefined || built.length > 0,
     reaches: (counts) => code.reaches(counts),
     timed: (phase, work) => host.timed(phase, work),
   };

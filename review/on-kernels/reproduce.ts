@@ -40,7 +40,9 @@ export async function reproduce(
     guests.map(async (guest) =>
       (
         await allFinished(
-          Array.from({ length: REPEATS }, () => guest.with(workload.boot).run([script])),
+          Array.from({ length: REPEATS }, () =>
+            guest.with({ ...workload.boot, fixedRandom: false }).run([script]),
+          ),
         )
       ).flat(),
     ),
@@ -138,5 +140,10 @@ function symptomOf(
   if (differsAt === 0)
     return 'The trace shows nothing wrong and no difference here, so there is nothing to reproduce.';
   const statement = 'It passes on a kernel that behaves as the unpatched one did.';
-  return { name: 'changed', statement, wrong: [false, true], steps: steps.slice(differsAt - 1) };
+  return {
+    name: 'changed',
+    statement,
+    wrong: [false, true],
+    steps: steps.slice(differsAt - 1).reverse(),
+  };
 }

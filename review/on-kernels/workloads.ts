@@ -1,6 +1,7 @@
 // The workloads that kernels can be compared on.
 import { parametersAt } from '../../checker/define/parameters.ts';
 import type { Trace } from '../../checker/subject.ts';
+import { exploration } from '../../workloads/exploration/exploration.ts';
 import { modelWorkload } from '../../workloads/models/model-workload.ts';
 import { dccpProbe } from '../../workloads/probes/dccp.ts';
 import { tcpProbe } from '../../workloads/probes/tcp.ts';
@@ -9,7 +10,7 @@ import { type Catalogue, type Entry, pick } from '../catalogue/catalogue.ts';
 import { ModelRuns } from '../on-models/model-runs.ts';
 import type { Options } from '../options.ts';
 
-const WITHOUT_MODELS: readonly Workload[] = [tcpProbe, dccpProbe];
+const WITHOUT_MODELS: readonly Workload[] = [tcpProbe, dccpProbe, exploration];
 
 const workloadOf = (entry: Entry): Workload =>
   modelWorkload(entry, (options) => landmarksOf(entry, options));

@@ -1,0 +1,56 @@
+// The traces that exploration starts from: those that the package ships, and those of the cache.
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { z } from 'zod';
+import { UsageError } from '../../checker/errors.ts';
+import { publish, withScratch } from '../../kernel/cache/cache.ts';
+import { MOVE, type Move } from './moves/move.ts';
+
+const FILE = 'traces.json.gz';
+/** Raise it only with a migration. */
+const CORPUS_VERSION = 1;
+const CORPUS = z.object({
+  formatVersion: z.literal(CORPUS_VERSION),
+  traces: z.array(z.array(MOVE)),
+});
+
+// From the source, or from dist/.
+export const SHIPPED = fileURLToPath(
+  new URL(`../../${import.meta.url.endsWith('.ts') ? '' : '../'}corpus/${FILE}`, import.meta.url),
+);
+
+export const cachedCorpus = (cache: string): string => join(cache, 'corpus', FILE);
+
+export function readCorpus(path: string): Move[][] {
+  if (!fs.existsSync(path)) return [];
+  try {
+    const data = JSON.parse(gunzipSync(fs.readFileSync(path)).toString()) as {
+      formatVersion?: unknown;
+    };
+    if (data.formatVersion !== CORPUS_VERSION)
+      throw new Error(
+        `it has format version ${String(data.formatVersion)}, and this release reads ${CORPUS_VERSION}`,
+      );
+    return CORPUS.parse(data).traces;
+  } catch (error) {
+    const why =
+      error instanceof z.ZodError
+        ? `${error.issues[0]!.path.join('.')}: ${error.issues[0]!.message}`
+        : (error as Error).message;
+    throw new UsageError(
+      `The corpus ${path} cannot be read (${why}). Move it away to start afresh.`,
+    );
+  }
+}
+
+export const corpusBytes = (traces: readonly (readonly Move[])[]): Buffer =>
+  gzipSync(JSON.stringify({ formatVersion: CORPUS_VERSION, traces }), { level: 9 });
+
+export function saveCorpus(cache: string, traces: readonly (readonly Move[])[]): Promise<void> {
+  return withScratch(cache, (scratch) => {
+    fs.writeFileSync(join(scratch, FILE), corpusBytes(traces));
+    publish(join(scratch, FILE), cachedCorpus(cache));
+  });
+}

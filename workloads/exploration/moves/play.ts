@@ -1,0 +1,400 @@
+// Writes moves as the agent's operations, and looks at all that each of them does.
+import type { Reply } from '../../../kernel/script/reply.ts';
+import type { Script } from '../../../kernel/script/script.ts';
+import type { Abi } from '../tree/abi.ts';
+import {
+  options,
+  received,
+  result,
+  table,
+  tcpInfo,
+  valueResult,
+  wakeups,
+} from '../watch/answers.ts';
+import { PacketReader } from '../watch/packets.ts';
+import { type Seen, seen } from '../watch/seen.ts';
+import { addressText, bytesOf, encodeAddress, encodePieces, padded, pointerIn } from './bytes.ts';
+import {
+  type Address,
+  HOST,
+  KINDS,
+  type Kind,
+  type Move,
+  type MoveOf,
+  SOCKET_NAMES,
+  numberOf,
+} from './move.ts';
+import { Peer, datagram, icmp } from './peer.ts';
+
+type Reading = () => Seen[];
+
+/** Whole seconds, and the timer wheel's slots for waits of up to five minutes, all start anew. */
+const TIMER_CYCLE_MS = 128_000;
+const LINK = 0;
+const [FIRST_SPARE, SPARES, CALLS] = [8, 24, 4];
+const MOST = { waitMs: 1_000_000, repeats: 140, repeatedMoves: 4, operations: 700 };
+const [SOL_TCP, TCP_INFO, SO_LINGER, MSG_ERRQUEUE] = [6, 11, 13, 0x2000];
+const QUEUES = { SIOCINQ: 0x541b, SIOCOUTQ: 0x5411, SIOCOUTQNSD: 0x894b, SIOCATMARK: 0x8905 };
+
+const within = (number: number, most: number): number => Math.min(Math.max(number, 0), most);
+const bits = (flags: readonly string[] = []): number =>
+  flags.reduce((all, flag) => all | numberOf(flag), 0);
+const NOTHING: Reading = () => [];
+
+/** One host, with a link to the peer if the trace needs one. */
+export class Player {
+  private readonly script: Script;
+  private readonly abi: Abi;
+  private readonly hasLink: boolean;
+  private readonly peer = new Peer();
+  private readonly packets = new PacketReader();
+  private readonly played: Move[] = [];
+  private readonly kinds: (Kind | undefined)[] = [];
+  /** The agent's number for each named socket. A repeat moves it on. */
+  private readonly numbers = [...SOCKET_NAMES.keys()];
+  private readonly callers = new Map<number, string>();
+  private readonly lastInfo: Record<string, number>[] = [];
+  private spares = 0;
+  private lingers = false;
+
+  constructor(script: Script, abi: Abi, moves: readonly Move[]) {
+    this.script = script;
+    this.abi = abi;
+    const text = JSON.stringify(moves);
+    this.hasLink =
+      /"ip":|10\.0\.0\.|fd00|eth0|"2[2-5]\d\.|:2[23]\d\.|ff0\d|fe80|"(packet|netlinkRoute)/.test(
+        text,
+      );
+    script.sleepToPhase(TIMER_CYCLE_MS, 500);
+    script.host(0);
+    const ipv6 = /6"|"ip":6|::/.test(text);
+    // Without a link-local address it solicits no routers, at times of its own choosing.
+    if (this.hasLink) script.sysctl('ipv6/conf/default/addr_gen_mode', 1);
+    if (this.hasLink) script.link(LINK, 'eth0', HOST[4], ipv6 ? HOST[6] : '');
+    // A work item makes ::1 usable.
+    else if (ipv6) script.sleep(20);
+    if (text.includes('"ping')) script.writeSysctl('ipv4/ping_group_range', [0, 0]);
+  }
+
+  step(move: Move): Reading {
+    const { script } = this;
+    const own = this.make(move);
+    this.played.push(move);
+    if (move.type === 'inspect') return own;
+    const sent = this.readWire();
+    const blocked = [...this.callers].map(([call, name]) => ({
+      name,
+      reply: script.callResult(call),
+    }));
+    const woken = script.wakeups();
+    const quietMove = ['socket', 'bind', 'sysctl', 'table', 'name'].includes(move.type);
+    const infos = [...SOCKET_NAMES.keys()]
+      .filter((socket) => !quietMove && this.kinds[socket]?.startsWith('tcp'))
+      .map((socket) => this.readInfo(socket));
+    return () => [
+      ...own(),
+      ...sent(),
+      ...blocked.flatMap(({ name, reply }) =>
+        seen(name, { _result: reply.detail !== '' && `= ${reply.error ?? reply.value}` }),
+      ),
+      ...wakeups(woken),
+      ...infos.flatMap((info) => info()),
+    ];
+  }
+
+  private make(move: Move): Reading {
+    const { script, abi } = this;
+    const socket = 'socket' in move ? this.numbers[move.socket ?? 0]! : 0;
+    const returns =
+      (reply: Reply): Reading =>
+      () =>
+        reply.value === 0 ? [] : result(reply);
+    switch (move.type) {
+      case 'socket':
+      case 'socketpair': {
+        const [family, type, protocol] = KINDS[move.kind];
+        const made =
+          move.type === 'socket'
+            ? script.makeSocket(socket, family, type, move.protocol ?? protocol)
+            : script.makePair(socket, this.numbers[move.other]!, family, type);
+        for (const each of move.type === 'socket' ? [move.socket] : [move.socket, move.other])
+          this.opened(each, move.kind);
+        return returns(made);
+      }
+      case 'bind':
+      case 'connect':
+        return returns(
+          script[`${move.type}Bytes`](socket, encodeAddress(move.address), move.address.length),
+        );
+      case 'listen':
+        return returns(script.listen(socket, move.backlog));
+      case 'accept': {
+        const accepted = script.acceptBytes(socket, this.numbers[move.into]!, move.room);
+        this.opened(move.into, this.kinds[move.into] ?? this.kinds[move.socket]);
+        return () => valueResult(accepted, addressText);
+      }
+      case 'name': {
+        const name = script.readName(socket, move.ofPeer, move.room);
+        return () => valueResult(name, addressText);
+      }
+      case 'shutdown':
+        return returns(script.shutdown(socket, move.how));
+      case 'close':
+        this.kinds[move.socket] = undefined;
+        return returns(
+          this.lingers
+            ? script.startClose(this.caller(move.socket, 'close'), socket)
+            : script.close(socket),
+        );
+      case 'setsockopt':
+        this.lingers ||= numberOf(move.level) === 1 && numberOf(move.name) === SO_LINGER;
+        return returns(
+          script.setBytes(
+            socket,
+            numberOf(move.level),
+            numberOf(move.name),
+            encodePieces(move.value),
+            move.length,
+            pointerIn(move.value),
+          ),
+        );
+      case 'getsockopt':
+      case 'ioctl': {
+        const value = encodePieces(move.value ?? []);
+        const reply =
+          move.type === 'ioctl'
+            ? script.ioctl(socket, numberOf(move.name), value)
+            : script.getBytes(
+                socket,
+                numberOf(move.level),
+                numberOf(move.name),
+                move.length,
+                value,
+              );
+        return () => valueResult(reply);
+      }
+      case 'send':
+        return this.send(socket, move);
+      case 'recv':
+        return this.receive('', move.socket, { ...move, flags: bits(move.flags) });
+      case 'splice': {
+        const reply = script.splice(socket, move.sends, move.length);
+        return () => result(reply, { sum: reply.detail || undefined });
+      }
+      case 'block':
+        return returns(this.block(socket, move));
+      case 'sysctl': {
+        const reply = script.writeSysctl(move.name, move.values);
+        return () => [
+          ...returns(reply)(),
+          ...seen('it reads', { _values: reply.rows.flat().join(' ') }, true),
+        ];
+      }
+      case 'table': {
+        const reply = script.readTable(move.name);
+        return () => table(reply);
+      }
+      case 'wait':
+        this.peer.clock += within(move.ms, MOST.waitMs);
+        script.sleep(within(move.ms, MOST.waitMs));
+        return NOTHING;
+      case 'segment':
+      case 'datagram':
+      case 'icmp': {
+        const packets =
+          move.type === 'segment'
+            ? [this.peer.segment(move)]
+            : move.type === 'icmp'
+              ? [icmp(move)]
+              : datagram(move);
+        const replies = packets.map((packet) => returns(script.inject(LINK, packet)));
+        return () => replies.flatMap((reply) => reply());
+      }
+      case 'repeat':
+        return this.repeat(move);
+      case 'inspect':
+        return this.inspect(move.socket);
+    }
+  }
+
+  private opened(socket: number, kind: Kind | undefined): void {
+    this.kinds[socket] = kind;
+    if (this.numbers[socket] === socket) this.script.watchSocket(socket);
+  }
+
+  private caller(socket: number, call: string): number {
+    this.callers.set(socket % CALLS, `${SOCKET_NAMES[socket]}'s ${call}()`);
+    return socket % CALLS;
+  }
+
+  private block(socket: number, move: MoveOf<'block'>): Reply {
+    const { script } = this;
+    if (move.call === 'signal') return script.interrupt(move.socket % CALLS);
+    const call = this.caller(move.socket, move.call);
+    // A call keeps the mode that the socket had when it began.
+    script.setBlocking(socket, true);
+    const started =
+      move.call === 'send' ? script.startSend(call, socket) : script.startReceive(call, socket);
+    script.setBlocking(socket, false);
+    return started;
+  }
+
+  private send(socket: number, move: MoveOf<'send'>): Reading {
+    const control = (move.control ?? []).map(({ level, name, value }) => {
+      const bytes = encodePieces(value);
+      return padded(
+        Buffer.concat([
+          bytesOf(16 + bytes.length, 8),
+          bytesOf(numberOf(level), 4),
+          bytesOf(numberOf(name), 4),
+          bytes,
+        ]),
+        8,
+      );
+    });
+    const [to, data] = [
+      move.to && encodeAddress(move.to),
+      encodePieces(move.data ?? []).subarray(0, 2000),
+    ];
+    const reply = this.script.sendMessages(socket, {
+      ...move,
+      flags: bits(move.flags),
+      to,
+      data,
+      control: Buffer.concat(control).subarray(0, 1000),
+    });
+    return () => result(reply);
+  }
+
+  private receive(
+    label: string,
+    socket: number,
+    wanted: Parameters<Script['receiveMessages']>[1],
+  ): Reading {
+    const isNetlink = this.kinds[socket]?.startsWith('netlink') ?? false;
+    const reply = this.script.receiveMessages(this.numbers[socket]!, {
+      ...wanted,
+      shown: isNetlink ? 1024 : 16,
+    });
+    return () => received(label, reply, this.abi, isNetlink, label !== '');
+  }
+
+  private repeat({ moves, times, counting }: MoveOf<'repeat'>): Reading {
+    const repeatable = this.played.filter(({ type }) => type !== 'repeat' && type !== 'inspect');
+    const body = repeatable.slice(-Math.max(within(moves, MOST.repeatedMoves), 1));
+    const [numbers, limit] = [[...this.numbers], this.script.operations.length + MOST.operations];
+    const readings: Reading[] = [];
+    for (
+      let turn = 1;
+      turn <= within(times, MOST.repeats) && this.script.operations.length < limit;
+      turn++
+    ) {
+      for (const move of body) {
+        const fresh =
+          move.type === 'socket' ? move.socket : move.type === 'accept' ? move.into : undefined;
+        if (fresh !== undefined) this.numbers[fresh] = FIRST_SPARE + (this.spares++ % SPARES);
+        readings.push(this.make(counting ? counted(move, counting, turn) : move));
+      }
+      // The peer must keep up with what it is to acknowledge.
+      if (body.some(({ type }) => type === 'segment' || type === 'wait'))
+        readings.push(this.readWire());
+    }
+    this.numbers.splice(0, numbers.length, ...numbers);
+    return () => readings.flatMap((reading) => reading()).map((line) => ({ ...line, quiet: true }));
+  }
+
+  private readWire(): Reading {
+    if (!this.hasLink) return NOTHING;
+    const wire = this.script.readWire(LINK);
+    return () => [
+      ...wire.rows.flatMap((row) => this.packets.read(row)),
+      ...seen('packets', { 'in all': wire.value > wire.rows.length && wire.value }),
+    ];
+  }
+
+  /** Only what has changed since the last look. */
+  private readInfo(socket: number): Reading {
+    const reply = this.script.getBytes(this.numbers[socket]!, SOL_TCP, TCP_INFO, 512);
+    return () => {
+      const [earlier = {}, now] = [this.lastInfo[socket], tcpInfo(reply, this.abi)];
+      this.lastInfo[socket] = now;
+      const changed = Object.entries(now).filter(([name, value]) => value !== (earlier[name] ?? 0));
+      return seen(
+        `${SOCKET_NAMES[socket]} TCP_INFO`,
+        Object.fromEntries(
+          changed.map(([name, value]) => [name, `${earlier[name] ?? 0} -> ${value}`]),
+        ),
+        true,
+      );
+    };
+  }
+
+  private inspect(named: number | undefined): Reading {
+    const { script, abi } = this;
+    if (named === undefined) {
+      const counters = script.readStatistics();
+      return () => seen('nstat', Object.fromEntries(counters.rows), true);
+    }
+    const [name, socket, kind] = [SOCKET_NAMES[named]!, this.numbers[named]!, this.kinds[named]];
+    const info = kind?.startsWith('tcp') ? this.readInfo(named) : NOTHING;
+    const levels = (kind ? abi.levelsOf(kind) : []).map(({ level, last }) => ({
+      level,
+      reply: script.readOptions(socket, level, last),
+    }));
+    const names = {
+      getsockname: script.readName(socket, false),
+      getpeername: script.readName(socket, true),
+    };
+    const queues = Object.entries(QUEUES)
+      .slice(0, kind?.startsWith('tcp') ? 4 : 2)
+      .map(([label, request]) => [label, script.ioctl(socket, request, Buffer.alloc(4))] as const);
+    const polled = script.poll(socket);
+    const errors = this.receive(`${name} error queue's `, named, {
+      length: 2000,
+      count: 3,
+      flags: MSG_ERRQUEUE,
+    });
+    const data = this.receive(`${name} `, named, { length: 30_000, count: 4 });
+    const shown = (reply: Reply, text: (bytes: Buffer) => string): string =>
+      reply.error ?? text(Buffer.from(reply.rows[0]![1]!, 'hex'));
+    return () => [
+      ...info(),
+      ...levels.flatMap(({ level, reply }) => options(name, level, reply, abi)),
+      ...Object.entries(names).flatMap(([call, reply]) =>
+        seen(`${name} ${call}`, { _name: shown(reply, addressText) }, true),
+      ),
+      ...seen(
+        `${name} ioctl`,
+        Object.fromEntries(
+          queues.map(([label, reply]) => [
+            label,
+            shown(reply, (bytes) => String(bytes.readInt32LE())),
+          ]),
+        ),
+        true,
+      ),
+      ...seen(`${name} poll`, { events: polled.error ?? `0x${polled.value.toString(16)}` }, true),
+      ...errors(),
+      ...data(),
+    ];
+  }
+}
+
+/** The move with its address or its flow counted on. */
+function counted(move: Move, what: 'host' | 'port', turn: number): Move {
+  const next = (address: Address): Address =>
+    what === 'port'
+      ? { ...address, port: address.port + turn }
+      : {
+          ...address,
+          host: address.host.replace(/\d+$/, (last) => String((Number(last) + turn) % 255)),
+        };
+  if (move.type === 'bind' || move.type === 'connect')
+    return { ...move, address: next(move.address) };
+  if (move.type === 'send' && move.to) return { ...move, to: next(move.to) };
+  if (move.type === 'segment')
+    return what === 'port'
+      ? { ...move, flow: move.flow + 4 * turn }
+      : { ...move, seq: move.seq * (turn + 1) };
+  return move;
+}
