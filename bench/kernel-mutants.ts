@@ -27,7 +27,9 @@ const functions = [...cited.values()].filter(({ name }) => !DISPATCHERS.includes
 
 const sites = functions.flatMap(({ path, name }) => {
   const source = tree.read(path)!;
-  const item = functionsOf(source).find((each) => each.name === name)!;
+  const item = functionsOf(source).find((each) => each.name === name);
+  // A citation may name a function by what it is called in another release.
+  if (!item) return [];
   return mutationsOf(source, item).map((mutation) => {
     const id = `${path.split('/').slice(1).join('/')} ${mutation.id}`;
     return {

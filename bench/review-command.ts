@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import pLimit from 'p-limit';
 import { MAIN } from '../test/support/paths.ts';
 import type { Result } from '../review/result.ts';
 
@@ -17,6 +18,15 @@ export function review(
     });
     child.stdin?.end(diff);
   });
+}
+
+/** One review builds while the other runs. Their times are then not those of an idle machine. */
+export function inPairs<Case, Answer>(
+  cases: readonly Case[],
+  work: (each: Case) => Promise<Answer>,
+): Promise<Answer[]> {
+  const limit = pLimit(2);
+  return Promise.all(cases.map((each) => limit(() => work(each))));
 }
 
 export function median(values: readonly number[]): number {

@@ -164,6 +164,15 @@ const TWEAKS: readonly Tweak[] = [
       `${source}\n#include <linux/proc_fs.h>\n#include <linux/uaccess.h>${MANY_OPTIONS}`,
   },
   {
+    // TCP sizes its buffers by the free memory, which follows the sizes of the image and the initrd.
+    path: 'mm/page_alloc.c',
+    tweak: (source) =>
+      source.replace(
+        /\n(unsigned long nr_free_buffer_pages\(void\)\s*\{\s*return )/,
+        '\nstatic unsigned long buffer_pages;\n$1buffer_pages ?: ',
+      ) + parameterFor('buffer_pages', 'ulong'),
+  },
+  {
     // Measuring the APIC timer would take most of each boot, so the command line gives its speed.
     runner: 'qemu',
     path: 'arch/x86/kernel/apic/apic.c',

@@ -46,6 +46,8 @@ const KERNEL_ARGUMENTS = [
   'dccp.thash_entries=1',
 ];
 
+const FREE_PAGES_PER_MIB = 200;
+
 // A cache that is debugged is merged with no other, and its count of objects is exact.
 const DEBUG_THE_HEAP = 'slub_debug=FZP';
 
@@ -56,10 +58,12 @@ export function settingsFor(
   { sanitize }: Profile,
   { strict, ipv4Only, stillClock, fixedRandom }: BootMode,
 ): { memoryMib: number; kernelArguments: string[] } {
+  const memoryMib = sanitize ? 512 : strict ? 256 : 128;
   return {
-    memoryMib: sanitize ? 512 : strict ? 256 : 128,
+    memoryMib,
     kernelArguments: [
       ...KERNEL_ARGUMENTS,
+      `buffer_pages=${memoryMib * FREE_PAGES_PER_MIB}`,
       ...(sanitize ? ['kasan_multi_shot'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),

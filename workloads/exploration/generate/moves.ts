@@ -21,6 +21,8 @@ const USUAL_FLAGS = {
   send: /MORE|OOB|EOR|ZEROCOPY|FASTOPEN|CONFIRM|DONTROUTE|PROBE/,
   recv: /PEEK|OOB|TRUNC|ERRQUEUE|WAITALL/,
 };
+const TELLING =
+  /TIMESTAMP(NS|ING)?_|_RECV|_RCV(MARK|PRI)|_PASS|_INQ|_OVFL|_GRO|PEEK_OFF|PKTINFO|AUXDATA/;
 const TABLES = [
   'sockstat',
   'sockstat6',
@@ -116,7 +118,7 @@ export class MoveMaker {
         }),
       ],
       [3, 'shutdown', () => ({ type: 'shutdown', socket, how: dice.pick([0, 1, 1, 1, 2, 2, 3]) })],
-      [3, 'close', () => ({ type: 'close', socket })],
+      [3, 'close', () => this.close(dice.chance(0.7) ? [socket] : open)],
       [12 + more(hints.options, 12), 'setsockopt', () => this.setOption(socket, kind)],
       [3 + more(hints.options, 2), 'getsockopt', () => this.getOption(socket, kind)],
       [2 + more(hints.ioctls, 6), 'ioctl', () => this.ioctl(socket, kind)],
@@ -150,6 +152,9 @@ export class MoveMaker {
       ],
       [3 * ofPeer, 'icmp', () => icmp(dice, flow)],
       [earlier.length > 0 ? 4 : 0, 'repeat', () => this.repeat()],
+      [3, 'setsockopt', () => this.askToBeTold(socket, kind)],
+      [1.5, 'block', () => this.fill(socket, kind)],
+      [/^(tcp|udp|unix)/.test(kind) ? 1.5 : 0, 'table', () => this.listSockets(free, kind)],
     ];
     const wanted = choices.find((choice) => choice[1] === type)?.[2];
     return [(wanted ?? dice.weighted(choices.map(([weight, , make]) => [weight, make])))()].flat();
@@ -184,6 +189,55 @@ export class MoveMaker {
       made,
       ...settings.map((move) => ({ ...move, socket })),
       { type, socket, address: same },
+    ];
+  }
+
+  /** Some of what close() starts is finished by a work item. */
+  private close(sockets: readonly number[]): Move[] {
+    return [
+      ...sockets.map((socket): Move => ({ type: 'close', socket })),
+      ...this.dice.some(0, 1, (): Move => ({ type: 'wait', ms: 10 })),
+    ];
+  }
+
+  /** Options that only add to what a receiver is told show nothing unless data then comes. */
+  askToBeTold(socket: number, kind: Kind): Move[] {
+    const { dice, offer, hints } = this;
+    const telling = offer.abi
+      .levelsOf(kind)
+      .flatMap(({ name: level, options }) =>
+        options.filter((name) => TELLING.test(name)).map((name) => ({ level, name })),
+      );
+    const hinted = telling.filter(({ name }) => hints.options.includes(name));
+    const chosen = dice.some(1, 3, () => dice.prefer(0.6, hinted, telling));
+    // Timestamps are turned on by a work item.
+    return [
+      ...chosen.map((option): Move => ({
+        type: 'setsockopt',
+        socket,
+        ...option,
+        value: /STAMPING/.test(option.name) ? value(dice, option.name, kind) : [1],
+      })),
+      { type: 'wait', ms: 1 },
+    ];
+  }
+
+  /** Fills the buffers, so that a call has something to wait for. */
+  private fill(socket: number, kind: Kind): Move[] {
+    const length = /^(tcp|unixStream)/.test(kind) ? 200_000 : 1400;
+    return [
+      { type: 'send', socket, length },
+      { type: 'repeat', moves: 1, times: 16 },
+      { type: 'block', socket, call: 'send' },
+    ];
+  }
+
+  /** As ss does. */
+  private listSockets(socket: number, kind: Kind): Move[] {
+    return [
+      { type: 'socket', socket, kind: 'netlinkDiag' },
+      { type: 'send', socket, ...diagnosis(this.dice, kind) },
+      { type: 'recv', socket, length: 8192 },
     ];
   }
 
@@ -269,7 +323,7 @@ export class MoveMaker {
       const known = kind !== 'netlinkDiag' && fits(offer.requests).length > 0;
       const message = known
         ? request(dice, dice.prefer(0.8, fits(hints.requests), fits(offer.requests)))
-        : diagnosis(dice);
+        : diagnosis(dice, dice.pick(offer.kinds));
       return [
         { type: 'send', socket, ...message },
         { type: 'recv', socket, length: 8192 },
@@ -280,12 +334,24 @@ export class MoveMaker {
       dice.some(1, 2, () => control(dice, kind, this.option(kind))),
     );
     const to = dice.maybe(isStream ? 0.05 : 0.5, () => address(dice, kind, 'remote'));
+    const flags = this.flags('send');
+    // A flag may need the option of its name, as MSG_ZEROCOPY does.
+    const enabling = offer.abi.levels[0]!.options.filter((name) =>
+      flags?.some((flag) => nameOf(flag).slice(3) === nameOf(name).slice(2)),
+    );
     return [
+      ...enabling.map((name): Move => ({
+        type: 'setsockopt',
+        socket,
+        level: 'SOL_SOCKET=1',
+        name,
+        value: [1],
+      })),
       {
         type: 'send',
         socket,
         length,
-        flags: this.flags('send'),
+        flags,
         count: this.count(),
         to,
         control: controls,

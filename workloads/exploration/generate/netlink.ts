@@ -1,6 +1,6 @@
 // Netlink requests, from the tree's own specifications.
 import { encodePieces } from '../moves/bytes.ts';
-import { HOST, type MoveOf, PEER, type Piece } from '../moves/move.ts';
+import { HOST, KINDS, type Kind, type MoveOf, PEER, type Piece } from '../moves/move.ts';
 import type { Attribute, NetlinkRequest } from '../tree/survey.ts';
 import type { Dice } from './dice.ts';
 
@@ -92,8 +92,8 @@ export function request(dice: Dice, wanted: NetlinkRequest): Message {
 }
 
 /** What ss asks. sock_diag has no specification in the tree. */
-export function diagnosis(dice: Dice): Message {
-  const [family, protocol] = [dice.pick([2, 10, 1]), dice.pick([6, 6, 17])];
+export function diagnosis(dice: Dice, kind: Kind): Message {
+  const [family, protocol] = [KINDS[kind][0], KINDS[kind][2]];
   const flags = REQUEST | (dice.chance(0.8) ? DUMP : 0);
   const id = [`be16:${dice.pick([0, 0, 80])}`, 'u16:0', 'zero:36', -1, -1];
   const body =

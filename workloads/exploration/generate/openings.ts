@@ -28,6 +28,7 @@ export function opening(maker: MoveMaker): Move[] {
   const open = (socket: number, own: Kind = kind): Move[] => [
     { type: 'socket', socket, kind: own },
     ...dice.some(0, dice.pick([0, 1, 2]), () => maker.setOption(socket, own)),
+    ...(dice.chance(0.12) ? maker.askToBeTold(socket, own) : []),
   ];
   const local = isInet(kind)
     ? { host: dice.pick([ANY[ip], LOOPBACK[ip]]), port: PORT }
@@ -115,7 +116,21 @@ export function opening(maker: MoveMaker): Move[] {
       bind(socket),
       ...(kind.startsWith('udp') ? [] : [listen(socket)]),
     ]);
-    return [...members, ...open(C), connect(C)];
+    const selector = 'SO_ATTACH_REUSEPORT_CBPF=51';
+    const selecting = dice.some(0, 1, () =>
+      option(A, 'SOL_SOCKET=1', selector, value(dice, selector, kind)),
+    );
+    const leaving = dice.some(0, 2, (): Move =>
+      dice.pick([{ type: 'shutdown', socket: A, how: 2 }, listen(A), { type: 'close', socket: B }]),
+    );
+    return [
+      sysctl('tcp_migrate_req', dice.int(0, 1)),
+      ...members,
+      ...selecting,
+      ...open(C),
+      connect(C),
+      ...leaving,
+    ];
   };
   const datagrams = (): Move[] => [
     ...open(A),

@@ -23,7 +23,7 @@ import { newTraces } from '../generate/traces.ts';
 import type { Move } from '../moves/move.ts';
 import { hintsFrom } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
-import { type Key, differingKeys, mapFields, topicOf } from '../watch/seen.ts';
+import { type Key, differingKeys, mapFields } from '../watch/seen.ts';
 import { Surroundings } from './distance.ts';
 import { Queue, type Visit } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
@@ -32,8 +32,6 @@ import { DifferenceProver } from './witness.ts';
 export const DEFAULT_TRACES = 4000;
 const [ROUND, MOST_FROM_THE_CORPUS, STRICT_TRACES, MOST_PARENTS] = [250, 500, 40, 150];
 const SUSPECTS_AT_ONCE = 8;
-/** A field that the old kernel has varied in so many traces no longer makes a trace a suspect. */
-const KNOWN_UNSTEADY = 3;
 
 export interface CorpusEntry {
   readonly moves: readonly Move[];
@@ -245,8 +243,7 @@ export class AimedSearch {
     all: readonly { trace: Trace; keys: Key[]; runs: Both<Outcome> }[],
   ): Promise<void> {
     const { prover } = this;
-    const isOpen = ({ keys }: { keys: Key[] }): boolean =>
-      keys.some((key) => (prover.unsteady.get(topicOf(key)) ?? 0) < KNOWN_UNSTEADY);
+    const isOpen = ({ keys }: { keys: Key[] }): boolean => keys.some((key) => prover.isOpen(key));
     let left = all.toSorted((a, b) => a.trace.events.length - b.trace.events.length);
     for (let turn = 0; turn < 4 && (left = left.filter(isOpen)).length > 0; turn++) {
       const proof = await prover.prove(left.splice(0, SUSPECTS_AT_ONCE));

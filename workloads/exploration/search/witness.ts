@@ -12,6 +12,8 @@ import { VOCABULARY, subjectOn } from './runner.ts';
 
 const RUNS_PER_BOOT = 4;
 const BOOTS_FOR_PROOF = 4;
+/** A field that the old kernel has varied in so many traces no longer makes a trace a suspect. */
+const KNOWN_UNSTEADY = 3;
 const MOST_SHRINKING_ROUNDS = 8;
 
 export interface Proof {
@@ -40,17 +42,28 @@ export class DifferenceProver {
     );
     for (const [at, { trace, keys }] of suspects.entries()) {
       const { steady, differing } = compare(screened[at]!);
-      for (const topic of new Set(keys.filter((key) => !steady(key)).map(topicOf)))
-        this.unsteady.set(topic, (this.unsteady.get(topic) ?? 0) + 1);
-      const key = differing.find((each) => keys.includes(each));
+      this.noteUnsteady(keys.filter((key) => !steady(key)));
+      const key = differing.find((each) => keys.includes(each) && this.isOpen(each));
       if (key === undefined) continue;
       const cut = { ...trace, events: trace.events.slice(0, stepOf(key) + 1) };
       // Shrinking may drift to a trace that differs only by chance.
       const proof =
         (await this.confirm(await this.shrink(cut, topicOf(key)))) ?? (await this.confirm(cut));
       if (proof) return proof;
+      // Sixteen runs have shown what four did not.
+      this.noteUnsteady([key], KNOWN_UNSTEADY);
     }
     return undefined;
+  }
+
+  /** Whether a difference in this field is still worth looking into. */
+  isOpen(key: Key): boolean {
+    return (this.unsteady.get(topicOf(key)) ?? 0) < KNOWN_UNSTEADY;
+  }
+
+  private noteUnsteady(keys: readonly Key[], times = 1): void {
+    for (const topic of new Set(keys.map(topicOf)))
+      this.unsteady.set(topic, (this.unsteady.get(topic) ?? 0) + times);
   }
 
   private async pairs(traces: readonly Trace[], guests = this.guests): Promise<Both<Run>[]> {

@@ -98,13 +98,39 @@ const OTHER_HEADERS = [
 const CASE = /(?:\bcase|optname [=!]=) (\w+)(?=([^]{0,1200}?(?:[;}]\s*(?=case |default:)|\n\})|))/g;
 const SIZES: Record<string, number> = { __u8: 1, __u16: 2, __u32: 4, __u64: 8 };
 
+interface Member {
+  name: string;
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** Bit-fields that share a word are one member. */
+export function membersOf(struct: string): Member[] {
+  const members: Member[] = [];
+  let [end, freeBits] = [0, 0];
+  for (const [, type, declared] of struct.matchAll(/(\w+)\s+([^;]+);/g)) {
+    for (const [, name, width] of declared!.matchAll(/(?:tcpi_)?(\w+)\s*(?::\s*(\d+))?/g)) {
+      if (width && Number(width) <= freeBits) {
+        members.at(-1)!.name += `+${name}`;
+        freeBits -= Number(width);
+        continue;
+      }
+      const size = SIZES[type!] ?? 4;
+      const offset = Math.ceil(end / size) * size;
+      members.push({ name: name!, offset, size });
+      [end, freeBits] = [offset + size, width ? 8 * size - Number(width) : 0];
+    }
+  }
+  return members;
+}
+
 /** Of one or two trees. Where they disagree, the first is right. */
 export class Abi {
   readonly constants: ReadonlyMap<string, number>;
   readonly levels: readonly Level[];
   readonly messageFlags: readonly string[];
   readonly ioctls: readonly string[];
-  readonly tcpInfo: { name: string; offset: number; size: number }[] = [];
+  readonly tcpInfo: readonly Member[];
   /** For each option, the fields and functions that its cases name. */
   readonly touches = new Map<string, Set<string>>();
 
@@ -148,26 +174,9 @@ export class Abi {
       ...named(names.filter((name) => /^(SIOC|FIO)/.test(name))),
     ];
 
-    let [offset, bits] = [0, 0];
-    for (const [, type, members] of /struct tcp_info \{([^}]*)/
-      .exec(codeOf(texts(uapi('tcp'))[0]!))?.[1]
-      ?.matchAll(/(\w+)\s+([^;]+);/g) ?? []) {
-      const size = SIZES[type!] ?? 4;
-      const width = [...members!.matchAll(/:\s*(\d+)/g)].reduce(
-        (sum, [, each]) => sum + Number(each),
-        0,
-      );
-      offset = Math.ceil(offset / size) * size;
-      // Bit-fields that share a word are one field.
-      if (bits === 0)
-        this.tcpInfo.push({
-          name: members!.replace(/tcpi_|\s|:\s*\d+/g, '').replaceAll(',', '+'),
-          offset,
-          size,
-        });
-      bits = (bits + width) % (8 * size);
-      if (bits === 0) offset += size;
-    }
+    this.tcpInfo = membersOf(
+      /struct tcp_info \{([^}]*)/.exec(codeOf(texts(uapi('tcp'))[0]!))?.[1] ?? '',
+    );
   }
 
   levelsOf(kind: Kind): Level[] {
