@@ -19,6 +19,7 @@ test.runIf(REUSEPORT_THREAD)(
       thread,
       '--tree',
       tree,
+      ...['--model', 'reuseport'],
       '--reproducers',
       scratch.path,
     ]);
@@ -54,7 +55,7 @@ test.runIf(REUSEPORT_THREAD)(
 );
 
 test('a full scan is a fix', () => {
-  const result = patchwitnessJson(['review', '-', '--tree', tree], {
+  const result = patchwitnessJson(['review', '-', '--tree', tree, '--model', 'reuseport'], {
     input: diffOf(tree, FULL_SCAN),
   });
   expect(result).toMatchObject({ status: 0, verdict: 'fix', evidence: 'kernel', applied: 'exact' });

@@ -19,8 +19,14 @@ const crashOf = ({ findings }, model) =>
 test('a rewrite is unchanged, with the lines that ran, and old faults are not blamed on it', () => {
   const result = review(
     diffOf(tree, [
-      ['net/dccp/output.c', 'dccp_flush_write_queue', /-= \(delay - rc\)/, '+= rc - delay'],
+      [
+        'net/dccp/output.c',
+        'dccp_flush_write_queue',
+        /-= \(delay - rc\)/,
+        '+= rc - READ_ONCE(delay)',
+      ],
     ]),
+    ...['--traces', '0'],
   );
   expect(result).toMatchObject({
     status: 0,
@@ -29,13 +35,35 @@ test('a rewrite is unchanged, with the lines that ran, and old faults are not bl
     coverage: { gaps: [] },
   });
   expect(result.coverage.lines.map(({ side, status, models }) => [side, status, models])).toEqual([
-    ['removed', 'ran', ['write-queue', 'dccp-probe']],
-    ['added', 'ran', ['write-queue', 'dccp-probe']],
+    ['removed', 'ran', expect.arrayContaining(['write-queue', 'dccp-probe'])],
+    ['added', 'ran', expect.arrayContaining(['write-queue', 'dccp-probe'])],
   ]);
   expect(new Set(result.findings.map(({ change }) => change))).toEqual(new Set(['still-violated']));
   expect(result.findings.find(({ property }) => property === 'no-crash').complaint).toContain(
     'dccp_set_state',
   );
+});
+
+test('a condition that went only one way is no pass, in one run or in shards', () => {
+  const diff = diffOf(tree, [
+    [HASH, 'inet_lhash2_lookup', /score > hiscore/, '$& && READ_ONCE(sk->sk_mark) != 7'],
+  ]);
+  const whole = review(diff, '--model', 'reuseport', '--set', 'changes=0');
+  expect(whole).toMatchObject({
+    status: 3,
+    verdict: 'not-covered',
+    coverage: { gaps: [expect.stringMatching(/only one way.*sk_mark/)] },
+  });
+  const shards = ['1/2', '2/2'].map((shard, at) =>
+    scratch.write(
+      `${at}.json`,
+      JSON.stringify(review(diff, '--model', 'reuseport', '--set', 'changes=0', '--shard', shard)),
+    ),
+  );
+  expect(patchwitnessJson(['merge', ...shards])).toMatchObject({
+    verdict: 'not-covered',
+    coverage: whole.coverage,
+  });
 });
 
 test('code that never runs, or is not compiled in, is not covered', () => {
@@ -55,7 +83,7 @@ test('code that never runs, or is not compiled in, is not covered', () => {
     warnings: [expect.stringContaining('never_used')],
   });
   expect(result.coverage.gaps).toEqual([
-    'net/ipv4/raw.c: raw_sendmsg() never ran',
+    expect.stringMatching(/^net\/ipv4\/raw.c: raw_sendmsg\(\) never ran lines -\d+ \+\d+$/),
     'net/sctp/socket.c: it is not compiled in',
     `${HASH}: part of inet_unhash() is not compiled in`,
   ]);

@@ -11,7 +11,14 @@ const review = (edits, ...flags) =>
 
 test('QEMU counts lines too', () => {
   const result = review(
-    [['net/ipv4/inet_hashtables.c', 'inet_lhash2_lookup', /score > hiscore/, 'hiscore < score']],
+    [
+      [
+        'net/ipv4/inet_hashtables.c',
+        'inet_lhash2_lookup',
+        /score > hiscore/,
+        'READ_ONCE(hiscore) < score',
+      ],
+    ],
     '--runner',
     'qemu',
     '--set',

@@ -209,7 +209,9 @@ export class MoveMaker {
         options.filter((name) => TELLING.test(name)).map((name) => ({ level, name })),
       );
     const hinted = telling.filter(({ name }) => hints.options.includes(name));
-    const chosen = dice.some(1, 3, () => dice.prefer(0.6, hinted, telling));
+    const chosen = dice.some(Math.min(telling.length, 1), Math.min(telling.length, 3), () =>
+      dice.prefer(0.6, hinted, telling),
+    );
     // Timestamps are turned on by a work item.
     return [
       ...chosen.map((option): Move => ({

@@ -108,7 +108,7 @@ export class Player {
     const returns =
       (reply: Reply): Reading =>
       () =>
-        reply.value === 0 ? [] : result(reply);
+        reply.value === 0 ? seen('=', { _result: 0 }, true) : result(reply);
     switch (move.type) {
       case 'socket':
       case 'socketpair': {

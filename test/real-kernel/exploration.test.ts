@@ -1,0 +1,98 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
+import { runInGuest } from '../support/run-in-guest.ts';
+import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
+
+const scratch = scratchFolder();
+const tree = kernelTree(NEWEST);
+const review = (diff, ...flags) =>
+  patchwitnessJson(['review', '-', '--tree', tree, '--model', 'exploration', ...flags], {
+    input: diff,
+  });
+
+test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', async () => {
+  const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_listen', /-EOPNOTSUPP/, '-EPERM']]);
+  const result = review(diff, '--reproducers', scratch.path);
+  expect(result).toMatchObject({ status: 0, verdict: 'changed' });
+  const [{ trace, steps }] = result.differences;
+  expect(trace.map(({ type }) => type)).toEqual([expect.stringMatching(/^socket/), 'listen']);
+  expect(steps[1]).toMatchObject({ before: ['= ENOTSUP'], after: ['= EPERM'] });
+
+  const [saved, patch] = [
+    scratch.write('result.json', JSON.stringify(result)),
+    scratch.write('errno.diff', diff),
+  ];
+  const { runs } = patchwitnessJson([
+    'replay',
+    saved,
+    '--difference',
+    '1',
+    '--tree',
+    tree,
+    '--patch',
+    patch,
+  ]);
+  expect(runs.map((run) => run.steps[1].seen[0])).toEqual(['= ENOTSUP', '= EPERM']);
+  const reproducer = join(scratch.path, 'exploration.changed.c');
+  expect([
+    (await runInGuest(reproducer, tree)).status,
+    (await runInGuest(reproducer, tree, diff)).status,
+  ]).toEqual([0, 1]);
+});
+
+test('a warning behind a number that only the patch names is a regression', () => {
+  const diff = diffOf(tree, [
+    [
+      'net/ipv4/udp.c',
+      'udp_lib_setsockopt',
+      /case UDP_SEGMENT:\n/,
+      '$&\t\tWARN_ON(val == 31337);\n',
+    ],
+  ]);
+  const { verdict, findings } = review(diff);
+  expect(verdict).toBe('regression');
+  expect(findings).toMatchObject([
+    {
+      crash: { kind: 'warning' },
+      trace: [{ type: 'socket' }, { value: expect.arrayContaining([31337]) }],
+    },
+  ]);
+});
+
+test('shifted random numbers and a read of the clock are no difference, and the report is short', () => {
+  const input = diffOf(tree, [
+    ['net/core/sock.c', 'sock_init_data_uid', /\n\}/, '\n\tktime_get();\n\tget_random_u32();\n}'],
+  ]);
+  const { status, stdout } = patchwitness(['review', '-', '--tree', tree, '--traces', '250'], {
+    input,
+  });
+  expect([status, stdout.split(' ')[0]]).toEqual([0, 'unchanged']);
+  expect(stdout.trimEnd().split('\n').length).toBeLessThanOrEqual(15);
+});
+
+test('a patch that compiles to the same machine code needs no run', () => {
+  const result = review(
+    diffOf(tree, [['net/unix/af_unix.c', 'unix_listen', /-EOPNOTSUPP/, '-(EOPNOTSUPP)']]),
+  );
+  expect(result).toMatchObject({ verdict: 'unchanged', bounds: [], coverage: { sameCode: true } });
+});
+
+test('explore reaches most of the socket layer, and its shards merge', () => {
+  const explore = (...flags) =>
+    patchwitness(['explore', '--tree', tree, '--traces', '0', '--format', 'json', ...flags]).stdout;
+  const whole = JSON.parse(explore());
+  for (const path of [
+    'net/ipv4/tcp_input.c',
+    'net/ipv4/udp.c',
+    'net/core/sock.c',
+    'net/unix/af_unix.c',
+  ]) {
+    const { lines, ran } = whole.coverage.find((row) => row.path === path);
+    expect([path, ran / lines > 0.55]).toEqual([path, true]);
+  }
+  const shards = ['1/2', '2/2'].map((shard, at) =>
+    scratch.write(`${at}.json`, explore('--shard', shard)),
+  );
+  expect(patchwitnessJson(['merge', ...shards]).coverage).toEqual(whole.coverage);
+});
