@@ -6,7 +6,8 @@ export interface TouchedFunction {
 }
 
 const STATEMENT = /^(?:return|else|if|for|while|do|switch|case|goto|typedef)\b/;
-const ANNOTATION = /\b__(?:printf|scanf|aligned|section|alloc_size)\([^()]*\)/g;
+const ANNOTATION =
+  /\b__(?:printf|scanf|aligned|section|alloc_size|acquires|releases|must_hold)\([^()]*\)/g;
 
 /** The name in a line that starts the definition of a C function. */
 export function definedFunction(line: string): string | undefined {

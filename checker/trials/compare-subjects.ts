@@ -7,7 +7,8 @@ import {
   mergeComparisons,
 } from '../comparison.ts';
 import { confirm } from './confirm.ts';
-import { fairRunWitness, isStillAtWork, progressGoal, withFairRun } from './fair-run.ts';
+import { fairRunWitness } from './fair-run.ts';
+import { judgeProgress } from './progress.ts';
 import {
   type Goal,
   crashFor,
@@ -43,9 +44,6 @@ export interface ComparisonPlan {
 /** The share of a probe's traces that may be of no use, for a pass to stand. */
 const MOST_SET_ASIDE = 0.1;
 
-/** A subject that is still at work when its fair rounds end gets this many times as many. */
-const MORE_ROUNDS = 16;
-const MOST_LONG_RUNS = 6;
 /** A new warning may turn out to be an old one, which must not hide the next. */
 const MOST_WARNINGS = 3;
 
@@ -229,81 +227,27 @@ export class SubjectComparison {
     index: number,
     change: Change,
   ): Promise<Finding | undefined> {
-    const { model, suite } = this.plan;
-    const goal = progressGoal(index, change);
-    const suspects = this.trials.filter(goal.proven).map(({ trace }) => trace);
-    suspects.sort((a, b) => a.events.length - b.events.length);
-    const unfinished = (why: string): undefined =>
-      void this.incomplete.push(`${model.name}: ${property.name} ${why}`);
-    const findingOf = (trial: Trial, rounds: Eventually): Finding => {
-      const owed = trial.after.pending?.[index] ?? trial.before.pending?.[index];
-      const complaint = `${owed}, after ${rounds.rounds} fair rounds`;
-      const finding = {
-        ...this.finding(trial, property, change, complaint),
-        ...fairRunWitness(rounds, model, trial),
-      };
-      return this.keep(finding, trial);
-    };
-    const pair = this.fairPair(property);
-    const known = change === 'still-violated' && (await this.confirmKnown(goal, pair));
-    if (known) return findingOf(known, property);
-
-    // The model's search vouches for an old violation that the model has too.
-    const [owing, modelled] = await Promise.all([
-      pair.run(suspects),
-      change !== 'broken' && suite.reference ? pair.withBoth(suite.reference).run(suspects) : [],
-    ]);
-    const vouched =
-      modelled.some(({ before }) => before.pending?.[index]) && this.isKnown(property);
-    const isOpen = (trial: Trial, rounds: Eventually): boolean =>
-      !vouched && isStillAtWork(rounds, index, model, trial);
-    const prove = async (
-      trials: readonly Trial[],
-      rounds: Eventually,
-    ): Promise<Finding | undefined> => {
-      const proven = (trial: Trial): boolean => goal.proven(trial) && !isOpen(trial, rounds);
-      const hint = (trial: Trial): number => (proven(trial) ? goal.hint(trial) : 0);
-      const confirmation = await confirm(
-        { proven, hint },
-        trials,
-        this.fairPair(rounds),
-        suite.edits,
-      );
-      if (confirmation.outcome === 'elusive')
-        unfinished(`${change} showed in a batch, but in no trace alone`);
-      return confirmation.outcome === 'proven' ? findingOf(confirmation.trial, rounds) : undefined;
-    };
-    const finding = await prove(owing, property);
-    const open = owing
-      .filter((trial) => goal.proven(trial) && isOpen(trial, property))
-      .slice(0, MOST_LONG_RUNS);
-    if (finding || change !== 'broken' || open.length === 0) return finding;
-
-    const longer = { ...property, rounds: property.rounds * MORE_ROUNDS };
-    const later = await this.fairPair(longer).run(open.map(({ trace }) => trace));
-    const { name, rounds } = longer;
-    this.longRuns.push({
-      model: model.name,
-      method: 'fair-run',
-      parameters: {},
-      property: name,
-      rounds,
-      traces: open.length,
-    });
-    if (later.some((trial) => goal.proven(trial) && isOpen(trial, longer)))
-      unfinished(`is undecided: after ${rounds} fair rounds the patched kernel was still at work`);
-    return prove(later, longer);
-  }
-
-  private fairPair(property: Eventually): SubjectPair {
-    const { model, properties, before, after } = this.plan;
-    return new SubjectPair(before, after, properties, (trace) =>
-      withFairRun(property, model, trace),
+    const known = (goal: Goal, pair: SubjectPair): Promise<Trial | undefined> =>
+      this.confirmKnown(goal, pair);
+    const { model } = this.plan;
+    const { proof, bounds, incomplete } = await judgeProgress(
+      this.plan,
+      this.trials,
+      { property, index, change },
+      known,
     );
-  }
-
-  private isKnown({ name }: Property): boolean {
-    return this.plan.suite.reference?.variant.model.knownViolations?.includes(name) ?? false;
+    this.longRuns.push(...bounds);
+    this.incomplete.push(...incomplete);
+    if (!proof) return undefined;
+    const { trial, judgedBy } = proof;
+    const pending = trial.after.pending?.[index] ?? trial.before.pending?.[index];
+    const finding = this.finding(
+      trial,
+      property,
+      change,
+      `${pending}, after ${judgedBy.rounds} fair rounds`,
+    );
+    return this.keep({ ...finding, ...fairRunWitness(judgedBy, model, trial) }, trial);
   }
 
   private async reachFinding(property: Property, index: number): Promise<Finding | undefined> {

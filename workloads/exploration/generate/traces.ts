@@ -69,7 +69,7 @@ class Traces extends fc.Arbitrary<Move[]> {
     // Through JSON, as a saved trace comes, so that no field is there with no value.
     const plain = JSON.parse(JSON.stringify(moves.slice(0, MOST_MOVES))) as Move[];
     return new fc.Value(
-      plain.filter((move) => MOVE.safeParse(move).success),
+      plain.flatMap((move) => MOVE.safeParse(move).data ?? []),
       undefined,
     );
   }

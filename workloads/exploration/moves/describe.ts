@@ -141,7 +141,7 @@ export function describeMove(move: Move): string {
     case 'table':
       return `cat /proc/net/${move.name}`;
     case 'wait':
-      return `${Math.max(move.ms, 0) / 1000} s pass`;
+      return `${move.ms / 1000} s pass`;
     case 'segment':
       return fromPeer(
         move,
@@ -174,7 +174,7 @@ export function describeMove(move: Move): string {
     case 'icmp':
       return fromPeer(move, `ICMP type ${move.icmpType}`, `code ${move.code}`, `info ${move.info}`);
     case 'repeat':
-      return `the last ${move.moves > 1 ? `${Math.min(move.moves, 4)} steps` : 'step'} ${move.times} times more${move.counting ? `, counting up the ${move.counting}` : ''}`;
+      return `the last ${move.moves > 1 ? `${move.moves} steps` : 'step'} ${move.times} times more${move.counting ? `, counting up the ${move.counting}` : ''}`;
     case 'inspect':
       return move.socket === undefined
         ? 'nstat'

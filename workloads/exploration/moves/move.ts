@@ -37,6 +37,9 @@ const int = z
   .int()
   .min(-(2 ** 31))
   .max(2 ** 32);
+/** The agent's own limits. A move is cut to them, so that it says what is really done. */
+const within = (min: number, max: number): z.ZodType<number> =>
+  int.transform((number) => Math.min(Math.max(number, min), max));
 const socket = z
   .int()
   .min(0)
@@ -52,10 +55,10 @@ const address = z.object({ host: z.string().max(120), port: int, length: int.opt
 const option = { level: constant, name: constant };
 const messages = {
   socket,
-  length: int,
+  length: within(-(2 ** 18), 2 ** 18),
   flags: z.array(constant).optional(),
   /** Of an mmsg call. -1 stands for read() or write(). */
-  count: int.optional(),
+  count: within(-1, 8).optional(),
 };
 /** From the peer that the trace plays, at 10.0.0.2 or fd00::2. The flow picks its port. */
 const fromPeer = {
@@ -67,7 +70,7 @@ const fromPeer = {
   badChecksum: z.boolean().optional(),
 };
 /** Without a port, the one from which the host last sent to the flow. */
-const transport = { ...fromPeer, port: int.optional(), length: int };
+const transport = { ...fromPeer, port: int.optional(), length: within(0, 60_000) };
 
 const move = <Type extends string, Shape extends z.ZodRawShape>(
   type: Type,
@@ -102,12 +105,12 @@ export const MOVE = z.discriminatedUnion('type', [
     says: z.string().optional(),
   }),
   move('recv', { ...messages, controlRoom: int.optional() }),
-  move('splice', { socket, sends: z.boolean(), length: int }),
+  move('splice', { socket, sends: z.boolean(), length: within(0, 65_536) }),
   /** The call goes on in a thread of its own, while later moves are made. */
   move('block', { socket, call: z.enum(['send', 'recv', 'signal']) }),
   move('sysctl', { name: word, values: z.array(z.union([int, word])).max(8) }),
   move('table', { name: word }),
-  move('wait', { ms: int }),
+  move('wait', { ms: within(0, 1_000_000) }),
   move('segment', {
     ...transport,
     /** As tcpdump writes them. */
@@ -142,9 +145,13 @@ export const MOVE = z.discriminatedUnion('type', [
     fragments: z.object({ size: int, order: z.array(int).max(8) }).optional(),
   }),
   /** An error quotes the packet that the host last sent. */
-  move('icmp', { ...fromPeer, icmpType: int, code: int, info: int, length: int }),
+  move('icmp', { ...fromPeer, icmpType: int, code: int, info: int, length: within(0, 1400) }),
   /** The last few moves again. A socket that they make is a further one each time. */
-  move('repeat', { moves: int, times: int, counting: z.enum(['host', 'port']).optional() }),
+  move('repeat', {
+    moves: within(1, 4),
+    times: within(0, 140),
+    counting: z.enum(['host', 'port']).optional(),
+  }),
   /** Reads all that can be read of a socket, or without one the host's counters. */
   move('inspect', { socket: socket.optional() }),
 ]);

@@ -14,7 +14,7 @@ export const PROTOCOLS = {
 /** From the lowest bit. */
 export const FLAG_LETTERS = 'FSRP.UEW';
 export const PEER_FIRST_SEQ = 1_000_000;
-const [MOST_PAYLOAD, MOST_FRAGMENTED] = [60_000, 8000];
+const MOST_PAYLOAD = 60_000;
 const PATTERN = Buffer.from(Array.from({ length: MOST_PAYLOAD + 251 }, (_, at) => at % 251));
 
 type FromPeer = MoveOf<'segment' | 'datagram' | 'icmp'>;
@@ -104,7 +104,7 @@ export class Peer {
   private readonly flows: { next: number; ahead: [number, number][] }[] = [];
 
   segment(move: MoveOf<'segment'>): Injection {
-    const length = within(move.length, MOST_PAYLOAD);
+    const { length } = move;
     const offset = this.place(move, length);
     const fixes: [string, number][] = move.port === undefined ? [['p', 2]] : [];
     let options = Buffer.alloc(0);
@@ -173,7 +173,7 @@ export class Peer {
 
 export function datagram(move: MoveOf<'datagram'>): Injection[] {
   const { protocol, fragments } = move;
-  const length = within(move.length, fragments ? MOST_FRAGMENTED : MOST_PAYLOAD);
+  const { length } = move;
   const header = Buffer.concat([
     ...ports(move),
     bytesOf(move.claims ?? 8 + length, -2),
@@ -222,7 +222,7 @@ export function icmp(move: MoveOf<'icmp'>): Injection {
     Buffer.from([move.icmpType, move.code, 0, 0]),
     bytesOf(move.info, -4),
   ]);
-  const length = within(move.length, 1400);
+  const { length } = move;
   if (!isError)
     return injection(
       move,

@@ -1,18 +1,10 @@
-// Writes moves as the agent's operations, and looks at all that each of them does.
+// Writes moves as the agent's operations.
 import type { Reply } from '../../../kernel/script/reply.ts';
 import type { Script } from '../../../kernel/script/script.ts';
 import type { Abi } from '../tree/abi.ts';
-import {
-  options,
-  received,
-  result,
-  table,
-  tcpInfo,
-  valueResult,
-  wakeups,
-} from '../watch/answers.ts';
-import { PacketReader } from '../watch/packets.ts';
-import { type Seen, seen } from '../watch/seen.ts';
+import { result, table, valueResult, wakeups } from '../watch/answers.ts';
+import { seen } from '../watch/seen.ts';
+import { LINK, NOTHING, type Reading, Watcher } from '../watch/watcher.ts';
 import { addressText, bytesOf, encodeAddress, encodePieces, padded, pointerIn } from './bytes.ts';
 import {
   type Address,
@@ -26,51 +18,41 @@ import {
 } from './move.ts';
 import { Peer, datagram, icmp } from './peer.ts';
 
-type Reading = () => Seen[];
-
 /** Whole seconds, and the timer wheel's slots for waits of up to five minutes, all start anew. */
 const TIMER_CYCLE_MS = 128_000;
-const LINK = 0;
 const [FIRST_SPARE, SPARES, CALLS] = [8, 24, 4];
-const MOST = { waitMs: 1_000_000, repeats: 140, repeatedMoves: 4, operations: 700 };
-const [SOL_TCP, TCP_INFO, SO_LINGER, MSG_ERRQUEUE] = [6, 11, 13, 0x2000];
-const QUEUES = { SIOCINQ: 0x541b, SIOCOUTQ: 0x5411, SIOCOUTQNSD: 0x894b, SIOCATMARK: 0x8905 };
+const SO_LINGER = 13;
 
-const within = (number: number, most: number): number => Math.min(Math.max(number, 0), most);
 const bits = (flags: readonly string[] = []): number =>
   flags.reduce((all, flag) => all | numberOf(flag), 0);
-const NOTHING: Reading = () => [];
 
 /** One host, with a link to the peer if the trace needs one. */
 export class Player {
   private readonly script: Script;
-  private readonly abi: Abi;
-  private readonly hasLink: boolean;
+  private readonly watcher: Watcher;
   private readonly peer = new Peer();
-  private readonly packets = new PacketReader();
   private readonly played: Move[] = [];
   private readonly kinds: (Kind | undefined)[] = [];
   /** The agent's number for each named socket. A repeat moves it on. */
   private readonly numbers = [...SOCKET_NAMES.keys()];
   private readonly callers = new Map<number, string>();
-  private readonly lastInfo: Record<string, number>[] = [];
   private spares = 0;
   private lingers = false;
 
   constructor(script: Script, abi: Abi, moves: readonly Move[]) {
     this.script = script;
-    this.abi = abi;
     const text = JSON.stringify(moves);
-    this.hasLink =
+    const hasLink =
       /"ip":|10\.0\.0\.|fd00|eth0|"2[2-5]\d\.|:2[23]\d\.|ff0\d|fe80|"(packet|netlinkRoute)/.test(
         text,
       );
+    this.watcher = new Watcher(script, abi, { hasLink, kinds: this.kinds, numbers: this.numbers });
     script.sleepToPhase(TIMER_CYCLE_MS, 500);
     script.host(0);
     const ipv6 = /6"|"ip":6|::/.test(text);
     // Without a link-local address it solicits no routers, at times of its own choosing.
-    if (this.hasLink) script.sysctl('ipv6/conf/default/addr_gen_mode', 1);
-    if (this.hasLink) script.link(LINK, 'eth0', HOST[4], ipv6 ? HOST[6] : '');
+    if (hasLink) script.sysctl('ipv6/conf/default/addr_gen_mode', 1);
+    if (hasLink) script.link(LINK, 'eth0', HOST[4], ipv6 ? HOST[6] : '');
     // A work item makes ::1 usable.
     else if (ipv6) script.sleep(20);
     if (text.includes('"ping')) script.writeSysctl('ipv4/ping_group_range', [0, 0]);
@@ -81,7 +63,7 @@ export class Player {
     const own = this.make(move);
     this.played.push(move);
     if (move.type === 'inspect') return own;
-    const sent = this.readWire();
+    const sent = this.watcher.readWire();
     const blocked = [...this.callers].map(([call, name]) => ({
       name,
       reply: script.callResult(call),
@@ -90,7 +72,7 @@ export class Player {
     const quietMove = ['socket', 'bind', 'sysctl', 'table', 'name'].includes(move.type);
     const infos = [...SOCKET_NAMES.keys()]
       .filter((socket) => !quietMove && this.kinds[socket]?.startsWith('tcp'))
-      .map((socket) => this.readInfo(socket));
+      .map((socket) => this.watcher.readInfo(socket));
     return () => [
       ...own(),
       ...sent(),
@@ -103,7 +85,7 @@ export class Player {
   }
 
   private make(move: Move): Reading {
-    const { script, abi } = this;
+    const { script } = this;
     const socket = 'socket' in move ? this.numbers[move.socket ?? 0]! : 0;
     const returns =
       (reply: Reply): Reading =>
@@ -176,7 +158,7 @@ export class Player {
       case 'send':
         return this.send(socket, move);
       case 'recv':
-        return this.receive('', move.socket, { ...move, flags: bits(move.flags) });
+        return this.watcher.receive('', move.socket, { ...move, flags: bits(move.flags) });
       case 'splice': {
         const reply = script.splice(socket, move.sends, move.length);
         return () => result(reply, { sum: reply.detail || undefined });
@@ -195,8 +177,8 @@ export class Player {
         return () => table(reply);
       }
       case 'wait':
-        this.peer.clock += within(move.ms, MOST.waitMs);
-        script.sleep(within(move.ms, MOST.waitMs));
+        this.peer.clock += move.ms;
+        script.sleep(move.ms);
         return NOTHING;
       case 'segment':
       case 'datagram':
@@ -213,7 +195,7 @@ export class Player {
       case 'repeat':
         return this.repeat(move);
       case 'inspect':
-        return this.inspect(move.socket);
+        return this.watcher.inspect(move.socket);
     }
   }
 
@@ -266,29 +248,12 @@ export class Player {
     return () => result(reply);
   }
 
-  private receive(
-    label: string,
-    socket: number,
-    wanted: Parameters<Script['receiveMessages']>[1],
-  ): Reading {
-    const isNetlink = this.kinds[socket]?.startsWith('netlink') ?? false;
-    const reply = this.script.receiveMessages(this.numbers[socket]!, {
-      ...wanted,
-      shown: isNetlink ? 1024 : 16,
-    });
-    return () => received(label, reply, this.abi, isNetlink, label !== '');
-  }
-
   private repeat({ moves, times, counting }: MoveOf<'repeat'>): Reading {
     const repeatable = this.played.filter(({ type }) => type !== 'repeat' && type !== 'inspect');
-    const body = repeatable.slice(-Math.max(within(moves, MOST.repeatedMoves), 1));
-    const [numbers, limit] = [[...this.numbers], this.script.operations.length + MOST.operations];
+    const body = repeatable.slice(-moves);
+    const numbers = [...this.numbers];
     const readings: Reading[] = [];
-    for (
-      let turn = 1;
-      turn <= within(times, MOST.repeats) && this.script.operations.length < limit;
-      turn++
-    ) {
+    for (let turn = 1; turn <= times; turn++) {
       for (const move of body) {
         const fresh =
           move.type === 'socket' ? move.socket : move.type === 'accept' ? move.into : undefined;
@@ -297,86 +262,10 @@ export class Player {
       }
       // The peer must keep up with what it is to acknowledge.
       if (body.some(({ type }) => type === 'segment' || type === 'wait'))
-        readings.push(this.readWire());
+        readings.push(this.watcher.readWire());
     }
     this.numbers.splice(0, numbers.length, ...numbers);
     return () => readings.flatMap((reading) => reading()).map((line) => ({ ...line, quiet: true }));
-  }
-
-  private readWire(): Reading {
-    if (!this.hasLink) return NOTHING;
-    const wire = this.script.readWire(LINK);
-    return () => [
-      ...wire.rows.flatMap((row) => this.packets.read(row)),
-      ...seen('packets', { 'in all': wire.value > wire.rows.length && wire.value }),
-    ];
-  }
-
-  /** Only what has changed since the last look. */
-  private readInfo(socket: number): Reading {
-    const reply = this.script.getBytes(this.numbers[socket]!, SOL_TCP, TCP_INFO, 512);
-    return () => {
-      const [earlier = {}, now] = [this.lastInfo[socket], tcpInfo(reply, this.abi)];
-      this.lastInfo[socket] = now;
-      const changed = Object.entries(now).filter(([name, value]) => value !== (earlier[name] ?? 0));
-      return seen(
-        `${SOCKET_NAMES[socket]} TCP_INFO`,
-        Object.fromEntries(
-          changed.map(([name, value]) => [name, `${earlier[name] ?? 0} -> ${value}`]),
-        ),
-        true,
-      );
-    };
-  }
-
-  private inspect(named: number | undefined): Reading {
-    const { script, abi } = this;
-    if (named === undefined) {
-      const counters = script.readStatistics();
-      return () => seen('nstat', Object.fromEntries(counters.rows), true);
-    }
-    const [name, socket, kind] = [SOCKET_NAMES[named]!, this.numbers[named]!, this.kinds[named]];
-    const info = kind?.startsWith('tcp') ? this.readInfo(named) : NOTHING;
-    const levels = (kind ? abi.levelsOf(kind) : []).map(({ level, last }) => ({
-      level,
-      reply: script.readOptions(socket, level, last),
-    }));
-    const names = {
-      getsockname: script.readName(socket, false),
-      getpeername: script.readName(socket, true),
-    };
-    const queues = Object.entries(QUEUES)
-      .slice(0, kind?.startsWith('tcp') ? 4 : 2)
-      .map(([label, request]) => [label, script.ioctl(socket, request, Buffer.alloc(4))] as const);
-    const polled = script.poll(socket);
-    const errors = this.receive(`${name} error queue's `, named, {
-      length: 2000,
-      count: 3,
-      flags: MSG_ERRQUEUE,
-    });
-    const data = this.receive(`${name} `, named, { length: 30_000, count: 4 });
-    const shown = (reply: Reply, text: (bytes: Buffer) => string): string =>
-      reply.error ?? text(Buffer.from(reply.rows[0]![1]!, 'hex'));
-    return () => [
-      ...info(),
-      ...levels.flatMap(({ level, reply }) => options(name, level, reply, abi)),
-      ...Object.entries(names).flatMap(([call, reply]) =>
-        seen(`${name} ${call}`, { _name: shown(reply, addressText) }, true),
-      ),
-      ...seen(
-        `${name} ioctl`,
-        Object.fromEntries(
-          queues.map(([label, reply]) => [
-            label,
-            shown(reply, (bytes) => String(bytes.readInt32LE())),
-          ]),
-        ),
-        true,
-      ),
-      ...seen(`${name} poll`, { events: polled.error ?? `0x${polled.value.toString(16)}` }, true),
-      ...errors(),
-      ...data(),
-    ];
   }
 }
 

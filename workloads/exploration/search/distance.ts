@@ -6,7 +6,14 @@ import { type Item, contains, outline } from '../../../kernel/tree/c-source.ts';
 import type { Target } from '../../workload.ts';
 import type { Excerpt } from '../tree/hints.ts';
 
-const WEIGHTS = { changedLine: 60, changedFunction: 3, callers: [1, 0.3], sameFile: 0.05 };
+const WEIGHTS = {
+  changedLine: 60,
+  changedFunction: 3,
+  callee: 2.5,
+  callers: [1, 0.3],
+  sameFile: 0.05,
+};
+const ON_CHANGED_LINES = 12;
 const [MOST_CALLERS, NEARBY_LINES] = [24, 10];
 
 interface Place {
@@ -51,7 +58,7 @@ export class Surroundings {
           ),
       );
       this.excerpts.push(
-        { path, code: lines.map((line) => code[line - 1]).join('\n'), weight: 12 },
+        { path, code: lines.map((line) => code[line - 1]).join('\n'), weight: ON_CHANGED_LINES },
         {
           path,
           code: `${near.join('\n')} ${touched.map(({ name }) => name).join(' ')}`,
@@ -63,6 +70,18 @@ export class Surroundings {
 
     const changed = paths.flatMap(functionsIn).filter(({ item }) => names.has(item.name));
     const places = new Map(changed.map((place) => [place, WEIGHTS.changedFunction]));
+    // What a changed line calls has changed its place, or its arguments.
+    const mentioned = new Set(
+      this.excerpts.flatMap(
+        ({ code, weight }) => (weight === ON_CHANGED_LINES && code.match(/\w+(?=\()/g)) || [],
+      ),
+    );
+    for (const place of paths
+      .flatMap(functionsIn)
+      .filter(({ item }) => mentioned.has(item.name) && !names.has(item.name))) {
+      places.set(place, WEIGHTS.callee);
+      this.excerpts.push({ path: place.path, code: textOf(place), weight: WEIGHTS.callee });
+    }
     const sources = Object.keys(kernel.counted).map(
       (object) => [`${object}.c`, kernel.read(`${object}.c`) ?? ''] as const,
     );
