@@ -18,10 +18,6 @@ mkdir -p state/lists/partial empty linux
 mirror_of() { apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE)' | awk "$1"' && !seen++ { print $1 }'; }
 main=$(mirror_of '$2 !~ /security/')
 security=$(mirror_of '$2 ~ /security/')
-{
-  for suite in bookworm trixie trixie-backports; do echo "$main $suite"; done
-  for suite in ${security:+bookworm-security trixie-security}; do echo "$security $suite"; done
-} | sed 's|.*|deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] & main|' >sources.list
 cat >apt.conf <<END
 Dir::Etc::SourceList "$work/sources.list";
 Dir::Etc::SourceParts "$work/empty";
@@ -29,10 +25,19 @@ Dir::State::Lists "$work/state/lists";
 Dir::Cache "$work/state";
 APT::Sandbox::User "$(id -un)";
 END
-apt-get -qq -c apt.conf update >&2 || echo 'Some suites could not be read.' >&2
 
-found=$(apt-cache -c apt.conf show "$name" | sed -n 's/^Version: //p' | sort -rV) || true
-version=$(awk -v wanted="$wanted" '(index($0, wanted ".") == 1 || index($0, wanted "-") == 1) && !seen++' <<<"$found")
+# The oldest release of Debian that has the series changes it least often.
+for release in bookworm trixie; do
+  {
+    echo "$main $release"
+    [[ $release == bookworm ]] || echo "$main $release-backports"
+    [[ -z $security ]] || echo "$security $release-security"
+  } | sed 's|.*|deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] & main|' >sources.list
+  apt-get -qq -c apt.conf update >&2 || echo "Some suites of $release could not be read." >&2
+  found=$(apt-cache -c apt.conf show "$name" 2>/dev/null | sed -n 's/^Version: //p' | sort -rV) || true
+  version=$(awk -v wanted="$wanted" '(index($0, wanted ".") == 1 || index($0, wanted "-") == 1) && !seen++' <<<"$found")
+  [[ -z $version ]] || break
+done
 [[ $version ]] || { echo "Debian has no Linux $wanted. Put a tree of it in $folder." >&2; exit 1; }
 apt-get -qq -c apt.conf download "$name=$version" >&2
 dpkg-deb --extract ./*.deb package

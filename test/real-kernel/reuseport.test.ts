@@ -4,11 +4,12 @@ import { expect, test } from 'vitest';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { FULL_SCAN } from '../support/kernel-patches.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
-import { REUSEPORT_THREAD } from '../support/saved-thread.ts';
+import { reuseportThread } from '../support/saved-thread.ts';
 import { WITH_DCCP, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const tree = kernelTree(WITH_DCCP);
+const REUSEPORT_THREAD = reuseportThread(tree);
 const thread = scratch.write('thread.txt', REUSEPORT_THREAD ?? '');
 
 test.runIf(REUSEPORT_THREAD)(

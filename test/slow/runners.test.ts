@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
 import { patchwitnessJson } from '../support/cli.ts';
-import { REUSEPORT_THREAD } from '../support/saved-thread.ts';
+import { reuseportThread } from '../support/saved-thread.ts';
 import { diffOf, kernelTree } from '../support/trees.ts';
 
 const tree = kernelTree('6.12');
+const REUSEPORT_THREAD = reuseportThread(tree);
 const review = (edits, ...flags) =>
   patchwitnessJson(['review', '-', '--tree', tree, '--model', 'reuseport', ...flags], {
     input: diffOf(tree, edits),

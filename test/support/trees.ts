@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ROOT } from './paths.ts';
+import { removeLaterMacro } from './saved-thread.ts';
 
 export const NEWEST = '7.3';
 /** Also the tree that the saved threads apply to. */
@@ -14,10 +15,9 @@ export function kernelTree(version) {
     process.env.PATCHWITNESS_TEST_TREES ?? join(tmpdir(), 'patchwitness-trees'),
     version,
   );
-  if (!existsSync(join(folder, 'Makefile')))
-    execFileSync(join(ROOT, 'scripts/fetch-tree.sh'), [version, folder], {
-      stdio: ['ignore', 2, 2],
-    });
+  if (existsSync(join(folder, 'Makefile'))) return folder;
+  execFileSync(join(ROOT, 'scripts/fetch-tree.sh'), [version, folder], { stdio: ['ignore', 2, 2] });
+  if (version === WITH_DCCP) removeLaterMacro(folder);
   return folder;
 }
 

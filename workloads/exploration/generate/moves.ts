@@ -151,7 +151,7 @@ export class MoveMaker {
         () => datagram(dice, flow, kind.startsWith('udplite') ? PROTOCOLS.udplite : PROTOCOLS.udp),
       ],
       [3 * ofPeer, 'icmp', () => icmp(dice, flow)],
-      [earlier.length > 0 ? 4 : 0, 'repeat', () => this.repeat()],
+      [earlier.length > 0 ? 4 : 0, 'repeat', () => this.repeat(earlier)],
       [3, 'setsockopt', () => this.askToBeTold(socket, kind)],
       [1.5, 'block', () => this.fill(socket, kind)],
       [/^(tcp|udp|unix)/.test(kind) ? 1.5 : 0, 'table', () => this.listSockets(free, kind)],
@@ -243,14 +243,20 @@ export class MoveMaker {
     ];
   }
 
-  repeat(): Move {
+  /** A socket that was just made is best made again with all that was done to it, at another address. */
+  repeat(earlier: readonly Move[]): Move {
     const { dice } = this;
-    const times = dice.chance(0.8) ? dice.pick(TIMES) : Math.abs(dice.edge()) % 140;
+    const limits = dice.familiar.filter((number) => number < 140).map((number) => number + 1);
+    const made = earlier
+      .slice(-4)
+      .reverse()
+      .findIndex(({ type }) => type === 'socket');
+    const isCrowd = made > 0 && dice.chance(0.7);
     return {
       type: 'repeat',
-      moves: dice.pick([1, 1, 2, 2, 2, 3, 4]),
-      times,
-      counting: dice.maybe(0.4, () => dice.pick(['host', 'port'] as const)),
+      moves: isCrowd ? made + 1 : dice.pick([1, 1, 2, 2, 2, 3, 4]),
+      times: dice.prefer(0.3, limits, TIMES),
+      counting: dice.maybe(isCrowd ? 0.7 : 0.3, () => dice.pick(['host', 'host', 'port'] as const)),
     };
   }
 

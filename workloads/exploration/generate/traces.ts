@@ -115,7 +115,7 @@ function mutate(moves: Move[], maker: MoveMaker, donors: readonly Moves[]): Move
     [2.5, () => moves.toSpliced(dice.int(0, moves.length - 1), dice.pick([1, 1, 2, 3]))],
     [1, () => moves.slice(0, at + 1)],
     [2, () => moves.toSpliced(late(), 0, varied(moves[at]!, dice))],
-    [1.5, () => moves.toSpliced(at + 1, 0, maker.repeat())],
+    [1.5, () => moves.toSpliced(at + 1, 0, maker.repeat(moves.slice(0, at + 1)))],
     [0.7, () => inOtherVersion(moves)],
     [donors.length > 0 ? 2 : 0, () => joined(moves, donor(), dice)],
     // What reaches the change is done again, in a state that some other trace has found.
