@@ -22,7 +22,8 @@ test.each(Object.entries(exports))('%s has its exports', async (name, known) => 
 });
 
 test.each([
-  ['compare.json', 1],
+  // It was saved with its broken findings accepted.
+  ['compare.json', 0],
   ['review-kernel.json', 1],
   ['review-probe.json', 0],
 ])('%s goes through merge whole, and into every format', (name, status) => {
@@ -49,13 +50,9 @@ test.each(readdirSync(join(RELEASED, 'traces')))('%s replays as its name says', 
 });
 
 test('the baseline still accepts what it did', () => {
-  const { status, verdict } = patchwitnessJson([
-    'merge',
-    join(RELEASED, 'compare.json'),
-    '--baseline',
-    join(RELEASED, 'baseline.json'),
-  ]);
-  expect({ status, verdict }).toEqual({ status: 0, verdict: 'regression' });
+  const compare = (...flags) =>
+    patchwitnessJson(['compare', saved('compare.json').id, ...flags]).status;
+  expect([compare(), compare('--baseline', join(RELEASED, 'baseline.json'))]).toEqual([1, 0]);
 });
 
 test("the user's model is checked", () => {
