@@ -30,8 +30,8 @@ test('git send-email accepts the reply', () => {
 });
 
 test("the kernel's own parser reads the KTAP", () => {
-  const parse = `import sys, kunit_parser as p
-c = p.parse_run_tests(sys.stdin.read().splitlines()).counts
+  const parse = `import sys, kunit_parser as p, kunit_printer
+c = p.parse_run_tests(sys.stdin.read().splitlines(), kunit_printer.stdout).counts
 print("counts", c.passed, c.failed, c.errors, c.crashed, c.skipped)`;
   const cases = resultCases(result);
   const cwd = join(kernelTree(NEWEST), 'tools/testing/kunit');
