@@ -12,12 +12,12 @@ const review = (diff, ...flags) =>
   });
 
 test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', async () => {
-  const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_listen', /-EOPNOTSUPP/, '-EPERM']]);
+  const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_listen', /-EINVAL/, '-EPERM']]);
   const result = review(diff, '--reproducers', scratch.path);
   expect(result).toMatchObject({ status: 0, verdict: 'changed' });
   const [{ trace, steps }] = result.differences;
   expect(trace.map(({ type }) => type)).toEqual([expect.stringMatching(/^socket/), 'listen']);
-  expect(steps[1]).toMatchObject({ before: ['= ENOTSUP'], after: ['= EPERM'] });
+  expect(steps[1]).toMatchObject({ before: ['= EINVAL'], after: ['= EPERM'] });
 
   const [saved, patch] = [
     scratch.write('result.json', JSON.stringify(result)),
@@ -33,7 +33,7 @@ test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', asy
     '--patch',
     patch,
   ]);
-  expect(runs.map((run) => run.steps[1].seen[0])).toEqual(['= ENOTSUP', '= EPERM']);
+  expect(runs.map((run) => run.steps[1].seen[0])).toEqual(['= EINVAL', '= EPERM']);
   const reproducer = join(scratch.path, 'exploration.changed.c');
   expect([
     (await runInGuest(reproducer, tree)).status,
