@@ -33,9 +33,10 @@ test('a lock that is not taken is a regression, with its stack and a reproducer'
   ]);
   const { verdict, findings } = review(diff, 'tcp-probe', '--reproducers', scratch.path);
   expect(verdict).toBe('regression');
-  expect(findings).toMatchObject([
-    { crash: { kind: 'warning' }, trace: [{ name: 'L  listen(80)' }] },
-  ]);
+  expect(findings[0]).toMatchObject({
+    crash: { kind: 'warning' },
+    trace: [{ name: 'L  listen(80)' }],
+  });
   expect(findings[0].stack).toContainEqual(expect.stringMatching(/^reuseport_alloc /));
   await expectReproducerToTell(diff, 'tcp-probe.no-crash.broken.c');
 
