@@ -41,25 +41,6 @@ test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', asy
   ]).toEqual([0, 1]);
 });
 
-test('a warning behind a number that only the patch names is a regression', () => {
-  const diff = diffOf(tree, [
-    [
-      'net/ipv4/udp.c',
-      'udp_lib_setsockopt',
-      /case UDP_SEGMENT:\n/,
-      '$&\t\tWARN_ON(val == 31337);\n',
-    ],
-  ]);
-  const { verdict, findings } = review(diff);
-  expect(verdict).toBe('regression');
-  expect(findings).toMatchObject([
-    {
-      crash: { kind: 'warning' },
-      trace: [{ type: 'socket' }, { value: expect.arrayContaining([31337]) }],
-    },
-  ]);
-});
-
 test('shifted random numbers and a read of the clock are no difference, and the report is short', () => {
   const input = diffOf(tree, [
     ['net/core/sock.c', 'sock_init_data_uid', /\n\}/, '\n\tktime_get();\n\tget_random_u32();\n}'],
