@@ -2,7 +2,7 @@ import type { ConformReport } from '../review/on-kernels/conformance.ts';
 import type { CheckReport } from '../review/on-models/expectations.ts';
 import type { Result } from '../review/result.ts';
 import { lead } from './lead.ts';
-import { facts, findingName, foldedLine, headline, shownDifferences, standing } from './summary.ts';
+import { factLines, findingName, headline, shownDifferences, standing } from './summary.ts';
 import { findingLines, traceLines } from './trace-text.ts';
 
 /** A report as a test runner would put it, for KTAP and JUnit. */
@@ -36,10 +36,7 @@ export function resultCases(result: Result, verbose = false): Case[] {
         `changed: ${difference.model}`,
         ...traceLines(difference, { verbose }),
       ]),
-      ...facts(result, verbose).flatMap(([label, items]) =>
-        items.map((item) => `${label}: ${item}`),
-      ),
-      ...foldedLine(result, verbose),
+      ...factLines(result, verbose),
     ],
   };
   return [...ofFindings, verdict];

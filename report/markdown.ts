@@ -2,10 +2,9 @@ import type { Result } from '../review/result.ts';
 import { lead } from './lead.ts';
 import { oneLine, paragraphs, printable } from './plain.ts';
 import {
-  facts,
+  factLines,
   findingName,
   findingsThat,
-  foldedLine,
   oldViolations,
   shownDifferences,
 } from './summary.ts';
@@ -50,12 +49,7 @@ export function markdown(result: Result, verbose = false): string {
         ]
       : [],
     ['<details><summary>Coverage and evidence</summary>'],
-    block([
-      ...facts(result, verbose).flatMap(([label, items]) =>
-        items.map((item) => `${label}: ${item}`),
-      ),
-      ...foldedLine(result, verbose),
-    ]),
+    block(factLines(result, verbose)),
     ['</details>'],
   ]);
 }

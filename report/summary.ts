@@ -94,6 +94,14 @@ export function foldedLine(result: Result, verbose = false): string[] {
   return verbose || parts.length === 0 ? [] : [`--verbose adds ${parts.join(', ')}`];
 }
 
+/** The facts as "label: item", and then the folded line. */
+export function factLines(result: Result, verbose = false): string[] {
+  return [
+    ...facts(result, verbose).flatMap(([label, items]) => items.map((item) => `${label}: ${item}`)),
+    ...foldedLine(result, verbose),
+  ];
+}
+
 export function oldViolations(result: Result, verbose = false): KernelFinding[] {
   return verbose ? findingsThat(result, 'still-violated') : [];
 }

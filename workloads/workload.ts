@@ -89,16 +89,20 @@ export interface KernelRun extends Run {
   readonly setUpFailure?: string;
 }
 
+interface KernelSubject {
+  run(traces: readonly Trace[]): Promise<KernelRun[]>;
+}
+
 /** A running kernel as a subject. */
-export function kernelSubject(
-  guest: Guest,
-  workload: Workload,
-): { run(traces: readonly Trace[]): Promise<KernelRun[]> } {
-  const booted = guest.with(workload.boot);
+export function kernelSubject(guest: Guest, workload: Workload): KernelSubject {
+  return drivenSubject(guest.with(workload.boot), (trace) => workload.drive(trace, guest.kernel));
+}
+
+export function drivenSubject(guest: Guest, drive: (trace: Trace) => DrivenTrace): KernelSubject {
   return {
     async run(traces) {
-      const driven = traces.map((trace) => workload.drive(trace, guest.kernel));
-      const outcomes = await booted.run(driven.map(({ script }) => script));
+      const driven = traces.map((trace) => drive(trace));
+      const outcomes = await guest.run(driven.map(({ script }) => script));
       return driven.map((each, index) => each.read(outcomes[index]!));
     },
   };

@@ -185,4 +185,15 @@ void name_leaks(void (*report)(const char *cache));
 long watch_counters(void);
 long read_coverage(void (*report)(const char *text));
 
+/* Undoes all that a trace set up. It is inline, as most reproducers hold only some of these files. */
+static inline void forget_trace(void)
+{
+	forget_calls();
+	forget_packets(forget_sockets());
+	forget_inspection();
+	forget_flows();
+	forget_paths();
+	forget_hosts();
+}
+
 #endif

@@ -221,12 +221,7 @@ static bool end_trace(int home, bool last)
 		if (counts.used)
 			flush(&counts);
 	}
-	forget_calls();
-	forget_packets(forget_sockets());
-	forget_inspection();
-	forget_flows();
-	forget_paths();
-	forget_hosts();
+	forget_trace();
 	setns(home, CLONE_NEWNET);
 	sleep_ms(last ? DRAIN_MS : SETTLE_MS);
 	if (watching_leaks && may_have_leaked()) {

@@ -9,7 +9,6 @@ import { type Outcome, parseLog } from './console-log.ts';
 import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
 import { digest } from '../cache/digest.ts';
 import { crashesAtDeath } from './crashes.ts';
-import { compileAgent } from './initrd.ts';
 import type { Profile } from '../build/profile.ts';
 import { Script } from '../script/script.ts';
 import { allFinished } from '../host/all-finished.ts';
@@ -43,6 +42,8 @@ export function agentSources(): string[] {
 /** What the guests of one command share. */
 export interface Resources {
   readonly cache: string;
+  /** The path of the compiled agent. */
+  agent(): Promise<string>;
   /** Keeps them from crowding the machine together. */
   limit<Result>(work: () => Promise<Result>): Promise<Result>;
   /** Once it is aborted, no guest boots. */
@@ -62,7 +63,6 @@ export class Guest {
   readonly resources: Resources;
   private readonly settings: GuestSettings;
   private readonly watched: Buffer;
-  private agent: Promise<string> | undefined;
 
   constructor(kernel: BuiltKernel, resources: Resources, settings: GuestSettings = {}) {
     this.kernel = kernel;
@@ -72,9 +72,7 @@ export class Guest {
   }
 
   with(settings: GuestSettings): Guest {
-    const guest = new Guest(this.kernel, this.resources, { ...this.settings, ...settings });
-    guest.agent = this.agent;
-    return guest;
+    return new Guest(this.kernel, this.resources, { ...this.settings, ...settings });
   }
 
   watchingToo(ranges: readonly CounterRange[]): Guest {
@@ -105,7 +103,9 @@ export class Guest {
   async recorded(scripts: readonly Script[]): Promise<Outcome[]> {
     const { kernel, resources } = this;
     const settings = JSON.stringify(settingsFor(kernel.profile, this.modeFor(scripts)));
-    const key = digest([kernel.key, settings, basename(await this.init()), ...scripts].join('\0'));
+    const key = digest(
+      [kernel.key, settings, basename(await resources.agent()), ...scripts].join('\0'),
+    );
     const entry = join(resources.cache, 'runs', key);
     const known = readOutcomes(entry);
     if (known) return (markUsed(entry), known);
@@ -152,7 +152,7 @@ export class Guest {
 
   private async boot(scripts: readonly Script[], patience = 1): Promise<BootResult> {
     const { kernel, resources, settings } = this;
-    const init = await this.init();
+    const init = await resources.agent();
     resources.signal.throwIfAborted();
     const files = {
       batch: scripts.join(''),
@@ -167,10 +167,6 @@ export class Guest {
       cache: resources.cache,
       stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
     });
-  }
-
-  private init(): Promise<string> {
-    return (this.agent ??= compileAgent(agentSources(), this.resources.cache));
   }
 }
 

@@ -167,12 +167,7 @@ bool leaks(void (*trace)(void))
 	need(watch_leaks(), "counting objects, which takes slub_debug=P");
 	for (int run = 0; run < RUNS_TO_PROVE_A_LEAK; run++) {
 		trace();
-		forget_calls();
-		forget_packets(forget_sockets());
-		forget_inspection();
-		forget_flows();
-		forget_paths();
-		forget_hosts();
+		forget_trace();
 		if (!may_have_leaked())
 			return false;
 	}

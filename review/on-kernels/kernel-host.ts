@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import pLimit from 'p-limit';
-import { Guest, type Resources } from '../../kernel/guest/guest.ts';
+import { Guest, type Resources, agentSources } from '../../kernel/guest/guest.ts';
+import { compileAgent } from '../../kernel/guest/initrd.ts';
 import {
   type BuildResult,
   type BuiltKernel,
@@ -58,8 +59,10 @@ export class KernelHost {
     this.cache = cache;
     this.jobs = options.jobs ?? availableParallelism();
     const limit = pLimit(this.jobs);
+    let agent: Promise<string> | undefined;
     this.resources = {
       cache,
+      agent: () => (agent ??= compileAgent(agentSources(), cache)),
       signal: this.stopper.signal,
       limit: (work) => {
         const running = limit(work).finally(() => this.guestsAtWork.delete(running));

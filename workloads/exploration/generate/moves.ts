@@ -49,7 +49,7 @@ export class MoveMaker {
 
   kind(): Kind {
     const { dice, hints, offer } = this;
-    const common = offer.kinds.filter((kind) => /^(tcp|tcp|udp[46]|unix)/.test(kind));
+    const common = offer.kinds.filter((kind) => /^(tcp|udp[46]|unix)/.test(kind));
     const ofOption =
       hints.options.length > 0 && dice.chance(0.2)
         ? offer.abi.kindsWith(dice.pick(hints.options))

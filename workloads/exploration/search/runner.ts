@@ -5,7 +5,7 @@ import type { BootMode } from '../../../kernel/guest/boot.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { drive } from '../../drive.ts';
-import type { DrivenTrace } from '../../workload.ts';
+import { type DrivenTrace, drivenSubject } from '../../workload.ts';
 import { describeMove } from '../moves/describe.ts';
 import { type Move, inspected } from '../moves/move.ts';
 import { Player } from '../moves/play.ts';
@@ -50,11 +50,5 @@ export const realCrashes = ({ crashes }: Outcome): Outcome['crashes'] =>
   crashes.filter(({ title }) => !OUT_OF_MEMORY.test(title));
 
 export function subjectOn(guest: Guest, abi: Abi): Subject {
-  return {
-    async run(traces) {
-      const driven = traces.map((trace) => driveMoves(trace, abi));
-      const outcomes = await guest.run(driven.map(({ script }) => script));
-      return driven.map(({ read }, at) => read(outcomes[at]!));
-    },
-  };
+  return drivenSubject(guest, (trace) => driveMoves(trace, abi));
 }
