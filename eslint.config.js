@@ -27,6 +27,7 @@ const innerLayers = {
   kernel: [
     ['reproducer'],
     ['guest'],
+    ['options'],
     ['build'],
     ['coverage', 'script', 'tree'],
     ['cache'],

@@ -5,7 +5,10 @@ import type { Options } from '../review/options.ts';
 import { VERDICTS, type Verdict } from '../review/result.ts';
 
 /** Every option of every command, as commander hands them over. */
-export interface Flags extends Omit<Options, 'settings' | 'reproducers' | 'onProgress'> {
+export interface Flags extends Omit<
+  Options,
+  'settings' | 'reproducers' | 'onProgress' | 'selftests' | 'optionSet'
+> {
   readonly format: string;
   readonly output?: string;
   readonly set?: Readonly<Record<string, number>>;
@@ -22,6 +25,7 @@ export interface Flags extends Omit<Options, 'settings' | 'reproducers' | 'onPro
   readonly reproducers?: string;
   readonly saveTraces?: string;
   readonly model?: readonly string[];
+  readonly selftest?: readonly string[];
   readonly finding?: number;
   readonly difference?: number;
   readonly expect?: readonly Verdict[];
@@ -133,6 +137,7 @@ export function kernelFlags(): Option[] {
       'what runs the kernel (default: uml, or qemu if that cannot start)',
     ).choices(RUNNERS),
     new Option('--sanitize', 'build with KASAN'),
+    new Option('--config <fragment>', 'a file of more kernel options, such as CONFIG_TIPC=y'),
     compilerFlag(),
     new Option('--cache-limit <size>', 'keep the cache below this (default: 10G)')
       .env('PATCHWITNESS_CACHE_LIMIT')
@@ -179,6 +184,7 @@ export function resultFlags(): Option[] {
 export function findingFlags(): Option[] {
   return [
     repeatable('--model <name>', 'with --tree: run only this model, probe, or exploration'),
+    repeatable('--selftest <name>', "with --tree: run this one of the tree's selftests"),
     tracesFlag('with --tree: new traces to aim at the change; 0 for none (default: 4000)'),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),

@@ -12,10 +12,20 @@ export const REPRODUCER_NEEDS_TREE =
 
 /** Checks the settings against the models before any slow work starts. */
 export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
-  const { set: settings = {}, reproducers } = flags;
+  const { set: settings = {}, reproducers, selftest: selftests } = flags;
+  if ((selftests ?? flags.config) !== undefined && !flags.tree && flags.git === undefined)
+    throw new UsageError(
+      `${selftests ? '--selftest' : '--config'} is for kernels, so it needs --tree.`,
+    );
   rejectUnknownSettings(models, settings);
   models.forEach((model) => parametersAt(model, 'default', settings));
-  return { ...flags, settings, reproducers: reproducers !== undefined, onProgress: showProgress };
+  return {
+    ...flags,
+    settings,
+    selftests,
+    reproducers: reproducers !== undefined,
+    onProgress: showProgress,
+  };
 }
 
 export function onlyTree({ tree = [] }: Flags): string | undefined {
@@ -45,6 +55,7 @@ export function shardOf(
     // Only when given, so that shards saved without them still match.
     ...(runner || failFast ? [runner, failFast] : []),
     ...(flags.traces === undefined ? [] : [flags.traces]),
+    ...(flags.selftest ? [flags.selftest] : []),
   ];
   return shard ? { shard: describeShard(shard, question, order) } : {};
 }

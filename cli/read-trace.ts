@@ -17,7 +17,7 @@ export async function readTrace(path: string, flags: Flags): Promise<Read & { op
   const catalogue = await loadCatalogue();
   const workload = selectWorkloads(catalogue, [saved.model])[0]!;
   const models = catalogue.models.filter(({ name }) => name === workload.name);
-  const options = optionsFrom(flags, models);
+  const options = { ...optionsFrom(flags, models), optionSet: saved.optionSet };
   const parameters = { ...saved.parameters, ...options.settings };
   const trace = workload.traceOf({ parameters, events: unrolled(saved) });
   return { saved, workload, trace, options };

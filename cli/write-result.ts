@@ -55,12 +55,14 @@ export async function writeResult(
     ['patchwitness', 'replay', path, ...replayFlags].map(shellWord).join(' ');
   const replays = new Map(traces.map(([each, path]) => [each, command(path)]));
   write(await renderResult(result, flags, patches, replays), flags);
+  const { variants, optionSet: set } = result;
+  const optionSet = set && (set.options.length > 0 || set.added) ? set : undefined;
   for (const [each, path] of traces) {
     const { model, parameters, trace, loop, rounds } = each;
     const property = 'property' in each ? each.property : undefined;
     writeText(
       path,
-      json({ model, property, variants: result.variants, parameters, trace, loop, rounds }),
+      json({ model, property, variants, parameters, trace, loop, rounds, optionSet }),
     );
   }
   for (const [{ reproducer }, path] of filesIn(flags.reproducers, found, '.c')) {

@@ -1,5 +1,5 @@
 import type { Engine } from '../checker/engine/system.ts';
-import type { Runner } from '../kernel/build/profile.ts';
+import type { OptionSet, Runner } from '../kernel/build/profile.ts';
 import type { WorkloadOptions } from '../workloads/workload.ts';
 
 export interface Options extends WorkloadOptions {
@@ -12,6 +12,12 @@ export interface Options extends WorkloadOptions {
   /** Unless given: User-Mode Linux, or QEMU where that cannot start. */
   readonly runner?: Runner;
   readonly sanitize?: boolean;
+  /** A Kconfig fragment, whose options both kernels get. */
+  readonly config?: string;
+  /** The options that a saved trace was found with. */
+  readonly optionSet?: OptionSet;
+  /** The selftests to run, by name. */
+  readonly selftests?: readonly string[];
   readonly allowBuildChanges?: boolean;
   /** Whether each finding on a kernel gets a C program. */
   readonly reproducers?: boolean;

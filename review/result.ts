@@ -5,7 +5,7 @@ import {
   mergeComparisons,
 } from '../checker/comparison.ts';
 import type { Witness } from '../checker/witness.ts';
-import type { Runner } from '../kernel/build/profile.ts';
+import type { OptionSet, Runner } from '../kernel/build/profile.ts';
 import type { Placement } from '../mail/apply.ts';
 import type { Skipped } from '../workloads/workload.ts';
 import type { Coverage, CoveredLine } from './coverage/coverage.ts';
@@ -78,6 +78,8 @@ export interface Result extends Comparison {
   readonly builds?: readonly string[];
   readonly runner?: Runner;
   readonly sanitize?: boolean;
+  /** The options that the kernels were built with. */
+  readonly optionSet?: OptionSet;
   /** Of `build-failed`: whether the tree builds without the patch. */
   readonly baseBuilds?: boolean;
   /** With `--each`: every patch of the series, against the tree as the one before it left it. */

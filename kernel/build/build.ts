@@ -11,15 +11,22 @@ import {
   withScratch,
   writeRecord,
 } from '../cache/cache.ts';
-import { enabledOptions, isKconfigFile, refusedOptions, wantedConfig } from './config.ts';
+import {
+  enabledOptions,
+  isKconfigFile,
+  refusedOptions,
+  refusedSettings,
+  wantedConfig,
+} from './config.ts';
 import { IMAGES, proveImage } from './proof.ts';
 import type { ImageContents } from '../coverage/image.ts';
 import { digest } from '../cache/digest.ts';
 import { KernelSetupError } from '../errors.ts';
+import { exportHeaders } from './exported-headers.ts';
 import { repairIfInterrupted } from './interruption.ts';
 import { makeVariables, runMake } from './make.ts';
 import { tweaksFor } from './tweaks.ts';
-import { DEFAULT_PROFILE, type Profile } from './profile.ts';
+import { DEFAULT_PROFILE, type Profile, settingsOf } from './profile.ts';
 import { BuildProgress } from './progress.ts';
 import { forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
@@ -66,6 +73,8 @@ export interface BuiltKernel extends ByProducts {
   read(path: string): string | undefined;
   /** The paths of the files in one folder of those sources. */
   filesIn(folder: string): string[];
+  /** The folder that `make headers` fills as usr/include. It is of the sources without the patch. */
+  exportedHeaders(): Promise<string>;
 }
 
 export type BuildResult =
@@ -109,8 +118,9 @@ export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   }
 }
 
-function usualScope({ runner }: Profile): Scope {
-  return runner === 'uml' ? 'usual' : 'pc';
+function usualScope(profile: Profile): Scope {
+  if (settingsOf(profile).length > 0) return 'wide';
+  return profile.runner === 'uml' ? 'usual' : 'pc';
 }
 
 async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
@@ -119,7 +129,10 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const scan = `${scope} ${tree.path}`;
   const scanned = build.scans?.get(scan) ?? (await scanTree(tree, scope, cache));
   build.scans?.set(scan, scanned);
-  const patched = applyEdits(scanned, [...(tree.overlay ?? []), ...build.edits], scope);
+  const unpatched = applyEdits(scanned, tree.overlay ?? [], scope);
+  // The mirror has every Makefile, but a change to a selftest's is no reason to build again.
+  const inKernel = build.edits.filter(({ path }) => !path.startsWith('tools/testing/selftests/'));
+  const patched = applyEdits(unpatched, inKernel, scope);
   const sources = applyEdits(patched, tweaksFor(patched, profile), scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
@@ -148,6 +161,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       return [...new Set([...names.map((name) => join(folder, name)), ...added])].sort();
     };
     const { version } = tree;
+    let headers: Promise<string> | undefined;
     const kernel = {
       ...byProducts()!,
       image,
@@ -160,6 +174,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       options,
       read,
       filesIn,
+      exportedHeaders: () => (headers ??= exportHeaders(unpatched, cache, build.jobs)),
     };
     return { ok: true, kernel, cached, filesCompiled: progress.compiled };
   };
@@ -194,11 +209,15 @@ async function configure(
   fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig(build.profile));
   const errors = await runMake(workspace, ['KCONFIG_ALLCONFIG=wanted.config', 'allnoconfig']);
   if (errors !== undefined) return errors;
-  const refused = refusedOptions(
-    fs.readFileSync(join(objects, '.config'), 'utf8'),
-    sources,
-    build.profile,
-  );
+  const config = fs.readFileSync(join(objects, '.config'), 'utf8');
+  const ignored = refusedSettings(config, build.profile);
+  if (ignored.length > 0) {
+    throw new KernelSetupError(
+      `Linux ${build.tree.version}${build.edits.length > 0 ? ' with the patch' : ''} would not take ${ignored.join(', ')} from --config. ` +
+        `See in its Kconfig files what that depends on, or what selects it, for ${makeVariables(build.profile)[0]}.`,
+    );
+  }
+  const refused = refusedOptions(config, sources, build.profile);
   if (refused.length > 0) {
     const problem = `Linux ${build.tree.version} would not turn on ${refused.join(', ')}.`;
     if (build.edits.length > 0) return problem;

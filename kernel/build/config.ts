@@ -1,4 +1,4 @@
-import type { Profile } from './profile.ts';
+import { type Profile, isSwitchedOn, nameIn, settingsOf } from './profile.ts';
 import type { Sources } from '../tree/sources.ts';
 
 /** User-Mode Linux 6.1 cannot count how deeply preemption is disabled. */
@@ -6,8 +6,8 @@ const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP'];
 /** Not every tree has these. DCCP was removed, and the other two are implied where they are gone. */
 const NOT_IN_EVERY_TREE = ['IP_DCCP', 'IP_DCCP_CCID3', 'PROC_SYSCTL', 'DEBUG_FS_ALLOW_ALL'];
 
-/** Everything else is off, which keeps both the build and a new network namespace cheap. */
-function wantedOptions({ runner, sanitize }: Profile): string[] {
+/** The small kernel. Everything else is off, which keeps the build and a new network namespace cheap. */
+export function wantedOptions({ runner, sanitize }: Profile): string[] {
   const either = (uml: string, qemu: string): string => (runner === 'uml' ? uml : qemu);
   return [
     // The agent's needs. EXPERT lets the rest be turned off.
@@ -45,9 +45,26 @@ export function isKconfigFile(path: string): boolean {
 }
 
 export function wantedConfig(profile: Profile): string {
-  return wantedOptions(profile)
-    .map((option) => `CONFIG_${option}=y\n`)
+  return [...wantedOptions(profile), ...settingsOf(profile)]
+    .map((setting) => `${lineOf(setting)}\n`)
     .join('');
+}
+
+function lineOf(setting: string): string {
+  if (isSwitchedOn(setting)) return `CONFIG_${setting}=y`;
+  return setting.endsWith('=n') ? `# CONFIG_${nameIn(setting)} is not set` : `CONFIG_${setting}`;
+}
+
+/** The user's own settings that a .config file does not follow. */
+export function refusedSettings(config: string, profile: Profile): string[] {
+  const lines = new Set(config.split('\n'));
+  const enabled = enabledOptions(config);
+  return settingsOf(profile)
+    .filter((setting) => profile.optionSet?.required?.includes(setting))
+    .filter((setting) =>
+      setting.endsWith('=n') ? enabled.has(nameIn(setting)) : !lines.has(lineOf(setting)),
+    )
+    .map((setting) => `CONFIG_${setting}${isSwitchedOn(setting) ? '=y' : ''}`);
 }
 
 /** The symbols that a .config file turns on, without their CONFIG_ prefix. */

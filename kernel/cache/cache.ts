@@ -9,8 +9,9 @@ import { isWithin, resolveLinks } from '../host/paths.ts';
  * runs/KEY/           what an unpatched kernel made of a batch of traces
  * corpus/             the traces that `explore` has added to those that the package ships
  * agents/KEY          a compiled guest agent
+ * headers/KEY/        the headers that a tree exports to programs
  * trees/KEY.json      the hashes of one tree's files, to spare reading them again
- * workspaces/SERIES/  where make runs
+ * workspaces/SERIES/  where make runs, one for each set of options
  * entry-sizes.json    what each of these took when the cache was last trimmed
  * scratch/            work in progress, which takes its final name by an atomic rename
  */

@@ -15,9 +15,10 @@ const OURS = {
   runs: KEY,
   kernels: KEY,
   agents: KEY,
+  headers: KEY,
   corpus: /^traces\.json\.gz$/,
   trees: KEY,
-  workspaces: /^\d+\.\d+(-qemu)?(-kasan)?$/,
+  workspaces: /^\d+\.\d+(-qemu)?(-kasan)?(-(small|wide)(\+[\w-]+)*)?$/,
 };
 
 export interface CacheEntry {

@@ -40,13 +40,18 @@ const CALLED = new RegExp(`(\\w+)\\s*(?!\\(\\s*\\*)${PARENTHESES}\\)?\\s*;?$`);
 
 const LONE_MACRO = new RegExp(`^\\s*[A-Z][A-Z\\d_]*\\s*${PARENTHESES}\\s*$`);
 
-/** Goes by braces, not by indentation, which a quoted patch has lost. */
-export function outline(source: string): Outline {
+/** The lines, without comments and the contents of literals. */
+export function codeLines(source: string): string[] {
   // A macro goes on after a comment that spans lines, so their backslashes stay.
   const blank = (text: string): string => text.replace(/(?!\\\r?\n)[^\n]/g, ' ');
-  const code = source
+  return source
     .replace(COMMENT_OR_LITERAL, (text) => (text[0] === '/' ? '' : '0') + blank(text))
     .split('\n');
+}
+
+/** Goes by braces, not by indentation, which a quoted patch has lost. */
+export function outline(source: string): Outline {
+  const code = codeLines(source);
   const items: Item[] = [];
   const branches: Span[] = [];
   const open: { first: number; depth: number; depthAfter?: number }[] = [];

@@ -25,7 +25,7 @@ export function treeAt(tree: KernelTree, commit: string): KernelTree {
       const [mode = '', , blob = ''] = fields[at]!.slice(1).split(' ');
       if (/^(100|000)/.test(mode)) differing.set(fields[at + 1]!, { mode, blob });
     }
-    const inputs = [...differing].filter(([path]) => isBuildInput(path, 'pc'));
+    const inputs = [...differing].filter(([path]) => isBuildInput(path, 'wide'));
     const contents = readBlobs(
       git,
       commit,

@@ -1,8 +1,9 @@
 /**
  * `usual` leaves out code that our configuration does not compile: three files in four.
- * `pc` adds what a kernel for QEMU needs. `whole` is for the rare tree or patch that does need some of it.
+ * `pc` adds what a kernel for QEMU needs. `wide` adds what other sets of options need.
+ * `whole` is for the rare tree or patch that does need some of it.
  */
-export type Scope = 'usual' | 'pc' | 'whole';
+export type Scope = 'usual' | 'pc' | 'wide' | 'whole';
 
 const TOP_LEVEL_FILES = /^(Makefile|Kbuild|Kconfig)$/;
 const BUILD_RULES = /(^|\/)(Makefile|Kbuild|Kconfig)[^/]*$/;
@@ -23,6 +24,14 @@ const COMPILED_ALL_THE_SAME = new RegExp(
 const COMPILED_FOR_A_PC =
   /^(tools\/(objtool|lib|build|scripts)|fs\/debugfs|drivers\/(firmware|rtc|pci|power|connector|video))\//;
 
+/** The folders of drivers/ whose devices need no hardware, as a pattern. */
+export const VIRTUAL_DEVICE_FOLDERS =
+  'net/(?:bonding|ipvlan|netdevsim|ovpn|ppp|slip|team|vxlan|wireguard)|ptp|pps';
+
+const COMPILED_WITH_MORE_OPTIONS = new RegExp(
+  `^(drivers/(${VIRTUAL_DEVICE_FOLDERS}|dma-buf|leds|net/(phy|mdio|pcs))|fs/(configfs|nls))/`,
+);
+
 /** Whether a folder can hold sources, as opposed to version control data or build output. */
 export function isSourceFolder(path: string): boolean {
   return !HIDDEN.test(path) && !LEFTOVER_PATH.test(path);
@@ -35,7 +44,8 @@ export function isBuildInput(path: string, scope: Scope): boolean {
     !RARELY_COMPILED.test(path) ||
     COMPILED_ALL_THE_SAME.test(path) ||
     BUILD_RULES.test(path) ||
-    (scope === 'pc' && COMPILED_FOR_A_PC.test(path));
+    (scope !== 'usual' && COMPILED_FOR_A_PC.test(path)) ||
+    (scope === 'wide' && COMPILED_WITH_MORE_OPTIONS.test(path));
   return (usuallyRead || scope === 'whole') && isSourceFolder(path) && !LEFTOVER_NAME.test(path);
 }
 

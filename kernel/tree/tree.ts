@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { errorCode, KernelSetupError } from '../errors.ts';
 import { isWithin } from '../host/paths.ts';
@@ -53,6 +53,26 @@ export function openTreeForReading(dir: string): KernelTree {
     );
   }
   return { path, version, read };
+}
+
+export function withEdits(tree: KernelTree, edits: readonly Edit[]): KernelTree {
+  const contents = new Map(edits.map(({ path, content }) => [path, content]));
+  return {
+    ...tree,
+    overlay: [...(tree.overlay ?? []), ...edits],
+    read: (path) => (contents.has(path) ? (contents.get(path) ?? undefined) : tree.read(path)),
+  };
+}
+
+/** The files and folders in a folder, in order. It may name some that the overlay deletes. */
+export function namesIn({ path, overlay = [] }: KernelTree, folder: string): string[] {
+  const own = statSync(join(path, folder), { throwIfNoEntry: false })?.isDirectory()
+    ? readdirSync(join(path, folder))
+    : [];
+  const added = overlay
+    .filter((edit) => edit.path.startsWith(`${folder}/`))
+    .map((edit) => edit.path.slice(folder.length + 1).split('/')[0]!);
+  return [...new Set([...own, ...added])].sort();
 }
 
 /** The real path of a regular file, unless it is missing or `..` or a link leads out of the tree. */

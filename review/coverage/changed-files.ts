@@ -14,6 +14,8 @@ export interface FileChange {
   readonly lines: readonly number[];
   /** The other version, or nothing for a file that is new or gone. */
   readonly counterpart: string;
+  /** By line, why the kernel's options leave it out. */
+  readonly leftOut?: ReadonlyMap<number, string>;
 }
 
 export interface ChangedFile extends FileChange {
@@ -38,29 +40,38 @@ export function changesOfPatch(tree: KernelTree, { edits, placements }: Applied)
   });
 }
 
-/** Of files that one of the kernels is built from. */
-export async function changesOfTrees(
+/** Of the files that a build may read. */
+export async function differingFiles(
   trees: readonly [KernelTree, KernelTree],
-  kernels: readonly BuiltKernel[],
   cache: string,
-): Promise<FileChange[] | undefined> {
-  const [before, after] = (await Promise.all(trees.map((tree) => scanTree(tree, 'pc', cache)))) as [
-    Sources,
-    Sources,
-  ];
-  const differing = [...new Set([...before.keys(), ...after.keys()])].filter(
-    (path) =>
-      before.get(path)?.id !== after.get(path)?.id &&
-      (/\.[cSh]$/.test(path)
-        ? kernels.some((kernel) =>
-            path.endsWith('.h') ? kernel.headers.includes(path) : isBuiltFrom(kernel, path),
-          )
-        : path.startsWith('net/')),
+): Promise<string[]> {
+  const scans = await Promise.all(trees.map((tree) => scanTree(tree, 'wide', cache)));
+  const [before, after] = scans as [Sources, Sources];
+  return [...new Set([...before.keys(), ...after.keys()])]
+    .filter((path) => before.get(path)?.id !== after.get(path)?.id)
+    .sort();
+}
+
+/** Those that one of the kernels is built from. */
+export function builtFiles(paths: readonly string[], kernels: readonly BuiltKernel[]): string[] {
+  return paths.filter((path) =>
+    /\.[cSh]$/.test(path)
+      ? kernels.some((kernel) =>
+          path.endsWith('.h') ? kernel.headers.includes(path) : isBuiltFrom(kernel, path),
+        )
+      : path.startsWith('net/'),
   );
-  if (differing.length > MAX_DIFFERING_FILES) return undefined;
-  return differing
-    .sort()
-    .flatMap((path) => changesBetween(path, trees[0].read(path) ?? '', trees[1].read(path) ?? ''));
+}
+
+/** Undefined if the files are too many. */
+export function changesOfTrees(
+  [before, after]: readonly [KernelTree, KernelTree],
+  paths: readonly string[],
+): FileChange[] | undefined {
+  if (paths.length > MAX_DIFFERING_FILES) return undefined;
+  return paths.flatMap((path) =>
+    changesBetween(path, before.read(path) ?? '', after.read(path) ?? ''),
+  );
 }
 
 /** Two series differ in thousands of files, and nobody would read their coverage. */
@@ -95,6 +106,6 @@ function sides(old: Version, now: Version): FileChange[] {
 
 export function isBuiltFrom(kernel: BuiltKernel, path: string): boolean {
   if (!/\.[cS]$/.test(path))
-    return isBuildInput(path, 'pc') && !/^(Documentation|tools)\//.test(path);
+    return isBuildInput(path, 'wide') && !/^(Documentation|tools)\//.test(path);
   return kernel.objects.includes(path.slice(0, -2));
 }

@@ -37,6 +37,9 @@ export function countLines(file: ChangedFile, counts: SideCounts): CoveredLine[]
     const item = counter.outline.items.find((each) => contains(each, line));
     const text = Buffer.from(texts[line - 1] ?? '', 'latin1').toString();
     const name = item?.kind === 'function' ? item.name : undefined;
+    const count = counter.count(line, item);
+    const isLeftOut = count.status === 'not-compiled' || !file.built;
+    const reason = isLeftOut && count.gap && file.leftOut?.get(line);
     return {
       side: LINES_OF[side],
       path,
@@ -44,7 +47,8 @@ export function countLines(file: ChangedFile, counts: SideCounts): CoveredLine[]
       text,
       function: name,
       models: [],
-      ...counter.count(line, item),
+      ...count,
+      ...(reason && { gap: `${count.gap}: ${reason}` }),
     };
   });
 }

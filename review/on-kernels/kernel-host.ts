@@ -12,12 +12,13 @@ import { QEMU } from '../../kernel/guest/boot-qemu.ts';
 import { DEFAULT_LIMIT_BYTES, usingCache } from '../../kernel/cache/upkeep.ts';
 import { defaultCacheDir, openCache } from '../../kernel/cache/cache.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
-import type { Profile } from '../../kernel/build/profile.ts';
+import type { OptionSet, Profile } from '../../kernel/build/profile.ts';
 import type { Sources } from '../../kernel/tree/sources.ts';
 import { howToInstall } from '../../kernel/host/packages.ts';
 import { hasTool } from '../../kernel/host/tools.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
 import type { Options } from '../options.ts';
+import { type ChooseOptions, optionsForTree } from './option-sets.ts';
 import type { Seconds } from '../result.ts';
 
 const PHASES = ['build', 'run', 'shrink'] as const;
@@ -73,13 +74,25 @@ export class KernelHost {
     this.profile = { runner: options.runner ?? 'uml', sanitize: options.sanitize ?? false };
   }
 
-  /** Builds the unpatched kernel, and settles on a runner under which it starts. */
-  async buildFirst(tree: KernelTree): Promise<BuildResult> {
+  /** Known once the first kernel has been built. */
+  get optionSet(): OptionSet | undefined {
+    return this.profile.optionSet;
+  }
+
+  /** Builds the unpatched kernel, and settles on the options, and on a runner under which it starts. */
+  async buildFirst(
+    tree: KernelTree,
+    choose: ChooseOptions = optionsForTree(tree, this.options),
+  ): Promise<BuildResult> {
     const { runner } = this.profile;
     const install = howToInstall(['qemu', 'libelf']);
     if (runner === 'qemu' && !hasTool(QEMU))
       throw new KernelSetupError(`${QEMU} is not on PATH. ${install}`);
-    const built = await this.build(tree);
+    const optionSet = await this.timed('build', async () => choose(this.profile));
+    this.profile = { ...this.profile, optionSet };
+    // Without the patch's own options, this is the kernel that other reviews have left in the cache.
+    const unpatched = { ...this.profile, optionSet: { ...optionSet, added: undefined } };
+    const built = await this.build(tree, [], unpatched);
     const failure = built.ok
       ? await this.timed('run', () => this.guest(built.kernel).failureToStart())
       : undefined;
@@ -90,7 +103,7 @@ export class KernelHost {
       );
       this.progress(this.notes.at(-1)!);
       this.profile = { ...this.profile, runner: 'qemu' };
-      return this.buildFirst(tree);
+      return this.buildFirst(tree, choose);
     }
     const remedy =
       runner === 'uml' ? ` Try --runner qemu.${hasTool(QEMU) ? '' : ` ${install}`}` : '';
@@ -99,8 +112,12 @@ export class KernelHost {
     );
   }
 
-  build(tree: KernelTree, edits: readonly Edit[] = []): Promise<BuildResult> {
-    const { cache, jobs, profile } = this;
+  build(
+    tree: KernelTree,
+    edits: readonly Edit[] = [],
+    profile: Profile = this.profile,
+  ): Promise<BuildResult> {
+    const { cache, jobs } = this;
     return this.timed('build', () =>
       buildKernel({
         tree,

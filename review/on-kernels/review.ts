@@ -1,14 +1,21 @@
 // A review on kernels, from the patch to its result.
 import type { BuildResult, BuiltKernel, Edit } from '../../kernel/build/build.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
+import { isNetworking, isSelftest } from '../../kernel/options/choose.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
 import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import type { Workload } from '../../workloads/workload.ts';
 import { admit, hostInputRefusal, isNeverBuilt } from '../input/apply-safely.ts';
-import { changesOfPatch, changesOfTrees } from '../coverage/changed-files.ts';
+import {
+  builtFiles,
+  changesOfPatch,
+  changesOfTrees,
+  differingFiles,
+} from '../coverage/changed-files.ts';
 import { type Prepared, compareKernels, runBefore } from './compare-kernels.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
+import { optionsForPatch, optionsForTrees } from './option-sets.ts';
 import type { Options } from '../options.ts';
 import { titleOf } from '../on-models/recognise.ts';
 import { type Result, noVerdict } from '../result.ts';
@@ -25,7 +32,10 @@ export async function reviewOnKernel(
   const application = admit(patches, tree, options);
   if (!application.applied)
     return { ...noVerdict('not-applied', title, application.reason), ...base };
-  const result = application.edits.every(({ path }) => isNeverBuilt(path, tree))
+  const hasNothingToRun =
+    !options.selftests?.length &&
+    application.edits.every(({ path }) => isNeverBuilt(path, tree) && !isSelftest(path));
+  const result = hasNothingToRun
     ? {
         ...noVerdict('not-covered', title, 'Nothing that the patch changes goes into the kernel.'),
         ...base,
@@ -46,9 +56,16 @@ function compareBuilds(
   options: Options,
 ): Promise<Result> {
   const base = { kernel: tree.version, commit: tree.commit };
-  const about = { ...base, applied: application.precision, placements: application.placements };
+  const { edits, precision: applied, placements } = application;
+  const { choose, explained } = optionsForPatch(
+    tree,
+    edits,
+    changesOfPatch(tree, application),
+    options,
+  );
   return withKernelHost([tree], options, async (host) => {
-    const before = await host.buildFirst(tree);
+    const before = await host.buildFirst(tree, choose);
+    const about = { ...base, applied, placements, optionSet: host.optionSet };
     if (!before.ok)
       return {
         ...buildFailed(title, 'The tree does not build, even without the patch.', before),
@@ -58,13 +75,7 @@ function compareBuilds(
     const refusal = hostInputRefusal(application, before.kernel, options);
     if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
-    const [after, prepared] = await buildAfter(
-      host,
-      tree,
-      application.edits,
-      before.kernel,
-      workloads,
-    );
+    const [after, prepared] = await buildAfter(host, tree, edits, before.kernel, workloads);
     if (!after.ok)
       return {
         ...buildFailed(title, 'The tree builds without the patch, but not with it.', after),
@@ -73,13 +84,7 @@ function compareBuilds(
       };
     const kernels = { before: before.kernel, after: after.kernel };
     return {
-      ...(await compareKernels(
-        host,
-        kernels,
-        changesOfPatch(tree, application),
-        workloads,
-        prepared,
-      )),
+      ...(await compareKernels(host, kernels, explained(), workloads, prepared)),
       title,
       ...about,
     };
@@ -94,7 +99,13 @@ export function compareTrees(
 ): Promise<Result> {
   const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
   return withKernelHost(trees, options, async (host) => {
-    const before = await host.buildFirst(trees[0]);
+    const differing = await differingFiles(trees, host.cache);
+    const choose = optionsForTrees(
+      trees,
+      changesOfTrees(trees, differing.filter(isNetworking)),
+      options,
+    );
+    const before = await host.buildFirst(trees[0], choose);
     if (!before.ok)
       return { ...buildFailed(title, 'The first tree does not build.', before), baseBuilds: false };
     const [after, prepared] = await buildAfter(host, trees[1], [], before.kernel, workloads);
@@ -103,7 +114,7 @@ export function compareTrees(
         ...buildFailed(title, 'The first tree builds, but the second does not.', after),
         baseBuilds: true,
       };
-    const changes = await changesOfTrees(trees, [before.kernel, after.kernel], host.cache);
+    const changes = changesOfTrees(trees, builtFiles(differing, [before.kernel, after.kernel]));
     const kernels = { before: before.kernel, after: after.kernel };
     return { ...(await compareKernels(host, kernels, changes, workloads, prepared)), title };
   });
