@@ -36,8 +36,10 @@ const APPLIED = {
 export function evidencePhrase(result: Result): string {
   const { evidence, kernel, commit, runner, sanitize, variants, applied } = result;
   const how = `${runner === 'qemu' ? 'QEMU' : 'User-Mode Linux'}${sanitize ? ' with KASAN' : ''}`;
+  const set = result.optionSet?.name ?? 'small';
+  const configuration = set === 'small' ? 'a minimal configuration' : `the configuration ${set}`;
   const sources = {
-    kernel: `kernel: Linux ${kernel}${commit ? ` at ${commit.slice(0, 12)}` : ''}, before and after, in a minimal configuration under ${how}.`,
+    kernel: `kernel: Linux ${kernel}${commit ? ` at ${commit.slice(0, 12)}` : ''}, before and after, in ${configuration} under ${how}.`,
     model: `model: ${variants?.join(' before, ')} after.`,
     none: 'none: nothing ran.',
   };

@@ -26,7 +26,7 @@ import { exportHeaders } from './exported-headers.ts';
 import { repairIfInterrupted } from './interruption.ts';
 import { makeVariables, runMake } from './make.ts';
 import { tweaksFor } from './tweaks.ts';
-import { DEFAULT_PROFILE, type Profile, settingsOf } from './profile.ts';
+import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
 import { BuildProgress } from './progress.ts';
 import { forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
@@ -118,9 +118,9 @@ export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   }
 }
 
-function usualScope(profile: Profile): Scope {
-  if (settingsOf(profile).length > 0) return 'wide';
-  return profile.runner === 'uml' ? 'usual' : 'pc';
+function usualScope({ runner, optionSet = SMALL }: Profile): Scope {
+  if (optionSet.name !== SMALL.name) return 'wide';
+  return runner === 'uml' ? 'usual' : 'pc';
 }
 
 async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {

@@ -22,7 +22,7 @@ const COSTLY = anyOf(
 const OF_A_MACHINE = /^(arch|drivers|sound)\//;
 const VIRTUAL = new RegExp(`^drivers/(net|${VIRTUAL_DEVICE_FOLDERS})/Kconfig`);
 
-export function isHardware(kconfig: Kconfig, name: string): boolean {
+function isHardware(kconfig: Kconfig, name: string): boolean {
   const { definitions = [] } = kconfig.get(name) ?? {};
   return (
     definitions.length > 0 &&

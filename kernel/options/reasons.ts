@@ -1,6 +1,6 @@
 // Says why a configuration does not compile some code.
 import type { Runner } from '../build/profile.ts';
-import { hardBars, isHardware } from './bars.ts';
+import { hardBars } from './bars.ts';
 import type { Condition } from './condition.ts';
 import type { Configuration } from './configuration.ts';
 import { defines } from './kconfig.ts';
@@ -14,7 +14,8 @@ export function reasonFor(
 ): string | undefined {
   if (configuration.holds(condition)) return undefined;
   const { kconfig } = configuration;
-  const solution = solve(condition, configuration, hardBars(kconfig));
+  const bars = hardBars(kconfig);
+  const solution = solve(condition, configuration, bars);
   if (isSolved(solution)) {
     const names = solution.beyond(configuration).map((name) => `CONFIG_${name}`);
     return `it needs ${names.join(', ')}, which --config can turn on`;
@@ -26,6 +27,6 @@ export function reasonFor(
   if (!defines(kconfig, name)) return `${needs}, which this architecture does not have`;
   if (problem === 'lacking')
     return `${needs}, which ${runner === 'uml' ? 'User-Mode Linux' : "QEMU's PC"} lacks`;
-  if (isHardware(kconfig, name)) return `${needs}, which is for hardware that the guest lacks`;
-  return `${needs}, which these kernels go without`;
+  if (bars.toSelect(name)) return `${needs}, which these kernels go without`;
+  return `${needs}, which is for hardware that the guest lacks`;
 }

@@ -29,7 +29,7 @@ export const VIRTUAL_DEVICE_FOLDERS =
   'net/(?:bonding|ipvlan|netdevsim|ovpn|ppp|slip|team|vxlan|wireguard)|ptp|pps';
 
 const COMPILED_WITH_MORE_OPTIONS = new RegExp(
-  `^(drivers/(${VIRTUAL_DEVICE_FOLDERS}|dma-buf|leds|net/(phy|mdio|pcs))|fs/(configfs|nls))/`,
+  `^(drivers/(${VIRTUAL_DEVICE_FOLDERS}|dma-buf|leds|net/(phy|mdio|pcs))|fs/(configfs|nls|netfs|nfs|nfs_common|lockd))/`,
 );
 
 /** Whether a folder can hold sources, as opposed to version control data or build output. */

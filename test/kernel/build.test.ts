@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { buildKernel, type BuildResult, type Edit } from '../../kernel/build/build.ts';
+import { DEFAULT_PROFILE, SMALL } from '../../kernel/build/profile.ts';
 import { BUILD_TOOLS, hasTool } from '../../kernel/host/tools.ts';
 import { openTree } from '../../kernel/tree/tree.ts';
 import { fakeTree, isRunning, temporaryFolder, writeFiles } from './fake-tree.ts';
@@ -41,6 +42,44 @@ describe.runIf(canBuild)('building a kernel', () => {
     expect(base).toMatchObject({ linked: 'a b c flags:', filesCompiled: 3, cached: false });
     expect(patched).toMatchObject({ linked: 'a B\xff c flags:', filesCompiled: 1 });
     expect(snapshot(root)).toEqual(before);
+  });
+
+  it('keeps the objects of each set of options apart', async () => {
+    const tree = openTree(fakeTree());
+    const compiled = async (optionSet, content) => {
+      const profile = { ...DEFAULT_PROFILE, optionSet };
+      const edits = [{ path: 'net/a.c', content }];
+      const { filesCompiled, kernel } = await buildKernel({ tree, edits, cache, profile });
+      return [filesCompiled, kernel.options.has('VETH')];
+    };
+    const wide = { name: 'wide', options: ['VETH'] };
+    expect(await compiled(undefined, 'one')).toEqual([3, false]);
+    expect(await compiled(wide, 'one')).toEqual([3, true]);
+    expect(await compiled(SMALL, 'one')).toEqual([0, false]);
+    expect(await compiled(SMALL, 'two')).toEqual([1, false]);
+  });
+
+  it("names an option of the user's that Kconfig does not take", async () => {
+    const tree = openTree(fakeTree({ 'net/Kconfig': 'CONFIG_ODD\n' }));
+    const optionSet = { name: 'small+1', options: ['ODD'], required: ['ODD'] };
+    await expect(
+      buildKernel({ tree, edits: [], cache, profile: { ...DEFAULT_PROFILE, optionSet } }),
+    ).rejects.toThrow('would not take CONFIG_ODD=y from --config');
+  });
+
+  it("does not build again for a selftest's Makefile", async () => {
+    const root = fakeTree();
+    await build(root);
+    const patched = await build(root, { 'tools/testing/selftests/net/Makefile': 'TESTS += a\n' });
+    expect(patched.cached).toBe(true);
+  });
+
+  it('exports the headers of the unpatched tree', async () => {
+    const root = fakeTree({ 'include/uapi/a.h': 'old' });
+    const rule = 'headers:\n\tmkdir -p $(O)/usr\n\tcp -r include/uapi $(O)/usr/include\n';
+    fs.appendFileSync(join(root, 'Makefile'), rule);
+    const { kernel } = await build(root, { 'include/uapi/a.h': 'new' });
+    expect(fs.readFileSync(join(await kernel.exportedHeaders(), 'a.h'), 'utf8')).toBe('old');
   });
 
   it('keys kernels by content, not by path or time', async () => {

@@ -66,12 +66,14 @@ test('a condition that went only one way is no pass, in one run or in shards', (
   });
 });
 
+const DRIVER = 'drivers/net/ethernet/intel/e1000/e1000_main.c';
+
 test('code that never runs, or is not compiled in, is not covered', () => {
   const result = review(
     diffOf(tree, [
       ['net/ipv4/raw.c', 'raw_sendmsg', /0xFFFF/, '0xFFFE'],
-      ['net/sctp/socket.c', 'sctp_listen_start', /\{\n/, '{\n\tbacklog++;\n'],
-      [HASH, 'inet_unhash', /\n\}/, '\n#ifdef CONFIG_NETFILTER\n\tsk->sk_mark = 0;\n#endif\n}'],
+      [DRIVER, 'e1000_open', /\{\n/, '{\n\tnetdev->mtu++;\n'],
+      [HASH, 'inet_unhash', /\n\}/, '\n#ifdef CONFIG_SMP\n\tsk->sk_mark = 0;\n#endif\n}'],
       [HASH, 'inet_hash', /\{\n/, '{\n\tint never_used;\n'],
     ]),
     '--model',
@@ -84,8 +86,10 @@ test('code that never runs, or is not compiled in, is not covered', () => {
   });
   expect(result.coverage.gaps).toEqual([
     expect.stringMatching(/^net\/ipv4\/raw.c: raw_sendmsg\(\) never ran lines -\d+ \+\d+$/),
-    'net/sctp/socket.c: it is not compiled in',
-    `${HASH}: part of inet_unhash() is not compiled in`,
+    `${DRIVER}: it is not compiled in: it needs CONFIG_ETHERNET, which is for hardware that the guest lacks`,
+    expect.stringContaining(
+      `${HASH}: part of inet_unhash() is not compiled in: it needs CONFIG_SMP`,
+    ),
   ]);
 });
 

@@ -1,6 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { hasTool } from '../../kernel/host/tools.ts';
 import { patchwitnessJson } from '../support/cli.ts';
+import { ROOT } from '../support/paths.ts';
 import { diffOf, kernelTree } from '../support/trees.ts';
 
 // A host that has gcc 15 tests it here, where whole kernels must be built anyway.
@@ -25,4 +27,14 @@ test.runIf(GCC.length > 0)('a review runs with gcc 15, and counts its lines', ()
   );
   expect(verdict).toBe('regression');
   expect(coverage.lines.map(({ status }) => status)).toEqual(['ran', 'ran']);
+});
+
+test('the chosen options compile nine in ten of the C files that it changes under net/', () => {
+  const trees = ['7.2.6', '7.2.12'].map(kernelTree);
+  const output = execFileSync('npx', ['tsx', 'bench/compiled-files.ts', ...trees], {
+    cwd: ROOT,
+    encoding: 'utf8',
+  });
+  const [, compiled, changed] = /^each file as a patch: (\d+) of (\d+)/m.exec(output);
+  expect(compiled / changed).toBeGreaterThanOrEqual(0.9);
 });
