@@ -1,14 +1,19 @@
 // Detection: puts real regressions back into Linux 6.12, and reviews each as a patch.
-//   npm run bench:regressions -- TREE [known|held-out] [FLAGS OF review...]
+//   npm run bench:regressions -- TREE [known|stable|held-out] [FLAGS OF review...]
 import { traceLines } from '../report/trace-text.ts';
 import { diffOf } from '../test/support/trees.ts';
 import { HELD_OUT_REGRESSIONS } from './cases/held-out-regressions.ts';
 import { KNOWN_REGRESSIONS } from './cases/known-regressions.ts';
+import { STABLE_REGRESSIONS } from './cases/stable-regressions.ts';
 import { inPairs, review } from './review-command.ts';
 
 const [tree, set = 'known', ...flags] = process.argv.slice(2);
-const cases = { known: KNOWN_REGRESSIONS, 'held-out': HELD_OUT_REGRESSIONS }[set];
-if (!tree || !cases) throw new Error('Name a Linux 6.12 tree, and then known or held-out.');
+const cases = {
+  known: KNOWN_REGRESSIONS,
+  stable: STABLE_REGRESSIONS,
+  'held-out': HELD_OUT_REGRESSIONS,
+}[set];
+if (!tree || !cases) throw new Error('Name a Linux 6.12 tree, and then known, stable or held-out.');
 
 const verdicts = await inPairs(cases, async ({ commit, summary, edits }) => {
   const { verdict, wall, findings, differences, incomplete } = await review(

@@ -1,124 +1,102 @@
-import type { Edit, HeldOutRegression } from './case.ts';
+import type { HeldOutRegression } from './case.ts';
 
 const source = 'Linux 6.12.107 and 6.12.121';
 
-const BIND = 'net/ipv4/inet_connection_sock.c';
-const INPUT = 'net/ipv4/tcp_input.c';
-const OUTPUT = 'net/ipv4/tcp_output.c';
-const TCP4 = 'net/ipv4/tcp_ipv4.c';
-const UDP6 = 'net/ipv6/udp.c';
-const NETLINK = 'net/netlink/af_netlink.c';
-const GENERIC = 'net/netlink/genetlink.c';
-
-const rawMss = (path: string, name: string): Edit => [
-  path,
-  name,
-  /tcp_dst_advmss/,
-  'dst_metric_advmss',
-];
+const SYSCTL = 'net/ipv4/sysctl_net_ipv4.c';
+const UNIX = 'net/unix/af_unix.c';
 
 /**
- * Upstream fixes, undone on Linux 6.12. Do not read them while tuning exploration.
+ * More upstream fixes, undone on Linux 6.12. Do not read them while tuning exploration.
  *
- * The two releases differ by 22 socket-layer fixes whose bug shows on one CPU in our configuration.
- * These are every second one, roughly in order of path, up to ten. They were chosen and labelled by
- * a model, from the code alone. A release carries no commit ids, so each is named by its function.
+ * Besides the known and held-out fixes, the two releases differ by 30 in the socket layer whose bug
+ * seems to show on one CPU in our configuration. A release carries no commit ids, so each is named
+ * by its function, field or sysctl. These are the ten whose names have the lowest SHA-256, in that
+ * order. They are model-labelled, from the code alone: none was run to choose it.
+ *
+ * The other twenty are __inet_hash, __tcp_retransmit_skb, blk_sizeof_priv, ip6_sk_dst_lookup_flow,
+ * ip_do_fragment, netlink_dump, reuseport_attach_prog, tcp_ack, tcp_check_req, tcp_collapse,
+ * tcp_conn_request, tcp_rmem, tcp_v4_syn_recv_sock, tcp_v6_do_rcv, tcp_v6_send_synack,
+ * tpacket_fill_skb, tpacket_parse_header, tpacket_ubuf_complete, udp_v4_early_demux and
+ * unix_stream_read_generic.
+ *
+ * Three more were drawn and struck out on a closer reading: packet_set_ring and unix_del_edge need
+ * a race, and packet_rcv_spkt needs a kind of device that is not built.
  */
 export const HELD_OUT_REGRESSIONS: HeldOutRegression[] = [
   {
-    commit: 'sk_reuseport_match',
+    commit: 'tcp_send_synack',
     source,
-    summary: "bind's SO_REUSEPORT shortcut passes a socket unlike the one that was checked",
+    summary: 'a simultaneous open leaves the retransmission hint at a freed SYN',
+    edits: [['net/ipv4/tcp_output.c', 'tcp_send_synack', /.*\btp\b.*\n/g, '']],
+  },
+  {
+    commit: 'tpacket_rcv',
+    source,
+    summary: 'a packet that no virtio header can describe blocks a receive ring for good',
     edits: [
-      [BIND, 'sk_reuseport_match', /\tif \(tb->fast_sk_family !=[^;]*;\n/, ''],
-      [BIND, 'inet_csk_update_fastreuse', /.*fast_(sk_reuse|bound_dev_if) =.*\n/g, ''],
+      ['net/packet/af_packet.c', 'tpacket_rcv', /<= (\w+)2\)\n.*__clear_bit.*\n.*/, '== $13)'],
     ],
   },
   {
-    commit: 'cookie_v4_check',
+    commit: '__ip_make_skb',
     source,
-    summary: "a SYN cookie's ACK may have a strict source route through a gateway",
-    edits: [['net/ipv4/syncookies.c', 'cookie_v4_check', /.*is_strictroute[^}]*\}\n/, '']],
-  },
-  {
-    commit: 'tcp_ack_update_window',
-    source,
-    summary: 'an ACK that leaves the window as it was counts as an update, not as a duplicate',
-    // The fix also widened FLAG_NOT_DUP, which then makes no difference.
+    summary: "the IP ids of a segmented UDP send are used again by the socket's next datagrams",
     edits: [
-      [
-        INPUT,
-        'tcp_ack_update_window',
-        /(\t\ttcp_update_wl[^]*?)\t(\t\tflag \|= FLAG_WIN_UPDATE;\n)/,
-        '$2$1',
-      ],
-      [INPUT, 'tcp_ack', /tcp_snd_una_update.*\n/, '$&\t\tflag |= FLAG_WIN_UPDATE;\n'],
+      ['net/ipv4/ip_output.c', '__ip_make_skb', /\n\t\/\* UDP GSO[^}]*\}\n/, ''],
+      ['net/ipv4/ip_output.c', '__ip_make_skb', /_segs(.*), segs/, '$1'],
+      ['net/ipv4/ip_output.c', '__ip_make_skb', /.*segs;\n/, ''],
     ],
   },
   {
-    commit: 'tcp_try_coalesce',
+    commit: 'ip6_setup_cork',
     source,
-    summary: 'data that follows a queued FIN is joined to it',
+    summary: 'on a device with a huge MTU, UDP over IPv6 builds a datagram too long for its header',
+    edits: [['net/ipv6/ip6_output.c', 'ip6_setup_cork', /.*sk_is_udp.*\n.*\n/, '']],
+  },
+  {
+    commit: 'tcp_tso_rtt_log',
+    source,
+    summary: 'tcp_tso_rtt_log takes a shift of more than 31 bits',
     edits: [
-      [INPUT, 'tcp_try_coalesce', /.*TCPHDR_FIN.*\n.*\n/, ''],
-      [TCP4, 'tcp_add_backlog', /.*\(tail\)->tcp_flags & TCPHDR_FIN.*\n/, ''],
+      [SYSCTL, 'ipv4_net_table', /.*rtt_log_max.*\n/, ''],
+      // The limit itself. A one-line table's match runs on over the variables that follow it.
+      [SYSCTL, 'ip_local_port_range_max', /.*rtt_log_max.*\n/, ''],
     ],
   },
   {
-    commit: 'tcp_rcv_state_process',
+    commit: '__inet_hash_connect',
     source,
-    summary: 'a deferred Fast Open connect heeds segments before it has sent its SYN',
-    edits: [[INPUT, 'tcp_rcv_state_process', /.*DEFER_CONNECT[^}]*\}\n/, '']],
-  },
-  {
-    commit: 'tcp_dst_advmss',
-    source,
-    summary: "a route's tiny advmss is advertised as it is",
+    summary: 'a socket that has stopped listening may connect',
     edits: [
-      rawMss(OUTPUT, 'tcp_advertise_mss'),
-      rawMss(OUTPUT, 'tcp_make_synack'),
-      rawMss(OUTPUT, 'tcp_connect_init'),
-      rawMss('net/ipv4/tcp_minisocks.c', 'tcp_openreq_init_rwin'),
-      rawMss(TCP4, 'tcp_v4_syn_recv_sock'),
-      rawMss('net/ipv6/tcp_ipv6.c', 'tcp_v6_syn_recv_sock'),
+      ['net/ipv4/inet_hashtables.c', '__inet_hash_connect', /.*unhashed_state.*\n.*\n\n/, ''],
     ],
   },
   {
-    commit: 'udp_err',
+    commit: 'max_dgram_qlen',
     source,
-    summary: 'an ICMP error about UDP changes the route only if a socket matches',
+    summary: 'max_dgram_qlen takes a negative length',
+    edits: [['net/unix/sysctl_net_unix.c', 'unix_table', /_minmax[^]*INT_MAX,/, '']],
+  },
+  {
+    commit: 'manage_oob',
+    source,
+    summary: 'a blocking peek past out-of-band bytes spins instead of sleeping',
     edits: [
-      ['net/ipv4/udp.c', 'udp_err', /\tif \(type[^]*ipv4_redirect.*\n/, ''],
-      ['net/ipv4/udp.c', 'udp_err', /.*icmp_hdr.*\n/g, ''],
-      [UDP6, '__udp6_lib_err', /.*udpv6_err_update_exception.*\n/, ''],
-      [UDP6, 'udpv6_err_update_exception', /[^]*/, ''],
+      [UNIX, 'manage_oob', /.*\*last =.*\n/g, ''],
+      [UNIX, 'manage_oob', / [^,]*last,/, ''],
+      [UNIX, 'unix_stream_read_generic', / &last,/, ''],
     ],
   },
   {
-    commit: '__ip6_datagram_connect',
+    commit: 'tcp_fastopen_defer_connect',
     source,
-    summary: 'a failed connect to a scoped address leaves the socket bound to its device',
-    edits: [['net/ipv6/datagram.c', '__ip6_datagram_connect', /.*old_bound_dev_if.*\n/g, '']],
+    summary: 'a deferred Fast Open connect keeps stale sequence numbers, and shows a false queue',
+    edits: [['net/ipv4/tcp_fastopen.c', 'tcp_fastopen_defer_connect', /.*write_seq.*\n/g, '']],
   },
   {
-    commit: 'netlink_unicast',
+    commit: 'tcp_rcv_established',
     source,
-    summary: "a netlink socket's filter sees header offsets that were never set",
-    edits: ['netlink_unicast', 'do_one_broadcast'].map((name) => [
-      NETLINK,
-      name,
-      /.*skb_reset_\w+_header.*\n/g,
-      '',
-    ]),
-  },
-  {
-    commit: 'ctrl_dumppolicy_put_op',
-    source,
-    summary: 'a policy dump gives a dump-only command the number 0',
-    edits: [
-      [GENERIC, 'ctrl_dumppolicy_put_op', /\(skb, cmd\)/, '(skb, doit->cmd)'],
-      [GENERIC, 'ctrl_dumppolicy_put_op', / u32 cmd,/, ''],
-      [GENERIC, 'ctrl_dumppolicy', /(cb,)\s+ctx->op(_iter->cmd)?,/g, '$1'],
-    ],
+    summary: 'the fast path takes data whose ACK is too old to be believed',
+    edits: [['net/ipv4/tcp_input.c', 'tcp_rcv_established', /between(.*), \S+snd_una/, '!after$1']],
   },
 ];

@@ -7,6 +7,8 @@ interface Tweak {
   /** Both, unless given. */
   readonly runner?: Runner;
   readonly sanitize?: true;
+  /** Only for the kernels that can run selftests. */
+  readonly wide?: true;
   readonly path: string;
   tweak(source: string): string;
 }
@@ -134,7 +136,7 @@ const TWEAKS: readonly Tweak[] = [
     tweak: (source) => source + ['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''),
   },
   {
-    // With fixed_random=1, two kernels that do the same get the same ports, keys and numbers.
+    // With one fixed_random, two kernels that do the same get the same ports, keys and numbers.
     runner: 'uml',
     path: 'drivers/char/random.c',
     tweak: (source) =>
@@ -155,6 +157,17 @@ const TWEAKS: readonly Tweak[] = [
         /\n(static u64 timer_read\([^]*?if \()(!irqs_disabled)/,
         '\nstatic bool still_clock;\n$1!still_clock && $2',
       ) + parameterFor('still_clock', 'bool'),
+  },
+  {
+    // With entry_ns, a program's work takes time. One that spins then meets its deadline, and is preempted.
+    runner: 'uml',
+    wide: true,
+    path: 'arch/um/kernel/process.c',
+    tweak: (source) =>
+      source.replace(
+        /\n(void interrupt_end\(void\)\n\{[^]*?\n\n)/,
+        '\nstatic unsigned long entry_ns;\n$1\tif (entry_ns)\n\t\ttime_travel_ndelay(entry_ns);\n',
+      ) + parameterFor('entry_ns', 'ulong'),
   },
   {
     // A system call is dear here, and reading every option of a socket takes hundreds.
@@ -181,9 +194,10 @@ const TWEAKS: readonly Tweak[] = [
 ];
 
 export function tweaksFor(sources: Sources, profile: Profile): Edit[] {
+  const isWide = profile.optionSet?.name.startsWith('wide');
   return TWEAKS.filter(
-    ({ runner = profile.runner, sanitize }) =>
-      runner === profile.runner && (profile.sanitize || !sanitize),
+    ({ runner = profile.runner, sanitize, wide }) =>
+      runner === profile.runner && (profile.sanitize || !sanitize) && (isWide || !wide),
   ).flatMap(({ path, tweak }) => {
     const source = sources.get(path)?.read().toString('latin1');
     return source === undefined ? [] : [{ path, content: tweak(source) }];

@@ -23,8 +23,8 @@ export interface BootOptions {
   ipv4Only?: boolean;
   /** Time passes only while the guest waits. User-Mode Linux only. */
   stillClock?: boolean;
-  /** Every boot then goes exactly alike. User-Mode Linux only. */
-  fixedRandom?: boolean;
+  /** Boots with the same number, from 1, go exactly alike. User-Mode Linux only. */
+  randomSeed?: number;
 }
 
 export interface BootResult {
@@ -46,17 +46,27 @@ const KERNEL_ARGUMENTS = [
   'dccp.thash_entries=1',
 ];
 
+const WITH_MORE_OPTIONS = [
+  // It spins until the clock moves, which in virtual time it never does.
+  'initcall_blacklist=jent_mod_init',
+  // Every new host would get a device for each kind of tunnel.
+  'fb_tunnels=none',
+];
+
 const FREE_PAGES_PER_MIB = 200;
 
 // A cache that is debugged is merged with no other, and its count of objects is exact.
 const DEBUG_THE_HEAP = 'slub_debug=FZP';
 
-export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'fixedRandom'>;
+/** In nanoseconds. What depends on the time of day varies with the seed too. */
+const startOfTime = (seed: number): number => 1e9 + (seed - 1) * 7_654_321_987;
+
+export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed'>;
 
 /** All that a guest's behaviour depends on, besides its image and its files. */
 export function settingsFor(
-  { sanitize }: Profile,
-  { strict, ipv4Only, stillClock, fixedRandom }: BootMode,
+  { sanitize, optionSet }: Profile,
+  { strict, ipv4Only, stillClock, randomSeed }: BootMode,
 ): { memoryMib: number; kernelArguments: string[] } {
   const memoryMib = sanitize ? 512 : strict ? 256 : 128;
   return {
@@ -64,10 +74,13 @@ export function settingsFor(
     kernelArguments: [
       ...KERNEL_ARGUMENTS,
       `buffer_pages=${memoryMib * FREE_PAGES_PER_MIB}`,
+      ...(optionSet?.options.length ? WITH_MORE_OPTIONS : []),
       ...(sanitize ? ['kasan_multi_shot'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),
-      ...(fixedRandom ? ['fixed_random=1', 'time-travel-start=1000000000'] : []),
+      ...(randomSeed
+        ? [`fixed_random=${randomSeed}`, `time-travel-start=${startOfTime(randomSeed)}`]
+        : []),
       ...(strict ? [] : ['debug_locks=0']),
       // KASAN checks the heap itself, takes this poison for a fault, and holds freed objects back.
       ...(strict && !sanitize ? [DEBUG_THE_HEAP] : []),

@@ -41,7 +41,7 @@ export async function reproduce(
       (
         await allFinished(
           Array.from({ length: REPEATS }, () =>
-            guest.with({ ...workload.boot, fixedRandom: false }).run([script]),
+            guest.with({ ...workload.boot, randomSeed: undefined }).run([script]),
           ),
         )
       ).flat(),

@@ -11,7 +11,7 @@ import { PROTOCOLS } from '../moves/peer.ts';
 import type { Hints } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
 import type { Dice } from './dice.ts';
-import { diagnosis, request } from './netlink.ts';
+import { diagnosis, newRoute, request } from './netlink.ts';
 import { anySegment, datagram, flowAfter, icmp } from './peer-moves.ts';
 import { address, control, headers, isInet, value, versionOf } from './values.ts';
 
@@ -68,14 +68,14 @@ export class MoveMaker {
   }
 
   /** One move, or a few that go together. With a `type`, a move of that type if there can be one. */
-  next(earlier: readonly Move[], type?: Move['type']): Move[] {
+  next(earlier: readonly Move[], type?: Move['type'], on?: number): Move[] {
     const { dice, hints } = this;
     const kinds = kindsAfter(earlier);
     const open = [...kinds.keys()].filter((socket) => kinds[socket]);
     const free =
       [...SOCKET_NAMES.keys()].find((socket) => !kinds[socket]) ??
       dice.int(0, SOCKET_NAMES.length - 1);
-    const socket = open.length > 0 ? dice.prefer(0.4, open.slice(-1), open) : 0;
+    const socket = on ?? (open.length > 0 ? dice.prefer(0.4, open.slice(-1), open) : 0);
     const kind =
       kinds[socket] ?? earlier.find((move) => move.type === 'socket')?.kind ?? this.kind();
     const flow = flowAfter(earlier, versionOf(kind));
@@ -156,7 +156,9 @@ export class MoveMaker {
       [1.5, 'block', () => this.fill(socket, kind)],
       [/^(tcp|udp|unix)/.test(kind) ? 1.5 : 0, 'table', () => this.listSockets(free, kind)],
     ];
-    const wanted = choices.find((choice) => choice[1] === type)?.[2];
+    const sought =
+      type ?? dice.maybe(hints.calls.length > 0 ? 0.25 : 0, () => dice.pick(hints.calls));
+    const wanted = choices.find((choice) => choice[1] === sought)?.[2];
     return [(wanted ?? dice.weighted(choices.map(([weight, , make]) => [weight, make])))()].flat();
   }
 
@@ -231,6 +233,21 @@ export class MoveMaker {
       { type: 'send', socket, length },
       { type: 'repeat', moves: 1, times: 16 },
       { type: 'block', socket, call: 'send' },
+    ];
+  }
+
+  /** A route's type, gateway and metrics steer every protocol above it. */
+  route(moves: readonly Move[]): Move[] {
+    const { dice, offer, hints } = this;
+    const socket = SOCKET_NAMES.length - 1;
+    const { ip } = flowAfter(moves, versionOf(kindsAfter(moves).find(Boolean) ?? 'tcp4'));
+    const metrics = dice.some(0, Math.min(offer.abi.routeMetrics.length, 2), () =>
+      dice.prefer(0.7, hints.metrics, offer.abi.routeMetrics),
+    );
+    return [
+      { type: 'socket', socket, kind: 'netlinkRoute' },
+      { type: 'send', socket, ...newRoute(dice, ip, metrics) },
+      { type: 'close', socket },
     ];
   }
 

@@ -1,13 +1,24 @@
 // Netlink requests, from the tree's own specifications.
 import { encodePieces } from '../moves/bytes.ts';
-import { HOST, KINDS, type Kind, type MoveOf, PEER, type Piece } from '../moves/move.ts';
+import {
+  HOST,
+  KINDS,
+  type Kind,
+  type MoveOf,
+  PEER,
+  type Piece,
+  nameOf,
+  numberOf,
+} from '../moves/move.ts';
 import type { Attribute, NetlinkRequest } from '../tree/survey.ts';
 import type { Dice } from './dice.ts';
 
 type Message = Pick<MoveOf<'send'>, 'data' | 'length' | 'family' | 'says'>;
 
 const [REQUEST, ACK, DUMP, CREATE, NESTED] = [1, 4, 0x300, 0x400, 0x8000];
-const SOCK_DIAG_BY_FAMILY = 20;
+const [SOCK_DIAG_BY_FAMILY, RTM_NEWROUTE, REPLACE] = [20, 24, 0x100];
+const RTA = { dst: 1, oif: 4, gateway: 5, metrics: 8 };
+const ROUTE_TYPES = { unicast: 1, local: 2, blackhole: 6, unreachable: 7, prohibit: 8 };
 const MOST_PIECES = 70;
 
 function message(
@@ -89,6 +100,51 @@ export function request(dice: Dice, wanted: NetlinkRequest): Message {
     ...attributes.map((each) => each.says),
   ];
   return message(family ? 0 : number, flags, body, says.join(' '), family);
+}
+
+/** As `ip route replace`. A request that is drawn from the specification is hardly ever a valid route. */
+export function newRoute(dice: Dice, ip: 4 | 6, metrics: readonly string[]): Message {
+  const wrapped = (type: number, ...value: Piece[]): Piece[] => [
+    `u16:${4 + encodePieces(value).length}`,
+    `u16:${type}`,
+    ...value,
+  ];
+  const type = dice.prefer(0.85, ['unicast'], Object.keys(ROUTE_TYPES)) as keyof typeof ROUTE_TYPES;
+  const [isDefault, hasDevice] = [dice.chance(0.25), ROUTE_TYPES[type] <= ROUTE_TYPES.local];
+  const gateway =
+    type === 'unicast'
+      ? dice.maybe(isDefault ? 0.9 : 0.2, () => PEER[ip].replace(/2$/, '3'))
+      : undefined;
+  const values = metrics.map((name) => ({
+    name,
+    value: dice.chance(0.6) ? dice.edge() : dice.size(),
+  }));
+  const scope = type === 'local' ? 254 : gateway || !hasDevice ? 0 : 253;
+  const header = [
+    ip === 4 ? 2 : 10,
+    isDefault ? 0 : ip === 4 ? 32 : 128,
+    0,
+    0,
+    254,
+    3,
+    scope,
+    ROUTE_TYPES[type],
+  ];
+  const body = [
+    ...header.map((byte) => `u8:${byte}`),
+    0,
+    ...(isDefault ? [] : wrapped(RTA.dst, `ip:${PEER[ip]}`)),
+    ...(hasDevice ? wrapped(RTA.oif, 2) : []),
+    ...(gateway ? wrapped(RTA.gateway, `ip:${gateway}`) : []),
+    ...wrapped(RTA.metrics, ...values.flatMap(({ name, value }) => wrapped(numberOf(name), value))),
+  ];
+  const says = [
+    `ip -${ip} route replace ${type} ${isDefault ? 'default' : PEER[ip]}`,
+    gateway && `via ${gateway}`,
+    hasDevice && 'dev eth0',
+    ...values.map(({ name, value }) => `${nameOf(name).slice(5).toLowerCase()} ${value}`),
+  ];
+  return message(RTM_NEWROUTE, REQUEST | CREATE | REPLACE, body, says.filter(Boolean).join(' '));
 }
 
 /** What ss asks. sock_diag has no specification in the tree. */

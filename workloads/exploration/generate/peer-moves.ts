@@ -62,6 +62,18 @@ export function segment(
   };
 }
 
+/** Routes, timestamps and router alerts; or padding in hop-by-hop, destination and routing headers. */
+function ipOption(dice: Dice, ip: 4 | 6): [number, number, number] {
+  if (ip === 6)
+    return [dice.pick([0, 60, 43]), dice.pick([4, 4, 0, 2]), dice.pick([1, 1, 4, 5, 128])];
+  const length = dice.pick([4, 7, 7, 8, 11, 12]);
+  return [
+    dice.pick([7, 68, 131, 137, 148, dice.int(0, 255)]),
+    length,
+    dice.pick([4, 5, length + 1]),
+  ];
+}
+
 export function syn(dice: Dice, flow: Flow, flags: 'S' | 'S.'): Segment {
   const timestamp = dice.maybe(0.5, () => 0);
   return segment(flow, {
@@ -135,6 +147,7 @@ export function anySegment(dice: Dice, flow: Flow): Segment {
     flags: made.flags + (dice.chance(0.15) ? dice.pick(['E', 'W']) : ''),
     tos: dice.maybe(0.15, () => dice.pick([3, 3, 2, 1])),
     timestamp: dice.chance(0.05) ? dice.maybe(0.7, () => -dice.pick([1, 5000])) : made.timestamp,
+    ipOption: dice.maybe(0.04, () => ipOption(dice, flow.ip)),
     badChecksum: dice.maybe(0.01, () => true),
     other:
       made.other ??
@@ -171,6 +184,7 @@ export function datagram(
     ),
     tos: dice.maybe(0.1, () => dice.int(0, 255)),
     ttl: dice.maybe(0.1, () => dice.pick([0, 1, 255])),
+    ipOption: dice.maybe(0.08, () => ipOption(dice, ip)),
     badChecksum: dice.maybe(0.08, () => true),
     noChecksum: dice.maybe(0.1, () => true),
     claims: dice.maybe(0.1, () => dice.pick([0, 4, 8, 20, 5000])),

@@ -1,7 +1,16 @@
 // Traces as a fast-check arbitrary: made afresh or from earlier ones, and made simpler.
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { isNumeric } from '../moves/bytes.ts';
-import { MOVE, type Move, type Piece, kindsAfter } from '../moves/move.ts';
+import {
+  MOVE,
+  type Move,
+  type MoveOf,
+  type Piece,
+  SOCKET_NAMES,
+  kindsAfter,
+} from '../moves/move.ts';
+import { FLAG_LETTERS } from '../moves/peer.ts';
 import type { Hints } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
 import { Dice } from './dice.ts';
@@ -17,6 +26,8 @@ export interface Stock {
   readonly parents: readonly (readonly [number, Moves])[];
   /** Traces to take parts from. */
   readonly donors: readonly Moves[];
+  /** Those among them that set up, or show, what the change works on. */
+  readonly relatives?: readonly Moves[];
   /** The share that is made afresh. */
   readonly fresh: number;
 }
@@ -44,7 +55,7 @@ class Traces extends fc.Arbitrary<Move[]> {
   }
 
   generate(random: fc.Random): fc.Value<Move[]> {
-    const { offer, hints, parents, donors, fresh } = this.stock;
+    const { offer, hints, parents, fresh } = this.stock;
     const dice = new Dice(random);
     const maker = new MoveMaker(dice, offer, hints);
     const isFresh = parents.length === 0 || dice.chance(fresh);
@@ -64,7 +75,7 @@ class Traces extends fc.Arbitrary<Move[]> {
         ...dice.some(0, hints.numbers.length > 0 ? 3 : 0, () => dice.pick(hints.numbers)),
         ...own.filter((number) => number > 1).slice(-4),
       ];
-      moves = isFresh ? [...moves, ...maker.next(moves)] : mutate(moves, maker, donors);
+      moves = isFresh ? [...moves, ...maker.next(moves)] : mutate(moves, maker, this.stock);
     }
     // Through JSON, as a saved trace comes, so that no field is there with no value.
     const plain = JSON.parse(JSON.stringify(moves.slice(0, MOST_MOVES))) as Move[];
@@ -86,7 +97,7 @@ class Traces extends fc.Arbitrary<Move[]> {
   }
 }
 
-function mutate(moves: Move[], maker: MoveMaker, donors: readonly Moves[]): Move[] {
+function mutate(moves: Move[], maker: MoveMaker, { donors, relatives = [] }: Stock): Move[] {
   const { dice } = maker;
   // What comes late has more state to act on.
   const late = (): number => Math.max(dice.int(0, moves.length), dice.int(0, moves.length));
@@ -94,6 +105,7 @@ function mutate(moves: Move[], maker: MoveMaker, donors: readonly Moves[]): Move
   const insert = (where: number, type?: Move['type']): Move[] =>
     moves.toSpliced(where, 0, ...maker.next(moves.slice(0, where), type));
   const donor = (): Moves => {
+    if (relatives.length > 0 && dice.chance(0.4)) return dice.pick(relatives);
     const kind = kindsAfter(moves).find(Boolean)?.slice(0, 3);
     const some = dice.some(12, 12, () => dice.pick(donors));
     return (
@@ -112,10 +124,20 @@ function mutate(moves: Move[], maker: MoveMaker, donors: readonly Moves[]): Move
     [2, () => insert(afterOpening(), dice.pick(['setsockopt', 'sysctl']))],
     [7, () => moves.with(at, varied(moves[at]!, dice))],
     [3, () => moves.toSpliced(at, 1, ...maker.next(moves.slice(0, at), moves[at]!.type))],
+    [
+      4,
+      () =>
+        moves.with(at, grafted(moves[at]!, maker.next(moves.slice(0, at), moves[at]!.type), dice)),
+    ],
+    [
+      maker.hints.metrics.length > 0 ? 4 : 0.6,
+      () => moves.toSpliced(dice.pick([0, 0, late()]), 0, ...maker.route(moves)),
+    ],
     [2.5, () => moves.toSpliced(dice.int(0, moves.length - 1), dice.pick([1, 1, 2, 3]))],
     [1, () => moves.slice(0, at + 1)],
     [2, () => moves.toSpliced(late(), 0, varied(moves[at]!, dice))],
     [1.5, () => moves.toSpliced(at + 1, 0, maker.repeat(moves.slice(0, at + 1)))],
+    [3, () => [...moves, ...twin(moves, maker)]],
     [0.7, () => inOtherVersion(moves)],
     [donors.length > 0 ? 2 : 0, () => joined(moves, donor(), dice)],
     // What reaches the change is done again, in a state that some other trace has found.
@@ -149,6 +171,23 @@ function joined(first: Moves, second: Moves, dice: Dice): Move[] {
   ];
 }
 
+/** A further socket that does what one of the trace's did, but for one thing. */
+function twin(moves: Moves, maker: MoveMaker): Move[] {
+  const { dice } = maker;
+  const births = [...moves.keys()].filter((at) => moves[at]!.type === 'socket');
+  const kinds = kindsAfter(moves);
+  const socket = SOCKET_NAMES.findIndex((_, at) => !kinds[at]);
+  if (births.length === 0 || socket < 0) return [];
+  const life = moves.slice(dice.prefer(0.5, births.slice(-1), births));
+  const own = life
+    .filter((move) => 'socket' in move && move.socket === (life[0] as MoveOf<'socket'>).socket)
+    .slice(0, dice.int(2, 6))
+    .map((move): Move => ({ ...move, socket }) as Move);
+  const at = Math.max(dice.int(0, own.length - 1), dice.int(0, own.length - 1));
+  const others = maker.next([...moves, ...own.slice(0, at)], own[at]!.type, socket);
+  return own.with(at, grafted(own[at]!, others, dice));
+}
+
 function inOtherVersion(moves: Moves): Move[] {
   const swap = (key: string, value: unknown): unknown => {
     if (key === 'ip') return 10 - Number(value);
@@ -163,8 +202,29 @@ function inOtherVersion(moves: Moves): Move[] {
   return JSON.parse(JSON.stringify(moves), swap) as Move[];
 }
 
-/** The move with one of its numbers changed. */
+/** The move with one part taken from another of its type, which may add the part or drop it. */
+function grafted(move: Move, others: Moves, dice: Dice): Move {
+  const [own, other] = [move, others.findLast(({ type }) => type === move.type) ?? move] as Record<
+    string,
+    unknown
+  >[];
+  const keys = Object.keys({ ...own, ...other }).filter(
+    (key) =>
+      !NOT_QUANTITIES.includes(key) &&
+      !/^(level|name)$/.test(key) &&
+      !isDeepStrictEqual(own![key], other![key]),
+  );
+  if (keys.length === 0 || own!.says || other!.says) return move;
+  const key = dice.pick(keys);
+  return { ...move, [key]: other![key] };
+}
+
+/** The move with one of its numbers changed, or a segment with one flag more or less. */
 function varied(move: Move, dice: Dice): Move {
+  if (move.type === 'segment' && dice.chance(0.3)) {
+    const [{ flags }, flag] = [move, dice.pick([...FLAG_LETTERS])];
+    return { ...move, flags: flags.includes(flag) ? flags.replace(flag, '') : flags + flag };
+  }
   const other = (old: number, isSize: boolean): number =>
     dice.pick([
       isSize ? dice.size() : dice.edge(),
@@ -184,7 +244,7 @@ function varied(move: Move, dice: Dice): Move {
   const keys = Object.keys(move).filter(
     (key) =>
       (typeof fields[key] === 'number' && !NOT_QUANTITIES.includes(key)) ||
-      /^(value|values|data|sack)$/.test(key),
+      /^(value|values|data|sack|ipOption)$/.test(key),
   );
   // A netlink request's words must stay true to its bytes.
   if (keys.length === 0 || 'says' in move)

@@ -91,6 +91,36 @@ const sockaddr = (dice: Dice): Piece[] => [
   'zero:8',
 ];
 
+/** Where classic BPF finds the packet, what the kernel knows of it, and its network and link headers. */
+const FILTER_BASES = [0, 0, -0x1000, -0x100000, -0x200000];
+
+/** A classic BPF program: it returns a constant, or loads, computes or tests, and returns. */
+function filter(dice: Dice): Piece[] {
+  type Instruction = [code: number, operand: number, skipsIfFalse?: number];
+  const [RETURN, RETURN_LOADED] = [0x06, 0x16];
+  const verdict = (): Instruction => [RETURN, dice.pick([0, 1, 2, 30, 65_535])];
+  const load = (): Instruction => [
+    dice.pick([0x20, 0x28, 0x30, 0x30, 0x50, 0x80]),
+    dice.pick(FILTER_BASES) + dice.pick([0, 4 * dice.int(0, 15), dice.int(0, 40)]),
+  ];
+  const program = dice.pick<() => Instruction[]>([
+    () => [verdict()],
+    () => [load(), [(dice.int(0, 10) << 4) | 4, dice.edge()], [RETURN_LOADED, 0]],
+    () => [load(), [RETURN_LOADED, 0]],
+    () => [load(), [(dice.int(1, 4) << 4) | 5, dice.edge(), 1], verdict(), verdict()],
+  ])();
+  return [
+    `u64:${program.length}`,
+    'ptr:16',
+    ...program.flatMap(([code, operand, skips = 0]) => [
+      `u16:${code}`,
+      'u8:0',
+      `u8:${skips}`,
+      operand,
+    ]),
+  ];
+}
+
 /** The options that take a struct or a text. Any other takes an int, as nearly all that are added do. */
 const SHAPES: readonly (readonly [RegExp, Shape])[] = [
   [/^SO_LINGER/, (dice) => [dice.pick([1, 1, 0]), dice.pick([0, 0, 1, 5, -1])]],
@@ -115,11 +145,7 @@ const SHAPES: readonly (readonly [RegExp, Shape])[] = [
     /^SO_MAX_PACING_RATE|^SCM_TXTIME/,
     (dice) => [`u64:${dice.pick([1000, 100_000, -1, dice.edge()])}`],
   ],
-  // A program of one instruction, which returns a constant.
-  [
-    /ATTACH_(FILTER|REUSEPORT_CBPF)|FANOUT_DATA/,
-    (dice) => ['u64:1', 'ptr:16', 'u16:6', 'u16:0', dice.pick([0, 1, 2, 30, 65_535])],
-  ],
+  [/ATTACH_(FILTER|REUSEPORT_CBPF)|FANOUT_DATA/, filter],
   [/^TCP_CONGESTION/, (dice) => [`text:${dice.pick(['reno', 'reno', 'cubic', 'none'])}`]],
   [
     /^TCP_MD5SIG/,

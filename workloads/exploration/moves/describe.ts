@@ -68,6 +68,7 @@ function fromPeer(
     `length ${move.length}`,
     given('tos', move.tos),
     given('ttl', move.ttl),
+    given(move.ip === 4 ? 'IP option' : 'extension header', move.ipOption?.join(' ')),
     given('bad checksum', move.badChecksum),
   );
   return `${PEER[move.ip]}${source} > ${move.to ?? HOST[move.ip]}${destination}: ${all}`;

@@ -67,6 +67,8 @@ const fromPeer = {
   to: word.optional(),
   tos: int.optional(),
   ttl: int.optional(),
+  /** An IPv4 option's kind, length and pointer. Or an IPv6 extension header's kind and first two bytes. */
+  ipOption: z.tuple([int, within(0, 40), int]).optional(),
   badChecksum: z.boolean().optional(),
 };
 /** Without a port, the one from which the host last sent to the flow. */

@@ -33,22 +33,34 @@ export function sumOf(bytes: Buffer, start = 0): number {
 const addressesOf = ({ ip, to }: FromPeer): Buffer =>
   Buffer.concat([ipBytes(PEER[ip]), ipBytes(to ?? HOST[ip])], ip === 4 ? 8 : 32);
 
+/** An IPv4 option is filled with the peer's address, as a route would be. */
+function optionBytes({ ip, ipOption }: FromPeer, next: number): Buffer {
+  if (!ipOption) return Buffer.alloc(0);
+  const [kind, length, pointer] = ipOption;
+  if (ip === 6) return Buffer.from([next, 0, pointer, length, 0, 0, 0, 0]);
+  const filling = Buffer.alloc(Math.max(length - 3, 0), ipBytes(PEER[4]));
+  return padded(Buffer.concat([Buffer.from([kind, length, pointer]), filling]), 4);
+}
+
 function ipHeader(move: FromPeer, protocol: number, length: number, fragment = 0): Buffer {
   const { ip, tos = 0, ttl = 64 } = move;
+  const option = optionBytes(move, protocol);
   if (ip === 6)
     return Buffer.concat([
       bytesOf(0x60000000 + (tos & 255) * 2 ** 20, -4),
-      bytesOf(length, -2),
-      Buffer.from([protocol, ttl]),
+      bytesOf(option.length + length, -2),
+      Buffer.from([move.ipOption?.[0] ?? protocol, ttl]),
       addressesOf(move),
+      option,
     ]);
   const header = Buffer.concat([
-    Buffer.from([0x45, tos]),
-    bytesOf(20 + length, -2),
+    Buffer.from([0x45 + option.length / 4, tos]),
+    bytesOf(20 + option.length + length, -2),
     bytesOf(1, -2),
     bytesOf(fragment, -2),
     Buffer.from([ttl, protocol, 0, 0]),
     addressesOf(move),
+    option,
   ]);
   header.writeUInt16BE(0xffff - sumOf(header), 10);
   return header;

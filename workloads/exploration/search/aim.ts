@@ -11,6 +11,7 @@ import { type Witness, witnessOf } from '../../../checker/witness.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
+import type { Script } from '../../../kernel/script/script.ts';
 import {
   type Both,
   type Covered,
@@ -23,15 +24,15 @@ import { newTraces } from '../generate/traces.ts';
 import type { Move } from '../moves/move.ts';
 import { hintsFrom } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
-import { type Key, differingKeys, mapFields } from '../watch/seen.ts';
-import { Surroundings } from './distance.ts';
-import { Queue, type Visit } from './queue.ts';
+import { differingKeys, mapFields } from '../watch/seen.ts';
+import { Surroundings, visitOf } from './distance.ts';
+import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
-import { DifferenceProver } from './witness.ts';
+import { DifferenceProver, type Suspect } from './witness.ts';
 
 export const DEFAULT_TRACES = 4000;
 const [ROUND, MOST_FROM_THE_CORPUS, STRICT_TRACES, MOST_PARENTS] = [250, 500, 40, 150];
-const SUSPECTS_AT_ONCE = 8;
+const TRACES_PER_CRASH = 3;
 
 export interface CorpusEntry {
   readonly moves: readonly Move[];
@@ -50,7 +51,11 @@ export class AimedSearch {
   private readonly compared: Covered[] = [];
   private readonly trialOf = new Map<Witness, Covered>();
   private readonly oldWarnings = new Set<string>();
-  private readonly tally = { run: 0, setAside: 0, unexamined: 0, elusiveCrashes: 0 };
+  private readonly tally = { run: 0, setAside: 0, unexamined: 0 };
+  /** Those that a batch shows twice, and none of its traces alone. */
+  private readonly elusiveCrashes = new Set<string>();
+  /** Traces that run code which shares rare names with the change. */
+  private readonly relatives: (readonly Move[])[] = [];
 
   constructor(guests: Both<Guest>, target: Target, offer: Offer) {
     this.sides = {
@@ -62,7 +67,9 @@ export class AimedSearch {
     this.guests = { before: watching('before'), after: watching('after') };
     this.offer = offer;
     this.target = target;
-    this.prover = new DifferenceProver(this.guests, offer.abi);
+    this.prover = new DifferenceProver((side, randomSeed) =>
+      subjectOn(this.guests[side].with({ randomSeed }), offer.abi),
+    );
   }
 
   async run(
@@ -83,12 +90,15 @@ export class AimedSearch {
     // Where the change has no counters, the corpus is all that there is to go by.
     const anywhere = donors.map((moves): [number, readonly Move[]] => [1, moves]);
     let made = 0;
-    for (; made < budget && !this.isDone() && target.isBuilt; made += ROUND) {
+    // No move leads into most subsystems. A round that enters no changed file, and no caller, shows that.
+    const isWorthTrying = (): boolean =>
+      target.isBuilt && (made === 0 || this.queue.size > 0 || sides.after.map.arcs === 0);
+    for (; made < budget && !this.isDone() && isWorthTrying(); made += ROUND) {
       onProgress?.(`exploring near the change: ${made} of ${budget} traces`);
       const parents = this.queue.size > 0 ? this.queue.ranked().slice(0, MOST_PARENTS) : anywhere;
       await this.tryAll(
         newTraces(
-          { offer, hints, parents, donors, fresh: 0.15 },
+          { offer, hints, parents, donors, relatives: this.relatives, fresh: 0.15 },
           seed * 100_003 + made,
           Math.min(ROUND, budget - made),
         ),
@@ -104,9 +114,11 @@ export class AimedSearch {
     const unsure = [
       tally.setAside > tally.run / 10 &&
         `${tally.setAside} of ${tally.run} traces did not run to their end on both kernels`,
-      tally.elusiveCrashes > 1 && 'a crash showed in two batches, but in no trace alone',
+      ...[...this.elusiveCrashes].map(
+        (title) => `one kernel alone gives "${title}" in a batch of traces, but in none by itself`,
+      ),
       tally.unexamined > 0 &&
-        `${tally.unexamined} traces differed once, and were too many to look into`,
+        `${tally.unexamined} traces differed several times, and were too many to look into`,
     ].flatMap((why) => (why && !this.isDone() ? [`${model}: ${why}`] : []));
     const bounds = [
       {
@@ -116,7 +128,7 @@ export class AimedSearch {
         seed,
         traces: Math.min(made, budget),
         corpus: Math.min(nearest.length, tally.run),
-        unsteady: [...this.prover.unsteady.keys()].sort(),
+        unsteady: [...this.prover.unsteady].sort(),
       },
       ...(tally.setAside > 0
         ? [{ model, method: 'set-aside' as const, parameters: {}, traces: tally.setAside }]
@@ -151,14 +163,16 @@ export class AimedSearch {
   private nearest(corpus: readonly CorpusEntry[]): (readonly Move[])[] {
     const queue = new Queue();
     const others: (readonly Move[])[] = [];
+    const byLine = new Map<number, (readonly Move[])[]>();
     for (const { moves, outcome } of corpus) {
       this.noteWarnings(outcome);
-      if (
-        !queue.offer(moves, { arcs: this.arcsOf('before', outcome).arcs }) &&
-        this.target.reaches(outcome.counts)
-      )
-        others.push(moves);
+      const { arcs, related } = this.sides.before.visit(outcome.counts);
+      for (const line of related) byLine.set(line, [...(byLine.get(line) ?? []), moves]);
+      if (!queue.offer(moves, { arcs }) && this.target.reaches(outcome.counts)) others.push(moves);
     }
+    // A line that most traces run needs no help.
+    for (const traces of byLine.values())
+      if (traces.length < corpus.length / 10) this.relatives.push(...traces.slice(0, 4));
     const ranked = queue
       .ranked()
       .map(([, moves]) => moves)
@@ -171,101 +185,79 @@ export class AimedSearch {
     for (const { kind, title } of crashes) if (kind === 'warning') this.oldWarnings.add(title);
   }
 
-  private arcsOf(
-    side: 'before' | 'after',
-    { counts }: Outcome,
-  ): { arcs: Visit['arcs']; path: number } {
-    const own = this.sides[side];
-    const { arcs, path } = own.visit(counts);
-    const first = side === 'after' ? this.sides.before.map.arcs : 0;
-    return {
-      path,
-      arcs: arcs.map(([arc, count]) => ({
-        arc: first + arc,
-        count,
-        weight: own.weights[arc]!,
-        changed: own.isChanged(arc),
-      })),
-    };
-  }
-
   /** Both kernels get the same batch, so that all which depends on a boot's history is the same too. */
   private async tryAll(batch: readonly (readonly Move[])[], strict = false): Promise<void> {
     const { abi } = this.offer;
     const traces = batch.map((moves) => traceOf(moves, strict));
-    const scripts = traces.map((trace) => driveMoves(trace, abi).script);
-    const [before, after] = await this.target.timed('run', () =>
-      allFinished([this.guests.before.run(scripts), this.guests.after.run(scripts)]),
-    );
-    const suspects: { trace: Trace; keys: Key[]; runs: Both<Outcome> }[] = [];
-    const crashing: Trace[] = [];
+    const driven = traces.map((trace) => driveMoves(trace, abi));
+    const scripts = driven.map(({ script }) => script);
+    const outcomes = await this.runBatch(scripts);
+    const suspects: Suspect[] = [];
     traces.forEach((trace, at) => {
-      const runs = { before: before[at]!, after: after[at]! };
+      const runs = outcomes[at]!;
       this.noteWarnings(runs.before);
       this.tally.run++;
-      const [old, now] = [runs.before, runs.after].map((each) =>
-        realCrashes(each).map(({ title }) => title),
-      );
-      if (!isDeepStrictEqual(old, now)) crashing.push(trace);
       if (
         [runs.before, runs.after].some(
           ({ results }) => results.length < scripts[at]!.operations.length,
         )
       )
         return void this.tally.setAside++;
-      const [one, other] = [this.arcsOf('before', runs.before), this.arcsOf('after', runs.after)];
-      const arcs = [...one.arcs.filter(({ changed }) => changed), ...other.arcs];
-      if (!strict)
-        this.queue.offer(batch[at]!, {
-          arcs,
-          divergence: one.path === other.path ? undefined : one.path ^ other.path,
-        });
-      const keys = isDeepStrictEqual(runs.before.results, runs.after.results)
-        ? []
-        : differingKeys(
-            driveMoves(trace, abi).read(runs.before),
-            driveMoves(trace, abi).read(runs.after),
-          );
-      if (keys.length > 0 && !strict) suspects.push({ trace, keys, runs });
-      else if (keys.length === 0)
-        this.compared.push({
-          before: { counts: runs.before.counts },
-          after: { counts: runs.after.counts },
-        });
+      if (!strict) this.queue.offer(batch[at]!, visitOf(this.sides, runs));
+      const counted = {
+        before: { counts: runs.before.counts },
+        after: { counts: runs.after.counts },
+      };
+      if (isDeepStrictEqual(runs.before.results, runs.after.results))
+        return void this.compared.push(counted);
+      // A driven trace can be read only once.
+      const [before, after] = [
+        driven[at]!.read(runs.before),
+        driveMoves(trace, abi).read(runs.after),
+      ];
+      if (differingKeys(before, after).length === 0) this.compared.push(counted);
+      else suspects.push({ trace, runs: { before, after } });
     });
     await this.target.timed('shrink', async () => {
-      await this.pursueCrashes(crashing);
+      if (!(await this.pursueCrashes(crashingAmong(traces, outcomes)))) {
+        // A death that a second run does not repeat was the host's doing.
+        const again = (await this.runBatch(scripts)).flatMap(oneSidedCrashes);
+        for (const title of outcomes.flatMap(oneSidedCrashes))
+          if (again.includes(title) && !this.oldWarnings.has(title)) this.elusiveCrashes.add(title);
+      }
       if (!this.isDone()) await this.pursueDifferences(suspects);
     });
   }
 
-  private async pursueDifferences(
-    all: readonly { trace: Trace; keys: Key[]; runs: Both<Outcome> }[],
-  ): Promise<void> {
-    const { prover } = this;
-    const isOpen = ({ keys }: { keys: Key[] }): boolean => keys.some((key) => prover.isOpen(key));
-    let left = all.toSorted((a, b) => a.trace.events.length - b.trace.events.length);
-    for (let turn = 0; turn < 4 && (left = left.filter(isOpen)).length > 0; turn++) {
-      const proof = await prover.prove(left.splice(0, SUSPECTS_AT_ONCE));
-      if (!proof) continue;
+  private async runBatch(scripts: readonly Script[]): Promise<Both<Outcome>[]> {
+    const [before, after] = await this.target.timed('run', () =>
+      allFinished([this.guests.before.run(scripts), this.guests.after.run(scripts)]),
+    );
+    return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
+  }
+
+  private async pursueDifferences(suspects: readonly Suspect[]): Promise<void> {
+    const { proof, unsettled } = await this.prover.prove(suspects);
+    if (proof) {
       this.found.differences.push(proof.witness);
       return this.keep(proof.witness, proof.runs);
     }
-    left = left.filter(isOpen);
-    this.tally.unexamined += left.length;
-    for (const { runs } of all.filter((each) => !left.includes(each))) this.compared.push(runs);
+    this.tally.unexamined += unsettled.length;
+    for (const { runs } of suspects.filter((each) => !unsettled.includes(each)))
+      this.compared.push({
+        before: { counts: runs.before.counts },
+        after: { counts: runs.after.counts },
+      });
   }
 
-  private async pursueCrashes(traces: readonly Trace[]): Promise<void> {
+  /** Whether any of the traces crashes by itself, if there are any. */
+  private async pursueCrashes(traces: readonly Trace[]): Promise<boolean> {
     const pair = new SubjectPair(
       subjectOn(this.guests.before, this.offer.abi),
       subjectOn(this.guests.after, this.offer.abi),
       [],
     );
-    const short = traces
-      .toSorted((a, b) => a.events.length - b.events.length)
-      .slice(0, SUSPECTS_AT_ONCE);
-    const trials = await allFinished(short.map((trace) => pair.runAlone(trace)));
+    const trials = await allFinished(traces.map((trace) => pair.runAlone(trace)));
     const known = this.found.findings.map(({ complaint }) => complaint);
     let isExplained = trials.length === 0;
     for (const change of ['broken', 'fixed'] satisfies Change[]) {
@@ -290,11 +282,29 @@ export class AimedSearch {
       this.found.findings.push(finding);
       this.keep(finding, trial);
     }
-    if (!isExplained) this.tally.elusiveCrashes++;
+    return isExplained;
   }
 
   private keep(witness: Witness, runs: Covered): void {
     this.trialOf.set(witness, runs);
     this.compared.push(runs);
   }
+}
+
+function oneSidedCrashes({ before, after }: Both<Outcome>): string[] {
+  const [old = [], now = []] = [before, after].map((each) =>
+    realCrashes(each).map(({ title }) => title),
+  );
+  return [...old, ...now].filter((title) => old.includes(title) !== now.includes(title));
+}
+
+/** The shortest few for each crash, so that a common one cannot crowd out a rare one. */
+function crashingAmong(traces: readonly Trace[], outcomes: readonly Both<Outcome>[]): Trace[] {
+  const titles = outcomes.map(oneSidedCrashes);
+  const shortest = (title: string): Trace[] =>
+    traces
+      .filter((_, at) => titles[at]!.includes(title))
+      .sort((a, b) => a.events.length - b.events.length)
+      .slice(0, TRACES_PER_CRASH);
+  return [...new Set([...new Set(titles.flat())].flatMap(shortest))];
 }

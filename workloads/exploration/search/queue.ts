@@ -1,9 +1,18 @@
 // The traces that are worth varying, and how much each of them is.
 import type { Move } from '../moves/move.ts';
 
+/** An arc that a trace took, or another feature of its way. */
+export interface Step {
+  /** Numbered through both kernels. */
+  readonly arc: number;
+  readonly count: number;
+  /** Its nearness to the change. */
+  readonly weight: number;
+  readonly changed: boolean;
+}
+
 export interface Visit {
-  /** Numbered through both kernels, each with its nearness to the change. */
-  readonly arcs: readonly { arc: number; count: number; weight: number; changed: boolean }[];
+  readonly arcs: readonly Step[];
   /** Set if the two kernels went different ways outside the change, to a number for how. */
   readonly divergence?: number;
 }
@@ -17,11 +26,15 @@ interface Entry {
 const MOST_PATHS = 400;
 const DIVERGING = 8;
 
+/** In the change it matters how often an arc is taken, since limits are reached by repeating. */
+const featureOf = ({ arc, count, changed }: Step): number =>
+  8 * arc + (changed ? Math.min(31 - Math.clz32(count), 5) : 0);
+
 export class Queue {
   private readonly entries: Entry[] = [];
   /** For each arc and rough count, and each way through the change: the length of its shortest trace. */
   private readonly shortest = new Map<number, number>();
-  /** How many traces have taken each arc. */
+  /** How many traces have had each arc and rough count. */
   private readonly visits = new Map<number, number>();
   private paths = 0;
 
@@ -37,12 +50,10 @@ export class Queue {
       this.shortest.set(feature, moves.length);
       isNew = true;
     };
-    for (const { arc, count, weight, changed } of arcs) {
-      this.visits.set(arc, (this.visits.get(arc) ?? 0) + 1);
-      note(
-        8 * arc + (changed ? Math.min(31 - Math.clz32(count), 5) : 0),
-        changed ? 1 : weight >= 0.3 ? 4 : 99,
-      );
+    for (const step of arcs) {
+      const [{ arc, weight, changed }, feature] = [step, featureOf(step)];
+      this.visits.set(feature, (this.visits.get(feature) ?? 0) + 1);
+      note(feature, changed ? 1 : weight >= 0.3 ? 4 : 99);
       if (changed) path = (Math.imul(path, 31) + arc) | 0;
     }
     for (const feature of [path, divergence]) {
@@ -57,9 +68,9 @@ export class Queue {
   ranked(): [number, readonly Move[]][] {
     const worth = ({ moves, arcs, diverges }: Entry): number => {
       let [nearest, rarity] = [0, 0];
-      for (const { arc, weight } of arcs) {
-        nearest = Math.max(nearest, weight);
-        rarity += weight / this.visits.get(arc)! ** 0.7;
+      for (const step of arcs) {
+        nearest = Math.max(nearest, step.weight);
+        rarity += step.weight / this.visits.get(featureOf(step))! ** 0.7;
       }
       return (nearest * Math.sqrt(rarity) * (diverges ? DIVERGING : 1)) / (8 + moves.length);
     };

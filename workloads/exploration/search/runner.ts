@@ -20,7 +20,7 @@ export const VOCABULARY: Vocabulary = {
 };
 
 /** Two kernels that behave alike then give the very same bytes. */
-export const REPEATABLE: BootMode = { stillClock: true, fixedRandom: true };
+export const REPEATABLE: BootMode = { stillClock: true, randomSeed: 1 };
 
 /** With `strict`, the kernel checks its locks and its heap, and the agent looks for leaks. */
 export const traceOf = (moves: readonly Move[], strict = false): Trace => ({

@@ -1,20 +1,26 @@
 // Turns a trace on which two kernels differed once into a short one on which they always do.
-import type { Run, Trace } from '../../../checker/subject.ts';
+import type { Run, Subject, Trace } from '../../../checker/subject.ts';
 import { type Witness, witnessOf } from '../../../checker/witness.ts';
-import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
-import type { Both } from '../../workload.ts';
+import type { Both, Side } from '../../workload.ts';
 import { simplerMoves } from '../generate/traces.ts';
 import type { Move } from '../moves/move.ts';
-import type { Abi } from '../tree/abi.ts';
 import { type Key, differingKeys, fieldsOf, mapFields, stepOf, topicOf } from '../watch/seen.ts';
-import { VOCABULARY, subjectOn } from './runner.ts';
+import { VOCABULARY } from './runner.ts';
 
-const RUNS_PER_BOOT = 4;
-const BOOTS_FOR_PROOF = 4;
-/** A field that the old kernel has varied in so many traces no longer makes a trace a suspect. */
-const KNOWN_UNSTEADY = 3;
+/** A field that is one of two values at random survives so many one time in a hundred. */
+const SCREENINGS = 5;
+const [BOOTS_FOR_PROOF, RUNS_PER_BOOT] = [4, 4];
+/** The shortest few are looked into first, since a real difference makes many suspects. */
+const FIRST_SUSPECTS = 8;
+const MOST_ATTEMPTS = 12;
 const MOST_SHRINKING_ROUNDS = 8;
+
+/** A trace on which the kernels have differed. */
+export interface Suspect {
+  readonly trace: Trace;
+  readonly runs: Both<Run>;
+}
 
 export interface Proof {
   readonly witness: Witness;
@@ -22,65 +28,80 @@ export interface Proof {
 }
 
 export class DifferenceProver {
-  /** For each field in which the old kernel does not repeat itself, in how many traces it did not. */
-  readonly unsteady = new Map<string, number>();
-  private readonly guests: Both<Guest>;
-  private readonly abi: Abi;
+  /** The fields in which the old kernel has not repeated itself, in some trace. */
+  readonly unsteady = new Set<string>();
+  private readonly subjectOf: (side: Side, randomSeed: number) => Subject;
 
-  constructor(guests: Both<Guest>, abi: Abi) {
-    this.guests = guests;
-    this.abi = abi;
+  constructor(subjectOf: (side: Side, randomSeed: number) => Subject) {
+    this.subjectOf = subjectOf;
   }
 
-  /** The first of the suspects that holds up, shrunk. */
-  async prove(
-    suspects: readonly { trace: Trace; keys: readonly Key[] }[],
-  ): Promise<Proof | undefined> {
-    const screened = await this.sample(
-      suspects.map(({ trace }) => trace),
-      1,
-    );
-    for (const [at, { trace, keys }] of suspects.entries()) {
-      const { steady, differing } = compare(screened[at]!);
-      this.noteUnsteady(keys.filter((key) => !steady(key)));
-      const key = differing.find((each) => keys.includes(each) && this.isOpen(each));
-      if (key === undefined) continue;
-      const cut = { ...trace, events: trace.events.slice(0, stepOf(key) + 1) };
-      // Shrinking may drift to a trace that differs only by chance.
-      const proof =
-        (await this.confirm(await this.shrink(cut, topicOf(key)))) ?? (await this.confirm(cut));
-      if (proof) return proof;
-      // Sixteen runs have shown what four did not.
-      this.noteUnsteady([key], KNOWN_UNSTEADY);
+  /** The first of the suspects that holds up, shrunk. Without one, those that were too many to settle. */
+  async prove(all: readonly Suspect[]): Promise<{ proof?: Proof; unsettled: Suspect[] }> {
+    const sorted = all.toSorted((a, b) => a.trace.events.length - b.trace.events.length);
+    const unsettled: Suspect[] = [];
+    let attempts = 0;
+    for (const group of [sorted.slice(0, FIRST_SUSPECTS), sorted.slice(FIRST_SUSPECTS)]) {
+      for (const { suspect, keys } of await this.screen(group)) {
+        if (attempts++ >= MOST_ATTEMPTS) unsettled.push(suspect);
+        else {
+          const proof = await this.shortProof(suspect.trace, keys);
+          if (proof) return { proof, unsettled: [] };
+        }
+      }
     }
-    return undefined;
+    return { unsettled };
   }
 
-  /** Whether a difference in this field is still worth looking into. */
-  isOpen(key: Key): boolean {
-    return (this.unsteady.get(topicOf(key)) ?? 0) < KNOWN_UNSTEADY;
+  /**
+   * Runs the suspects with other random numbers, for as long as any still differs. A field is excused
+   * only in the trace where it varies: an errno that is random in one may be wrong in another.
+   */
+  private async screen(group: readonly Suspect[]): Promise<{ suspect: Suspect; keys: Key[] }[]> {
+    let left = group.map((suspect) => ({ suspect, samples: [suspect.runs], keys: [] as Key[] }));
+    for (let turn = 1; turn <= SCREENINGS && left.length > 0; turn++) {
+      const runs = await this.pairs(
+        left.map(({ suspect }) => suspect.trace),
+        1 + turn,
+      );
+      left = left
+        .map(({ suspect, samples }, at) => {
+          const more = [...samples, runs[at]!];
+          return { suspect, samples: more, keys: this.compare(more).differing };
+        })
+        .filter(({ keys }) => keys.length > 0);
+    }
+    return left;
   }
 
-  private noteUnsteady(keys: readonly Key[], times = 1): void {
-    for (const topic of new Set(keys.map(topicOf)))
-      this.unsteady.set(topic, (this.unsteady.get(topic) ?? 0) + times);
+  private async shortProof(trace: Trace, keys: readonly Key[]): Promise<Proof | undefined> {
+    const upTo = (key: Key): Trace => ({
+      ...trace,
+      events: trace.events.slice(0, stepOf(key) + 1),
+    });
+    const long = await this.confirm(upTo(keys.at(-1)!));
+    if (!long) return undefined;
+    // Shrinking may drift to a trace that differs only by chance.
+    return (await this.confirm(await this.shrink(upTo(long.key), topicOf(long.key)))) ?? long;
   }
 
-  private async pairs(traces: readonly Trace[], guests = this.guests): Promise<Both<Run>[]> {
+  private compare(samples: readonly Both<Run>[]): ReturnType<typeof compare> {
+    const comparison = compare(samples);
+    for (const key of comparison.varying) this.unsteady.add(topicOf(key));
+    return comparison;
+  }
+
+  private async pairs(traces: readonly Trace[], randomSeed: number): Promise<Both<Run>[]> {
     const [before, after] = await allFinished([
-      subjectOn(guests.before, this.abi).run(traces),
-      subjectOn(guests.after, this.abi).run(traces),
+      this.subjectOf('before', randomSeed).run(traces),
+      this.subjectOf('after', randomSeed).run(traces),
     ]);
     return traces.map((_, at) => ({ before: before[at]!, after: after[at]! }));
   }
 
-  /** Several runs of each trace, with real randomness, and each time after another history. */
-  private async sample(traces: readonly Trace[], boots: number): Promise<Both<Run>[][]> {
-    const guests = {
-      before: this.guests.before.with({ fixedRandom: false }),
-      after: this.guests.after.with({ fixedRandom: false }),
-    };
-    const batches = Array.from({ length: boots }, async (_, boot) => {
+  /** Several runs, with random numbers that screening has not used, and after several histories. */
+  private async sample(trace: Trace): Promise<Both<Run>[]> {
+    const boots = Array.from({ length: BOOTS_FOR_PROOF }, async (_, boot) => {
       const filler: Trace = {
         parameters: {},
         events: Array.from({ length: boot + 1 }, (_, socket) => ({
@@ -91,17 +112,16 @@ export class DifferenceProver {
       };
       const batch = [
         ...Array<Trace>(boot).fill(filler),
-        ...Array<readonly Trace[]>(RUNS_PER_BOOT).fill(traces).flat(),
+        ...Array<Trace>(RUNS_PER_BOOT).fill(trace),
       ];
-      return (await this.pairs(batch, guests)).slice(boot);
+      return (await this.pairs(batch, 2 + SCREENINGS + boot)).slice(boot);
     });
-    const all = (await allFinished(batches)).flat();
-    return traces.map((_, at) => all.filter((_, index) => index % traces.length === at));
+    return (await allFinished(boots)).flat();
   }
 
-  private async confirm(trace: Trace): Promise<Proof | undefined> {
-    const samples = (await this.sample([trace], BOOTS_FOR_PROOF))[0]!;
-    const { steady, differing } = compare(samples);
+  private async confirm(trace: Trace): Promise<(Proof & { key: Key }) | undefined> {
+    const samples = await this.sample(trace);
+    const { steady, differing } = this.compare(samples);
     const runs = samples.find(({ before, after }) =>
       differingKeys(before, after).includes(differing[0]!),
     );
@@ -111,7 +131,8 @@ export class DifferenceProver {
         (quiet ? differing.includes(key) : steady(key)) ? value : undefined,
       ),
     });
-    return { runs, witness: witnessOf(VOCABULARY, trace, shown(runs.before), shown(runs.after)) };
+    const witness = witnessOf(VOCABULARY, trace, shown(runs.before), shown(runs.after));
+    return { runs, witness, key: differing[0]! };
   }
 
   /** Each round tries every single simplification, and then as many of the good ones together as it can. */
@@ -124,10 +145,15 @@ export class DifferenceProver {
         replacements.has(at) ? (replacements.get(at) ?? []) : move,
       );
     };
-    const show = async (candidates: readonly Move[][]): Promise<boolean[]> =>
-      (await this.pairs(candidates.map((events) => ({ ...start, events })))).map(
-        ({ before, after }) => differingKeys(before, after).some((key) => topicOf(key) === topic),
+    // Where the patch shifts the random numbers, one run can differ by chance.
+    const seeds = this.unsteady.has(topic) ? [1, 2, 3] : [1];
+    const show = async (candidates: readonly Move[][]): Promise<boolean[]> => {
+      const traces = candidates.map((events) => ({ ...start, events }));
+      const runs = await allFinished(seeds.map((seed) => this.pairs(traces, seed)));
+      return traces.map((_, at) =>
+        compare(runs.map((each) => each[at]!)).differing.some((key) => topicOf(key) === topic),
       );
+    };
     for (let round = 0; round < MOST_SHRINKING_ROUNDS; round++) {
       const edits: Edit[] = [
         ...moves.map((_, at): Edit => [at, undefined]).reverse(),
@@ -150,6 +176,8 @@ export class DifferenceProver {
 export function compare(samples: readonly Both<Run>[]): {
   steady(key: Key): boolean;
   differing: Key[];
+  /** Those that differed, and that the old kernel varies. */
+  varying: Key[];
 } {
   const [before, after] = [
     samples.map((each) => fieldsOf(each.before)),
@@ -162,6 +190,7 @@ export function compare(samples: readonly Both<Run>[]): {
     2 * after.filter((fields) => fields.get(key) !== before[0]!.get(key)).length > after.length;
   return {
     steady,
+    varying: [...candidates].filter((key) => !steady(key)),
     differing: [...candidates]
       .filter((key) => steady(key) && mostly(key))
       .sort((a, b) => stepOf(a) - stepOf(b)),

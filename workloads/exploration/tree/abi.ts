@@ -89,7 +89,7 @@ const LEVELS = [
   },
 ];
 const OTHER_HEADERS = [
-  ...uapi('sockios', 'asm-generic/sockios', 'net_tstamp'),
+  ...uapi('sockios', 'asm-generic/sockios', 'net_tstamp', 'rtnetlink'),
   'include/linux/socket.h',
   'include/linux/udp.h',
   'include/net/tcp.h',
@@ -130,9 +130,11 @@ export class Abi {
   readonly levels: readonly Level[];
   readonly messageFlags: readonly string[];
   readonly ioctls: readonly string[];
+  readonly routeMetrics: readonly string[];
   readonly tcpInfo: readonly Member[];
   /** For each option, the fields and functions that its cases name. */
   readonly touches = new Map<string, Set<string>>();
+  private readonly optionNames = new Map<string, string>();
 
   constructor(trees: readonly Read[]) {
     const texts = (paths: readonly string[]): string[] => [
@@ -166,8 +168,14 @@ export class Abi {
         last: Math.min(Math.max(0, ...options.map(numberOf).filter((number) => number < 128)), 127),
       };
     });
+    for (const { level, options } of this.levels)
+      for (const option of options.toReversed())
+        this.optionNames.set(`${level}/${numberOf(option)}`, nameOf(option));
     const names = [...this.constants.keys()];
     this.messageFlags = named(names.filter((name) => /^MSG_(?!INTERNAL|CMSG_COMPAT)/.test(name)));
+    this.routeMetrics = named(
+      names.filter((name) => /^RTAX_(?!UNSPEC|MAX|FEATURE_|CC_)/.test(name)),
+    );
     this.ioctls = [
       'SIOCINQ=21531',
       'SIOCOUTQ=21521',
@@ -193,10 +201,8 @@ export class Abi {
   }
 
   optionName(level: number, number: number): string {
-    const option = this.levels
-      .find((each) => each.level === level)
-      ?.options.find((each) => numberOf(each) === number);
-    return option ? nameOf(option) : `${level}/${number}`;
+    const key = `${level}/${number}`;
+    return this.optionNames.get(key) ?? key;
   }
 
   controlName(level: number, type: number): string {

@@ -1,5 +1,5 @@
 // The names and numbers around a change, which the moves that are aimed at it then favour.
-import { type Kind, nameOf } from '../moves/move.ts';
+import { type Kind, type Move, nameOf } from '../moves/move.ts';
 import { constantsIn } from './constants.ts';
 import type { Offer, NetlinkRequest } from './survey.ts';
 
@@ -9,6 +9,8 @@ export interface Hints {
   readonly sysctls: readonly string[];
   readonly flags: readonly string[];
   readonly ioctls: readonly string[];
+  readonly calls: readonly Move['type'][];
+  readonly metrics: readonly string[];
   readonly numbers: readonly number[];
   readonly requests: readonly NetlinkRequest[];
   readonly kinds: readonly Kind[];
@@ -19,6 +21,8 @@ export const NO_HINTS: Hints = {
   sysctls: [],
   flags: [],
   ioctls: [],
+  calls: [],
+  metrics: [],
   numbers: [],
   requests: [],
   kinds: [],
@@ -29,6 +33,8 @@ export interface Excerpt {
   readonly path: string;
   readonly code: string;
   readonly weight: number;
+  /** Of its function, if that is changed or leads to the change. */
+  readonly name?: string;
 }
 
 const KINDS_BY_PATH: readonly [RegExp, RegExp][] = [
@@ -41,6 +47,27 @@ const KINDS_BY_PATH: readonly [RegExp, RegExp][] = [
   [/netlink/, /^netlink/],
   [/diag/, /Diag/],
   [/dccp/, /^dccp/],
+];
+/** The kernel names its functions after the calls that lead to them. */
+const CALLS_BY_NAME: readonly [RegExp, Move['type']][] = [
+  [/_bind|_get_port|_create|_init_sock/, 'socket'],
+  [/_bind|_get_port/, 'bind'],
+  [/_(dis)?connect/, 'connect'],
+  [/_listen/, 'listen'],
+  [/_accept$/, 'accept'],
+  [/_getname/, 'name'],
+  [/_shutdown/, 'shutdown'],
+  [/_(close|release|destroy)/, 'close'],
+  [/_setsockopt/, 'setsockopt'],
+  [/_getsockopt/, 'getsockopt'],
+  [/_ioctl/, 'ioctl'],
+  [/_send|_append/, 'send'],
+  [/_recv/, 'recv'],
+  [/_splice|_read_(sock|skb)/, 'splice'],
+  [/_wait/, 'block'],
+  [/_seq_(show|start|next)/, 'table'],
+  [/_timer|_timeout/, 'wait'],
+  [/_err$|icmp|_pmtu|_redirect/, 'icmp'],
 ];
 /** A name that so many options' cases have, such as READ_ONCE, tells nothing. */
 const MOST_SHARERS = 4;
@@ -71,6 +98,7 @@ export function hintsFrom(
       ),
     );
   const paths = excerpts.map(({ path }) => path).join(' ');
+  const functions = [...new Set(excerpts.flatMap(({ name }) => name ?? []))];
   const own = constantsIn(sources);
   const spoken = (name: string): string => name.toUpperCase().replaceAll('-', '_');
   const upper = [...weights].filter(([word]) => /^[A-Z]+_\w+$/.test(word));
@@ -107,6 +135,10 @@ export function hintsFrom(
     }),
     flags: weighted(abi.messageFlags, (flag) => weightOf(nameOf(flag))),
     ioctls: weighted(abi.ioctls, (name) => weightOf(nameOf(name))),
+    calls: weighted(CALLS_BY_NAME, ([names]) =>
+      Math.max(0, ...functions.map((name) => (names.test(name) ? Math.max(weightOf(name), 1) : 0))),
+    ).map(([, call]) => call),
+    metrics: weighted(abi.routeMetrics, (name) => weightOf(nameOf(name))),
     numbers: [...weights].flatMap(([word, weight]) => {
       const number = /^\d/.test(word)
         ? Number(word.replace(/[ul]+$/i, ''))

@@ -14,9 +14,10 @@ export interface Seen {
 
 /** Fields without a value are left out, and so is a line without fields. */
 export function seen(label: string, all: Fields, quiet = false): Seen[] {
-  const given = Object.entries(all).filter(([, value]) => value !== undefined && value !== false);
-  const fields = Object.fromEntries(given.map(([name, value]) => [name, String(value)]));
-  return given.length > 0 ? [{ type: 'seen', label, fields, quiet }] : [];
+  let fields: Record<string, string> | undefined;
+  for (const name in all)
+    if (all[name] !== undefined && all[name] !== false) (fields ??= {})[name] = String(all[name]);
+  return fields ? [{ type: 'seen', label, fields, quiet }] : [];
 }
 
 /** A field whose name begins with an underscore speaks for itself. */
@@ -55,9 +56,13 @@ export function mapFields(
   });
 }
 
-export function fieldsOf(run: Run): Map<Key, string> {
+const knownFields = new WeakMap<Run, ReadonlyMap<Key, string>>();
+
+export function fieldsOf(run: Run): ReadonlyMap<Key, string> {
+  if (knownFields.has(run)) return knownFields.get(run)!;
   const fields = new Map<Key, string>();
   mapFields(run, (key, value) => void fields.set(key, value));
+  knownFields.set(run, fields);
   return fields;
 }
 
@@ -66,7 +71,10 @@ export function differingKeys(one: Run, other: Run): Key[] {
   if (one.steps === other.steps) return [];
   const [mine, theirs] = [fieldsOf(one), fieldsOf(other)];
   const steps = Math.min(one.steps.length, other.steps.length);
-  return [...new Set([...mine.keys(), ...theirs.keys()])]
-    .filter((key) => mine.get(key) !== theirs.get(key) && stepOf(key) < steps)
+  return [
+    ...[...mine.keys()].filter((key) => mine.get(key) !== theirs.get(key)),
+    ...[...theirs.keys()].filter((key) => !mine.has(key)),
+  ]
+    .filter((key) => stepOf(key) < steps)
     .sort((a, b) => stepOf(a) - stepOf(b));
 }
