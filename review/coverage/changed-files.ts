@@ -1,3 +1,4 @@
+import { basename, dirname } from 'node:path';
 import { diffArrays } from 'diff';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import { isBuildInput } from '../../kernel/tree/source-filter.ts';
@@ -107,5 +108,14 @@ function sides(old: Version, now: Version): FileChange[] {
 export function isBuiltFrom(kernel: BuiltKernel, path: string): boolean {
   if (!/\.[cS]$/.test(path))
     return isBuildInput(path, 'wide') && !/^(Documentation|tools)\//.test(path);
-  return kernel.objects.includes(path.slice(0, -2));
+  const isObject = (source: string): boolean =>
+    /\.[cS]$/.test(source) && kernel.objects.includes(source.slice(0, -2));
+  // A few C files are compiled only as part of one beside them.
+  const include = `#include "${basename(path)}"`;
+  return (
+    isObject(path) ||
+    kernel
+      .filesIn(dirname(path))
+      .some((each) => isObject(each) && kernel.read(each)?.includes(include))
+  );
 }

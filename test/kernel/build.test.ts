@@ -6,6 +6,7 @@ import { buildKernel, type BuildResult, type Edit } from '../../kernel/build/bui
 import { DEFAULT_PROFILE, SMALL } from '../../kernel/build/profile.ts';
 import { BUILD_TOOLS, hasTool } from '../../kernel/host/tools.ts';
 import { openTree } from '../../kernel/tree/tree.ts';
+import { isBuiltFrom } from '../../review/coverage/changed-files.ts';
 import { fakeTree, isRunning, temporaryFolder, writeFiles } from './fake-tree.ts';
 
 const canBuild =
@@ -72,6 +73,15 @@ describe.runIf(canBuild)('building a kernel', () => {
     await build(root);
     const patched = await build(root, { 'tools/testing/selftests/net/Makefile': 'TESTS += a\n' });
     expect(patched.cached).toBe(true);
+  });
+
+  it('counts a C file as built if an object beside it includes it', async () => {
+    const files = { 'net/a.c': '#include "part.c"\n', 'net/part.c': '', 'net/idle.c': '' };
+    const { kernel } = await build(fakeTree(files));
+    expect(['net/part.c', 'net/idle.c'].map((path) => isBuiltFrom(kernel, path))).toEqual([
+      true,
+      false,
+    ]);
   });
 
   it('exports the headers of the unpatched tree', async () => {
