@@ -1,0 +1,45 @@
+// What the lines of one script share while it is played, and what each has to tell afterwards.
+import type { DrillScript } from '../../../kernel/script/drill-script.ts';
+import type { Seen } from '../../exploration/watch/seen.ts';
+import type { Sockets } from '../calls/sockets.ts';
+import type { Settings } from './settings.ts';
+import type { Symbols } from './symbols.ts';
+
+export interface Stage {
+  readonly script: DrillScript;
+  readonly settings: Settings;
+  readonly symbols: Symbols;
+  /** The kernel's, without CONFIG_. */
+  readonly options: ReadonlySet<string>;
+  readonly sockets: Sockets;
+  /** Once the script has run: the time of day at its time 0, and a jiffy unless that is a millisecond. */
+  clock(): { start: number; coarseJiffy: number };
+}
+
+/** A line's times, in microseconds. They are known once the script has run. */
+export interface Timing {
+  readonly due: number;
+  /** When the line before it was over. */
+  readonly reached: number;
+  readonly tolerance: number;
+}
+
+export interface Miss {
+  readonly came: string;
+  /** Unless it is all that the line says. */
+  readonly expected?: string;
+  /** From 1, within a statement of several lines. */
+  readonly line?: number;
+  /** If so, the kernel is not as the script needs it, and the script says nothing of it. */
+  readonly lacking?: boolean;
+  /** Of a call that blocks, which may go wrong long after its line. */
+  readonly time?: number;
+}
+
+export interface Told {
+  readonly seen: readonly Seen[];
+  readonly miss?: Miss;
+}
+
+/** Called once the script has run, in the order of the lines. */
+export type Reading = (timing: Timing) => Told;
