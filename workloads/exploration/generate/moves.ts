@@ -142,7 +142,7 @@ export class MoveMaker {
         'segment',
         () => [
           ...dice.some(0, 1, (): Move => ({ type: 'wait', ms: dice.pick([10, 20, 50]) })),
-          anySegment(dice, flow),
+          anySegment(dice, flow, hints.tcpFlags),
         ],
       ],
       [

@@ -90,7 +90,8 @@ export function syn(dice: Dice, flow: Flow, flags: 'S' | 'S.'): Segment {
   });
 }
 
-export function anySegment(dice: Dice, flow: Flow): Segment {
+/** `favoured` are the letters of the flags that the change names. */
+export function anySegment(dice: Dice, flow: Flow, favoured: readonly string[]): Segment {
   const segments = (most: number): number =>
     MSS * dice.int(1, most) + (dice.chance(0.1) ? dice.pick([-500, -1, 1]) : 0);
   const data = (): number =>
@@ -142,9 +143,10 @@ export function anySegment(dice: Dice, flow: Flow): Segment {
     ],
   ])();
   const made = segment(flow, fields);
+  const further = dice.prefer(0.3, favoured, [dice.maybe(0.15, () => dice.pick(['E', 'W'])) ?? '']);
   return {
     ...made,
-    flags: made.flags + (dice.chance(0.15) ? dice.pick(['E', 'W']) : ''),
+    flags: made.flags + (made.flags.includes(further) ? '' : further),
     tos: dice.maybe(0.15, () => dice.pick([3, 3, 2, 1])),
     timestamp: dice.chance(0.05) ? dice.maybe(0.7, () => -dice.pick([1, 5000])) : made.timestamp,
     ipOption: dice.maybe(0.04, () => ipOption(dice, flow.ip)),

@@ -98,7 +98,15 @@ export class AimedSearch {
       const parents = this.queue.size > 0 ? this.queue.ranked().slice(0, MOST_PARENTS) : anywhere;
       await this.tryAll(
         newTraces(
-          { offer, hints, parents, donors, relatives: this.relatives, fresh: 0.15 },
+          {
+            offer,
+            hints,
+            parents,
+            donors,
+            relatives: this.relatives,
+            ingredients: this.queue.ingredients(MOST_PARENTS),
+            fresh: 0.15,
+          },
           seed * 100_003 + made,
           Math.min(ROUND, budget - made),
         ),

@@ -8,7 +8,9 @@ import type { Excerpt } from '../tree/hints.ts';
 import { Nearby, type Place } from '../tree/nearby.ts';
 import type { Step, Visit } from './queue.ts';
 
-const WEIGHTS = { changedLine: 60, parting: 60, relatedLine: 6, meeting: 20, sameFile: 0.05 };
+const WEIGHTS = { changedLine: 60, relatedLine: 6, sameFile: 0.05 };
+/** What a line has that lies within three of a changed one. */
+const AT_THE_CHANGE = 10;
 const MOST_PARTINGS = 12;
 /** Above the number of any arc. */
 const FIRST_FEATURE = 2 ** 24;
@@ -107,7 +109,8 @@ export class Surroundings {
     let path = 0;
     this.map.forEachArc(counts, (arc, count) => {
       const [weight, mark] = [this.weights[arc]!, this.marks[arc]!];
-      if (weight > 0) arcs.push({ arc: firstArc + arc, count, weight, changed: mark === 0 });
+      const kind = weight >= AT_THE_CHANGE ? 'change' : 'around';
+      if (weight > 0) arcs.push({ arc: firstArc + arc, kind, count, weight, changed: mark === 0 });
       for (const line of this.linesAfter[arc]!) lines.add(line);
       path = (path + Math.imul(mark, count)) | 0;
     });
@@ -130,19 +133,20 @@ export function visitOf(sides: Both<Surroundings>, runs: Both<{ counts: Counts }
   ].slice(0, MOST_PARTINGS);
   const arcs = [...before.arcs.filter(({ changed }) => changed), ...after.arcs];
   const reaches = arcs.some(({ weight }) => weight >= WEIGHTS.changedLine / 2);
-  const feature = (hash: number, weight: number): Step => ({
+  const feature = (hash: number, kind: Step['kind']): Step => ({
     arc: FIRST_FEATURE + (hash >>> 0),
+    kind,
     count: 1,
-    weight,
+    weight: 1,
     changed: false,
   });
   const meetings = [...new Set([...before.related, ...after.related])].flatMap((line) =>
     [...(reaches ? [0] : []), ...partings].map((other) =>
-      feature(Math.imul(line, 0x9e3779b1) ^ other, WEIGHTS.meeting),
+      feature(Math.imul(line, 0x9e3779b1) ^ other, 'meeting'),
     ),
   );
   return {
-    arcs: [...arcs, ...partings.map((line) => feature(line, WEIGHTS.parting)), ...meetings],
+    arcs: [...arcs, ...partings.map((line) => feature(line, 'parting')), ...meetings],
     divergence: before.path === after.path ? undefined : before.path ^ after.path,
   };
 }

@@ -6,8 +6,11 @@ export interface Step {
   /** Numbered through both kernels. */
   readonly arc: number;
   readonly count: number;
+  /** At the changed lines or around them; or a line that one kernel alone runs, or a related line with it. */
+  readonly kind: 'change' | 'around' | 'parting' | 'meeting';
   /** Its nearness to the change. */
   readonly weight: number;
+  /** Whether it is in a changed function. */
   readonly changed: boolean;
 }
 
@@ -21,14 +24,17 @@ interface Entry {
   readonly moves: readonly Move[];
   readonly arcs: Visit['arcs'];
   readonly diverges: boolean;
+  /** Its moves that no earlier entry had, and so are likely the cause of what was new. */
+  readonly novel: readonly Move[];
 }
 
 const MOST_PATHS = 400;
-const DIVERGING = 8;
+const DIVERGING = 4;
+const SHARES = { change: 3, parting: 2, meeting: 2, around: 1.5 };
 
 /** In the change it matters how often an arc is taken, since limits are reached by repeating. */
-const featureOf = ({ arc, count, changed }: Step): number =>
-  8 * arc + (changed ? Math.min(31 - Math.clz32(count), 5) : 0);
+const featureOf = ({ arc, count, kind }: Step): number =>
+  8 * arc + (kind === 'change' ? Math.min(31 - Math.clz32(count), 5) : 0);
 
 export class Queue {
   private readonly entries: Entry[] = [];
@@ -36,6 +42,7 @@ export class Queue {
   private readonly shortest = new Map<number, number>();
   /** How many traces have had each arc and rough count. */
   private readonly visits = new Map<number, number>();
+  private readonly knownMoves = new Set<string>();
   private paths = 0;
 
   get size(): number {
@@ -51,31 +58,65 @@ export class Queue {
       isNew = true;
     };
     for (const step of arcs) {
-      const [{ arc, weight, changed }, feature] = [step, featureOf(step)];
+      const [{ arc, kind, weight, changed }, feature] = [step, featureOf(step)];
       this.visits.set(feature, (this.visits.get(feature) ?? 0) + 1);
-      note(feature, changed ? 1 : weight >= 0.3 ? 4 : 99);
+      note(feature, kind !== 'around' ? 1 : weight >= 0.3 ? 4 : 99);
       if (changed) path = (Math.imul(path, 31) + arc) | 0;
     }
     for (const feature of [path, divergence]) {
       const key = -1 - ((feature ?? 0) >>> 0);
       if (feature && !this.shortest.has(key) && this.paths++ < MOST_PATHS) note(key, 0);
     }
-    if (isNew) this.entries.push({ moves, arcs, diverges: divergence !== undefined });
-    return isNew;
+    if (!isNew) return false;
+    const texts = moves.map((move) => JSON.stringify({ ...move, socket: undefined }));
+    const novel = moves.filter(
+      ({ type }, at) => type !== 'socket' && !this.knownMoves.has(texts[at]!),
+    );
+    for (const text of texts) this.knownMoves.add(text);
+    this.entries.push({ moves, arcs, novel, diverges: divergence !== undefined });
+    return true;
   }
 
-  /** The best first. A trace is worth the arcs that it takes: more for near ones, and for rare ones. */
   ranked(): [number, readonly Move[]][] {
-    const worth = ({ moves, arcs, diverges }: Entry): number => {
-      let [nearest, rarity] = [0, 0];
-      for (const step of arcs) {
-        nearest = Math.max(nearest, step.weight);
-        rarity += step.weight / this.visits.get(featureOf(step))! ** 0.7;
+    return this.byWorth().map(([worth, { moves }]) => [worth, moves]);
+  }
+
+  /** The novel moves of the best traces, which share each one's worth. */
+  ingredients(traces: number): [number, Move][] {
+    return this.byWorth()
+      .slice(0, traces)
+      .flatMap(([worth, { novel }]) =>
+        novel.map((move): [number, Move] => [worth / novel.length, move]),
+      );
+  }
+
+  /**
+   * The best first. Each kind of feature has its share of the effort, which goes to its near and rare
+   * features, and from each to the short traces that have it. So a long function cannot drown a line.
+   */
+  private byWorth(): [number, Entry][] {
+    const appeal = ({ moves, diverges }: Entry): number =>
+      (diverges ? DIVERGING : 1) / (3 + moves.length) ** 2;
+    const features = new Map<number, { kind: Step['kind']; value: number; appeal: number }>();
+    const totals = { change: 0, parting: 0, meeting: 0, around: 0 };
+    for (const entry of this.entries)
+      for (const step of entry.arcs) {
+        const [{ kind, weight }, key] = [step, featureOf(step)];
+        if (!features.has(key)) {
+          const value = weight / this.visits.get(key)! ** 0.7;
+          features.set(key, { kind, value, appeal: 0 });
+          totals[kind] += value;
+        }
+        features.get(key)!.appeal += appeal(entry);
       }
-      return (nearest * Math.sqrt(rarity) * (diverges ? DIVERGING : 1)) / (8 + moves.length);
-    };
+    const worth = (entry: Entry): number =>
+      appeal(entry) *
+      entry.arcs.reduce((sum, step) => {
+        const { kind, value, appeal: all } = features.get(featureOf(step))!;
+        return sum + (SHARES[kind] * value) / totals[kind] / all;
+      }, 0);
     return this.entries
-      .map((entry): [number, readonly Move[]] => [worth(entry), entry.moves])
+      .map((entry): [number, Entry] => [worth(entry), entry])
       .sort(([a], [b]) => b - a);
   }
 }

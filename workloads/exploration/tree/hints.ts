@@ -10,6 +10,8 @@ export interface Hints {
   readonly flags: readonly string[];
   readonly ioctls: readonly string[];
   readonly calls: readonly Move['type'][];
+  /** As tcpdump's letters. */
+  readonly tcpFlags: readonly string[];
   readonly metrics: readonly string[];
   readonly numbers: readonly number[];
   readonly requests: readonly NetlinkRequest[];
@@ -22,6 +24,7 @@ export const NO_HINTS: Hints = {
   flags: [],
   ioctls: [],
   calls: [],
+  tcpFlags: [],
   metrics: [],
   numbers: [],
   requests: [],
@@ -69,6 +72,7 @@ const CALLS_BY_NAME: readonly [RegExp, Move['type']][] = [
   [/_timer|_timeout/, 'wait'],
   [/_err$|icmp|_pmtu|_redirect/, 'icmp'],
 ];
+const TCP_FLAGS = { FIN: 'F', SYN: 'S', RST: 'R', PSH: 'P', URG: 'U', ECE: 'E', CWR: 'W' };
 /** A name that so many options' cases have, such as READ_ONCE, tells nothing. */
 const MOST_SHARERS = 4;
 
@@ -84,7 +88,7 @@ export function hintsFrom(
       weights.set(word, Math.max(weights.get(word) ?? 0, weight));
   const weightOf = (word: string): number => weights.get(word) ?? 0;
   const weighted = <T>(items: readonly T[], weight: (item: T) => number): T[] =>
-    items.flatMap((item) => Array<T>(Math.ceil(weight(item))).fill(item));
+    items.flatMap((item) => Array<T>(Math.max(Math.ceil(weight(item)), 0)).fill(item));
 
   const sharers = new Map<string, number>();
   for (const words of abi.touches.values())
@@ -138,6 +142,15 @@ export function hintsFrom(
     calls: weighted(CALLS_BY_NAME, ([names]) =>
       Math.max(0, ...functions.map((name) => (names.test(name) ? Math.max(weightOf(name), 1) : 0))),
     ).map(([, call]) => call),
+    tcpFlags: weighted(
+      Object.entries(TCP_FLAGS),
+      ([name]) =>
+        Math.max(
+          weightOf(name.toLowerCase()),
+          weightOf(`TCPHDR_${name}`),
+          weightOf(`TCP_FLAG_${name}`),
+        ) - 1,
+    ).map(([, letter]) => letter),
     metrics: weighted(abi.routeMetrics, (name) => weightOf(nameOf(name))),
     numbers: [...weights].flatMap(([word, weight]) => {
       const number = /^\d/.test(word)
