@@ -25,6 +25,7 @@ import type { Move } from '../moves/move.ts';
 import { hintsFrom } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
 import { differingKeys, mapFields } from '../watch/seen.ts';
+import { Boundaries } from './boundaries.ts';
 import { Surroundings, visitOf } from './distance.ts';
 import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
@@ -47,6 +48,7 @@ export class AimedSearch {
   private readonly target: Target;
   private readonly prover: DifferenceProver;
   private readonly queue = new Queue();
+  private readonly boundaries = new Boundaries();
   private readonly found = { findings: [] as Finding[], differences: [] as Witness[] };
   private readonly compared: Covered[] = [];
   private readonly trialOf = new Map<Witness, Covered>();
@@ -96,21 +98,22 @@ export class AimedSearch {
     for (; made < budget && !this.isDone() && isWorthTrying(); made += ROUND) {
       onProgress?.(`exploring near the change: ${made} of ${budget} traces`);
       const parents = this.queue.size > 0 ? this.queue.ranked().slice(0, MOST_PARENTS) : anywhere;
-      await this.tryAll(
-        newTraces(
-          {
-            offer,
-            hints,
-            parents,
-            donors,
-            relatives: this.relatives,
-            ingredients: this.queue.ingredients(MOST_PARENTS),
-            fresh: 0.15,
-          },
-          seed * 100_003 + made,
-          Math.min(ROUND, budget - made),
-        ),
-      );
+      const size = Math.min(ROUND, budget - made);
+      const atBoundaries = this.boundaries.next(this.queue.atTheChange(parents)).slice(0, size / 2);
+      const ingredients = this.queue.ingredients(MOST_PARENTS);
+      const stock = {
+        offer,
+        hints,
+        parents,
+        donors,
+        relatives: this.relatives,
+        ingredients,
+        fresh: 0.15,
+      };
+      await this.tryAll([
+        ...atBoundaries,
+        ...newTraces(stock, seed * 100_003 + made, size - atBoundaries.length),
+      ]);
     }
     const best = this.queue
       .ranked()
@@ -211,7 +214,11 @@ export class AimedSearch {
         )
       )
         return void this.tally.setAside++;
-      if (!strict) this.queue.offer(batch[at]!, visitOf(this.sides, runs));
+      if (!strict) {
+        const visit = visitOf(this.sides, runs);
+        this.queue.offer(batch[at]!, visit);
+        this.boundaries.note(batch[at]!, visit);
+      }
       const counted = {
         before: { counts: runs.before.counts },
         after: { counts: runs.after.counts },

@@ -81,6 +81,16 @@ export class Queue {
     return this.byWorth().map(([worth, { moves }]) => [worth, moves]);
   }
 
+  /** Those of the traces that run a changed line, or one beside it. */
+  atTheChange(traces: readonly (readonly [number, readonly Move[]])[]): (readonly Move[])[] {
+    const there = new Set(
+      this.entries
+        .filter(({ arcs }) => arcs.some(({ kind }) => kind === 'change'))
+        .map(({ moves }) => moves),
+    );
+    return traces.map(([, moves]) => moves).filter((moves) => there.has(moves));
+  }
+
   /** The novel moves of the best traces, which share each one's worth. */
   ingredients(traces: number): [number, Move][] {
     return this.byWorth()

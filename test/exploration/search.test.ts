@@ -1,0 +1,82 @@
+import { expect, test } from 'vitest';
+import { Boundaries } from '../../workloads/exploration/search/boundaries.ts';
+import { Queue } from '../../workloads/exploration/search/queue.ts';
+import { DifferenceProver } from '../../workloads/exploration/search/witness.ts';
+import { Nearby } from '../../workloads/exploration/tree/nearby.ts';
+import { seen } from '../../workloads/exploration/watch/seen.ts';
+
+const wait = (ms) => ({ type: 'wait', ms });
+
+/** Each step gives a random errno, but a wait of 7 ms gives the side's own. */
+function prove(traces) {
+  let runs = 0;
+  const subjectOf = (side, seed) => ({
+    run: async (batch) =>
+      batch.map(({ events }) => ({
+        steps: events.map(({ ms }) =>
+          seen('=', { _result: ms === 7 ? side : `${seed} ${runs++}` }),
+        ),
+      })),
+  });
+  const suspect = async (events) => {
+    const trace = { parameters: {}, events };
+    const [[before], [after]] = await Promise.all(
+      ['before', 'after'].map((side) => subjectOf(side, 1).run([trace])),
+    );
+    return { trace, runs: { before, after } };
+  };
+  return Promise.all(traces.map(suspect)).then((all) => new DifferenceProver(subjectOf).prove(all));
+}
+const NOISE = Array.from({ length: 200 }, (_, at) => [wait(100 + at)]);
+
+test('any number of traces that differ by chance are settled', async () => {
+  expect(await prove(NOISE)).toEqual({ unsettled: [] });
+});
+
+test('a field that is random in many traces still shows a difference in another', async () => {
+  const { proof } = await prove([...NOISE, [wait(1), wait(7), wait(2)]]);
+  expect(proof.witness.trace).toEqual([wait(7)]);
+});
+
+test('one line that a single kernel runs outweighs the many arcs of a long function', () => {
+  const step = (arc, kind) => ({ arc, kind, count: 1, weight: 3, changed: false });
+  const queue = new Queue();
+  for (let at = 0; at < 50; at++)
+    queue.offer([wait(at)], {
+      arcs: Array.from({ length: 20 }, (_, arc) => step(20 * at + arc, 'around')),
+    });
+  queue.offer([wait(1), wait(99)], { arcs: [step(5000, 'parting')] });
+  expect(queue.ranked()[0][1]).toEqual([wait(1), wait(99)]);
+  expect(queue.ingredients(1).map(([, move]) => move)).toEqual([wait(99)]);
+});
+
+test('code that names a rare field of the change is near it, and a common field is no sign', () => {
+  const files = {
+    'net/a.c': 'int check(void)\n{\n\treturn sk->rare + sk->common;\n}\n',
+    'net/b.c': `void set(void)\n{\n\tsk->rare = 1;\n}\n\nvoid busy(void)\n{\n${'\tsk->common++;\n'.repeat(30)}}\n`,
+  };
+  const kernel = {
+    read: (path) => files[path],
+    filesIn: () => [],
+    counted: { 'net/a': {}, 'net/b': {} },
+  };
+  const nearby = new Nearby(kernel, [{ path: 'net/a.c', source: files['net/a.c'], lines: [3] }]);
+  expect(nearby.related).toEqual([{ path: 'net/b.c', line: 3 }]);
+});
+
+test.each([7, 1401, 12_345])(
+  'a condition that turns at %i is tried on both sides of it',
+  (limit) => {
+    const parent = [{ type: 'send', socket: 0, length: 100 }];
+    const [boundaries, tried] = [new Boundaries(), []];
+    for (let round = 0; round < 8; round++)
+      for (const moves of boundaries.next([parent])) {
+        tried.push(moves[0].length);
+        boundaries.note(moves, {
+          arcs: [{ kind: 'change', arc: Number(moves[0].length > limit) }],
+        });
+      }
+    expect(tried).toEqual(expect.arrayContaining([limit, limit + 1]));
+    expect(tried.length).toBeLessThan(50);
+  },
+);
