@@ -150,6 +150,20 @@ long inject(int link, const char *head, int length, int first, int checksum_at, 
 	    const char *fixes);
 void forget_flows(void);
 
+/* drill.c */
+long open_drill(void);
+long start_drill(void);
+long begin_line(int base, long offset);
+long await_line(void);
+long put_bytes(long offset, const char *bytes);
+long start_drill_call(int which, long number, const char *arguments, int sock, int other);
+long await_drill_call(int which, long patience, long offset, long shown);
+long give_packet(const char *head, long length, int checksum_at, const char *fixes);
+long take_packets(int number, int remote_port, int local_port, int opens, long payload, long patience);
+long left_over_packets(void);
+long read_whole_file(const char *path);
+void forget_drill(void);
+
 /* survey.c */
 long read_options(int sock, int level, int last);
 long read_statistics(void);
@@ -189,6 +203,7 @@ long read_coverage(void (*report)(const char *text));
 static inline void forget_trace(void)
 {
 	forget_calls();
+	forget_drill();
 	forget_packets(forget_sockets());
 	forget_inspection();
 	forget_flows();

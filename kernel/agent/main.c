@@ -174,6 +174,17 @@ static long perform(char **word)
 	OP(read_table, S(1));
 	OP(write_sysctl, S(1), S(2));
 	OP(list_sysctls);
+	OP(open_drill);
+	OP(start_drill);
+	OP(begin_line, N(1), N(2));
+	OP(await_line);
+	OP(put_bytes, N(1), S(2));
+	OP(start_drill_call, N(1), N(2), S(3), N(4), N(5));
+	OP(await_drill_call, N(1), N(2), N(3), N(4));
+	OP(give_packet, S(1), N(2), N(3), S(4));
+	OP(take_packets, N(1), N(2), N(3), N(4), N(5), N(6));
+	OP(left_over_packets);
+	OP(read_whole_file, S(1));
 	if (!strcmp(word[0], "watch_leaks")) {
 		long result = repeats ? 0 : watch_leaks();
 
