@@ -24,6 +24,14 @@ export interface MeasureChange {
   readonly after: number | null;
 }
 
+/** What became of one of the tree's tests. */
+export interface TestAccount {
+  readonly name: string;
+  readonly status: 'compared' | 'counts for nothing' | 'does not reach the change' | 'left out';
+  /** Why all of it, or a part, was not compared. */
+  readonly why?: string;
+}
+
 /** How far one part of a comparison looked. */
 export interface Bound {
   readonly model: string;
@@ -35,7 +43,8 @@ export interface Bound {
     | 'sample'
     | 'set-aside'
     | 'fair-run'
-    | 'exploration';
+    | 'exploration'
+    | 'selftests';
   readonly parameters: Parameters;
   readonly states?: number;
   readonly transitions?: number;
@@ -47,6 +56,8 @@ export interface Bound {
   /** Of exploration: the corpus traces that ran besides, and the fields that it found to be random. */
   readonly corpus?: number;
   readonly unsteady?: readonly string[];
+  /** Of selftests: each that was tried, or might have been. */
+  readonly tests?: readonly TestAccount[];
   /** Why xstate's own interpreter had to run the machine, if it did. */
   readonly fallback?: string;
 }

@@ -183,8 +183,15 @@ export function resultFlags(): Option[] {
 
 export function findingFlags(): Option[] {
   return [
-    repeatable('--model <name>', 'with --tree: run only this model, probe, or exploration'),
+    repeatable(
+      '--model <name>',
+      'with --tree: run only this model, probe, exploration or selftests',
+    ),
     repeatable('--selftest <name>', "with --tree: run this one of the tree's selftests"),
+    new Option(
+      '--selftest-seconds <n>',
+      'with --tree: how long selftests may run, added up; 0 for none (default: 150)',
+    ).argParser(wholeNumber(0)),
     tracesFlag('with --tree: new traces to aim at the change; 0 for none (default: 4000)'),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),

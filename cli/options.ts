@@ -17,6 +17,10 @@ export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
     throw new UsageError(
       `${selftests ? '--selftest' : '--config'} is for kernels, so it needs --tree.`,
     );
+  if (selftests && flags.model && !flags.model.includes('selftests'))
+    throw new UsageError(
+      '--model leaves out the selftests. Add --model selftests, or drop --selftest.',
+    );
   rejectUnknownSettings(models, settings);
   models.forEach((model) => parametersAt(model, 'default', settings));
   return {
@@ -55,6 +59,7 @@ export function shardOf(
     // Only when given, so that shards saved without them still match.
     ...(runner || failFast ? [runner, failFast] : []),
     ...(flags.traces === undefined ? [] : [flags.traces]),
+    ...(flags.selftestSeconds === undefined ? [] : [`${flags.selftestSeconds} s`]),
     ...(flags.selftest ? [flags.selftest] : []),
   ];
   return shard ? { shard: describeShard(shard, question, order) } : {};

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { QEMU } from './guest/boot-qemu.ts';
 import { openCache, withScratch } from './cache/cache.ts';
+import { GUEST_PROGRAMS, findProgram } from './host/guest-programs.ts';
 import { type Need, hostDistribution, packagesFor } from './host/packages.ts';
 import { runGroup } from './host/process-group.ts';
 import { RUNNERS, type Runner } from './build/profile.ts';
@@ -19,7 +20,7 @@ import type { KernelTree } from './tree/tree.ts';
 export interface Examination {
   readonly name: string;
   readonly ok: boolean;
-  readonly neededBy: readonly (Runner | '--git')[];
+  readonly neededBy: readonly (Runner | '--git' | 'some selftests')[];
   readonly problem?: string;
   /** What to install for it, whatever the distribution calls that. */
   readonly need?: Need;
@@ -62,6 +63,7 @@ export async function examine(cacheDir: string, tree?: KernelTree): Promise<Exam
     ...BUILD_TOOLS.map((tool) => examineTool(tool, RUNNERS)),
     check(QEMU, ['qemu'], !hasTool(QEMU) && NOT_FOUND, 'qemu'),
     check('git', ['--git'], !hasTool('git') && NOT_FOUND, 'git'),
+    ...examineGuestPrograms(),
   ];
   let cache: string;
   try {
@@ -114,6 +116,19 @@ function check(
   if (!problem) return { name, ok: true, neededBy };
   const packages = need && packagesFor([need], hostDistribution() ?? 'debian');
   return { name, ok: false, neededBy, problem, need, packages };
+}
+
+/** One row for each package that is missing, or one for all. */
+function examineGuestPrograms(): Examination[] {
+  const missing = Object.entries(GUEST_PROGRAMS).flatMap(([need, programs]) => {
+    const lacking = programs.split(' ').filter((name) => !findProgram(name));
+    return lacking.length > 0
+      ? check(lacking.join(', '), ['some selftests'], NOT_FOUND, need as Need)
+      : [];
+  });
+  return missing.length > 0
+    ? missing
+    : [check("the selftests' programs", ['some selftests'], false)];
 }
 
 function examineTool(tool: Tool, neededBy: Examination['neededBy']): Examination {

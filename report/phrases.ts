@@ -56,6 +56,10 @@ export function boundPhrase(bound: Bound): string {
     sample: `${count(traces, 'trace')}: only those that reach the change, and a sample of the rest`,
     'set-aside': `${count(traces, 'trace')} set aside, in which the old kernel died or did not repeat itself`,
     exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${bound.unsteady?.length ? `; random on the old kernel: ${bound.unsteady.join(', ')}` : ''}`,
+    selftests:
+      (bound.tests ?? [])
+        .map(({ name, status, why }) => `\n${name}: ${status}${why ? ` (${why})` : ''}`)
+        .join('') || 'none has to do with the change',
     'fair-run': `${bound.property} is judged after ${count(bound.rounds ?? 0, 'fair round')}`,
   }[method];
   const size = parametersPhrase(bound.parameters);

@@ -16,8 +16,6 @@ export interface Options extends WorkloadOptions {
   readonly config?: string;
   /** The options that a saved trace was found with. */
   readonly optionSet?: OptionSet;
-  /** The selftests to run, by name. */
-  readonly selftests?: readonly string[];
   readonly allowBuildChanges?: boolean;
   /** Whether each finding on a kernel gets a C program. */
   readonly reproducers?: boolean;

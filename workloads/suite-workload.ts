@@ -16,7 +16,7 @@ import { drive, requireSetUp } from './drive.ts';
 import {
   type Evidence,
   type RunAfter,
-  type Workload,
+  type DrivenWorkload,
   type WorkloadOptions,
   STOPPED_EARLY,
   kernelSubject,
@@ -36,7 +36,8 @@ export interface SuiteDefinition<Planned extends Suite = Suite> {
   landmarks?(options: WorkloadOptions): readonly Trace[];
 }
 
-export type SuiteWorkload<Planned extends Suite = Suite> = Workload & SuiteDefinition<Planned>;
+export type SuiteWorkload<Planned extends Suite = Suite> = DrivenWorkload &
+  SuiteDefinition<Planned>;
 
 export function suiteWorkload<Planned extends Suite>(
   definition: SuiteDefinition<Planned>,

@@ -28,10 +28,18 @@ export interface Workload {
   readonly properties: readonly Property[];
   /** A saved trace as one of its cases. Throws a UsageError if it is none. */
   traceOf(saved: Trace): Trace;
-  drive(trace: Trace, kernel: BuiltKernel): DrivenTrace;
+  /** Absent if its cases are no scripts of the agent. They then have no reproducer, and `subjectOn` runs them. */
+  drive?(trace: Trace, kernel: BuiltKernel): DrivenTrace;
+  subjectOn?(guest: Guest): KernelSubject;
+  /** Whether a series can bring cases of its own, which run even if the kernel's code stays the same. */
+  readonly comesWithSeries?: boolean;
   /** All that needs only the old kernel, which runs while the new one is built. Gives the rest. */
   runBefore(before: Guest, options: WorkloadOptions): Promise<RunAfter>;
 }
+
+export type DrivenWorkload = Workload & Required<Pick<Workload, 'drive'>>;
+
+export const isDriven = (workload: Workload): workload is DrivenWorkload => !!workload.drive;
 
 export type RunAfter = (guests: Both<Guest>, target: Target) => Promise<Evidence>;
 
@@ -43,6 +51,10 @@ export interface WorkloadOptions extends Limits {
   readonly walks?: number;
   /** How many new traces exploration may try. */
   readonly traces?: number;
+  /** The selftests to run, by name. Without any, they are chosen. */
+  readonly selftests?: readonly string[];
+  /** How long those that are chosen may run, added up. */
+  readonly selftestSeconds?: number;
   readonly failFast?: boolean;
   readonly onProgress?: (text: string) => void;
 }
@@ -56,10 +68,14 @@ export const STOPPED_EARLY = '--fail-fast stopped at the first thing that is bro
 export interface Target {
   /** Each version of each changed file that the kernels are built from, with its changed lines. */
   readonly changes: readonly { path: string; source: string; lines: readonly number[] }[];
-  /** False if it is known that no build reads any of the change. */
+  /** False if it is known that the change does not alter the kernel's code. */
   readonly isBuilt: boolean;
   /** Whether a case that had these counts on the old kernel can go otherwise on the new. */
   reaches(before: Counts): boolean;
+  /** gcc's numbers for the changed functions, unless the change can also act outside them. */
+  readonly functions?: ReadonlySet<number>;
+  /** A name for each changed line that these cases ran. */
+  linesRun(cases: readonly Covered[]): string[];
   /** Adds the work's time to one of the review's phases. */
   timed<Result>(phase: 'run' | 'shrink', work: () => Promise<Result>): Promise<Result>;
 }
@@ -72,9 +88,11 @@ export interface Evidence {
   /** The coverage of the cases that were really compared. */
   readonly compared: readonly Covered[];
   /** The runs behind each finding and difference. */
-  readonly trialOf: ReadonlyMap<Witness, Covered>;
+  readonly trialOf: ReadonlyMap<Witness, Covered | readonly Covered[]>;
   /** The titles of the warnings that the old kernel gave in any case. */
   readonly oldWarnings: readonly string[];
+  /** What else the reader should know. */
+  readonly notes?: readonly string[];
 }
 
 export interface DrivenTrace {
@@ -95,7 +113,11 @@ interface KernelSubject {
 
 /** A running kernel as a subject. */
 export function kernelSubject(guest: Guest, workload: Workload): KernelSubject {
-  return drivenSubject(guest.with(workload.boot), (trace) => workload.drive(trace, guest.kernel));
+  const booted = guest.with(workload.boot);
+  return (
+    workload.subjectOn?.(booted) ??
+    drivenSubject(booted, (trace) => workload.drive!(trace, guest.kernel))
+  );
 }
 
 export function drivenSubject(guest: Guest, drive: (trace: Trace) => DrivenTrace): KernelSubject {

@@ -6,9 +6,9 @@ const SYSCTL = 'net/ipv4/sysctl_net_ipv4.c';
 const UNIX = 'net/unix/af_unix.c';
 
 /**
- * More upstream fixes, undone on Linux 6.12. Do not read them while tuning exploration.
+ * Upstream fixes, undone on Linux 6.12. Do not read them while tuning exploration.
  *
- * Besides the known and held-out fixes, the two releases differ by 30 in the socket layer whose bug
+ * Besides the fixes of the other two sets, the two releases differ by 30 in the socket layer whose bug
  * seems to show on one CPU in our configuration. A release carries no commit ids, so each is named
  * by its function, field or sysctl. These are the ten whose names have the lowest SHA-256, in that
  * order. They are model-labelled, from the code alone: none was run to choose it.

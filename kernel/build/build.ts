@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, join } from 'node:path';
 import { type ByProducts, collectByProducts, noteHeaders } from './by-products.ts';
 import {
   markUsed,
@@ -38,7 +38,7 @@ import {
   sourcesKey,
 } from '../tree/sources.ts';
 import { BUILD_TOOLS, requireTools, toolchainVersion } from '../host/tools.ts';
-import type { Edit, KernelTree } from '../tree/tree.ts';
+import { type Edit, type KernelTree, namesIn, withEdits } from '../tree/tree.ts';
 import { loadSources, withWorkspace, type Workspace } from './workspace.ts';
 
 export type { Edit };
@@ -71,7 +71,7 @@ export interface BuiltKernel extends ByProducts {
   readonly options: ReadonlySet<string>;
   /** The sources that it was built from, as Latin-1. */
   read(path: string): string | undefined;
-  /** The paths of the files in one folder of those sources. */
+  /** The paths of the files and folders in one folder of those sources. */
   filesIn(folder: string): string[];
   /** The folder that `make headers` fills as usr/include. It is of the sources without the patch. */
   exportedHeaders(): Promise<string>;
@@ -153,13 +153,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     );
     const read = (path: string): string | undefined =>
       edits.has(path) ? (edits.get(path) ?? undefined) : tree.read(path);
-    const filesIn = (folder: string): string[] => {
-      const names = fs.existsSync(join(tree.path, folder))
-        ? fs.readdirSync(join(tree.path, folder))
-        : [];
-      const added = [...edits.keys()].filter((path) => dirname(path) === folder);
-      return [...new Set([...names.map((name) => join(folder, name)), ...added])].sort();
-    };
+    const filesIn = (folder: string): string[] =>
+      namesIn(withEdits(tree, build.edits), folder).map((name) => join(folder, name));
     const { version } = tree;
     let headers: Promise<string> | undefined;
     const kernel = {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { qemu } from './boot-qemu.ts';
 import { userModeLinux } from './boot-uml.ts';
 import { openCache, withScratch } from '../cache/cache.ts';
+import type { CpioEntry } from './cpio.ts';
 import { makeInitrd } from './initrd.ts';
 import type { Launcher } from './launcher.ts';
 import { startGroup } from '../host/process-group.ts';
@@ -14,9 +15,15 @@ export interface BootOptions {
   init: string;
   /** Placed in the guest's root folder. */
   files: Readonly<Record<string, Buffer | string>>;
+  /** Other programs and their files. The guest is then an ordinary machine, where work takes time. */
+  userland?: readonly CpioEntry[];
   cache: string;
   /** How long the console may stay silent, not counting time spent waiting for a busy host. */
   stallSeconds: number;
+  /** How long it may run in all, counted likewise. */
+  mostSeconds?: number;
+  /** Ends it as if it were out of time. */
+  stop?: AbortSignal;
   /** With lockdep and a poisoned heap, which about double a boot's time. */
   strict?: boolean;
   /** Devices then get no IPv6 address, and solicit no routers, which saves a sixth of the time. */
@@ -30,7 +37,7 @@ export interface BootOptions {
 export interface BootResult {
   /** The kernel's log, with the lines written to /dev/kmsg in their place among its own. */
   console: string;
-  end: 'powered-off' | 'crashed' | 'stalled';
+  end: 'powered-off' | 'crashed' | 'stalled' | 'out-of-time';
 }
 
 /** A guest that prints without end is as stuck as a silent one. */
@@ -46,12 +53,12 @@ const KERNEL_ARGUMENTS = [
   'dccp.thash_entries=1',
 ];
 
-const WITH_MORE_OPTIONS = [
-  // It spins until the clock moves, which in virtual time it never does.
-  'initcall_blacklist=jent_mod_init',
-  // Every new host would get a device for each kind of tunnel.
-  'fb_tunnels=none',
-];
+/** It spins until the clock moves, which in virtual time it never does. */
+const NO_JITTER = 'initcall_blacklist=jent_mod_init';
+/** Every new host would get a device for each kind of tunnel, which only ip(8) needs. */
+const NO_FALLBACK_TUNNELS = 'fb_tunnels=none';
+/** About what a system call or a page fault costs User-Mode Linux in real time. */
+const WORK_TAKES_TIME = 'entry_ns=20000';
 
 const FREE_PAGES_PER_MIB = 200;
 
@@ -66,15 +73,17 @@ export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 
 /** All that a guest's behaviour depends on, besides its image and its files. */
 export function settingsFor(
   { sanitize, optionSet }: Profile,
-  { strict, ipv4Only, stillClock, randomSeed }: BootMode,
+  { strict, ipv4Only, stillClock, randomSeed, userland }: BootMode & Pick<BootOptions, 'userland'>,
 ): { memoryMib: number; kernelArguments: string[] } {
-  const memoryMib = sanitize ? 512 : strict ? 256 : 128;
+  const memoryMib = sanitize || userland ? 512 : strict ? 256 : 128;
   return {
     memoryMib,
     kernelArguments: [
       ...KERNEL_ARGUMENTS,
       `buffer_pages=${memoryMib * FREE_PAGES_PER_MIB}`,
-      ...(optionSet?.options.length ? WITH_MORE_OPTIONS : []),
+      ...(optionSet?.options.length
+        ? [NO_JITTER, userland ? WORK_TAKES_TIME : NO_FALLBACK_TUNNELS]
+        : []),
       ...(sanitize ? ['kasan_multi_shot'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),
@@ -103,7 +112,7 @@ export async function boot(
   return withScratch(openCache(options.cache), async (scratch) => {
     fs.writeFileSync(
       join(scratch, 'initrd'),
-      makeInitrd(fs.readFileSync(options.init), options.files),
+      makeInitrd(fs.readFileSync(options.init), options.files, options.userland),
     );
     const end = await runGuest(launcher, command, scratch, options);
     return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
@@ -125,17 +134,31 @@ async function runGuest(
   });
   let lastChance: NodeJS.Timeout | undefined;
   const printed = (): number => Math.min(fs.fstatSync(outputFd).size, CONSOLE_LIMIT_BYTES);
-  const stopWatching = watchForStall(guest.id, printed, options.stallSeconds, () => {
+  const stopWatching = (): void => watches.forEach((stop) => stop());
+  let isOutOfTime = false;
+  const cutOff = (): void => {
+    isOutOfTime = true;
+    guest.kill();
+  };
+  const giveUp = (): void => {
     stopWatching();
     launcher.askForStack(guest.id, scratch);
     lastChance = setTimeout(guest.kill, Math.min(options.stallSeconds, 3) * 1000);
-  });
+  };
+  const watches = [
+    watchForStall(guest.id, printed, options.stallSeconds, giveUp),
+    ...(options.mostSeconds ? [watchForStall(guest.id, () => 0, options.mostSeconds, cutOff)] : []),
+  ];
+  options.stop?.addEventListener('abort', cutOff);
+  if (options.stop?.aborted) cutOff();
   try {
     const status = await guest.ended;
+    if (isOutOfTime) return 'out-of-time';
     if (lastChance) return 'stalled';
     return status === 0 ? 'powered-off' : 'crashed';
   } finally {
     stopWatching();
+    options.stop?.removeEventListener('abort', cutOff);
     clearTimeout(lastChance);
     fs.closeSync(outputFd);
   }

@@ -1,8 +1,13 @@
+export const [FOLDER, FILE, LINK, CHARACTER_DEVICE] = [0o040000, 0o100000, 0o120000, 0o020000];
+
 export interface CpioEntry {
   name: string;
   /** The file type and permissions, as in stat(2). */
   mode: number;
+  /** Of a symbolic link, its target. */
   content?: Buffer;
+  /** In seconds since 1970. */
+  modified?: number;
   device?: [major: number, minor: number];
 }
 
@@ -20,7 +25,7 @@ function encode(entry: CpioEntry, index: number): Buffer[] {
     user: 0,
     group: 0,
     links: 1,
-    modified: 0,
+    modified: entry.modified ?? 0,
     size: content.length,
     hostMajor: 0,
     hostMinor: 0,

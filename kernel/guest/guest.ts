@@ -27,17 +27,22 @@ function stallSeconds({ runner, sanitize }: Profile): number {
   return (runner === 'uml' ? 1.5 : 8) * (sanitize ? 4 : 1);
 }
 
-export function agentSources(): string[] {
+/** With `part`, those of another first process, which lie in that folder. */
+export function agentSources(part = ''): string[] {
   // From the source, or from dist/.
   const folders = ['../agent', '../../../kernel/agent'].map((path) =>
     fileURLToPath(new URL(path, import.meta.url)),
   );
-  const folder = folders.find(fs.existsSync)!;
+  const folder = join(folders.find(fs.existsSync)!, part);
   return fs
     .readdirSync(folder)
+    .filter((name) => /\.[ch]$/.test(name))
     .sort()
     .map((name) => join(folder, name));
 }
+
+export const allCounters = ({ counted }: BuiltKernel): CounterRange[] =>
+  Object.values(counted).flatMap(({ counters }) => Object.values(counters));
 
 /** What the guests of one command share. */
 export interface Resources {
@@ -61,7 +66,7 @@ export interface GuestSettings extends BootMode {
 export class Guest {
   readonly kernel: BuiltKernel;
   readonly resources: Resources;
-  private readonly settings: GuestSettings;
+  readonly settings: GuestSettings;
   private readonly watched: Buffer;
 
   constructor(kernel: BuiltKernel, resources: Resources, settings: GuestSettings = {}) {
@@ -109,8 +114,7 @@ export class Guest {
     const entry = join(resources.cache, 'runs', key);
     const known = readOutcomes(entry);
     if (known) return (markUsed(entry), known);
-    const watch = Object.values(kernel.counted).flatMap(({ counters }) => Object.values(counters));
-    const outcomes = await this.with({ watch }).run(scripts);
+    const outcomes = await this.with({ watch: allCounters(kernel) }).run(scripts);
     // A death may have been the host's doing, and must not be remembered as the kernel's.
     const sound = outcomes.every(
       ({ results, crashes }) => results.length > 0 && crashes.every(({ kind }) => kind !== 'hang'),

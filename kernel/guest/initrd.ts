@@ -1,14 +1,13 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { openCache, publish, withScratch } from '../cache/cache.ts';
-import { type CpioEntry, cpioArchive } from './cpio.ts';
+import { CHARACTER_DEVICE, type CpioEntry, FILE, FOLDER, cpioArchive } from './cpio.ts';
 import { digest } from '../cache/digest.ts';
 import { KernelSetupError } from '../errors.ts';
 import { runGroup } from '../host/process-group.ts';
 import { compiler, requireTools, toolchainVersion } from '../host/tools.ts';
 
 const AGENT_FLAGS = ['-static', '-pthread', '-O2', '-Wall', '-s'];
-const [FOLDER, FILE, CHARACTER_DEVICE] = [0o040000, 0o100000, 0o020000];
 
 /**
  * Compiles C files into a static program, and returns its path in the cache. List their headers
@@ -44,7 +43,11 @@ export async function compileAgent(
 }
 
 /** The guest's whole file system: the program, its input files, devices and mount points. */
-export function makeInitrd(init: Buffer, files: Readonly<Record<string, Buffer | string>>): Buffer {
+export function makeInitrd(
+  init: Buffer,
+  files: Readonly<Record<string, Buffer | string>>,
+  userland: readonly CpioEntry[] = [],
+): Buffer {
   const folders = ['dev', 'dev/net', 'proc', 'sys'];
   const entries: CpioEntry[] = [
     ...folders.map((name) => ({ name, mode: FOLDER | 0o755 })),
@@ -60,5 +63,5 @@ export function makeInitrd(init: Buffer, files: Readonly<Record<string, Buffer |
       content: Buffer.from(content),
     })),
   ];
-  return cpioArchive(entries);
+  return cpioArchive([...entries, ...userland]);
 }

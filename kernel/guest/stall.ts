@@ -31,6 +31,8 @@ export function watchForStall(
   stallSeconds: number,
   onStall: () => void,
 ): () => void {
+  // Each look reads all of /proc, so a long wait gets few.
+  const pollSeconds = Math.max(POLL_SECONDS, stallSeconds / 20);
   let lastProgress = progress();
   let lastActivity: GroupActivity | undefined;
   let silentSeconds = 0;
@@ -41,10 +43,10 @@ export function watchForStall(
       return;
     }
     const activity = activityOf(groupId);
-    if (lastActivity) silentSeconds += secondsGranted(lastActivity, activity, POLL_SECONDS);
+    if (lastActivity) silentSeconds += secondsGranted(lastActivity, activity, pollSeconds);
     lastActivity = activity;
     if (silentSeconds >= stallSeconds) onStall();
-  }, POLL_SECONDS * 1000);
+  }, pollSeconds * 1000);
   return () => clearInterval(timer);
 }
 

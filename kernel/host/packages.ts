@@ -27,6 +27,31 @@ const PACKAGES = {
   qemu: { debian: 'qemu-system-x86', fedora: 'qemu-system-x86-core', arch: 'qemu-system-x86' },
   'static libc': { debian: 'libc6-dev', fedora: 'glibc-static', arch: 'glibc' },
   libelf: { debian: 'libelf-dev', fedora: 'elfutils-libelf-devel', arch: 'libelf' },
+  shell: everywhere('bash coreutils diffutils findutils gawk grep sed util-linux'),
+  procps: { debian: 'procps', fedora: 'procps-ng', arch: 'procps-ng' },
+  iproute2: { debian: 'iproute2', fedora: 'iproute iproute-tc', arch: 'iproute2' },
+  nftables: everywhere('nftables'),
+  iptables: { debian: 'iptables', fedora: 'iptables-nft', arch: 'iptables-nft' },
+  conntrack: { debian: 'conntrack', fedora: 'conntrack-tools', arch: 'conntrack-tools' },
+  ipset: everywhere('ipset'),
+  ping: {
+    debian: 'iputils-ping iputils-arping iputils-tracepath',
+    fedora: 'iputils',
+    arch: 'iputils',
+  },
+  traceroute: everywhere('traceroute'),
+  ndisc6: everywhere('ndisc6'),
+  ethtool: everywhere('ethtool'),
+  socat: everywhere('socat'),
+  netcat: { debian: 'netcat-openbsd', fedora: 'netcat', arch: 'openbsd-netcat' },
+  tcpdump: everywhere('tcpdump'),
+  mausezahn: everywhere('netsniff-ng'),
+  jq: everywhere('jq'),
+  python: {
+    debian: 'python3 python3-yaml',
+    fedora: 'python3 python3-pyyaml',
+    arch: 'python python-yaml',
+  },
 } satisfies Record<string, Packages>;
 
 export type Need = keyof typeof PACKAGES;

@@ -37,11 +37,11 @@ export function cleanEnvironment(): Record<string, string> {
   return { PATH: process.env.PATH ?? '', LC_ALL: 'C' };
 }
 
-function findTool(name: string): string | undefined {
-  return (process.env.PATH ?? '')
-    .split(delimiter)
+/** Every program of that name, on PATH and then in the other folders. */
+export function findAll(name: string, others: readonly string[] = []): string[] {
+  return [...(process.env.PATH ?? '').split(delimiter), ...others]
     .map((folder) => resolve(folder, name))
-    .find((path) => {
+    .filter((path) => {
       try {
         accessSync(path, constants.X_OK);
         return statSync(path).isFile();
@@ -52,7 +52,7 @@ function findTool(name: string): string | undefined {
 }
 
 export function hasTool(name: string): boolean {
-  return findTool(name) !== undefined;
+  return findAll(name).length > 0;
 }
 
 /** Why the compiler, which is there, cannot build our kernels. */

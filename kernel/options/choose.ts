@@ -26,9 +26,9 @@ export interface Choice {
 type Sides = Readonly<Record<Change['side'], TreeOptions>>;
 type SidedNeed = Need & Pick<Change, 'side' | 'path'>;
 
-/** The small kernel compiles much of this, but its tests need virtual devices. */
-const NEEDS_DEVICES = new RegExp(
-  '^net/((sched|ethtool)/.*|(core|ipv4|ipv6)/((ip6_)?fib\\w*|route|nexthop|neighbour|arp|ndisc' +
+/** The small kernel compiles much of this, but only the wide one runs its selftests. */
+const HAS_SELFTESTS = new RegExp(
+  '^net/((sched|ethtool|packet)/.*|(core|ipv4|ipv6)/((ip6_)?fib\\w*|route|nexthop|neighbour|arp|ndisc' +
     '|addrconf\\w*|addrlabel|devinet|rtnetlink|dev|dev_\\w+|net-sysfs|link_watch))\\.[ch]$',
 );
 
@@ -42,7 +42,13 @@ export function isSelftest(path: string): boolean {
 
 /** Whether a change to this file is one for the wide kernel, whichever compiles it. */
 export function callsForWide(path: string): boolean {
-  return NEEDS_DEVICES.test(path) || (isSelftest(path) && !path.includes('/packetdrill/'));
+  return HAS_SELFTESTS.test(path) || (isSelftest(path) && !path.includes('/packetdrill/'));
+}
+
+/** A series' own test always runs. */
+function isWideForTests(files: readonly { path: string }[], runsSelftests?: boolean): boolean {
+  const paths = files.map(({ path }) => path).filter(callsForWide);
+  return paths.some(isSelftest) || (runsSelftests ?? paths.length > 0);
 }
 
 export function wideSet(tree: KernelTree, profile: Profile): OptionSet {
@@ -50,19 +56,19 @@ export function wideSet(tree: KernelTree, profile: Profile): OptionSet {
   return { name: 'wide', options: wide.beyond(small).sort() };
 }
 
-/** `changes` are those that the edits make. With `atLeastWide`, the base is the wide kernel. */
+/** `changes` are those that the edits make. `runsSelftests` overrules what their paths suggest. */
 export function chooseForPatch(
   tree: KernelTree,
   { edits, changes }: { edits: readonly Edit[]; changes: readonly Change[] },
   profile: Profile,
-  atLeastWide = false,
+  runsSelftests?: boolean,
 ): Choice {
   const sameKconfig = !edits.some(({ path }) => isKconfigFile(path));
   const sidesWith = (kconfig: Kconfig): Sides => ({
     before: new TreeOptions(tree, profile, kconfig),
     after: new TreeOptions(withEdits(tree, edits), profile, sameKconfig ? kconfig : undefined),
   });
-  const isCalledFor = atLeastWide || edits.some(({ path }) => callsForWide(path));
+  const isCalledFor = isWideForTests(edits, runsSelftests);
   if (sameKconfig && !isCalledFor) {
     // Most reviews end here, and drivers are most of the time that Kconfig takes to read.
     const sides = sidesWith(readKconfig(withoutDrivers(tree), profile.runner));
@@ -90,13 +96,12 @@ export function chooseForTrees(
   trees: readonly [KernelTree, KernelTree],
   changes: readonly Change[] | undefined,
   profile: Profile,
-  atLeastWide = false,
+  runsSelftests?: boolean,
 ): OptionSet {
   const [before, after] = [new TreeOptions(trees[0], profile), new TreeOptions(trees[1], profile)];
   const isWide =
-    atLeastWide ||
     !changes ||
-    changes.some(({ path }) => callsForWide(path)) ||
+    isWideForTests(changes, runsSelftests) ||
     wideCompilesMore(needsOf(changes, { before, after }), { before, after });
   if (!isWide) return SMALL;
   // The second tree may have renamed an option, or put a new one in front of it.

@@ -11,7 +11,7 @@ export const SELFTEST_FOLDERS = ['net', 'tc-testing'].map(
 /** The tests' config files take these for granted, as a distribution's kernel has them. */
 const TAKEN_FOR_GRANTED = [
   // A shell, coreutils, iproute2 and Python.
-  'BINFMT_SCRIPT SHMEM TMPFS FILE_LOCKING UNIX98_PTYS USER_NS PID_NS UTS_NS SYSVIPC IPC_NS',
+  'BINFMT_SCRIPT SHMEM TMPFS FILE_LOCKING USER_NS PID_NS UTS_NS SYSVIPC IPC_NS',
   'ADVISE_SYSCALLS MEMFD_CREATE',
   // Routing.
   'IP_ADVANCED_ROUTER IP_MULTIPLE_TABLES IP_ROUTE_MULTIPATH IPV6_MULTIPLE_TABLES IPV6_SUBTREES',

@@ -54,6 +54,13 @@ export class ChangedCode {
     return entered;
   }
 
+  /** gcc's numbers for the changed functions, if the change acts only through them. */
+  confinedTo(): Set<number> | undefined {
+    return this.isConfined
+      ? new Set(this.maps.before.functions.map(({ ident }) => ident))
+      : undefined;
+  }
+
   /** What these cases of each workload made of the changed lines. */
   linesUnder(cases: ReadonlyMap<string, Evidence['compared']>): CoveredLine[] {
     const countsOf = (side: Side): Parameters<typeof countLines>[1] => {

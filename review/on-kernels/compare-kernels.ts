@@ -61,13 +61,21 @@ export async function compareKernels(
   const built = code.files.filter((file) => file.built);
   const target: Target = {
     changes: built,
-    isBuilt: changes === undefined || built.length > 0,
+    isBuilt: !sameCode && (changes === undefined || built.length > 0),
     reaches: (counts) => code.reaches(counts),
+    functions: code.confinedTo(),
+    linesRun: (cases) =>
+      code
+        .linesUnder(new Map([['', cases]]))
+        .flatMap(({ status, side, path, line }) =>
+          status === 'ran' ? `${side} ${path}:${line}` : [],
+        ),
     timed: (phase, work) => host.timed(phase, work),
   };
 
   host.progress('running the traces');
-  const evidence = await gather(sameCode ? [] : workloads, host.options.failFast, (workload) =>
+  const toRun = workloads.filter(({ comesWithSeries }) => comesWithSeries || !sameCode);
+  const evidence = await gather(toRun, host.options.failFast, (workload) =>
     prepared.get(workload)!(guests, target),
   );
   const lines = code.linesUnder(

@@ -1,5 +1,4 @@
-import type { KernelTree } from '../../kernel/tree/tree.ts';
-import type { Edit } from '../../mail/apply.ts';
+import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { type Admission, admit } from '../input/apply-safely.ts';
 import type { Options } from '../options.ts';
@@ -82,15 +81,6 @@ async function judgeSteps(
     tree = application.applied && !refused ? withEdits(tree, application.edits) : undefined;
   }
   return results;
-}
-
-function withEdits(tree: KernelTree, edits: readonly Edit[]): KernelTree {
-  const contents = new Map(edits.map(({ path, content }) => [path, content]));
-  return {
-    ...tree,
-    overlay: [...(tree.overlay ?? []), ...edits],
-    read: (path) => (contents.has(path) ? (contents.get(path) ?? undefined) : tree.read(path)),
-  };
 }
 
 function brokenBy({ findings }: SeriesStep): string[] {

@@ -17,14 +17,14 @@ interface Setting {
 }
 
 export async function explain(
-  { comparison, trialOf }: Evidence,
+  { comparison, trialOf, notes: own = [] }: Evidence,
   { workload, guests, code, reproducers }: Setting,
 ): Promise<Comparison & { notes: string[] }> {
   const notes: string[] = [];
   const details = async (witness: Witness, property?: string): Promise<KernelWitness> => {
     const trace = { parameters: witness.parameters, events: unrolled(witness) };
     const lines = code
-      .linesUnder(new Map([[workload.name, [trialOf.get(witness)!]]]))
+      .linesUnder(new Map([[workload.name, [trialOf.get(witness)!].flat()]]))
       .flatMap(({ status, side, path, line }) => (status === 'ran' ? [{ side, path, line }] : []));
     const made = reproducers
       ? await reproduce(workload, trace, property, [guests.before, guests.after])
@@ -44,5 +44,10 @@ export async function explain(
   });
   const differences = comparison.differences.map((difference) => details(difference));
   const done = await allFinished([allFinished(findings), allFinished(differences)]);
-  return { ...comparison, findings: done[0], differences: done[1], notes: notes.sort() };
+  return {
+    ...comparison,
+    findings: done[0],
+    differences: done[1],
+    notes: [...own, ...notes.sort()],
+  };
 }

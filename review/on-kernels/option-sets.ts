@@ -10,12 +10,14 @@ import type { Options } from '../options.ts';
 /** The answer depends on the runner, which may yet change. */
 export type ChooseOptions = (profile: Profile) => OptionSet;
 
-const namesSelftests = ({ selftests = [] }: Options): boolean => selftests.length > 0;
+/** Undefined if the user has not said. */
+const runsSelftests = ({ selftests = [], selftestSeconds }: Options): boolean | undefined =>
+  selftests.length > 0 ? true : selftestSeconds === 0 ? false : undefined;
 
 /** For a command that has no change to go by. */
 export function optionsForTree(tree: KernelTree, options: Options): ChooseOptions {
   return (profile) => {
-    const set = options.optionSet ?? (namesSelftests(options) ? wideSet(tree, profile) : SMALL);
+    const set = options.optionSet ?? (runsSelftests(options) ? wideSet(tree, profile) : SMALL);
     return withFragment(set, [tree], profile, options);
   };
 }
@@ -26,7 +28,7 @@ export function optionsForTrees(
   options: Options,
 ): ChooseOptions {
   return (profile) => {
-    const set = chooseForTrees(trees, changes, profile, namesSelftests(options));
+    const set = chooseForTrees(trees, changes, profile, runsSelftests(options));
     return withFragment(set, trees, profile, options);
   };
 }
@@ -40,7 +42,7 @@ export function optionsForPatch(
 ): { choose: ChooseOptions; explained: () => readonly FileChange[] } {
   let explained = changes;
   const choose: ChooseOptions = (profile) => {
-    const choice = chooseForPatch(tree, { edits, changes }, profile, namesSelftests(options));
+    const choice = chooseForPatch(tree, { edits, changes }, profile, runsSelftests(options));
     const set = withFragment(choice.set, [tree, withEdits(tree, edits)], profile, options);
     explained = changes.map((change) => ({ ...change, leftOut: choice.whyLeftOut(change, set) }));
     return set;

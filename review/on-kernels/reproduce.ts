@@ -11,7 +11,7 @@ import { writeReproducer } from '../../kernel/reproducer/write.ts';
 import { type Results, checksAt } from '../../kernel/reproducer/checks.ts';
 import { passesOn } from '../../kernel/reproducer/try-out.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
-import type { Workload } from '../../workloads/workload.ts';
+import { type Workload, isDriven } from '../../workloads/workload.ts';
 
 /** A check may rest only on what a kernel answers in every one of so many runs. */
 const REPEATS = 4;
@@ -35,6 +35,7 @@ export async function reproduce(
   property: string | undefined,
   guests: readonly Guest[],
 ): Promise<{ source?: string; refusal?: string }> {
+  if (!isDriven(workload)) return { refusal: 'The test is a program already.' };
   const { script, stepStarts } = workload.drive(trace, guests[0]!.kernel);
   const outcomes = await allFinished(
     guests.map(async (guest) =>

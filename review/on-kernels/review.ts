@@ -2,9 +2,10 @@
 import type { BuildResult, BuiltKernel, Edit } from '../../kernel/build/build.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { isNetworking, isSelftest } from '../../kernel/options/choose.ts';
-import type { KernelTree } from '../../kernel/tree/tree.ts';
+import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
+import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import type { Workload } from '../../workloads/workload.ts';
 import { admit, hostInputRefusal, isNeverBuilt } from '../input/apply-safely.ts';
 import {
@@ -32,6 +33,7 @@ export async function reviewOnKernel(
   const application = admit(patches, tree, options);
   if (!application.applied)
     return { ...noVerdict('not-applied', title, application.reason), ...base };
+  requireSelftests(withEdits(tree, application.edits), options.selftests);
   const hasNothingToRun =
     !options.selftests?.length &&
     application.edits.every(({ path }) => isNeverBuilt(path, tree) && !isSelftest(path));
@@ -98,6 +100,7 @@ export function compareTrees(
   options: Options,
 ): Promise<Result> {
   const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
+  requireSelftests(trees[1], options.selftests);
   return withKernelHost(trees, options, async (host) => {
     const differing = await differingFiles(trees, host.cache);
     const choose = optionsForTrees(

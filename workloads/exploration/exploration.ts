@@ -5,7 +5,7 @@ import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { requireSetUp } from '../drive.ts';
-import type { Workload } from '../workload.ts';
+import type { DrivenWorkload } from '../workload.ts';
 import { SHIPPED, cachedCorpus, readCorpus } from './corpus.ts';
 import { MOVE, type Move } from './moves/move.ts';
 import { AimedSearch, type CorpusEntry } from './search/aim.ts';
@@ -35,7 +35,7 @@ export async function recordCorpus(
   return traces.map((moves, at) => ({ moves, outcome: outcomes[at]! }));
 }
 
-export const exploration: Workload = {
+export const exploration: DrivenWorkload = {
   name: VOCABULARY.name,
   // Under QEMU instructions take time, so that any patch at all changes round-trip times.
   needs: ['UML', 'IPV6'],

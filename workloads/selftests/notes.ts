@@ -1,0 +1,51 @@
+// What a review says of its selftests, besides findings.
+import type { TestAccount } from '../../checker/comparison.ts';
+import type { Both } from '../workload.ts';
+import type { Selftest } from './catalogue.ts';
+import { countOf } from './results.ts';
+import type { SelftestRun } from './runner.ts';
+import type { Trial } from './trial.ts';
+
+const MOST_NAMED = 4;
+
+/** Whether a test that came with the series shows its fix. `lines` is how many changed lines it ran. */
+export function ownTestNote(
+  { name }: Selftest,
+  { before, after }: Both<SelftestRun>,
+  trial: Trial | undefined,
+  lines: number,
+): string {
+  const about = `The series' test ${name}`;
+  const ran =
+    lines > 0 ? `runs ${lines} of the changed lines` : 'was not seen to run a changed line';
+  if (trial?.finding?.change === 'broken')
+    return `${about} passes without the patch, and fails with it.`;
+  if (trial?.finding)
+    return lines > 0
+      ? `${about} shows the fix: it fails before, passes after, and ${ran}.`
+      : `${about} fails before and passes after, but ${ran}.`;
+  if (trial?.difference)
+    return `${about} is skipped on one kernel and passes on the other, and ${ran}.`;
+  if (after.useless ?? before.useless)
+    return `${about} shows nothing here. ${after.useless ? `With the patch it ${after.useless}` : `Without the patch it ${before.useless}, but not every time`}.`;
+  if (trial?.doubt ?? trial?.flaky) return `${about} does not give the same result every time.`;
+  const failing = countOf(after, 'fail') > 0 || (typeof after.end === 'number' && after.end !== 0);
+  return failing || typeof after.end !== 'number'
+    ? `${about} does not show a fix: it passes only in part, and alike on both kernels.`
+    : `${about} does not show a fix: it passes on both kernels, and ${ran}.`;
+}
+
+export function notesOn(accounts: readonly TestAccount[]): string[] {
+  const list = (status: TestAccount['status']): string => {
+    const all = accounts.filter((each) => each.status === status).map(({ name }) => name);
+    const more = all.length - MOST_NAMED;
+    return all.slice(0, MOST_NAMED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+  };
+  const parts = [
+    list('compared') && `Selftests that ran on both kernels: ${list('compared')}.`,
+    list('counts for nothing') &&
+      `Selftests that do not pass here without the patch, and count for nothing: ${list('counts for nothing')}.`,
+    list('left out') && `Selftests left out: ${list('left out')}.`,
+  ].filter(Boolean);
+  return parts.length > 0 ? [parts.join(' ')] : [];
+}
