@@ -23,7 +23,7 @@ const innerLayers = {
     ['authoring', 'input'],
     ['catalogue', 'coverage', 'saved'],
   ],
-  workloads: [['exploration', 'models', 'probes', 'selftests']],
+  workloads: [['scripts'], ['exploration', 'models', 'probes', 'selftests']],
   kernel: [
     ['reproducer'],
     ['guest'],
