@@ -136,6 +136,7 @@ test('probes run beside the models, unless models are named', async () => {
     'tcp-probe',
     'dccp-probe',
     'exploration',
+    'selftests',
   ]);
   expect(names('reuseport')).toEqual(['reuseport']);
 });
