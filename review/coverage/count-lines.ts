@@ -39,7 +39,10 @@ export function countLines(file: ChangedFile, counts: SideCounts): CoveredLine[]
     const name = item?.kind === 'function' ? item.name : undefined;
     const count = counter.count(line, item);
     const isLeftOut = count.status === 'not-compiled' || !file.built;
-    const reason = isLeftOut && count.gap && file.leftOut?.get(line);
+    // An #if or #endif is left out with the code beside it.
+    const places = /^\s*#/.test(text) ? [line, line + 1, line - 1] : [line];
+    const reason =
+      isLeftOut && count.gap && places.map((each) => file.leftOut?.get(each)).find(Boolean);
     return {
       side: LINES_OF[side],
       path,
