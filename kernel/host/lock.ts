@@ -34,12 +34,16 @@ export async function withLock<Result>(
   }
 }
 
-/** Runs `work` under the lock if it is free, and otherwise does nothing. */
+/**
+ * Runs `work` under the lock if it comes free within a second, and otherwise does nothing.
+ * A process that we have just killed may hold our own earlier lock for a moment.
+ */
 export async function tryLock(path: string, work: () => Promise<unknown>): Promise<void> {
   const lockFd = openSync(path, 'a');
   try {
     if (
-      (await runGroup(['flock', '-n', INHERITED_LOCK], { cwd: dirname(path), lockFd })).status === 0
+      (await runGroup(['flock', '-w', '1', INHERITED_LOCK], { cwd: dirname(path), lockFd }))
+        .status === 0
     )
       await work();
   } finally {
