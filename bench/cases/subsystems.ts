@@ -26,9 +26,9 @@ export const SUBSYSTEMS: SubsystemCase[] = [
   inFunction(
     'MPTCP',
     'net/mptcp/sockopt.c',
-    'mptcp_getsockopt_info',
-    [/\tif \(put_user\(len,/, '\tif (put_user(len / 2,'],
-    [/(\tif \(put_user[^;]*;\n\n)(\tif \(copy_to_user[^;]*;\n\n)/, '$2$1'],
+    'mptcp_diag_fill_info',
+    [/= msk->bytes_sent;/, '= msk->bytes_retrans;'],
+    [/= msk->bytes_sent;/, '= READ_ONCE(msk->bytes_sent);'],
   ),
   inFunction(
     'nftables',

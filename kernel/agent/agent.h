@@ -57,6 +57,9 @@ void add_detail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void add_hex(const void *bytes, long count);
 long from_hex(void *bytes, size_t room, const char *text);
 unsigned int sum_of(const void *bytes, long count);
+/* Of a field of up to four bytes, in network order. */
+uint32_t number_at(const unsigned char *bytes, int size);
+void add_at(unsigned char *bytes, int size, uint32_t more);
 void fill_pattern(void *bytes, long count, long first);
 long checked(long result);
 long now(void);

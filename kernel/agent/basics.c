@@ -113,3 +113,14 @@ void close_all(int *fds, int count)
 		fds[i] = 0;
 	}
 }
+
+uint32_t number_at(const unsigned char *bytes, int size)
+{
+	return size ? number_at(bytes, size - 1) << 8 | bytes[size - 1] : 0;
+}
+
+void add_at(unsigned char *bytes, int size, uint32_t more)
+{
+	for (more += number_at(bytes, size); size--; more >>= 8)
+		bytes[size] = more;
+}

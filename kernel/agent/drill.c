@@ -70,24 +70,13 @@ static long read_drill_time(void)
 	return microseconds(CLOCK_MONOTONIC) - drill_start;
 }
 
-static uint32_t field_at(const unsigned char *bytes, int size)
-{
-	return size ? field_at(bytes, size - 1) << 8 | bytes[size - 1] : 0;
-}
-
-static void add_to_field(unsigned char *bytes, int size, uint32_t more)
-{
-	for (more += field_at(bytes, size); size--; more >>= 8)
-		bytes[size] = more;
-}
-
 static void queue_departure(const unsigned char *ip, long length)
 {
 	struct departure *packet = departures + departures_seen % MOST_QUEUED;
 	bool ipv4 = ip[0] >> 4 == 4;
 	int protocol = ipv4 ? ip[9] : ip[6], start = ipv4 ? (ip[0] & 15) * 4 : 40;
 	bool has_ports = (protocol == IPPROTO_TCP || protocol == IPPROTO_UDP) &&
-			 !(ipv4 && field_at(ip + 6, 2) & 0x1fff);
+			 !(ipv4 && number_at(ip + 6, 2) & 0x1fff);
 	long end = start + (has_ports && protocol == IPPROTO_TCP ? (ip[start + 12] >> 4) * 4 : 8);
 
 	/* No script is about multicast, such as router solicitations. */
@@ -101,8 +90,8 @@ static void queue_departure(const unsigned char *ip, long length)
 	*packet = (struct departure){
 		.time = drill_time, .length = length, .payload = length - end,
 		.sum = sum_of(ip + end, length - end), .transport_at = start, .head_length = end,
-		.local_port = has_ports ? field_at(ip + start, 2) : 0,
-		.remote_port = has_ports ? field_at(ip + start + 2, 2) : 0,
+		.local_port = has_ports ? number_at(ip + start, 2) : 0,
+		.remote_port = has_ports ? number_at(ip + start + 2, 2) : 0,
 	};
 	memcpy(packet->head, ip, end);
 	departures_seen++;
@@ -305,17 +294,17 @@ long give_packet(const char *head, long length, int checksum_at, const char *fix
 	uint32_t sum;
 
 	from_hex(drill_bytes, length, head);
-	sum = sum_of(drill_bytes, given) + field_at(drill_bytes + checksum_at, 2);
+	sum = sum_of(drill_bytes, given) + number_at(drill_bytes + checksum_at, 2);
 	for (char *next = (char *)fixes; *next;) {
 		char fix = *next;
 		unsigned char *at = drill_bytes + strtol(next + 1, &next, 10);
 		const struct take *take = takes + strtol(next + 1, &next, 10);
 
-		add_to_field(at, fix == 'p' ? 2 : 4,
+		add_at(at, fix == 'p' ? 2 : 4,
 			     fix == 'p' ? take->port : fix == 's' ? take->seq : take->timestamp);
 	}
 	sum += 0xffff - sum_of(drill_bytes, given);
-	add_to_field(memset(drill_bytes + checksum_at, 0, 2), 2, sum % 0xffff ?: 0xffff);
+	add_at(memset(drill_bytes + checksum_at, 0, 2), 2, sum % 0xffff ?: 0xffff);
 	if (write(drill_link, drill_bytes, length) < 0)
 		return -errno;
 	take_turn();
@@ -333,12 +322,12 @@ static struct take take_of(const struct departure *packet)
 {
 	const unsigned char *header = packet->head + packet->transport_at;
 	const unsigned char *end = packet->head + packet->head_length;
-	struct take take = { packet->local_port, field_at(header + 4, 4), 0 };
+	struct take take = { packet->local_port, number_at(header + 4, 4), 0 };
 
 	for (const unsigned char *option = header + 20; option + 6 < end && *option;
 	     option += *option == TCPOPT_NOP || !option[1] ? 1 : option[1])
 		if (*option == TCPOPT_TIMESTAMP)
-			take.timestamp = field_at(option + 2, 4);
+			take.timestamp = number_at(option + 2, 4);
 	return take;
 }
 

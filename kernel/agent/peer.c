@@ -12,17 +12,6 @@ static struct flow {
 } flows[FLOWS];
 static unsigned char wire_bytes[1 << 16], last_sent[HEAD];
 
-static uint32_t number_at(const unsigned char *bytes, int size)
-{
-	return size ? number_at(bytes, size - 1) << 8 | bytes[size - 1] : 0;
-}
-
-static void add_at(unsigned char *bytes, int size, uint32_t more)
-{
-	for (more += number_at(bytes, size); size--; more >>= 8)
-		bytes[size] = more;
-}
-
 static void follow_flow(const unsigned char *ip, long length)
 {
 	bool ipv4 = ip[0] >> 4 == 4;

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { errorCode, KernelSetupError } from '../errors.ts';
 import { isWithin, resolveLinks } from '../host/paths.ts';
 
@@ -97,6 +98,25 @@ export function writeRecord(cache: string, path: string, value: unknown): Promis
 export function readRecord<Value>(path: string): Value | undefined {
   try {
     return JSON.parse(fs.readFileSync(path, 'utf8')) as Value;
+  } catch {
+    return undefined;
+  }
+}
+
+/** For records that hold coverage, which are large and pack well. */
+export function writePacked(cache: string, path: string, value: unknown): Promise<void> {
+  return withScratch(cache, (scratch) => {
+    fs.writeFileSync(join(scratch, 'record'), gzipSync(JSON.stringify(value), { level: 1 }));
+    publish(join(scratch, 'record'), path);
+  });
+}
+
+/** As `readRecord`, and marks it as used. */
+export function readPacked<Value>(path: string): Value | undefined {
+  try {
+    const value = JSON.parse(gunzipSync(fs.readFileSync(path)).toString()) as Value;
+    markUsed(path);
+    return value;
   } catch {
     return undefined;
   }

@@ -1,10 +1,9 @@
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { gunzipSync, gzipSync } from 'node:zlib';
 import { type BootMode, type BootResult, boot, settingsFor } from './boot.ts';
 import type { BuiltKernel } from '../build/build.ts';
-import { markUsed, publish, withScratch } from '../cache/cache.ts';
+import { readPacked, writePacked } from '../cache/cache.ts';
 import { type Outcome, parseLog } from './console-log.ts';
 import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
 import { digest } from '../cache/digest.ts';
@@ -112,18 +111,14 @@ export class Guest {
       [kernel.key, settings, basename(await resources.agent()), ...scripts].join('\0'),
     );
     const entry = join(resources.cache, 'runs', key);
-    const known = readOutcomes(entry);
-    if (known) return (markUsed(entry), known);
+    const known = readPacked<Outcome[]>(entry);
+    if (known) return known;
     const outcomes = await this.with({ watch: allCounters(kernel) }).run(scripts);
     // A death may have been the host's doing, and must not be remembered as the kernel's.
     const sound = outcomes.every(
       ({ results, crashes }) => results.length > 0 && crashes.every(({ kind }) => kind !== 'hang'),
     );
-    if (sound)
-      await withScratch(resources.cache, (scratch) => {
-        fs.writeFileSync(join(scratch, 'run'), gzipSync(JSON.stringify(outcomes), { level: 1 }));
-        publish(join(scratch, 'run'), entry);
-      });
+    if (sound) await writePacked(resources.cache, entry, outcomes);
     return outcomes;
   }
 
@@ -171,14 +166,5 @@ export class Guest {
       cache: resources.cache,
       stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
     });
-  }
-}
-
-/** A record that is missing or damaged only means that its traces run again. */
-function readOutcomes(path: string): Outcome[] | undefined {
-  try {
-    return JSON.parse(gunzipSync(fs.readFileSync(path)).toString()) as Outcome[];
-  } catch {
-    return undefined;
   }
 }

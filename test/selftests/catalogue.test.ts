@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { dirname } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Catalogue } from '../../workloads/selftests/catalogue.ts';
@@ -118,4 +119,24 @@ describe('the choice', () => {
     ]);
     expect(order.map(({ test }) => test)).toEqual(['first', 'second', 'dear']);
   });
+});
+
+test('variants past the first two run last, and a failure of either part is the exit code', () => {
+  const tree = {
+    [`${NET}/Makefile`]: 'TEST_GEN_PROGS = dye\n',
+    [`${NET}/dye.c`]: ['red', 'green', 'blue', 'grey'].reduce(
+      (text, colour) => `${text}FIXTURE_VARIANT_ADD(cloth, ${colour}) {};\n`,
+      '#include "kselftest_harness.h"\n',
+    ),
+    'tools/testing/selftests/kselftest_harness.h': 'getopt(',
+  };
+  const dyes = new Catalogue({ read: (path) => tree[path], filesIn: () => [] });
+  const runFailingAt = (flag) => {
+    const program = `dye() { echo "$@"; [ "$1" != ${flag} ]; }`;
+    const line = dyes.commandFor({ ...dyes.tests[0], command: 'dye' });
+    return spawnSync('sh', ['-c', `${program}; ${line}`], { encoding: 'utf8' });
+  };
+  expect(runFailingAt('none').stdout).toBe('-V blue -V grey\n-v blue -v grey\n');
+  expect(['none', '-V', '-v'].map((flag) => runFailingAt(flag).status)).toEqual([0, 1, 1]);
+  expect(dyes.commandFor(dyes.tests[0], '-r a.b')).toBe('exec ./dye -r a.b');
 });

@@ -12,12 +12,12 @@ import {
   type WorkloadOptions,
 } from '../workload.ts';
 import type { Selftest } from './catalogue.ts';
-import { type Candidate, costOf, inOrder } from './choose.ts';
+import { type Candidate, LEAST_RELEVANCE, costOf, inOrder } from './choose.ts';
 import { isExportedHeader } from './compile.ts';
 import { recall, remember } from './history.ts';
-import { notesOn, ownTestNote } from './notes.ts';
+import { CUT_SHORT, notesOn, ownTestNote } from './notes.ts';
 import { relevanceOf } from './relevance.ts';
-import { countOf } from './results.ts';
+import { countOf, isSkipped } from './results.ts';
 import { type SelftestRun, SelftestRunner } from './runner.ts';
 import { NAME, type Trial, judge } from './trial.ts';
 
@@ -138,7 +138,7 @@ export class Campaign {
         if (except.includes(test)) return [];
         const memory = recall(guests.before, test);
         if (!memory) return [{ test, relevance }];
-        const { seconds, useless, counts, entered } = memory;
+        const { seconds, useless, skips, counts, entered } = memory;
         const reaches = target.functions && entered.some((ident) => target.functions!.has(ident));
         if (memory.key !== runner.keyOf(test, guests.before.kernel))
           // On another base it may reach more, and one that failed may pass.
@@ -147,13 +147,11 @@ export class Campaign {
               ? { test, relevance, seconds, reaches }
               : { test, relevance: useless ? relevance : relevance / 3, seconds },
           ];
-        if (useless && (reaches || inOrder([{ test, relevance }]).length > 0))
+        if (useless && (reaches || relevance >= LEAST_RELEVANCE))
           this.accounts.set(test, { status: 'counts for nothing', why: useless });
         // One that fails on the old kernel may be what the patch fixes.
         if (useless)
-          return reaches && !useless.startsWith('skips')
-            ? [{ test, relevance: relevance / 2, seconds, reaches }]
-            : [];
+          return reaches && !skips ? [{ test, relevance: relevance / 2, seconds, reaches }] : [];
         const lines = reaches ? target.linesRun([{ before: { counts }, after: {} }]) : [];
         return [{ test, relevance, seconds, reaches, lines }];
       },
@@ -198,7 +196,7 @@ export class Campaign {
     const counts = [before.allCounts, ...before.stretches.flatMap((each) => each.counts)];
     const reaches = counts.some((each) => target.reaches(each));
     // One that fails or dies on the old kernel may be what the patch fixes.
-    const mayBeFixed = reaches && !before.useless?.startsWith('skips');
+    const mayBeFixed = reaches && !isSkipped(before);
     const after = early ?? (mayBeFixed ? await runAfter() : undefined);
     if (after && mayBeFixed) await this.compare(test, { before, after }, busySeconds);
     else if (before.useless)
@@ -254,7 +252,7 @@ export class Campaign {
     const limits = [
       uncounted > 0 && `${uncounted} of its tests fail or skip without the patch`,
       trial.flaky && `"${trial.flaky}" comes and goes`,
-      [before.end, after.end].some((end) => typeof end !== 'number') && 'it did not run to its end',
+      [before.end, after.end].some((end) => typeof end !== 'number') && CUT_SHORT,
     ].filter(Boolean);
     this.trials.set(test, trial);
     this.accounts.set(test, { status: 'compared', why: limits.join(', and ') || undefined });

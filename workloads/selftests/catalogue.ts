@@ -23,6 +23,7 @@ const FOR_PYTHON = [
   'tools/net/ynl/lib',
   'Documentation/netlink',
 ];
+const HARNESS = 'kselftest_harness.h';
 export const INCLUDE_FOLDERS = [TOP, `${NET}/lib`];
 
 export type Sources = Pick<BuiltKernel, 'read' | 'filesIn'>;
@@ -114,8 +115,34 @@ export class Catalogue {
   /** The arguments that run only this one of its tests, if it has such. */
   argumentsFor({ folder, source }: Selftest, test: string): string | undefined {
     if (folder === TDC) return /^\w+(?= - )/.exec(test)?.[0].replace(/^/, '-e ');
-    const hasHarness = this.read(source)?.includes('kselftest_harness.h');
-    return hasHarness && /^[\w.]+$/.test(test) ? `-r ${test}` : undefined;
+    return this.hasHarness(source) && /^[\w.]+$/.test(test) ? `-r ${test}` : undefined;
+  }
+
+  /**
+   * The shell line that runs it. A program may repeat its tests for a dozen variants, such as
+   * ciphers. Those past the first two go last, so that a run which is cut short has tried every test.
+   */
+  commandFor({ command, source }: Selftest, commandArguments?: string): string {
+    const seen = new Map<string, number>();
+    const [early, all] = [new Set<string>(), new Set<string>()];
+    const text = this.hasHarness(source) ? this.read(source)! : '';
+    for (const [, fixture, variant] of text.matchAll(/^FIXTURE_VARIANT_ADD\((\w+), *(\w+)\)/gm)) {
+      if (seen.set(fixture!, (seen.get(fixture!) ?? 0) + 1).get(fixture!)! <= 2)
+        early.add(variant!);
+      all.add(variant!);
+    }
+    const late = [...all].filter((variant) => !early.has(variant));
+    if (commandArguments || late.length === 0) return `exec ${command} ${commandArguments ?? ''}`;
+    const run = (flag: string): string => `${command} ${flag} ${late.join(` ${flag} `)}`;
+    return `{ ${run('-V')}; first=$?; ${run('-v')} && exit $first; }`;
+  }
+
+  /** Whether it is built on kselftest's harness, in a version that can pick tests. */
+  private hasHarness(source: string): boolean {
+    return (
+      !!this.read(source)?.includes(HARNESS) &&
+      !!this.read(`${TOP}/${HARNESS}`)?.includes('getopt(')
+    );
   }
 
   /** A test needs each file whose name it says, and what those name in turn. */

@@ -15,7 +15,7 @@ export interface Candidate {
 }
 
 /** Below this, words alone are no reason to run a test. */
-const LEAST_RELEVANCE = 0.12;
+export const LEAST_RELEVANCE = 0.12;
 const USUAL_SECONDS = 10;
 
 export const costOf = ({ seconds = USUAL_SECONDS }: Candidate): number => seconds;

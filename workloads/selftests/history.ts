@@ -1,14 +1,13 @@
 // What each selftest did when it last ran on an unpatched kernel. It guides the choice, and judges nothing.
-import fs from 'node:fs';
 import { join } from 'node:path';
-import { gunzipSync, gzipSync } from 'node:zlib';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import { workspaceName } from '../../kernel/build/profile.ts';
-import { markUsed, publish, withScratch } from '../../kernel/cache/cache.ts';
+import { readPacked, writePacked } from '../../kernel/cache/cache.ts';
 import { digest } from '../../kernel/cache/digest.ts';
 import { type Counts, forEachCount } from '../../kernel/coverage/counts.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import type { Selftest } from './catalogue.ts';
+import { isSkipped } from './results.ts';
 import type { SelftestRun } from './runner.ts';
 
 export interface Memory {
@@ -16,6 +15,7 @@ export interface Memory {
   readonly key: string;
   readonly seconds: number;
   readonly useless?: string;
+  readonly skips: boolean;
   readonly counts: Counts;
   /** The functions that it ran, by gcc's numbers for them, which outlast a change of base. */
   readonly entered: readonly number[];
@@ -29,17 +29,8 @@ function pathOf({ kernel, resources }: Guest, { name }: Selftest): string {
 }
 
 /** A record that is missing or damaged only means that the test is chosen by its name. */
-export function recall(guest: Guest, test: Selftest): Memory | undefined {
-  try {
-    const memory = JSON.parse(
-      gunzipSync(fs.readFileSync(pathOf(guest, test))).toString(),
-    ) as Memory;
-    markUsed(pathOf(guest, test));
-    return memory;
-  } catch {
-    return undefined;
-  }
-}
+export const recall = (guest: Guest, test: Selftest): Memory | undefined =>
+  readPacked<Memory>(pathOf(guest, test));
 
 export function remember(
   guest: Guest,
@@ -52,13 +43,11 @@ export function remember(
     key,
     seconds,
     useless,
+    skips: isSkipped(run),
     counts,
     entered: enteredIn(guest.kernel, counts),
   };
-  return withScratch(guest.resources.cache, (scratch) => {
-    fs.writeFileSync(join(scratch, 'run'), gzipSync(JSON.stringify(memory), { level: 1 }));
-    publish(join(scratch, 'run'), pathOf(guest, test));
-  });
+  return writePacked(guest.resources.cache, pathOf(guest, test), memory);
 }
 
 function enteredIn({ counted }: BuiltKernel, counts: Counts): number[] {

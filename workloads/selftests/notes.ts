@@ -7,6 +7,7 @@ import type { SelftestRun } from './runner.ts';
 import type { Trial } from './trial.ts';
 
 const MOST_NAMED = 4;
+export const CUT_SHORT = 'it did not run to its end';
 
 /** Whether a test that came with the series shows its fix. `lines` is how many changed lines it ran. */
 export function ownTestNote(
@@ -37,7 +38,9 @@ export function ownTestNote(
 
 export function notesOn(accounts: readonly TestAccount[]): string[] {
   const list = (status: TestAccount['status']): string => {
-    const all = accounts.filter((each) => each.status === status).map(({ name }) => name);
+    const all = accounts
+      .filter((each) => each.status === status)
+      .map(({ name, why }) => (why?.includes(CUT_SHORT) ? `${name} (cut short)` : name));
     const more = all.length - MOST_NAMED;
     return all.slice(0, MOST_NAMED).join(', ') + (more > 0 ? ` and ${more} more` : '');
   };

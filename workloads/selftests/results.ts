@@ -121,6 +121,10 @@ export const countOf = ({ tests }: Results, wanted: Status): number =>
 export const passes = ({ tests }: Results, name: string): boolean =>
   tests.get(name)?.status === 'pass';
 
+/** Whether the program as a whole declined to run. */
+export const isSkipped = (results: Results): boolean =>
+  results.tests.get(EXIT_CODE)?.status === 'skip' && countOf(results, 'pass') === 0;
+
 /** Why nothing in a run passed. Undefined if something did. */
 export function whyUseless(results: Results): string | undefined {
   const { tests, end, crashes, lastLines } = results;

@@ -74,7 +74,7 @@ export class SelftestRunner {
       const nothing = resultsOf({ pieces: [], end: 'cut short', crashes: [] });
       return { ...nothing, useless: `does not compile: ${ownError}`, allCounts: '', seconds: 0 };
     }
-    const script = `export ${ENVIRONMENT}\ncd /linux/${test.folder} && exec ${test.command} ${settings.commandArguments ?? ''}\n`;
+    const script = `export ${ENVIRONMENT}\ncd /linux/${test.folder} && ${this.catalogue.commandFor(test, settings.commandArguments)}\n`;
     const seeded = guest.with({ randomSeed: settings.seed ?? 1 });
     const { allCounts, seconds, ...run } = await runShell(seeded, {
       ...settings,
