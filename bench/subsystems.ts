@@ -1,16 +1,24 @@
 // Reviews a planted fault, or a rewrite, in each subsystem that only selftests can judge.
-//   npx tsx bench/subsystems.ts TREE [fault|rewrite] [FLAGS OF review...]
+//   npx tsx bench/subsystems.ts TREE [fault|rewrite|all-rewrites] [FLAGS OF review...]
+// all-rewrites reviews the eight as one patch.
 import { diffOf } from '../test/support/trees.ts';
+import type { Edit } from './cases/case.ts';
 import { SUBSYSTEMS } from './cases/subsystems.ts';
 import { review } from './review-command.ts';
 
-const [tree, kind = 'fault', ...flags] = process.argv.slice(2);
-if (!tree || (kind !== 'fault' && kind !== 'rewrite'))
-  throw new Error('Name a kernel tree, and then fault or rewrite.');
+const PATCHES: Record<string, [name: string, edits: Edit[]][]> = {
+  fault: SUBSYSTEMS.map(({ name, fault }) => [name, [fault]]),
+  rewrite: SUBSYSTEMS.map(({ name, rewrite }) => [name, [rewrite]]),
+  'all-rewrites': [['all', SUBSYSTEMS.map(({ rewrite }) => rewrite)]],
+};
 
-for (const each of SUBSYSTEMS) {
-  const { verdict, wall, findings, differences, incomplete } = await review(
-    diffOf(tree, [each[kind]]),
+const [tree, kind = 'fault', ...flags] = process.argv.slice(2);
+if (!tree || !PATCHES[kind])
+  throw new Error(`Name a kernel tree, and then one of ${Object.keys(PATCHES).join(', ')}.`);
+
+for (const [name, edits] of PATCHES[kind]) {
+  const { verdict, wall, findings, differences, incomplete, coverage } = await review(
+    diffOf(tree, edits),
     tree,
     ...flags,
   );
@@ -20,8 +28,11 @@ for (const each of SUBSYSTEMS) {
       .map(({ property, complaint }) => `${property}: ${complaint}`),
     ...differences.map(({ model }) => `${model} differs`),
     ...incomplete,
+    ...(coverage?.lines ?? [])
+      .filter(({ status }) => status !== 'ran' && status !== 'no-code')
+      .map(({ path, line, status }) => `${path}:${line} ${status}`),
   ];
   console.log(
-    `${verdict.padEnd(11)} ${wall.toFixed(0).padStart(3)} s  ${each.name}  ${shown.join('; ')}`,
+    `${verdict.padEnd(11)} ${wall.toFixed(0).padStart(3)} s  ${name}  ${shown.join('; ')}`,
   );
 }

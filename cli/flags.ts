@@ -192,7 +192,9 @@ export function findingFlags(): Option[] {
       '--selftest-seconds <n>',
       'with --tree: how long selftests may run, added up; 0 for none (default: 150)',
     ).argParser(wholeNumber(0)),
-    tracesFlag('with --tree: new traces to aim at the change; 0 for none (default: 4000)'),
+    tracesFlag(
+      'with --tree: new traces to aim at the change; 0 for none (default: 4000, or 1000 on the wide kernel)',
+    ),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),
     new Option(

@@ -40,6 +40,10 @@ export function settingsOf({ optionSet = SMALL }: Profile): string[] {
   return [...optionSet.options, ...(optionSet.added ?? [])];
 }
 
+/** Whether the kernel can run selftests. */
+export const isWide = ({ optionSet = SMALL }: Profile): boolean =>
+  optionSet.name.startsWith('wide');
+
 /** Each profile has objects of its own, so that going from one to another costs nothing. */
 export function workspaceName(version: string, profile: Profile): string {
   const { runner, sanitize, optionSet: { name } = SMALL } = profile;

@@ -1,5 +1,5 @@
 // The few changes that the cache's copy of a tree needs, all outside networking code.
-import type { Profile, Runner } from './profile.ts';
+import { type Profile, type Runner, isWide } from './profile.ts';
 import type { Sources } from '../tree/sources.ts';
 import type { Edit } from '../tree/tree.ts';
 
@@ -194,10 +194,9 @@ const TWEAKS: readonly Tweak[] = [
 ];
 
 export function tweaksFor(sources: Sources, profile: Profile): Edit[] {
-  const isWide = profile.optionSet?.name.startsWith('wide');
   return TWEAKS.filter(
     ({ runner = profile.runner, sanitize, wide }) =>
-      runner === profile.runner && (profile.sanitize || !sanitize) && (isWide || !wide),
+      runner === profile.runner && (profile.sanitize || !sanitize) && (isWide(profile) || !wide),
   ).flatMap(({ path, tweak }) => {
     const source = sources.get(path)?.read().toString('latin1');
     return source === undefined ? [] : [{ path, content: tweak(source) }];

@@ -8,6 +8,7 @@ import { crashFor, crashGoal, withoutCrashes } from '../../../checker/trials/goa
 import { FREE_EDITS } from '../../../checker/trials/trace-edits.ts';
 import { SubjectPair } from '../../../checker/trials/trial.ts';
 import { type Witness, witnessOf } from '../../../checker/witness.ts';
+import { isWide } from '../../../kernel/build/profile.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
@@ -31,7 +32,8 @@ import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
 import { DifferenceProver, type Suspect } from './witness.ts';
 
-export const DEFAULT_TRACES = 4000;
+/** A trace costs more on the wide kernel, where selftests want the cores too. */
+const DEFAULT_TRACES = { small: 4000, wide: 1000 };
 const [ROUND, MOST_FROM_THE_CORPUS, STRICT_TRACES, MOST_PARENTS] = [250, 500, 40, 150];
 const TRACES_PER_CRASH = 3;
 
@@ -76,9 +78,11 @@ export class AimedSearch {
 
   async run(
     corpus: readonly CorpusEntry[],
-    { seed = DEFAULT_SEED, traces: budget = DEFAULT_TRACES, onProgress }: WorkloadOptions,
+    { seed = DEFAULT_SEED, traces, onProgress }: WorkloadOptions,
   ): Promise<Evidence> {
     const { offer, sides, target, tally } = this;
+    const budget =
+      traces ?? DEFAULT_TRACES[isWide(this.guests.after.kernel.profile) ? 'wide' : 'small'];
     const nearest = this.nearest(corpus);
     for (let at = 0; at < nearest.length && !this.isDone(); at += ROUND)
       await this.tryAll(nearest.slice(at, at + ROUND));
