@@ -140,3 +140,17 @@ test('variants past the first two run last, and a failure of either part is the 
   expect(['none', '-V', '-v'].map((flag) => runFailingAt(flag).status)).toEqual([0, 1, 1]);
   expect(dyes.commandFor(dyes.tests[0], '-r a.b')).toBe('exec ./dye -r a.b');
 });
+
+test('only the cases of tc-testing that need scapy are skipped, and they say so', () => {
+  const path = 'tools/testing/selftests/tc-testing/tc-tests/qdiscs/tail.json';
+  const cases = [
+    { id: 'a1', plugins: { requires: ['nsPlugin', 'scapyPlugin'] } },
+    { id: 'b2', plugins: { requires: 'nsPlugin' } },
+  ];
+  const read = (each) => (each === path ? JSON.stringify(cases) : TREE[each]);
+  const own = new Catalogue({ read, filesIn });
+  const [tail] = own.named('tail');
+  expect(JSON.parse(own.partsOf(tail).files.get(path))).toEqual([cases[1]]);
+  expect(own.commandFor(tail)).toMatch(/^echo 'ok 1 a1 # SKIP it needs scapy' && exec python3/);
+  expect(own.commandFor(tail, '-e b2')).toMatch(/^exec .* -e b2$/);
+});

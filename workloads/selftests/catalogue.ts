@@ -4,6 +4,7 @@ import { UsageError } from '../../checker/errors.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import { type KernelTree, namesIn } from '../../kernel/tree/tree.ts';
 import { Makefile, type Recipe } from './makefile.ts';
+import { withoutScapy } from './tdc-cases.ts';
 
 export const TOP = 'tools/testing/selftests';
 const [NET, TDC] = [`${TOP}/net`, `${TOP}/tc-testing`];
@@ -122,7 +123,10 @@ export class Catalogue {
    * The shell line that runs it. A program may repeat its tests for a dozen variants, such as
    * ciphers. Those past the first two go last, so that a run which is cut short has tried every test.
    */
-  commandFor({ command, source }: Selftest, commandArguments?: string): string {
+  commandFor({ command, source, folder }: Selftest, commandArguments?: string): string {
+    const { ids = [] } = folder === TDC ? withoutScapy(this.read(source)!) : {};
+    const skips = ids.map((id, at) => `echo 'ok ${at + 1} ${id} # SKIP it needs scapy' && `);
+    if (skips.length > 0 && !commandArguments) return `${skips.join('')}exec ${command}`;
     const seen = new Map<string, number>();
     const [early, all] = [new Set<string>(), new Set<string>()];
     const text = this.hasHarness(source) ? this.read(source)! : '';
@@ -169,6 +173,7 @@ export class Catalogue {
           add(join(folder, word));
     };
     add(test.folder === TDC ? test.source : `${TOP}/${test.name}`);
+    if (test.folder === TDC) files.set(test.source, withoutScapy(files.get(test.source)!).text);
     for (const path of this.companionsOf(test, files)) {
       files.set(path, this.read(path)!);
       if (path.startsWith(TOP)) addWords(path);

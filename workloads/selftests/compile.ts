@@ -20,6 +20,8 @@ export interface Toolchain {
 export type Compiled = { readonly binary: Buffer } | { readonly error: string };
 
 const FLAGS = ['-static', '-pthread', '-O1', '-s', '-w', '-fno-strict-aliasing', '-D_GNU_SOURCE='];
+/** tools/include counts on its own linux/types.h for this, which the exported one hides. */
+const DEFINES = ['-D__must_check='];
 const UAPI = 'include/uapi';
 
 /** What `make headers` does to one, as far as a compiler minds. */
@@ -32,7 +34,7 @@ export async function compile(program: Program, toolchain: Toolchain): Promise<C
     ...program.files,
     ...[...newHeaders].map(([path, text]) => [path, exported(text)] as const),
   ];
-  const key = digest(JSON.stringify([version, FLAGS, headers, program.flags, files]));
+  const key = digest(JSON.stringify([version, FLAGS, DEFINES, headers, program.flags, files]));
   const entry = join(cache, 'agents', key);
   if (fs.existsSync(entry)) return (markUsed(entry), { binary: fs.readFileSync(entry) });
 
@@ -48,6 +50,7 @@ export async function compile(program: Program, toolchain: Toolchain): Promise<C
     const command = [
       compiler(),
       ...FLAGS,
+      ...DEFINES,
       ...[folder, `${folder}/lib`, ...INCLUDE_FOLDERS].flatMap((each) => ['-iquote', each]),
       ...['-isystem', UAPI, '-isystem', headers],
       ...[...INCLUDE_FOLDERS, 'tools/include'].flatMap((each) => ['-idirafter', each]),
