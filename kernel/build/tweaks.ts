@@ -94,6 +94,16 @@ late_initcall(offer_many_options);
 
 const TWEAKS: readonly Tweak[] = [
   {
+    // It spins until the clock moves. Older kernels have no names for initcall_blacklist to match.
+    runner: 'uml',
+    path: 'crypto/jitterentropy-kcapi.c',
+    tweak: (source) =>
+      source.replace(
+        'module_init(jent_mod_init);',
+        'static initcall_t never_run __initdata __maybe_unused = jent_mod_init;',
+      ),
+  },
+  {
     // Writing the vector registers back after every system call can be half of a guest's time.
     // Later kernels, without aux_fp_regs, size them at run time, and are left as they are.
     runner: 'uml',
