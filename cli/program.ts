@@ -89,7 +89,7 @@ const subcommands = (): Subcommand[] => [
   },
   {
     usage: 'replay <trace>',
-    summary: 'run one saved trace, step by step',
+    summary: 'run one saved trace step by step, or a packetdrill script (.pkt)',
     options: [
       ...kernelFlags(),
       allowBuildChangesFlag(),

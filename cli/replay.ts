@@ -20,6 +20,7 @@ import { readSeries } from './read-patches.ts';
 import { readTrace } from './read-trace.ts';
 
 export async function run([path = '']: string[], flags: Flags): Promise<number> {
+  if (path.endsWith('.pkt')) return (await import('./replay-script.ts')).runScript(path, flags);
   const tree = onlyTree(flags);
   if (flags.patch && tree === undefined)
     throw new UsageError('--patch needs a --tree to apply to.');

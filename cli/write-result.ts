@@ -28,7 +28,7 @@ function filesIn(folder: string | undefined, result: Result, suffix: string): [S
 }
 
 const lean = <Each extends Shown>(all: readonly Each[]): Each[] =>
-  all.map((each) => ({ ...each, reproducer: undefined }));
+  all.map((each) => ({ ...each, reproducer: undefined, script: undefined }));
 
 /** `replayFlags` make `replay` run on the same subjects. Returns the exit code. */
 export async function writeResult(
@@ -65,8 +65,9 @@ export async function writeResult(
       json({ model, property, variants, parameters, trace, loop, rounds, optionSet }),
     );
   }
-  for (const [{ reproducer }, path] of filesIn(flags.reproducers, found, '.c')) {
-    if (reproducer) writeText(path, reproducer);
+  for (const [{ reproducer, script }, path] of filesIn(flags.reproducers, found, '')) {
+    if (reproducer) writeText(`${path}.c`, reproducer);
+    if (script) writeText(`${path}.pkt`, script);
   }
   return exitCodeFor(result);
 }

@@ -28,6 +28,8 @@ export interface KernelWitness extends Witness {
   readonly lines?: readonly Pick<CoveredLine, 'side' | 'path' | 'line'>[];
   /** A stand-alone C program. */
   readonly reproducer?: string;
+  /** The same as a packetdrill script. */
+  readonly script?: string;
 }
 
 export interface KernelFinding extends Finding, KernelWitness {

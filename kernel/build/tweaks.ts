@@ -1,5 +1,5 @@
 // The few changes that the cache's copy of a tree needs, all outside networking code.
-import { type Profile, type Runner, isWide } from './profile.ts';
+import { type Profile, type Runner, isWide, settingsOf } from './profile.ts';
 import type { Sources } from '../tree/sources.ts';
 import type { Edit } from '../tree/tree.ts';
 
@@ -10,7 +10,7 @@ interface Tweak {
   /** Only for the kernels that can run selftests. */
   readonly wide?: true;
   readonly path: string;
-  tweak(source: string): string;
+  tweak(source: string, profile: Profile): string;
 }
 
 const REGISTER_MEMORY = `/* What this host process is known to hold. */
@@ -102,6 +102,15 @@ const TWEAKS: readonly Tweak[] = [
         'module_init(jent_mod_init);',
         'static initcall_t never_run __initdata __maybe_unused = jent_mod_init;',
       ),
+  },
+  {
+    // User-Mode Linux offers no choice of HZ, and packetdrill scripts assume 1000.
+    runner: 'uml',
+    path: 'arch/um/Kconfig',
+    tweak: (source, profile) =>
+      settingsOf(profile).some((setting) => setting.startsWith('HZ='))
+        ? source.replace(/^config HZ\n\tint$/m, '$& "Timer frequency"')
+        : source,
   },
   {
     // Writing the vector registers back after every system call can be half of a guest's time.
@@ -209,6 +218,6 @@ export function tweaksFor(sources: Sources, profile: Profile): Edit[] {
       runner === profile.runner && (profile.sanitize || !sanitize) && (isWide(profile) || !wide),
   ).flatMap(({ path, tweak }) => {
     const source = sources.get(path)?.read().toString('latin1');
-    return source === undefined ? [] : [{ path, content: tweak(source) }];
+    return source === undefined ? [] : [{ path, content: tweak(source, profile) }];
   });
 }

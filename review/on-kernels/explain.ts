@@ -6,6 +6,7 @@ import { allFinished } from '../../kernel/host/all-finished.ts';
 import { symbolise } from '../../kernel/guest/stack.ts';
 import type { Both, Evidence, Workload } from '../../workloads/workload.ts';
 import type { ChangedCode } from '../coverage/changed-code.ts';
+import { asScript } from './as-script.ts';
 import { reproduce } from './reproduce.ts';
 import type { KernelFinding, KernelWitness } from '../result.ts';
 
@@ -33,14 +34,25 @@ export async function explain(
       notes.push(
         `No reproducer was written for ${workload.name}: ${property ?? 'a difference'}. ${made.refusal}`,
       );
-    return { ...witness, lines, reproducer: made?.source };
+    const written = reproducers ? await asScript(workload, witness, guests) : undefined;
+    if (written?.refusal)
+      notes.push(
+        `No packetdrill script was written for ${workload.name}: ${property ?? 'a difference'}, as ${written.refusal}.`,
+      );
+    return { ...witness, lines, reproducer: made?.source, script: written?.source };
   };
   const findings = comparison.findings.map(async (finding): Promise<KernelFinding> => {
     const { crash, change, property } = finding;
     const { kernel, resources } = guests[change === 'fixed' ? 'before' : 'after'];
-    const { lines, reproducer } = await details(finding, property);
+    const { lines, reproducer, script } = await details(finding, property);
     const stack = crash && (await symbolise(kernel, crash.report, resources.cache));
-    return { ...finding, lines: change === 'still-violated' ? [] : lines, stack, reproducer };
+    return {
+      ...finding,
+      lines: change === 'still-violated' ? [] : lines,
+      stack,
+      reproducer,
+      script,
+    };
   });
   const differences = comparison.differences.map((difference) => details(difference));
   const done = await allFinished([allFinished(findings), allFinished(differences)]);

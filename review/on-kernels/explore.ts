@@ -16,6 +16,7 @@ import type { Move } from '../../workloads/exploration/moves/move.ts';
 import { CorpusGrower } from '../../workloads/exploration/search/grow.ts';
 import { shrinkCrash } from '../../workloads/exploration/search/own-crash.ts';
 import { survey } from '../../workloads/exploration/tree/survey.ts';
+import { seedsOf } from '../../workloads/scripts/seeds.ts';
 import { DEFAULT_SEED, runnable } from '../../workloads/workload.ts';
 import type { Options } from '../options.ts';
 import type { ShardChoice } from '../saved/shards.ts';
@@ -73,7 +74,9 @@ export function exploreTree(
     const grower = new CorpusGrower(guest, offer);
     const [shipped, cached] = [readCorpus(SHIPPED), readCorpus(cachedCorpus(host.cache))];
     host.progress(`running the corpus of ${shipped.length + cached.length} traces`);
-    for (const part of [shipped, cached])
+    // The corpus that is shipped must hold nothing of a tree's scripts.
+    const seeds = keep ? [] : seedsOf(kernel);
+    for (const part of [shipped, cached, seeds])
       for (const { moves, outcome } of await recordCorpus(guest, part)) grower.add(moves, outcome);
 
     for (let done = 0; done < budget;) {
@@ -87,7 +90,7 @@ export function exploreTree(
       moves.some((move) => move.type === 'socket' && !offer.kinds.includes(move.kind)),
     );
     const smallest = grower.smallest();
-    const known = new Set<readonly Move[]>(shipped);
+    const known = new Set<readonly Move[]>([...shipped, ...seeds]);
     const grown = [...new Set([...smallest.filter((moves) => !known.has(moves)), ...foreign])];
     if (keep) keep(smallest);
     else await saveCorpus(host.cache, grown);

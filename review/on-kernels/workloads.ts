@@ -1,17 +1,25 @@
 // The workloads that kernels can be compared on.
 import { parametersAt } from '../../checker/define/parameters.ts';
 import type { Trace } from '../../checker/subject.ts';
-import { exploration } from '../../workloads/exploration/exploration.ts';
+import { explorationFrom } from '../../workloads/exploration/exploration.ts';
 import { modelWorkload } from '../../workloads/models/model-workload.ts';
 import { dccpProbe } from '../../workloads/probes/dccp.ts';
 import { tcpProbe } from '../../workloads/probes/tcp.ts';
+import { packetdrill } from '../../workloads/scripts/packetdrill.ts';
+import { seedsOf } from '../../workloads/scripts/seeds.ts';
 import { selftests } from '../../workloads/selftests/selftests.ts';
 import type { Workload } from '../../workloads/workload.ts';
 import { type Catalogue, type Entry, pick } from '../catalogue/catalogue.ts';
 import { ModelRuns } from '../on-models/model-runs.ts';
 import type { Options } from '../options.ts';
 
-const WITHOUT_MODELS: readonly Workload[] = [tcpProbe, dccpProbe, exploration, selftests];
+const WITHOUT_MODELS: readonly Workload[] = [
+  tcpProbe,
+  dccpProbe,
+  packetdrill,
+  explorationFrom(seedsOf),
+  selftests,
+];
 
 const workloadOf = (entry: Entry): Workload =>
   modelWorkload(entry, (options) => landmarksOf(entry, options));

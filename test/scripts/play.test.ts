@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { sumOf } from '../../workloads/exploration/moves/peer.ts';
-import { casesOf } from '../../workloads/scripts/cases.ts';
+import { casesOf, traceOf } from '../../workloads/scripts/cases.ts';
+import { caseOf } from '../../workloads/scripts/packetdrill.ts';
 import { movesOf } from '../../workloads/scripts/seeds.ts';
 import { type Kernel, SURROUNDINGS, playOn } from './fake-guest.ts';
 
@@ -129,6 +130,11 @@ test('a sysctl that the kernel refuses keeps a script from passing, unless it is
     name: 'write_sysctl',
     args: ['ipv4/old', '1,3072'],
   });
+});
+
+test('a saved trace gives back the script, with its lines where they were', () => {
+  const [own] = casesOf('a.pkt', `// A comment.\n--mss=1000\n\n\`true\ntrue\` ${SERVER}`);
+  expect(caseOf(JSON.parse(JSON.stringify(traceOf(own!)))).statements).toEqual(own!.statements);
 });
 
 test("as a seed, a script's packets count from what the peer last sent and acknowledged", () => {

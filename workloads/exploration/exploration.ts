@@ -35,7 +35,8 @@ export async function recordCorpus(
   return traces.map((moves, at) => ({ moves, outcome: outcomes[at]! }));
 }
 
-export const exploration: DrivenWorkload = {
+/** `seedsOf` gives a tree's own traces to start from, besides the corpus. */
+export const explorationFrom = (seedsOf: (kernel: BuiltKernel) => Move[][]): DrivenWorkload => ({
   name: VOCABULARY.name,
   // Under QEMU instructions take time, so that any patch at all changes round-trip times.
   needs: ['UML', 'IPV6'],
@@ -55,12 +56,13 @@ export const exploration: DrivenWorkload = {
 
   async runBefore(before, options) {
     const files = [SHIPPED, cachedCorpus(before.resources.cache)];
-    const corpus = (
-      await allFinished(files.map(async (path) => recordCorpus(before, readCorpus(path))))
-    ).flat();
+    const parts = [...files.map(readCorpus), seedsOf(before.kernel)];
+    const corpus = (await allFinished(parts.map((traces) => recordCorpus(before, traces)))).flat();
     return async (guests, target) => {
       const offer = await target.timed('run', () => survey([guests.after, guests.before]));
       return new AimedSearch(guests, target, offer).run(corpus, options);
     };
   },
-};
+});
+
+export const exploration = explorationFrom(() => []);

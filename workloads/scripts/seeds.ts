@@ -255,6 +255,7 @@ class Seed {
         const hex = 'hex' in option && { hex: this.defines.get(option.hex) ?? option.hex };
         const bytes = optionBytes({ ...option, ...hex });
         fields.other = [bytes[0]!, bytes.length - 2];
+        fields.otherBytes = [...bytes.subarray(2)];
       }
     }
     return fields;
@@ -276,7 +277,7 @@ function numbersOf(
   const more = flags.includes('.') ? (ack - (opens ? flow.localFirst : 0) - flow.acked) | 0 : 0;
   flow.acked += Math.max(more, 0);
   return {
-    flags: flagsText(flagBits(flags)).replace('A', ''),
+    flags: flagsText(flagBits(flags)),
     seq: start - from,
     ack: more,
     fromAcked: true,

@@ -115,8 +115,8 @@ export const MOVE = z.discriminatedUnion('type', [
   move('wait', { ms: within(0, 1_000_000) }),
   move('segment', {
     ...transport,
-    /** As tcpdump writes them. */
-    flags: z.string().regex(/^[SFRPUEW.]*$/),
+    /** As tcpdump writes them. A is AccECN's bit. */
+    flags: z.string().regex(/^[SFRPUEWA.]*$/),
     /** From the peer's next byte. */
     seq: int,
     /** From the end of what the host has sent, or else of what the peer has acknowledged. */
@@ -136,6 +136,8 @@ export const MOVE = z.discriminatedUnion('type', [
       .optional(),
     /** Any further option, as its kind and length. */
     other: z.tuple([int, int]).optional(),
+    /** What that option holds. */
+    otherBytes: z.array(int).max(38).optional(),
   }),
   move('datagram', {
     ...transport,

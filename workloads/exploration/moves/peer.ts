@@ -12,7 +12,7 @@ export const PROTOCOLS = {
   udplite: 136,
 } as const;
 /** From the lowest bit. */
-export const FLAG_LETTERS = 'FSRP.UEW';
+export const FLAG_LETTERS = 'FSRP.UEWA';
 export const PEER_FIRST_SEQ = 1_000_000;
 const MOST_PAYLOAD = 60_000;
 const PATTERN = Buffer.from(Array.from({ length: MOST_PAYLOAD + 251 }, (_, at) => at % 251));
@@ -143,7 +143,14 @@ export class Peer {
         Buffer.concat(edges.map((edge) => bytesOf(edge, -4))),
         ...edges.map((_, at): [string, number] => ['a', 4 * at]),
       );
-    if (move.other) add(move.other[0] & 255, Buffer.alloc(within(move.other[1], 38), 7));
+    if (move.other)
+      add(
+        move.other[0] & 255,
+        Buffer.alloc(
+          within(move.other[1], 38),
+          Buffer.from(move.otherBytes?.length ? move.otherBytes : [7]),
+        ),
+      );
     if (move.flags.includes('.')) fixes.push([move.fromAcked ? 'a' : 's', 8], ['k', 8]);
     const flags = [...move.flags].reduce(
       (bits, letter) => bits | (1 << FLAG_LETTERS.indexOf(letter)),
@@ -153,7 +160,7 @@ export class Peer {
       ...ports(move),
       bytesOf(PEER_FIRST_SEQ + offset, -4),
       bytesOf(move.ack, -4),
-      Buffer.from([(5 + options.length / 4) << 4, flags]),
+      bytesOf(((5 + options.length / 4) << 12) | flags, -2),
       bytesOf(move.window, -2),
       bytesOf(move.urgent ?? 0, -4).fill(0, 0, 2),
       options,

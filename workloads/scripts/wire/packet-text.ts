@@ -1,14 +1,13 @@
 // Packets as a script writes them.
+import { FLAG_LETTERS } from '../../exploration/moves/peer.ts';
 import type { IpFields, Packet } from '../read/syntax.ts';
 import { optionText } from './tcp-options.ts';
 
-/** From the lowest bit. */
-const LETTERS = 'FSRP.UEWA';
 const ACE_SHIFT = 6;
 
 export const flagBits = (flags: string): number =>
   [...flags].reduce(
-    (bits, each) => bits | (/\d/.test(each) ? +each << ACE_SHIFT : 1 << LETTERS.indexOf(each)),
+    (bits, each) => bits | (/\d/.test(each) ? +each << ACE_SHIFT : 1 << FLAG_LETTERS.indexOf(each)),
     0,
   );
 

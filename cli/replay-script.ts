@@ -1,0 +1,55 @@
+// `replay` of a packetdrill script.
+import { readFileSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { UsageError } from '../checker/errors.ts';
+import { openTree } from '../kernel/tree/tree.ts';
+import { scriptText } from '../report/script-text.ts';
+import { treeAtBase } from '../review/input/base-commit.ts';
+import { replayScript } from '../review/on-kernels/replay-script.ts';
+import { EXIT } from '../review/result.ts';
+import { MOST_SCRIPT_BYTES } from '../workloads/scripts/read/parse.ts';
+import { cannot, readText } from './files.ts';
+import type { Flags } from './flags.ts';
+import { onlyTree, optionsFrom } from './options.ts';
+import { writeReport } from './output.ts';
+import { readSeries } from './read-patches.ts';
+
+const EXITS = { passes: EXIT.ok, fails: EXIT.failed, unsupported: EXIT.undecided };
+
+/** Undefined unless it is a plain file. */
+function sizeOf(path: string): number | undefined {
+  try {
+    const status = statSync(path, { throwIfNoEntry: false });
+    return status?.isFile() ? status.size : undefined;
+  } catch (error) {
+    throw cannot('read', path, error);
+  }
+}
+
+export async function runScript(path: string, flags: Flags): Promise<number> {
+  const tree = onlyTree(flags);
+  if (tree === undefined || flags.variant || flags.reproducer)
+    throw new UsageError(
+      'Only a kernel can run a packetdrill script: pass --tree DIR, and no --variant or --reproducer.',
+    );
+  if ((sizeOf(path) ?? 0) > MOST_SCRIPT_BYTES)
+    throw new UsageError(
+      `${path} is larger than the ${MOST_SCRIPT_BYTES} bytes that a script may have.`,
+    );
+  const text = await readText(path);
+  // They are only read, and interpreted as the script's own commands are.
+  const helpers = (name: string): string | undefined => {
+    const own = resolve(dirname(path), name.replaceAll('\0', ''));
+    return (sizeOf(own) ?? Infinity) > MOST_SCRIPT_BYTES ? undefined : readFileSync(own, 'latin1');
+  };
+  const { patches = [], refusal, base } = flags.patch ? await readSeries(flags.patch) : {};
+  if (refusal) throw new UsageError(refusal);
+  const report = await replayScript(
+    { name: path, text, helpers },
+    treeAtBase(openTree(tree), base).tree,
+    patches,
+    optionsFrom(flags, []),
+  );
+  writeReport(report, scriptText, flags);
+  return EXITS[report.status];
+}
