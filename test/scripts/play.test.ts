@@ -63,6 +63,13 @@ test.each([
   });
 });
 
+test("segments that one line stands for have the last one's PSH", () => {
+  const packets = [data('4294967001:1705(2000)', 'P.'), data('1705:2205(500)')];
+  const kernel = { ...KERNEL, sends: SENDS.with(1, { packets }) };
+  expect(playOn(SERVER, kernel).mismatch?.line).toBe(8);
+  expect(playOn(SERVER.replace('P. 1:2501', '. 1:2501'), kernel).mismatch).toBeUndefined();
+});
+
 test('timestamps are checked only if the script gives their tick', () => {
   const wrong = SERVER.replace('TS val 200', 'TS val 300');
   const ticking = (text: string): string => `--tcp_ts_tick_usecs=1000 ${text}`;

@@ -33,8 +33,11 @@ export function joined(parts: readonly Sent[]): Sent | undefined {
       packet.seq === ((first as Segment).seq + (at + 1) * first.length) >>> 0);
   if (!rest.every(followsOn)) return undefined;
   if (first.protocol === 'udp') return { ...first, length };
-  const last = flagBits((parts.at(-1) as Segment).flags) & flagBits('FP');
-  return { ...first, length, flags: flagsText(flagBits(first.flags) | last) };
+  // As in packetdrill, the header is the last part's, with the first's number and CWR.
+  const last = parts.at(-1) as Segment;
+  const CWR = flagBits('W');
+  const flags = (flagBits(last.flags) & ~CWR) | (flagBits(first.flags) & CWR);
+  return { ...last, seq: first.seq, length, flags: flagsText(flags) };
 }
 
 /** Names the first thing that differs. `timestampSlack` is how far off a TS val may be. */
