@@ -75,7 +75,7 @@ export class CallWriter {
       this.descriptors.delete(socket);
       return isOnHost ? this.socket(socket, a, b & 15, c) : undefined;
     }
-    if (/^(forward|connect_many|crowd_port|set_link|make_pair|interrupt_call)$/.test(name))
+    if (/^(connect_many|crowd_port|set_link|make_pair|interrupt_call)$/.test(name))
       throw new Unsupported(`no script can do as its ${name}()`);
     const fd = this.descriptors.get(socket);
     if (fd === undefined) return undefined;

@@ -62,7 +62,10 @@ export async function writeScript(
   const timed = new Script();
   timed.captureHeaders();
   for (const operation of trace.operations.slice(Number(trace.isStrict))) {
-    timed.operations.push(operation);
+    // The packet that is passed on must be seen, to be written.
+    timed.operations.push(
+      operation.name === 'forward' ? { ...operation, name: 'deliver' } : operation,
+    );
     if (/^(sleep_|await_|relay|add_link)/.test(operation.name)) timed.now();
   }
   const [outcome] = await kernels.right.with(REPEATABLE).run([timed]);
