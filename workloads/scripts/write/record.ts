@@ -34,10 +34,10 @@ function resultText(result: string): string {
     number | undefined;
   if (!result.startsWith('-1 ')) return result;
   if (errno === undefined) return '-1';
+  const known = getSystemErrorMap().get(-errno)?.[1];
   const note =
-    getSystemErrorMap()
-      .get(-errno)?.[1]
-      .replace(/[^\w ]/g, ' ') ?? 'error';
+    known?.replace(/[^\w ]/g, ' ') ??
+    (errno === constants.errno.EINPROGRESS ? 'operation now in progress' : 'error');
   const words = KEYWORDS.test(note) ? 'error' : note;
   return `${result} (${words[0]!.toUpperCase()}${words.slice(1)})`;
 }

@@ -63,9 +63,9 @@ export async function writeScript(
   timed.captureHeaders();
   for (const operation of trace.operations.slice(Number(trace.isStrict))) {
     // The packet that is passed on must be seen, to be written.
-    timed.operations.push(
-      operation.name === 'forward' ? { ...operation, name: 'deliver' } : operation,
-    );
+    const isUnseen = operation.name === 'forward';
+    if (isUnseen) timed.sniff();
+    timed.operations.push(isUnseen ? { ...operation, name: 'deliver' } : operation);
     if (/^(sleep_|await_|relay|add_link)/.test(operation.name)) timed.now();
   }
   const [outcome] = await kernels.right.with(REPEATABLE).run([timed]);
