@@ -10,8 +10,37 @@ export { type Variant, defineVariant } from './checker/define/variant.ts';
 export { DCCP_TYPES, POLL, TCP_FLAGS } from './kernel/script/constants.ts';
 export type { Packet, Reply } from './kernel/script/reply.ts';
 export type { PacketFilter, Script } from './kernel/script/script.ts';
-export { type Driver, defineDriver } from './models/driver.ts';
-export { type Heard, hear } from './models/wire.ts';
-export { HOSTS, SERVER_ADDRESS, twoHosts } from './models/two-hosts.ts';
+export { type Driver, type Reading, defineDriver } from './models/driver.ts';
+export { type TcpEntry, readCounter, tcpSockets } from './models/host-state.ts';
+export {
+  type Binding,
+  abortSocket,
+  bindSocket,
+  firstError,
+  flowsToReach,
+} from './models/sockets.ts';
+export {
+  type SegmentName,
+  segmentName,
+  segmentNumbers,
+  tcpConnect,
+  tcpHandshake,
+  tcpListen,
+} from './models/tcp-connection.ts';
+export {
+  ADDRESSES,
+  DELAYED_ACK_MS,
+  HOSTS,
+  type Host,
+  PORTS,
+  SERVER_ADDRESS,
+  SOCKETS,
+  otherHost,
+  segmentText,
+  segments,
+  senderOf,
+  twoHosts,
+} from './models/two-hosts.ts';
+export { type Heard, type WireMove, hear, movePacket } from './models/wire.ts';
 export { type CheckOptions, check, compare } from './review/on-models/api.ts';
 export type { Result, Verdict } from './review/result.ts';

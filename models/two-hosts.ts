@@ -1,3 +1,4 @@
+// A client and a server, joined by a wire: their addresses, ports and sockets.
 import { TCP_FLAGS } from '../kernel/script/constants.ts';
 import type { Packet } from '../kernel/script/reply.ts';
 import type { PacketFilter, Script } from '../kernel/script/script.ts';
@@ -6,7 +7,20 @@ import type { PacketFilter, Script } from '../kernel/script/script.ts';
 export const HOSTS = { client: 0, server: 1 } as const;
 export type Host = keyof typeof HOSTS;
 
-export const SERVER_ADDRESS = '10.0.0.2';
+export const ADDRESSES = { client: '10.0.0.1', server: '10.0.0.2' } as const;
+export const SERVER_ADDRESS = ADDRESSES.server;
+/** Further clients count up from the first one's port. */
+export const PORTS = { client: 5000, server: 80 } as const;
+/** The two ends of a connection, its listener, and a spare socket at each host. */
+export const SOCKETS = {
+  client: 0,
+  server: 1,
+  listener: 2,
+  clientProbe: 3,
+  serverProbe: 4,
+} as const;
+
+export const otherHost = (host: Host): Host => (host === 'client' ? 'server' : 'client');
 
 const { SYN, ACK, RST, FIN, PSH } = TCP_FLAGS;
 
@@ -25,10 +39,10 @@ export function segmentText(packet: Packet): string {
 }
 
 /** Joins two hosts by a wire, and opens the sockets of each while in it. Ends in the client's. */
-export function twoHosts(script: Script, onServer: () => void): void {
+export function twoHosts(script: Script, onServer: () => void = () => {}): void {
   script.host(HOSTS.server);
   script.link(HOSTS.server, 'eth0', SERVER_ADDRESS);
   onServer();
   script.host(HOSTS.client);
-  script.link(HOSTS.client, 'eth0', '10.0.0.1');
+  script.link(HOSTS.client, 'eth0', ADDRESSES.client);
 }

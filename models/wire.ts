@@ -1,7 +1,8 @@
-// What drivers share to stay truthful when a kernel sends more packets than the model expects.
+// Hears and moves packets, and stays truthful when a kernel sends more than the model expects.
 import { type Aside, aside } from '../checker/define/model.ts';
 import type { Packet, Reply } from '../kernel/script/reply.ts';
 import type { PacketFilter, Script } from '../kernel/script/script.ts';
+import { HOSTS, type Host, otherHost } from './two-hosts.ts';
 
 export interface Heard {
   /** They are on the wire, in this order. */
@@ -39,4 +40,15 @@ export function hear(
       asides: extra.map((packet) => aside(`${describe(packet)} sent as well, and lost`)),
     };
   };
+}
+
+/** What a wire does with its oldest packet. A `duplicate` arrives, and stays on the wire too. */
+export type WireMove = 'deliver' | 'duplicate' | 'drop' | 'reorder';
+
+/** Moves the oldest packet on its way to this host. Gives 0 if there is none, and else lists it. */
+export function movePacket(script: Script, move: WireMove, to: Host): Reply {
+  const link = HOSTS[otherHost(to)];
+  if (move === 'reorder') return script.reorder(link);
+  if (move === 'drop') return script.drop({ link });
+  return move === 'deliver' ? script.deliver({ link }) : script.deliverCopy({ link });
 }
