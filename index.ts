@@ -11,25 +11,30 @@ export { DCCP_TYPES, POLL, TCP_FLAGS } from './kernel/script/constants.ts';
 export type { Packet, Reply } from './kernel/script/reply.ts';
 export type { PacketFilter, Script } from './kernel/script/script.ts';
 export { type Driver, type Reading, defineDriver } from './models/driver.ts';
-export { type TcpEntry, readCounter, tcpSockets } from './models/host-state.ts';
+export { type TcpState, portIsFree, readCounter, tcpState } from './models/host-state.ts';
 export {
   type Binding,
+  type PollName,
   abortSocket,
   bindSocket,
   firstError,
   flowsToReach,
+  pollNames,
 } from './models/sockets.ts';
 export {
+  type Segment,
   type SegmentName,
+  openTcp,
+  quickAcks,
   segmentName,
   segmentNumbers,
   tcpConnect,
-  tcpHandshake,
   tcpListen,
 } from './models/tcp-connection.ts';
 export {
   ADDRESSES,
   DELAYED_ACK_MS,
+  ENDS,
   HOSTS,
   type Host,
   PORTS,

@@ -1,6 +1,7 @@
-// What ss and nstat say of a host.
+// What ss, nstat and bind() say of a host.
 import type { Script } from '../kernel/script/script.ts';
-import { HOSTS, type Host } from './two-hosts.ts';
+import { bindSocket } from './sockets.ts';
+import { HOSTS, type Host, PORTS, SOCKETS } from './two-hosts.ts';
 
 /** By the kernel's numbers, which start at 1. */
 const TCP_STATES = [
@@ -17,22 +18,27 @@ const TCP_STATES = [
   'CLOSING',
 ] as const;
 
-export interface TcpEntry {
-  readonly port: number;
-  /** Its name in RFC 9293. */
-  readonly state: (typeof TCP_STATES)[number];
-}
+/** Its name in RFC 9293. */
+export type TcpState = (typeof TCP_STATES)[number];
 
-/** The host's TCP sockets over IPv4, with orphans and TIME-WAIT. Leaves the script in that host. */
-export function tcpSockets(script: Script, host: Host): () => TcpEntry[] {
+/** Of the host's one TCP socket, though it be an orphan or in TIME-WAIT. Leaves the script in that host. */
+export function tcpState(script: Script, host: Host): () => TcpState {
   script.host(HOSTS[host]);
   const listed = script.listSockets(HOSTS[host], 'AF_INET', 'IPPROTO_TCP');
-  // Newer kernels also list sockets that are merely bound, and those are closed.
+  // Newer kernels also list sockets that are merely bound.
   return () =>
-    listed.rows.map(([, port, , , state]) => ({
-      port: Number(port),
-      state: TCP_STATES[Number(state) - 1] ?? 'CLOSED',
-    }));
+    listed.rows
+      .map(([, , , , state]) => TCP_STATES[Number(state) - 1])
+      .find((state) => state && state !== 'CLOSED') ?? 'CLOSED';
+}
+
+/** Whether a new TCP socket can bind the host's port. Leaves the script in that host. */
+export function portIsFree(script: Script, host: Host): () => boolean {
+  const probe = SOCKETS[`${host}Probe`];
+  script.host(HOSTS[host]);
+  const calls = bindSocket(script, probe, 'SOCK_STREAM', { address: '0.0.0.0', port: PORTS[host] });
+  script.close(probe);
+  return () => !calls.at(-1)!.error;
 }
 
 /** A counter of Tcp or TcpExt, such as CurrEstab. Leaves the script in that host. */

@@ -1,5 +1,5 @@
 // Opens sockets for drivers, and reads what the calls returned.
-import type { Constant } from '../kernel/script/constants.ts';
+import { type Constant, POLL } from '../kernel/script/constants.ts';
 import type { Reply } from '../kernel/script/reply.ts';
 import type { Script } from '../kernel/script/script.ts';
 
@@ -37,6 +37,13 @@ export function abortSocket(script: Script, socket: number): Reply {
 
 export function firstError(replies: readonly Reply[]): string | undefined {
   return replies.find(({ error }) => error)?.error;
+}
+
+export type PollName = keyof typeof POLL;
+
+/** The events in poll()'s reply. None, if the socket is not open. */
+export function pollNames({ value }: Reply): PollName[] {
+  return (Object.keys(POLL) as PollName[]).filter((name) => value > 0 && value & POLL[name]);
 }
 
 // The chance that a member of a reuseport group gets no flow by bad luck.

@@ -2,7 +2,7 @@
 import { TCP_FLAGS } from '../kernel/script/constants.ts';
 import type { Packet, Reply } from '../kernel/script/reply.ts';
 import type { Script } from '../kernel/script/script.ts';
-import { bindSocket, firstError } from './sockets.ts';
+import { bindSocket } from './sockets.ts';
 import {
   ADDRESSES,
   DELAYED_ACK_MS,
@@ -12,9 +12,11 @@ import {
   SOCKETS,
   otherHost,
   segments,
+  senderOf,
 } from './two-hosts.ts';
 
 const { SYN, ACK, RST, FIN } = TCP_FLAGS;
+const RTAX_QUICKACK = 15;
 
 export type SegmentName = 'SYN' | 'SYN-ACK' | 'ACK' | 'data' | 'data+FIN' | 'FIN' | 'RST';
 
@@ -52,22 +54,61 @@ export function tcpConnect(
   return script.connect(socket, ADDRESSES[to], PORTS[to]);
 }
 
+/** Keeps the host from delaying any ACK to the other. The script must be in that host. */
+export function quickAcks(script: Script, host: Host): void {
+  script.setRouteOption(ADDRESSES[otherHost(host)], RTAX_QUICKACK, 1);
+}
+
+/** As tcpdump counts: each end's SYN is 0. `ack` is 0 on a reset, and without the ACK flag. */
+export interface Segment {
+  readonly name: SegmentName;
+  readonly seq: number;
+  readonly ack: number;
+}
+
 /**
- * After `twoHosts`, leaves both ends ESTABLISHED, the listener closed, the wire empty, and the
- * script in the client. Gives the server's first error, if any.
+ * After `twoHosts`, leaves both ends ESTABLISHED, the listener closed and the wire empty. A
+ * simultaneous open stops when both SYNs have arrived, with the answers not yet sniffed. The script
+ * ends in the client. Gives the function that reads this connection's packets.
  */
-export function tcpHandshake(script: Script): () => string | undefined {
+export function openTcp(script: Script, simultaneous = false): (packet: Packet) => Segment {
+  script.captureHeaders();
   script.host(HOSTS.server);
-  const replies = tcpListen(script);
+  if (simultaneous) tcpConnect(script, 'server');
+  else tcpListen(script);
   script.host(HOSTS.client);
   tcpConnect(script, 'client');
-  script.forward(HOSTS.client, segments(SYN));
   script.sniff();
-  script.deliver({ link: HOSTS.server, ...segments(SYN | ACK) });
+  const syns = {
+    client: script.deliver({ link: HOSTS.client, ...segments(SYN) }),
+    server: simultaneous
+      ? script.deliver({ link: HOSTS.server, ...segments(SYN) })
+      : finishHandshake(script),
+  };
+  const since = (host: Host, number: number): number => {
+    const [syn] = syns[host].packets;
+    return syn ? (number - segmentNumbers(syn).seq) | 0 : 0;
+  };
+  return (packet) => {
+    const [from, { seq, ack }] = [senderOf(packet), segmentNumbers(packet)];
+    const acknowledges = (packet.kind & (ACK | RST)) === ACK;
+    return {
+      name: segmentName(packet),
+      seq: since(from, seq),
+      ack: acknowledges ? since(otherHost(from), ack) : 0,
+    };
+  };
+}
+
+/** Gives the reply that lists the SYN-ACK. */
+function finishHandshake(script: Script): Reply {
+  script.sniff();
+  const synAck = script.deliver({ link: HOSTS.server, ...segments(SYN | ACK) });
   script.awaitAnswer(DELAYED_ACK_MS, segments(SYN | ACK));
   script.deliver({ link: HOSTS.client, ...segments(ACK) });
   script.sniff();
   script.dropAll();
-  replies.push(script.accept(SOCKETS.listener, SOCKETS.server), script.close(SOCKETS.listener));
-  return () => firstError(replies);
+  script.accept(SOCKETS.listener, SOCKETS.server);
+  script.close(SOCKETS.listener);
+  return synAck;
 }

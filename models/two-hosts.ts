@@ -6,6 +6,7 @@ import type { PacketFilter, Script } from '../kernel/script/script.ts';
 /** Each number is both the host's and its link's. */
 export const HOSTS = { client: 0, server: 1 } as const;
 export type Host = keyof typeof HOSTS;
+export const ENDS: readonly Host[] = ['client', 'server'];
 
 export const ADDRESSES = { client: '10.0.0.1', server: '10.0.0.2' } as const;
 export const SERVER_ADDRESS = ADDRESSES.server;

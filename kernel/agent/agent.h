@@ -73,6 +73,7 @@ long enter_host(int host);
 long add_link(int link, const char *name, const char *ipv4, const char *ipv6);
 long set_link(const char *name, int up);
 long set_sysctl(const char *name, long value);
+long set_route_option(const char *neighbour, int option, int value);
 int link_fd(int link);
 void forget_hosts(void);
 

@@ -1,5 +1,6 @@
 /* A host is a network namespace. A link is a tun device in it, whose other end we hold. */
 #include "agent.h"
+#include <linux/rtnetlink.h>
 
 /* Descriptors; 0 is "none", since standard input is never one of these. */
 static int links[MAX_DEVICES];
@@ -102,6 +103,41 @@ long set_sysctl(const char *name, long value)
 		return -errno;
 	result = write(file, text, sprintf(text, "%ld\n", value)) < 0 ? -errno : 0;
 	close(file);
+	return result;
+}
+
+/* Adds a route to a neighbour, with one of the options that ip-route(8) has: RTAX_QUICKACK, say. */
+long set_route_option(const char *neighbour, int option, int value)
+{
+	struct word {
+		struct rtattr head;
+		unsigned int value;
+	};
+	struct {
+		struct nlmsghdr header;
+		struct rtmsg route;
+		struct word to, via;
+		struct rtattr metrics;
+		struct word metric;
+	} request = {
+		{ sizeof(request), RTM_NEWROUTE, NLM_F_REQUEST | NLM_F_ACK | NLM_F_CREATE, 0, 0 },
+		{ .rtm_family = AF_INET, .rtm_dst_len = 32, .rtm_table = RT_TABLE_MAIN,
+		  .rtm_protocol = RTPROT_BOOT, .rtm_type = RTN_UNICAST },
+		{ { sizeof(struct word), RTA_DST }, inet_addr(neighbour) },
+		{ { sizeof(struct word), RTA_GATEWAY }, inet_addr(neighbour) },
+		{ RTA_LENGTH(sizeof(struct word)), RTA_METRICS },
+		{ { sizeof(struct word), option }, value },
+	};
+	struct {
+		struct nlmsghdr header;
+		int error;
+	} answer;
+	int fd = socket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE);
+	long result = checked(send(fd, &request, sizeof(request), 0));
+
+	if (result >= 0)
+		result = recv(fd, &answer, sizeof(answer), MSG_DONTWAIT) < 0 ? -errno : answer.error;
+	close(fd);
 	return result;
 }
 

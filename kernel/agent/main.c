@@ -105,6 +105,7 @@ static long perform(char **word)
 	OP(enter_host, N(1));
 	OP(add_link, N(1), S(2), S(3), S(4));
 	OP(set_sysctl, S(1), N(2));
+	OP(set_route_option, S(1), N(2), N(3));
 	OP(open_socket, N(1), N(2), N(3), N(4));
 	OP(set_option, N(1), N(2), N(3), N(4));
 	OP(set_text_option, N(1), N(2), N(3), S(4));

@@ -49,6 +49,11 @@ export class Script extends ByteScript {
     return this.add('set_sysctl', name, value);
   }
 
+  /** Adds a route to an IPv4 neighbour. `option` is the number of an RTAX_ metric. */
+  setRouteOption(neighbour: string, option: number, value: number): Reply {
+    return this.add('set_route_option', neighbour, option, value);
+  }
+
   /** Its calls never block, unless `blocking` is set for `startConnect`. */
   socket(socket: number, family: Constant, type: Constant, blocking = false): Reply {
     const flags: Constant[] = blocking ? [type] : [type, 'SOCK_NONBLOCK'];
