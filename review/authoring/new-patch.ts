@@ -118,7 +118,7 @@ class Needs {
   specifierOf(target: string): string {
     const inPackage = relative(BUILT_IN.sourceRoot, target);
     if (inPackage.startsWith('models/')) return `patchwitness/${inPackage.replace(/\.ts$/, '')}`;
-    return /^(checker|kernel)\//.test(inPackage)
+    return /^(checker\/|kernel\/|index\.ts$)/.test(inPackage)
       ? 'patchwitness'
       : relative(dirname(this.path), target);
   }

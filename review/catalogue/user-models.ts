@@ -48,6 +48,11 @@ export async function loaderOfEditedSource(
   };
   const compiler = createJiti(import.meta.url, { ...options, fsCache: false });
   const compiled = new Map<string, string>();
+  // A built-in model names the API by its path, and must not load the whole package anew.
+  const texts = new Map(sources).set(
+    join(BUILT_IN.sourceRoot, 'index.ts'),
+    "export * from 'patchwitness';",
+  );
   const jiti = createJiti(import.meta.url, {
     ...options,
     fsCache: false,
@@ -57,7 +62,7 @@ export async function loaderOfEditedSource(
       if (!compiled.has(filename))
         compiled.set(
           filename,
-          compiler.transform({ ...request, source: sources.get(filename) ?? request.source }),
+          compiler.transform({ ...request, source: texts.get(filename) ?? request.source }),
         );
       return { code: compiled.get(filename)! };
     },
