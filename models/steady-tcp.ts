@@ -1,5 +1,6 @@
 // TCP whose segments follow from the calls and the arrivals alone, so that a model can name each.
 import type { Script } from '../kernel/script/script.ts';
+import type { TcpState } from './host-state.ts';
 import { type Segment, quickAcks } from './tcp-connection.ts';
 import { ENDS, HOSTS, twoHosts } from './two-hosts.ts';
 
@@ -30,3 +31,10 @@ export const hasFin = ({ name }: Segment): boolean => name.endsWith('FIN');
 
 export const segmentWords = ({ name, seq, ack }: Segment): string =>
   `${name} seq ${seq}${ack ? ` ack ${ack}` : ''}`;
+
+/** The states in which an end may send, and which CurrEstab counts. */
+export const isOpen = (state: TcpState): boolean => ['ESTABLISHED', 'CLOSE-WAIT'].includes(state);
+/** The states in which an end's FIN has yet to be acknowledged. */
+export const isClosing = (state: TcpState): boolean =>
+  ['FIN-WAIT-1', 'CLOSING', 'LAST-ACK'].includes(state);
+export const isOver = (state: TcpState): boolean => ['TIME-WAIT', 'CLOSED'].includes(state);
