@@ -14,9 +14,13 @@ export { type Driver, type Reading, defineDriver } from './models/driver.ts';
 export { type TcpState, portIsFree, readCounter, tcpState } from './models/host-state.ts';
 export {
   type Binding,
+  type Failure,
   type PollName,
+  type SocketOptions,
   abortSocket,
   bindSocket,
+  bindingText,
+  failureOf,
   firstError,
   flowsToReach,
   pollNames,
@@ -46,6 +50,16 @@ export {
   senderOf,
   twoHosts,
 } from './models/two-hosts.ts';
+export {
+  type Delivery,
+  HEARS,
+  SENDERS,
+  type Sender,
+  datagramsText,
+  deliveryText,
+  sendDatagrams,
+  udpHost,
+} from './models/udp-host.ts';
 export { type Heard, type WireMove, hear, movePacket } from './models/wire.ts';
 export { type CheckOptions, check, compare } from './review/on-models/api.ts';
 export type { Result, Verdict } from './review/result.ts';

@@ -11,6 +11,8 @@ export interface PatchDefinition {
   readonly before?: Variant;
   /** Today's kernel, unless given. */
   readonly after?: Variant;
+  /** The first release that has it, such as "6.13". An older kernel must conform to `before`. */
+  readonly since?: string;
   /** Hashes of the changed lines of the mails that carry this patch, as `inspect` prints them. */
   readonly fingerprints?: readonly string[];
   /**
@@ -30,7 +32,8 @@ export interface Expectation {
   readonly raises?: readonly string[];
 }
 
-export interface Patch extends Required<PatchDefinition> {
+export interface Patch extends Required<Omit<PatchDefinition, 'since'>> {
+  readonly since?: string;
   readonly id: string;
   readonly model: Model;
 }
@@ -41,5 +44,17 @@ export function definePatch(model: Model, definition: PatchDefinition): Patch {
   if (before === after) throw new ModelError(`${id} needs a before or an after variant.`);
   const foreign = [before, after].find((variant) => variant.model !== model);
   if (foreign) throw new ModelError(`${id} cannot use ${variantId(foreign)}.`);
+  if (!/^\d+(\.\d+)*$/.test(definition.since ?? '0'))
+    throw new ModelError(`${id}: "${definition.since}" is no release. Write it as "6.13".`);
   return { fingerprints: [], clues: [], ...definition, id, model, before, after };
+}
+
+/** What a kernel of this version should do, if it is older than one of these patches. */
+export function variantOfRelease(patches: readonly Patch[], version: string): Variant | undefined {
+  const order = (one: string, other: string): number =>
+    one.localeCompare(other, 'en', { numeric: true });
+  const [earliest] = patches
+    .filter(({ since }) => since && order(version, since) < 0)
+    .sort((one, other) => order(one.since!, other.since!));
+  return earliest?.before;
 }

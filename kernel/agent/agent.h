@@ -84,6 +84,7 @@ long set_text_option(int sock, int level, int name, const char *value);
 long set_byte_option(int sock, int level, int name, int value);
 long set_linger(int sock, int on, int seconds);
 long get_option(int sock, int level, int name);
+long set_owner(int sock, int user);
 long bind_to(int sock, const char *address, int port);
 long listen_on(int sock, int backlog);
 long connect_to(int sock, const char *address, int port);
@@ -96,6 +97,7 @@ long ready(int sock);
 long shut_down(int sock, int how);
 long close_socket(int sock);
 int socket_fd(int sock);
+bool has_connected(int sock);
 long keep_socket(int sock, int fd);
 socklen_t parse_address(struct sockaddr_storage *into, const char *address, int port);
 bool forget_sockets(void);
@@ -147,6 +149,11 @@ long receive_messages(int sock, int count, int flags, long length, int control_r
 long splice_bytes(int sock, int sends, long length);
 long netlink_family(const char *name);
 void forget_paths(void);
+
+/* datagrams.c */
+long send_flows(int link, const char *from, int first_port, const char *to, int port, int count);
+long avoid_shared_chains(const char *name, const char *ipv4, const char *ipv6);
+long crowd_socket(int sock, int count);
 
 /* peer.c */
 long read_wire(int link);

@@ -112,6 +112,7 @@ static long perform(char **word)
 	OP(set_byte_option, N(1), N(2), N(3), N(4));
 	OP(set_linger, N(1), N(2), N(3));
 	OP(get_option, N(1), N(2), N(3));
+	OP(set_owner, N(1), N(2));
 	OP(bind_to, N(1), S(2), N(3));
 	OP(listen_on, N(1), N(2));
 	OP(connect_to, N(1), S(2), N(3));
@@ -168,6 +169,9 @@ static long perform(char **word)
 	OP(receive_messages, N(1), N(2), N(3), N(4), N(5), N(6));
 	OP(splice_bytes, N(1), N(2), N(3));
 	OP(netlink_family, S(1));
+	OP(send_flows, N(1), S(2), N(3), S(4), N(5), N(6));
+	OP(avoid_shared_chains, S(1), S(2), S(3));
+	OP(crowd_socket, N(1), N(2));
 	OP(read_wire, N(1));
 	OP(inject, N(1), S(2), N(3), N(4), N(5), N(6), S(7));
 	OP(read_options, N(1), N(2), N(3));

@@ -17,6 +17,11 @@ int socket_fd(int sock)
 	return sockets[sock].open ? sockets[sock].fd : -1;
 }
 
+bool has_connected(int sock)
+{
+	return sockets[sock].open && sockets[sock].connected;
+}
+
 static long keep(int sock, int fd)
 {
 	if (fd < 0)
@@ -91,6 +96,11 @@ long get_option(int sock, int level, int name)
 	socklen_t length = sizeof(value);
 
 	return getsockopt(socket_fd(sock), level, name, &value, &length) ? -errno : value;
+}
+
+long set_owner(int sock, int user)
+{
+	return checked(fchown(socket_fd(sock), user, -1));
 }
 
 long bind_to(int sock, const char *address, int port)

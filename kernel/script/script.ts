@@ -29,10 +29,19 @@ export interface Forgery {
   readonly ageMs?: number;
 }
 
+/** One empty UDP datagram from each of `count` ports. */
+export interface Flows {
+  readonly from: string;
+  readonly firstPort: number;
+  readonly to: string;
+  readonly port: number;
+  readonly count: number;
+}
+
 export const STRICT = 'watch_leaks';
 const [HAS_PAYLOAD, IS_FRESH] = [0x100, 0x200];
 
-/** A script with the operations that know TCP's and DCCP's ways, besides those that move bytes. */
+/** A script with the operations that know the protocols' ways, besides those that move bytes. */
 export class Script extends ByteScript {
   /** Later sockets and links belong to this network namespace, which is made on first use. */
   host(host: number): Reply {
@@ -86,6 +95,11 @@ export class Script extends ByteScript {
 
   getOption(socket: number, level: Constant | number, name: Constant | number): Reply {
     return this.on(socket, 'get_option', named(level), named(name));
+  }
+
+  /** Gives the socket to another user. */
+  setOwner(socket: number, user: number): Reply {
+    return this.on(socket, 'set_owner', user);
   }
 
   bind(socket: number, address: string, port: number): Reply {
@@ -270,6 +284,21 @@ export class Script extends ByteScript {
   /** So many more TCP sockets listen on the port with SO_REUSEPORT, and close. Gives how many did. */
   crowdPort(family: Constant, port: number, count: number): Reply {
     return this.add('crowd_port', [family], port, count);
+  }
+
+  /** So many more UDP sockets bind as this one has, with SO_REUSEPORT, and close. Gives how many did. */
+  crowdSocket(socket: number, count: number): Reply {
+    return this.on(socket, 'crowd_socket', count);
+  }
+
+  /** They come in by the link. Lists the sockets that got any; agent/datagrams.c says how. */
+  sendFlows(link: number, { from, firstPort, to, port, count }: Flows): Reply {
+    return this.add('send_flows', numbered('link', link), from, firstPort, to, port, count);
+  }
+
+  /** Makes host 0 and this link 0 anew if, by chance, an address has the wildcard's UDP hash chain. */
+  avoidSharedChains(name: string, ipv4: string, ipv6: string): Reply {
+    return this.add('avoid_shared_chains', name, ipv4, ipv6);
   }
 
   /** From here on, sniffed packets have their `header`, and `forge` has a flow to go by. */

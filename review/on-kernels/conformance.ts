@@ -1,3 +1,4 @@
+import { variantOfRelease } from '../../checker/define/patch.ts';
 import { type Conformance, conform } from '../../checker/trials/conform.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
 import type { BuiltKernel, Edit } from '../../kernel/build/build.ts';
@@ -38,7 +39,7 @@ export async function conformTree(
     const kernel = await buildOrExplain(host, tree);
     const guest = host.guest(kernel);
     const { workloads, skipped } = runnable(
-      entries.map((entry) => modelWorkload(entry)),
+      entries.map((entry) => modelWorkload(asOf(kernel, entry))),
       [kernel],
     );
     host.progress(`running ${workloads.map(({ name }) => name).join(', ')}`);
@@ -49,6 +50,12 @@ export async function conformTree(
     );
     return conformReport(kernel.version, models, skipped);
   });
+}
+
+/** The model without the patches that are newer than the kernel. */
+function asOf({ version }: BuiltKernel, entry: Entry): Entry {
+  const older = variantOfRelease(entry.patches, version);
+  return older ? { ...entry, model: { ...entry.model, machine: older.machine } } : entry;
 }
 
 export function conformReport(
