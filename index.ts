@@ -26,6 +26,16 @@ export {
   pollNames,
 } from './models/sockets.ts';
 export {
+  awaitTcpTimers,
+  hasData,
+  hasFin,
+  isClosing,
+  isOpen,
+  isOver,
+  segmentWords,
+  steadyTcpHosts,
+} from './models/steady-tcp.ts';
+export {
   type Segment,
   type SegmentName,
   openTcp,
