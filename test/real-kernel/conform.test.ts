@@ -10,5 +10,9 @@ test('the TCP models conform on the newest kernel', () =>
     'reuseport',
   ]));
 
+test.each([NEWEST, WITH_DCCP])('udp-lookup and tcp-close conform on Linux %s', (version) =>
+  expectToConform(kernelTree(version), ['udp-lookup', 'tcp-close']),
+);
+
 test('the DCCP models conform', () =>
   expectToConform(kernelTree(WITH_DCCP), ['dccp-close', 'write-queue']));

@@ -13,8 +13,7 @@ export function expectOnlyToChange(model, edits, ...flags) {
   expect(verdict).toBe('changed');
 }
 
-export function expectToBreak(model, property, edits) {
-  const tree = treeFor(model);
+export function expectToBreak(model, property, edits, tree = treeFor(model)) {
   const { status, verdict, findings } = patchwitnessJson(
     ['review', '-', '--tree', tree, '--model', model],
     { input: diffOf(tree, edits) },
