@@ -1,17 +1,11 @@
 import { DCCP_TYPES } from '../kernel/script/constants.ts';
 import type { Packet, Reply } from '../kernel/script/reply.ts';
 import type { PacketFilter, Script } from '../kernel/script/script.ts';
-import { HOSTS, SERVER_ADDRESS, senderOf, twoHosts } from './two-hosts.ts';
+import { bindSocket, firstError } from './sockets.ts';
+import { HOSTS, PORTS, SERVER_ADDRESS, SOCKETS, senderOf, twoHosts } from './two-hosts.ts';
 import { type Heard, hear } from './wire.ts';
 
-export const PORTS = { client: 5000, server: 80 } as const;
-export const SOCKETS = {
-  client: 0,
-  server: 1,
-  listener: 2,
-  clientProbe: 3,
-  serverProbe: 4,
-} as const;
+export { PORTS, SOCKETS };
 
 const RESET_CODES = ['Unspecified', 'Closed', 'Aborted', 'No Connection', 'Packet Error'];
 
@@ -75,8 +69,7 @@ export function handshake(
   twoHosts(script, () => {
     onServer();
     replies.push(
-      script.socket(SOCKETS.listener, 'AF_INET', 'SOCK_DCCP'),
-      script.bind(SOCKETS.listener, '0.0.0.0', PORTS.server),
+      ...bindSocket(script, SOCKETS.listener, 'SOCK_DCCP', { address: '0.0.0.0' }),
       script.listen(SOCKETS.listener, 1),
     );
   });
@@ -91,5 +84,5 @@ export function handshake(
   replies.push(script.accept(SOCKETS.listener, SOCKETS.server), script.close(SOCKETS.listener));
   if (serverTimewait)
     replies.push(script.setOption(SOCKETS.server, 'SOL_DCCP', 'DCCP_SOCKOPT_SERVER_TIMEWAIT', 1));
-  return () => replies.find(({ error }) => error)?.error;
+  return () => firstError(replies);
 }

@@ -1,24 +1,17 @@
 import { aside } from '../../checker/define/model.ts';
 import { TCP_FLAGS } from '../../kernel/script/constants.ts';
 import { type Reading, defineDriver } from '../driver.ts';
-import {
-  DELAYED_ACK_MS,
-  HOSTS,
-  SERVER_ADDRESS,
-  segmentText,
-  segments,
-  twoHosts,
-} from '../two-hosts.ts';
+import { bindSocket } from '../sockets.ts';
+import { tcpConnect } from '../tcp-connection.ts';
+import { DELAYED_ACK_MS, HOSTS, PORTS, segmentText, segments, twoHosts } from '../two-hosts.ts';
 import { hear } from '../wire.ts';
 import acceptBacklog, { CLIENTS, type Client, type Observation } from './machine.ts';
 
-const PORT = 80;
-const FIRST_CLIENT_PORT = 5000;
 const LISTENER = 8;
 const FIRST_ACCEPTED = 9;
 const { SYN, ACK, RST } = TCP_FLAGS;
 
-const portOf = (client: Client): number => FIRST_CLIENT_PORT + CLIENTS.indexOf(client);
+const portOf = (client: Client): number => PORTS.client + CLIENTS.indexOf(client);
 
 // No time passes. A client's SYN and ACK stay on the wire, and a copy stands for a retransmission.
 export default defineDriver(acceptBacklog, {
@@ -26,8 +19,7 @@ export default defineDriver(acceptBacklog, {
   start(script) {
     twoHosts(script, () => {
       script.sysctl('ipv4/tcp_invalid_ratelimit', 0);
-      script.socket(LISTENER, 'AF_INET', 'SOCK_STREAM');
-      script.bind(LISTENER, '0.0.0.0', PORT);
+      bindSocket(script, LISTENER, 'SOCK_STREAM', { address: '0.0.0.0' });
     });
     script.sysctl('ipv4/tcp_invalid_ratelimit', 0);
     let accepts = 0;
@@ -69,9 +61,7 @@ export default defineDriver(acceptBacklog, {
           }
           case 'connect': {
             const socket = CLIENTS.indexOf(event.client);
-            script.socket(socket, 'AF_INET', 'SOCK_STREAM');
-            script.bind(socket, '0.0.0.0', portOf(event.client));
-            script.connect(socket, SERVER_ADDRESS, PORT);
+            tcpConnect(script, 'client', socket, portOf(event.client));
             return arrive(event.client, SYN);
           }
           case 'repeatSyn':
@@ -91,7 +81,7 @@ export default defineDriver(acceptBacklog, {
             return () => [
               call.error
                 ? { type: 'failed', error: call.error }
-                : { type: 'accepted', client: CLIENTS[call.value - FIRST_CLIENT_PORT]! },
+                : { type: 'accepted', client: CLIENTS[call.value - PORTS.client]! },
             ];
           }
         }

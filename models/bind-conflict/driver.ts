@@ -1,6 +1,7 @@
 import { defineDriver } from '../driver.ts';
+import { bindSocket } from '../sockets.ts';
 import bindConflict from './machine.ts';
-import { NAMES, PORT, isIpv6 } from './vocabulary.ts';
+import { NAMES, PORT } from './vocabulary.ts';
 
 export default defineDriver(bindConflict, {
   needs: ['IPV6'],
@@ -19,12 +20,7 @@ export default defineDriver(bindConflict, {
           const call = script.listen(socket, 1);
           return () => [{ type: 'returns', error: call.error ?? null }];
         }
-        const [host, only] = event.address.split(' ');
-        script.socket(socket, isIpv6(event.address) ? 'AF_INET6' : 'AF_INET', 'SOCK_STREAM');
-        if (only) script.setOption(socket, 'IPPROTO_IPV6', 'IPV6_V6ONLY', 1);
-        if (event.reuseAddress) script.setOption(socket, 'SOL_SOCKET', 'SO_REUSEADDR', 1);
-        if (event.reusePort) script.setOption(socket, 'SOL_SOCKET', 'SO_REUSEPORT', 1);
-        const call = script.bind(socket, host!, PORT);
+        const call = bindSocket(script, socket, 'SOCK_STREAM', { ...event, port: PORT }).at(-1)!;
         return () => [{ type: 'returns', error: call.error ?? null }];
       },
     };

@@ -9,9 +9,11 @@ import {
   startConnecting,
 } from '../dccp-connection.ts';
 import { defineDriver } from '../driver.ts';
-import { HOSTS, SERVER_ADDRESS, senderOf } from '../two-hosts.ts';
+import { abortSocket } from '../sockets.ts';
+import { SERVER_ADDRESS, senderOf } from '../two-hosts.ts';
+import { movePacket } from '../wire.ts';
 import dccpClose from './machine.ts';
-import { ENDS, type End, type Observation, type PacketName, peerOf } from './vocabulary.ts';
+import { ENDS, type End, type Observation, type PacketName } from './vocabulary.ts';
 
 // Under CCID3, whether Data carries an acknowledgement follows from the state alone.
 const CCID = 3;
@@ -102,16 +104,11 @@ export default defineDriver(dccpClose, {
             return listen();
           }
           case 'deliver':
-          case 'duplicate': {
-            const filter = { link: HOSTS[peerOf(event.to)] };
-            const moved =
-              event.type === 'deliver' ? script.deliver(filter) : script.deliverCopy(filter);
-            return arrival(event.to, moved);
-          }
+          case 'duplicate':
+            return arrival(event.to, movePacket(script, event.type, event.to));
           case 'drop':
           case 'reorder': {
-            const link = HOSTS[peerOf(event.to)];
-            const moved = event.type === 'drop' ? script.drop({ link }) : script.reorder(link);
+            const moved = movePacket(script, event.type, event.to);
             return () => (moved.value > 0 ? [] : null);
           }
           case 'timeout':
@@ -120,11 +117,10 @@ export default defineDriver(dccpClose, {
             return listen();
           case 'deliverToNewSocket': {
             over = true;
-            script.setLinger(SOCKETS.client, 0);
-            script.close(SOCKETS.client);
+            abortSocket(script, SOCKETS.client);
             startConnecting(script, CCID);
             script.sniff();
-            return arrival('client', script.deliver({ link: HOSTS.server }));
+            return arrival('client', movePacket(script, 'deliver', 'client'));
           }
           case 'finish': {
             if (closed.size < ENDS.length) return () => null;

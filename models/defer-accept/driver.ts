@@ -3,14 +3,8 @@ import { TCP_FLAGS } from '../../kernel/script/constants.ts';
 import type { Packet, Reply } from '../../kernel/script/reply.ts';
 import type { PacketFilter } from '../../kernel/script/script.ts';
 import { defineDriver } from '../driver.ts';
-import {
-  DELAYED_ACK_MS,
-  HOSTS,
-  SERVER_ADDRESS,
-  segmentText,
-  segments,
-  twoHosts,
-} from '../two-hosts.ts';
+import { segmentNumbers, tcpConnect } from '../tcp-connection.ts';
+import { DELAYED_ACK_MS, HOSTS, PORTS, segmentText, segments, twoHosts } from '../two-hosts.ts';
 import { hear } from '../wire.ts';
 import deferAccept from './machine.ts';
 import { MAX_TIMEOUT } from './timing.ts';
@@ -23,8 +17,6 @@ import {
   type Segment,
 } from './vocabulary.ts';
 
-const PORT = 80;
-const FIRST_CLIENT_PORT = 5000;
 const LISTENER = 8;
 const FIRST_ACCEPTED = 9;
 const { SYN, ACK, RST, FIN } = TCP_FLAGS;
@@ -33,10 +25,10 @@ const { SYN, ACK, RST, FIN } = TCP_FLAGS;
 // and the next has not.
 const CHECKPOINTS_MS = [1_300, 3_600, 8_000, 17_500, 35_000, 72_000, 145_000, 272_000];
 
-const portOf = (client: Client): number => FIRST_CLIENT_PORT + CLIENTS.indexOf(client);
-const clientAt = (port: number): Client => CLIENTS[port - FIRST_CLIENT_PORT]!;
+const portOf = (client: Client): number => PORTS.client + CLIENTS.indexOf(client);
+const clientAt = (port: number): Client => CLIENTS[port - PORTS.client]!;
 const clientOf = ({ sourcePort, destinationPort }: Packet): Client =>
-  clientAt(sourcePort === PORT ? destinationPort : sourcePort);
+  clientAt(sourcePort === PORTS.server ? destinationPort : sourcePort);
 const isSynAck = ({ kind }: Packet): boolean => (kind & (SYN | ACK)) === (SYN | ACK);
 
 export default defineDriver(deferAccept, {
@@ -55,7 +47,7 @@ export default defineDriver(deferAccept, {
       if (packet.link === HOSTS.server) return isSynAck(packet) ? 'SYN-ACK' : undefined;
       if (packet.kind & (SYN | RST)) return undefined;
       if (packet.payload > 0 || packet.kind & FIN) return packet.payload > 0 ? 'data' : 'FIN';
-      return packet.header!.readUInt32BE(4) === firstBytes.get(clientOf(packet))
+      return segmentNumbers(packet).seq === firstBytes.get(clientOf(packet))
         ? 'bare ACK'
         : 'later ACK';
     };
@@ -72,7 +64,7 @@ export default defineDriver(deferAccept, {
         .sort((a, b) => a.destinationPort - b.destinationPort)
         .map((packet) => {
           const client = clientOf(packet);
-          if (isSynAck(packet)) firstBytes.set(client, packet.header!.readUInt32BE(8));
+          if (isSynAck(packet)) firstBytes.set(client, segmentNumbers(packet).ack);
           return { type: 'serverSends', client, segment: isSynAck(packet) ? 'SYN-ACK' : 'RST' };
         });
 
@@ -103,7 +95,7 @@ export default defineDriver(deferAccept, {
             value = event.seconds;
             const calls = [
               script.setOption(LISTENER, 'IPPROTO_TCP', 'TCP_DEFER_ACCEPT', value),
-              script.bind(LISTENER, '0.0.0.0', PORT),
+              script.bind(LISTENER, '0.0.0.0', PORTS.server),
               script.listen(LISTENER, 16),
             ];
             const read = script.getOption(LISTENER, 'IPPROTO_TCP', 'TCP_DEFER_ACCEPT');
@@ -116,9 +108,7 @@ export default defineDriver(deferAccept, {
           case 'connect': {
             const socket = CLIENTS.indexOf(event.client);
             waits = 0;
-            script.socket(socket, 'AF_INET', 'SOCK_STREAM');
-            script.bind(socket, '0.0.0.0', portOf(event.client));
-            script.connect(socket, SERVER_ADDRESS, PORT);
+            tcpConnect(script, 'client', socket, portOf(event.client));
             script.forward(HOSTS.client, { port: portOf(event.client), ...segments(SYN) });
             connected = value > CHECKPOINTS_MS.at(-1)! / 1000 ? script.now() : undefined;
             return listen([{ link: HOSTS.client }]);

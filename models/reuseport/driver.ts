@@ -1,5 +1,6 @@
-import { type Reply, errorName } from '../../kernel/script/reply.ts';
+import { errorName } from '../../kernel/script/reply.ts';
 import { defineDriver } from '../driver.ts';
+import { bindSocket, failureOf, flowsToReach } from '../sockets.ts';
 import reuseport from './machine.ts';
 import {
   type Binding,
@@ -8,27 +9,11 @@ import {
   type Observation,
   PORT,
   covers,
-  isIpv6,
   isWildcard,
 } from './vocabulary.ts';
 
 const BACKLOG = 4096;
 const FIRST_TIMEOUT_MS = 1200;
-// The chance that a member of a group gets no connection by bad luck.
-const MISS_CHANCE = 1e-7;
-
-function connectionsFor(members: number): number {
-  return members < 2 ? 2 : Math.ceil(Math.log(MISS_CHANCE / members) / Math.log(1 - 1 / members));
-}
-
-/** The calls of a step show nothing, unless one fails. */
-function outcome(...replies: Reply[]): () => Observation[] | null {
-  return () => {
-    const error = replies.find((reply) => reply.error)?.error;
-    if (error === 'EBADF') return null;
-    return error ? [{ type: 'failed', error }] : [];
-  };
-}
 
 export default defineDriver(reuseport, {
   needs: ['IPV6'],
@@ -48,7 +33,7 @@ export default defineDriver(reuseport, {
           const made = script.connectMany(
             event.to,
             PORT,
-            connectionsFor(Math.max(wildcards, rivals.length - wildcards)),
+            flowsToReach(Math.max(wildcards, rivals.length - wildcards)),
           );
           const queues = [...open.keys()].map((name) => ({
             name,
@@ -71,29 +56,27 @@ export default defineDriver(reuseport, {
         switch (event.type) {
           case 'listen':
             open.set(event.listener, event);
-            return outcome(
-              script.socket(socket, isIpv6(event.address) ? 'AF_INET6' : 'AF_INET', 'SOCK_STREAM'),
-              ...(event.reuseport
-                ? [script.setOption(socket, 'SOL_SOCKET', 'SO_REUSEPORT', 1)]
-                : []),
-              ...(event.device
-                ? [script.setOption(socket, 'SOL_SOCKET', 'SO_BINDTODEVICE', event.device)]
-                : []),
-              script.bind(socket, event.address, PORT),
+            return failureOf(
+              ...bindSocket(script, socket, 'SOCK_STREAM', {
+                address: event.address,
+                port: PORT,
+                reusePort: event.reuseport,
+                device: event.device,
+              }),
               script.listen(socket, BACKLOG),
             );
           case 'bindToDevice':
             if (!rebound) script.sysctl('ipv4/tcp_synack_retries', 0);
             rebound = true;
-            return outcome(
+            return failureOf(
               script.setOption(socket, 'SOL_SOCKET', 'SO_BINDTODEVICE', event.device ?? ''),
             );
           case 'setIncomingCpu':
-            return outcome(script.setOption(socket, 'SOL_SOCKET', 'SO_INCOMING_CPU', 0));
+            return failureOf(script.setOption(socket, 'SOL_SOCKET', 'SO_INCOMING_CPU', 0));
           case 'close':
             open.delete(event.listener);
             rebound &&= open.size > 0;
-            return outcome(script.close(socket));
+            return failureOf(script.close(socket));
         }
       },
     };

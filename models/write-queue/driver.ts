@@ -2,6 +2,7 @@ import type { Aside } from '../../checker/define/model.ts';
 import type { Reply } from '../../kernel/script/reply.ts';
 import { SOCKETS, handshake, hearPastAcks, packetName, sniffPastAcks } from '../dccp-connection.ts';
 import { defineDriver } from '../driver.ts';
+import { firstError } from '../sockets.ts';
 import { HOSTS } from '../two-hosts.ts';
 import writeQueue from './machine.ts';
 import { GAP_MS, LONG_WAIT_MS, type Observation, ROUND_TRIP_MS } from './vocabulary.ts';
@@ -63,10 +64,7 @@ export default defineDriver(writeQueue, {
             return () => {
               sends.forEach(({ error }, index) => error ?? numbers.set(first + index, ++taken));
               const count = sends.filter(({ error }) => !error).length;
-              return [
-                ...seen(),
-                { type: 'taken', count, error: sends.find(({ error }) => error)?.error ?? null },
-              ];
+              return [...seen(), { type: 'taken', count, error: firstError(sends) ?? null }];
             };
           }
           case 'readEnd':
