@@ -21,10 +21,8 @@ export const decisions = base.extend({
     }),
 
     transmit: onSocket<Segment>((sk, { set }, { name, seq = sk.sndNxt }) => {
-      set({
-        sent: [...sk.sent, { name, seq, ack: name === 'RST' ? 0 : sk.rcvNxt }],
-        ackDue: false,
-      });
+      const ack = name === 'RST' ? 0 : sk.rcvNxt;
+      set({ sent: [...sk.sent, { name, seq, ack }], ackDue: false });
     }),
 
     transmitFrom: onSocket<number>((sk, { set, call }, seq) => {

@@ -6,7 +6,8 @@ import type { Event, Observation } from './vocabulary.ts';
 
 function act(script: Script, { type, end, twist }: Event & { end: Host }): Reply {
   const socket = SOCKETS[end];
-  if (twist === 'TCP_CORK') script.setOption(socket, 'IPPROTO_TCP', twist, 1);
+  // Each send() sets it, since the cork of a refused one would stay and hold back the next.
+  if (type === 'send') script.setOption(socket, 'IPPROTO_TCP', 'TCP_CORK', twist ? 1 : 0);
   if (type === 'send') return script.send(socket, 1);
   if (type === 'recv') return script.receive(socket);
   if (type === 'shutdown') return script.shutdown(socket, (twist ?? 'SHUT_WR') as 'SHUT_WR');
@@ -31,7 +32,11 @@ export default kit.defineDriver(tcpClose, {
       const [state, count] = [kit.tcpState(script, end), kit.readCounter(script, end, 'CurrEstab')];
       const isFree = waited > 0 && kit.portIsFree(script, end);
       return (heard) => ({
-        ...{ type: 'end', end, state: state(), currEstab: count(), poll: kit.pollNames(ready) },
+        type: 'end',
+        end,
+        state: state(),
+        currEstab: count(),
+        poll: kit.pollNames(ready),
         sent: heard.filter((packet) => kit.senderOf(packet) === end).map(segmentOf),
         lingers: close.error === 'EALREADY',
         port: isFree && ready.error ? (isFree() ? 'free' : 'in use') : null,

@@ -6,15 +6,23 @@ import type { Event, Observation, Twist } from './vocabulary.ts';
 export const NEW_SOCKET = {
   state: 'SYN-RECEIVED' as TcpState,
   application: 'open' as 'open' | 'lingering' | 'closed',
-  ...{ sndUna: 0, sndNxt: 1, writeSeq: 1, rcvNxt: 1, currEstab: 0 },
-  ...{ rcvShutdown: false, sendShutdown: false, unread: false, ackDue: false },
+  sndUna: 0,
+  sndNxt: 1,
+  writeSeq: 1,
+  rcvNxt: 1,
+  currEstab: 0,
+  rcvShutdown: false,
+  sendShutdown: false,
+  unread: false,
+  ackDue: false,
   /** What keeps the write queue back: TCP_CORK, or the window of one that a timeout leaves. */
   held: null as 'cork' | 'cwnd' | null,
   /** Whether the peer's FIN has come in order, or ahead of its data. */
   fin: null as 'taken' | 'early' | null,
   error: null as string | null,
   /** These two last until the step is reported. */
-  ...{ sent: [] as Segment[], result: null as Observation['result'] },
+  sent: [] as Segment[],
+  result: null as Observation['result'],
   /** On their way to the peer, oldest first. */
   wire: [] as Segment[],
 };

@@ -1,12 +1,6 @@
 // What happens to a connection, and what is seen of it. A message is one byte, numbered 1.
-import {
-  type Host,
-  type Segment,
-  type TcpState,
-  hasData,
-  hasFin,
-  segmentWords,
-} from '../../index.ts';
+import type { Host, Segment, TcpState } from '../../index.ts';
+import { hasData, hasFin, segmentWords } from '../../index.ts';
 
 /** The rarer forms of each event. A plain shutdown is SHUT_WR. A duplicate stays on the wire. */
 export const TWISTS = {
