@@ -18,6 +18,8 @@ test('the state and transition counts of every model, at its default size', asyn
       "defer-accept: 3785 states, 8263 transitions",
       "feature-list: 366 states, 5723 transitions",
       "reuseport: 16459 states, 129120 transitions",
+      "tcp-close: 27300 states, 62781 transitions",
+      "udp-lookup: 5137 states, 52413 transitions",
       "write-queue: 6996 states, 11529 transitions",
     ]
   `);
