@@ -12,10 +12,18 @@ if (!tree || cases.length === 0) {
 }
 
 for (const { model, name, property, edit } of cases) {
-  const { verdict, wall, findings, incomplete } = await review(diffOf(tree, [edit]), tree, '--model', model, ...flags);
+  const { verdict, wall, findings, incomplete } = await review(
+    diffOf(tree, [edit]),
+    tree,
+    '--model',
+    model,
+    ...flags,
+  );
   const broken = findings.filter(({ change }) => change === 'broken').map((each) => each.property);
   const missed = broken.includes(property) ? [] : [`MISSED ${property}`];
   if (verdict !== 'regression' || missed.length > 0) process.exitCode = 1;
   const shown = [...broken, ...missed, ...incomplete].join('; ');
-  console.log(`${verdict.padEnd(11)} ${wall.toFixed(0).padStart(3)} s  ${model}: ${name}  ${shown}`);
+  console.log(
+    `${verdict.padEnd(11)} ${wall.toFixed(0).padStart(3)} s  ${model}: ${name}  ${shown}`,
+  );
 }

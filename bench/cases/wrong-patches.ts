@@ -18,7 +18,12 @@ const UDP_LOOKUP: Omit<WrongPatch, 'model'>[] = [
   {
     name: "IPv6 ignores the peer's port",
     property: 'connected-hears-just-its-peer',
-    edit: ['net/ipv6/udp.c', 'compute_score', /\t+if \(inet->inet_dport != sport\)\s*return -1;\n/, ''],
+    edit: [
+      'net/ipv6/udp.c',
+      'compute_score',
+      /\t+if \(inet->inet_dport != sport\)\s*return -1;\n/,
+      '',
+    ],
   },
   {
     name: "one socket's SO_REUSEADDR is enough",
@@ -28,12 +33,22 @@ const UDP_LOOKUP: Omit<WrongPatch, 'model'>[] = [
   {
     name: 'past 10 sockets, bind() overlooks the wildcards',
     property: 'a-conflict-is-refused',
-    edit: ['net/ipv4/udp.c', 'udp_lib_get_port', /hash2_nulladdr != slot2/, 'hash2_nulladdr == slot2'],
+    edit: [
+      'net/ipv4/udp.c',
+      'udp_lib_get_port',
+      /hash2_nulladdr != slot2/,
+      'hash2_nulladdr == slot2',
+    ],
   },
   {
     name: 'only IPv4 sockets join a group',
     property: 'every-member-is-reachable',
-    edit: ['net/ipv4/udp.c', 'udp_reuseport_add_sock', /sk2->sk_family == sk->sk_family/, '$& && sk->sk_family == AF_INET'],
+    edit: [
+      'net/ipv4/udp.c',
+      'udp_reuseport_add_sock',
+      /sk2->sk_family == sk->sk_family/,
+      '$& && sk->sk_family == AF_INET',
+    ],
   },
 ];
 
@@ -41,22 +56,42 @@ const TCP_CLOSE: Omit<WrongPatch, 'model'>[] = [
   {
     name: 'unread data resets only in ESTABLISHED',
     property: 'unread-data-resets-the-peer',
-    edit: ['net/ipv4/tcp.c', '__tcp_close', /if \(data_was_unread/, '$& && sk->sk_state == TCP_ESTABLISHED'],
+    edit: [
+      'net/ipv4/tcp.c',
+      '__tcp_close',
+      /if \(data_was_unread/,
+      '$& && sk->sk_state == TCP_ESTABLISHED',
+    ],
   },
   {
     name: 'CLOSING skips TIME-WAIT',
     property: 'time-wait-falls-to-the-right-end',
-    edit: ['net/ipv4/tcp_input.c', 'tcp_rcv_state_process', /tcp_time_wait\(sk, TCP_TIME_WAIT, 0\)/, 'tcp_done(sk)'],
+    edit: [
+      'net/ipv4/tcp_input.c',
+      'tcp_rcv_state_process',
+      /tcp_time_wait\(sk, TCP_TIME_WAIT, 0\)/,
+      'tcp_done(sk)',
+    ],
   },
   {
     name: 'leaving CLOSE-WAIT is not counted',
     property: 'established-count-balances',
-    edit: ['net/ipv4/tcp.c', 'tcp_set_state', / \|\| oldstate == TCP_CLOSE_WAIT(?=\)\s*TCP_DEC_STATS)/, ''],
+    edit: [
+      'net/ipv4/tcp.c',
+      'tcp_set_state',
+      / \|\| oldstate == TCP_CLOSE_WAIT(?=\)\s*TCP_DEC_STATS)/,
+      '',
+    ],
   },
   {
     name: 'the SYN-ACK of a simultaneous open is challenged',
     property: 'a-simultaneous-open-completes',
-    edit: ['net/ipv4/tcp_input.c', 'tcp_validate_incoming', /&& sk->sk_socket &&/, '&& !sk->sk_socket &&'],
+    edit: [
+      'net/ipv4/tcp_input.c',
+      'tcp_validate_incoming',
+      /&& sk->sk_socket &&/,
+      '&& !sk->sk_socket &&',
+    ],
   },
   {
     name: 'close() does not linger in LAST-ACK',
