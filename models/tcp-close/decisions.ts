@@ -36,7 +36,7 @@ export const decisions = base.extend({
       else if (sk.ackDue) call('transmit', ACK);
     }),
 
-    open: onSocket((_, { set, call }, simultaneous) => {
+    open: onSocket((_, { call }, simultaneous) => {
       if (simultaneous) call('transmit', { name: 'SYN-ACK', seq: 0 });
       else call('receiveAck', { name: 'ACK', seq: 1, ack: 1 });
     }),
