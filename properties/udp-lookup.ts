@@ -67,10 +67,8 @@ export default [
   }),
 
   always('no-match-is-unreachable', 'With no socket, ICMP says so (RFC 1122, 4.1.3.1).', (at) => {
-    const isRefused = at.observations.at(-1)?.type === 'unreachable';
-    return (
-      'from' in at.event && !matchesOf(at).best[0] && !isRefused && 'no port unreachable comes'
-    );
+    if (!('from' in at.event) || matchesOf(at).best[0]) return;
+    return at.observations.at(-1)?.type !== 'unreachable' && 'no port unreachable comes';
   }),
 
   always('a-conflict-is-refused', 'Only sockets that agree to share do (socket(7)).', (at) => {

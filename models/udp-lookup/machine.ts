@@ -11,7 +11,9 @@ type Context = { sockets: readonly Hashed[]; next: number; extras: number };
 const isIpv6 = (address: string): boolean => address.includes(':');
 const isDual = ({ address }: Sock): boolean => address === '::' || address.includes('ffff');
 const isExact = ({ at }: Sock): boolean => at.length === 1;
-const byAge = (all: readonly Hashed[]): Hashed[] => all.toSorted((a, b) => a.socket - b.socket);
+/** The port's chain has the newest first, but IPv6 sockets with SO_REUSEPORT join at its end. */
+const place = (sk: Sock): number => (sk.reusePort && isIpv6(sk.address) ? sk.socket : ~sk.socket);
+const byPort = (all: readonly Hashed[]): Hashed[] => all.toSorted((a, b) => place(a) - place(b));
 
 /** A socket whose address changes leaves its group, and goes to the head of its new chain. */
 function replace(sockets: readonly Hashed[], old: Hashed, sk: Hashed): Hashed[] {
@@ -26,9 +28,9 @@ const renumber = ({ context }: { context: Context }): number =>
 const machine = setup({
   types: {} as { context: Context; events: Event; emitted: Delivery | Failure; input: Size },
   guards: {
-    // Only the newest socket that is in the way is asked.
+    // Only the first socket that is in the way is asked.
     portInUse: ({ context }: { context: Context }, sk: Sock) => {
-      const rival = byAge(context.sockets).findLast(
+      const rival = byPort(context.sockets).find(
         (each) =>
           !(sk.reuseAddress && each.reuseAddress) &&
           (!sk.device || !each.device || sk.device === each.device) &&
@@ -49,12 +51,12 @@ const machine = setup({
         return enqueue.emit({ type: 'failed', error: 'EADDRINUSE' });
       if (!sk.reusePort) return enqueue.assign({ sockets: [sk, ...sockets] });
       const kind = (each: Sock): string => [each.at, isDual(each), each.device, each.owner].join();
-      const mate = byAge(sockets).findLast((each) => each.reusePort && kind(each) === kind(sk));
+      const mate = byPort(sockets).find((each) => each.reusePort && kind(each) === kind(sk));
       const id = Math.max(0, ...sockets.map(({ group }) => group?.id ?? 0)) + 1;
       const group = mate?.group ?? { id, hasConns: false };
       const others = sockets.map((each) => (each === mate ? { ...each, group } : each));
-      const place = isIpv6(sk.address) ? others.length : 0;
-      enqueue.assign({ sockets: others.toSpliced(place, 0, { ...sk, group }) });
+      const at = isIpv6(sk.address) ? others.length : 0;
+      enqueue.assign({ sockets: others.toSpliced(at, 0, { ...sk, group }) });
     }),
 
     connect: enqueueActions(({ context: { sockets }, event, enqueue, check }) => {
@@ -107,7 +109,7 @@ const machine = setup({
         walk(sockets.filter(isExact), isPeer, walk(wild, isPeer, []));
       const byTuple = check('hashesFourTuples') && sockets.find((sk) => sk.peer && score(sk, true));
       const [ofPeer, ofOthers] = [byTuple ? [byTuple] : takers(true), takers(false)];
-      for (const sk of byAge([...new Set([...ofPeer, ...ofOthers])]))
+      for (const sk of [...new Set([...ofPeer, ...ofOthers])].sort((a, b) => a.socket - b.socket))
         enqueue.emit({ type: 'receives', socket: sk.socket, onlyPeer: !ofOthers.includes(sk) });
       if (ofOthers.length === 0) enqueue.emit({ type: 'unreachable' });
     }),
