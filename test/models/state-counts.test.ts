@@ -19,7 +19,7 @@ test('the state and transition counts of every model, at its default size', asyn
       "feature-list: 366 states, 5723 transitions",
       "reuseport: 16459 states, 129120 transitions",
       "tcp-close: 27300 states, 62781 transitions",
-      "udp-lookup: 5137 states, 52413 transitions",
+      "udp-lookup: 5839 states, 59519 transitions",
       "write-queue: 6996 states, 11529 transitions",
     ]
   `);

@@ -135,6 +135,7 @@ test('probes run beside the models, unless models are named', async () => {
     ...catalogue.entries.filter(({ driver }) => driver).map(({ model }) => model.name),
     'tcp-probe',
     'dccp-probe',
+    'packetdrill',
     'exploration',
     'selftests',
   ]);
