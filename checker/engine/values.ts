@@ -1,6 +1,6 @@
 import { ModelError } from '../errors.ts';
 import { IntList } from './int-list.ts';
-import { hashRange } from './vector-set.ts';
+import { hashRange } from './vector-table.ts';
 
 const ARRAY = -1;
 const SET = -2;

@@ -1,11 +1,10 @@
-export function hashRange(items: Int32Array, start: number, end: number): number {
-  let hash = 0x2545f491;
-  for (let at = start; at < end; at++) {
-    hash = Math.imul(hash ^ items[at]!, 0x9e3779b1);
-    hash ^= hash >>> 15;
-  }
-  return Math.imul(hash, 0x85ebca6b) ^ (hash >>> 13);
-}
+import { type VectorTable, hashRange, insert, insertAll } from './vector-table.ts';
+
+/** From this many vectors on, the table is in memory that another thread can use. */
+export const SHARED_FROM = 1 << 15;
+
+export const sharedInts = (length: number): Int32Array =>
+  new Int32Array(new SharedArrayBuffer(4 * length));
 
 /**
  * Numbers vectors of one width in order of arrival. Whole vectors are stored and compared,
@@ -13,67 +12,55 @@ export function hashRange(items: Int32Array, start: number, end: number): number
  */
 export class VectorSet {
   size = 0;
-  /** Keeps the loads of `prefetch` from being optimised away. */
-  touched = 0;
-  private readonly width: number;
-  private vectors: Int32Array;
-  // Pairs of a vector's number + 1 (0 marks a free place) and its hash.
-  private table = new Int32Array(2048);
+  /** It is replaced when the set grows. */
+  table: VectorTable;
 
   constructor(width: number) {
-    this.width = width;
-    this.vectors = new Int32Array(width * 512);
+    this.table = { width, vectors: new Int32Array(width * 512), places: new Int32Array(2048) };
   }
 
   /** The vector's number. It is new if that equals the size before the call. */
-  add(vector: Int32Array, hash = hashRange(vector, 0, this.width)): number {
-    const { width, table, vectors } = this;
-    const mask = table.length - 1;
-    let place = (hash << 1) & mask;
-    for (; table[place] !== 0; place = (place + 2) & mask) {
-      if (table[place + 1] !== hash) continue;
-      const start = (table[place]! - 1) * width;
-      let same = 0;
-      while (same < width && vectors[start + same] === vector[same]) same++;
-      if (same === width) return table[place]! - 1;
-    }
-    const start = this.size * width;
-    for (let slot = 0; slot < width; slot++) vectors[start + slot] = vector[slot]!;
-    table[place] = ++this.size;
-    table[place + 1] = hash;
-    if (this.size * 4 === table.length) this.grow();
-    return this.size - 1;
+  add(vector: Int32Array, hash = hashRange(vector, 0, this.table.width)): number {
+    this.reserve(1);
+    const number = insert(this.table, this.size, vector, 0, hash);
+    if (number === this.size) this.size++;
+    return number;
   }
 
-  /** Loads that do not depend on each other wait for memory together, which those of `add` cannot. */
-  prefetch(hashes: Int32Array, count: number): void {
-    const { table } = this;
-    const mask = table.length - 1;
-    let sum = 0;
-    for (let at = 0; at < count; at++) sum ^= table[(hashes[at]! << 1) & mask]!;
-    this.touched = sum & 1;
+  /** As `add` for each of so many vectors that follow one another. */
+  addAll(vectors: Int32Array, count: number, numbers: Int32Array): void {
+    this.reserve(count);
+    this.size = insertAll(this.table, this.size, vectors, count, numbers);
   }
 
   read(number: number, into: Int32Array): Int32Array {
-    const { width, vectors } = this;
+    const { width, vectors } = this.table;
     for (let slot = 0; slot < width; slot++) into[slot] = vectors[number * width + slot]!;
     return into;
   }
 
+  hasRoomFor(more: number): boolean {
+    return (this.size + more) * 4 <= this.table.places.length;
+  }
+
+  reserve(more: number): void {
+    while (!this.hasRoomFor(more)) this.grow();
+  }
+
   private grow(): void {
-    const old = this.table;
-    const vectors = new Int32Array(this.vectors.length * 2);
-    vectors.set(this.vectors);
-    const table = new Int32Array(old.length * 2);
-    const mask = table.length - 1;
+    const { width, vectors: oldVectors, places: old } = this.table;
+    const ints = (length: number): Int32Array =>
+      old.length / 2 > SHARED_FROM ? sharedInts(length) : new Int32Array(length);
+    const [vectors, places] = [ints(oldVectors.length * 2), ints(old.length * 2)];
+    vectors.set(oldVectors);
+    const mask = places.length - 1;
     for (let at = 0; at < old.length; at += 2) {
       if (old[at] === 0) continue;
       let place = (old[at + 1]! << 1) & mask;
-      while (table[place] !== 0) place = (place + 2) & mask;
-      table[place] = old[at]!;
-      table[place + 1] = old[at + 1]!;
+      while (places[place] !== 0) place = (place + 2) & mask;
+      places[place] = old[at]!;
+      places[place + 1] = old[at + 1]!;
     }
-    this.vectors = vectors;
-    this.table = table;
+    this.table = { width, vectors, places };
   }
 }

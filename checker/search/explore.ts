@@ -1,10 +1,13 @@
 // Breadth-first search of a model's states.
+import { availableParallelism } from 'node:os';
 import { DISABLED } from '../engine/stepper.ts';
 import { System, type SystemDefinition } from '../engine/system.ts';
-import { VectorSet, hashRange } from '../engine/vector-set.ts';
+import { SHARED_FROM, VectorSet } from '../engine/vector-set.ts';
 import { findGrowth } from './growth.ts';
 import { type Limits, isOutOfMemory, watchLimits } from '../limits.ts';
+import { Pipeline } from './pipeline.ts';
 import { StateGraph } from './state-graph.ts';
+import { Successors } from './successors.ts';
 import { Symmetry } from './symmetry.ts';
 import { variantId } from '../define/variant.ts';
 
@@ -13,6 +16,8 @@ export interface SearchOptions extends Limits {
   readonly keepEdges?: boolean;
   /** Count states that differ by a renaming of actors as one. It is not sound where edges are kept. */
   readonly symmetry?: boolean;
+  /** With more than one, a large search looks states up on a second thread. The graph is the same. */
+  readonly jobs?: number;
   readonly onProgress?: (text: string) => void;
 }
 
@@ -28,24 +33,27 @@ export function explore(definition: SystemDefinition, options: SearchOptions = {
   } catch (error) {
     if (!isOutOfMemory(error)) throw search.graph.system.explain(error, 'in an invariant');
     search.graph.stop = 'memory';
+  } finally {
+    search.pipeline?.close();
   }
   return search.graph;
 }
 
 class Search {
   readonly graph: StateGraph;
+  pipeline: Pipeline | undefined;
   private readonly system: System;
   private readonly options: SearchOptions;
   private readonly keepEdges: boolean;
   private readonly symmetry: Symmetry | undefined;
   private readonly keys: VectorSet;
   private readonly from: Int32Array;
-  // For the state that is being expanded, by candidate and then by successor.
+  private readonly to: Int32Array;
+  // For the state that is being expanded, by candidate.
   private readonly events: Int32Array;
   private readonly hints: Int32Array;
-  private readonly labels: Int32Array;
-  private readonly hashes: Int32Array;
-  private readonly successors: readonly Int32Array[];
+  private readonly successors: Successors;
+  private readonly mustStop: ReturnType<typeof watchLimits>;
   private readonly key: Int32Array;
   private labelsSeen = 0;
   private lookedForGrowth = false;
@@ -63,75 +71,129 @@ class Search {
     this.graph.symmetry =
       symmetry && (typeof symmetry === 'string' ? `not used, as ${symmetry}` : 'used');
     this.keys = new VectorSet(system.initial.length);
-    [this.from, this.key] = [system.initial.slice(), system.initial.slice()];
-    const perEvent = (): Int32Array => new Int32Array(system.events.length);
-    [this.events, this.hints, this.labels, this.hashes] = [
-      perEvent(),
-      perEvent(),
-      perEvent(),
-      perEvent(),
-    ];
-    this.successors = system.events.map(() => system.initial.slice());
+    this.from = system.initial.slice();
+    this.to = system.initial.slice();
+    this.key = system.initial.slice();
+    this.events = new Int32Array(system.events.length);
+    this.hints = new Int32Array(system.events.length);
+    this.successors = new Successors(system.events.length, system.initial.length);
+    const { graph } = this;
+    this.mustStop = watchLimits(options, () =>
+      options.onProgress?.(
+        `${variantId(system.definition.variant)}: ${graph.states.size.toLocaleString('en-US')} states, depth ${graph.depth}`,
+      ),
+    );
   }
 
   run(): void {
-    const { graph, system, from, options } = this;
+    const { graph, from, symmetry } = this;
     const { states } = graph;
-    const { maxDepth = Infinity, onProgress } = options;
-    const mustStop = watchLimits(options, () =>
-      onProgress?.(
-        `${variantId(system.definition.variant)}: ${states.size.toLocaleString('en-US')} states, depth ${graph.depth}`,
-      ),
-    );
-    this.reach(from, hashRange(from, 0, from.length), 0, 0);
+    const { maxDepth = Infinity } = this.options;
+    this.noteState(symmetry ? this.addUnlessTwin(symmetry, from) : states.add(from), 0, 0);
     graph.edges.starts.push(0);
-    for (let levelEnd = 1; graph.expanded < states.size; graph.expanded++) {
+    for (let levelEnd = 1; !graph.stop && graph.expanded < states.size;) {
       if (graph.expanded === levelEnd) {
         graph.depth++;
         levelEnd = states.size;
       }
       states.read(graph.expanded, from);
-      graph.stop = mustStop(states.size);
+      graph.stop = this.mustStop(states.size);
       if (graph.depth >= maxDepth && this.canStep()) graph.stop ??= 'depth';
       if (this.looksEndless()) graph.stop ??= 'depth';
       if (graph.stop) break;
-      if (
-        this.symmetry &&
-        (graph.expanded < SPOT_CHECK_EVERY || graph.expanded % SPOT_CHECK_EVERY === 0)
-      )
-        this.symmetry.verify(from);
-      this.expand(graph.expanded);
+      this.expandOne(graph.expanded);
+      const needsWatching = graph.depth >= maxDepth || this.mayLookEndless();
+      if (states.size > SHARED_FROM && !symmetry && !needsWatching) this.expandInBulk(levelEnd);
     }
   }
 
-  private expand(state: number): void {
-    const { graph, system, from, keepEdges, events, hints, labels, hashes, successors } = this;
-    const { edges } = graph;
+  private expandOne(state: number): void {
+    const { symmetry, successors, to } = this;
+    const { vectors, numbers } = successors;
+    if (state < SPOT_CHECK_EVERY || state % SPOT_CHECK_EVERY === 0) symmetry?.verify(this.from);
+    successors.count = 0;
+    this.takeSteps(state, successors);
+    if (!symmetry) this.graph.states.addAll(vectors, successors.count, numbers);
+    for (let at = 0; symmetry && at < successors.count; at++) {
+      for (let slot = 0; slot < to.length; slot++) to[slot] = vectors[at * to.length + slot]!;
+      numbers[at] = this.addUnlessTwin(symmetry, to);
+    }
+    this.record(successors);
+  }
+
+  /** The rest of a level. Near the limit on states it leaves off, so that the search stops at the same one. */
+  private expandInBulk(levelEnd: number): void {
+    const { graph, from } = this;
+    const { states } = graph;
+    const { maxStates = Infinity, jobs = availableParallelism() } = this.options;
+    const pipeline = (this.pipeline ??= new Pipeline(
+      states,
+      this.events.length,
+      jobs > 1,
+      (batch) => this.record(batch),
+    ));
+    const most = maxStates - pipeline.capacity;
+    let state = graph.expanded;
+    while (state < levelEnd && states.size <= most && !graph.stop) {
+      const { batch } = pipeline;
+      do {
+        states.read(state, from);
+        this.takeSteps(state++, batch);
+        if (state < levelEnd) graph.stop = this.mustStop(states.size);
+      } while (state < levelEnd && !pipeline.isFull && !graph.stop);
+      pipeline.submit();
+    }
+    pipeline.drain();
+  }
+
+  /** Out of the state in `from`. */
+  private takeSteps(state: number, into: Successors): void {
+    const { graph, system, from, to, keepEdges, events, hints } = this;
+    const { vectors } = into;
+    const width = from.length;
+    // Labels come in order, unless something besides the search has taken steps.
+    const isInOrder = !this.symmetry && !this.lookedForGrowth;
     const candidates = system.candidates(from, events, hints);
-    let count = 0;
+    let { count } = into;
+    let taken = 0;
     for (let at = 0; at < candidates; at++) {
       const event = events[at]!;
-      const to = successors[count]!;
       const label = system.step(from, event, to, hints[at]);
       if (label === DISABLED) continue;
-      graph.transitions++;
-      // Labels come in order, unless something besides the search has taken steps.
-      if (label >= this.labelsSeen || this.symmetry || this.lookedForGrowth)
-        this.noteLabel(label, state, event);
-      if (!keepEdges && isSame(from, to)) continue;
-      events[count] = event;
-      labels[count] = label;
-      hashes[count++] = hashRange(to, 0, to.length);
+      taken++;
+      if (label >= this.labelsSeen || !isInOrder) this.noteLabel(label, state, event);
+      let differences = 0;
+      for (let slot = 0; slot < width; slot++) {
+        const value = to[slot]!;
+        differences |= value ^ from[slot]!;
+        vectors[count * width + slot] = value;
+      }
+      if (differences === 0 && !keepEdges) continue;
+      into.parents[count] = state;
+      into.events[count] = event;
+      into.labels[count++] = label;
     }
-    graph.states.prefetch(hashes, count);
-    for (let at = 0; at < count; at++) {
-      const target = this.reach(successors[at]!, hashes[at]!, state, events[at]!);
-      if (!keepEdges) continue;
-      edges.events.push(events[at]!);
-      edges.targets.push(target);
-      edges.labels.push(labels[at]!);
+    graph.transitions += taken;
+    into.count = count;
+    into.end = state + 1;
+  }
+
+  /** Once the successors have their numbers. */
+  private record({ count, end, numbers, parents, events, labels }: Successors): void {
+    const { graph } = this;
+    const { edges } = graph;
+    for (let at = 0; at < count; at++)
+      if (numbers[at] === graph.parents.length)
+        this.noteState(numbers[at]!, parents[at]!, events[at]!);
+    for (let state = graph.expanded, at = 0; this.keepEdges && state < end; state++) {
+      for (; at < count && parents[at] === state; at++) {
+        edges.events.push(events[at]!);
+        edges.targets.push(numbers[at]!);
+        edges.labels.push(labels[at]!);
+      }
+      edges.starts.push(edges.events.length);
     }
-    if (keepEdges) edges.starts.push(edges.events.length);
+    graph.expanded = end;
   }
 
   private noteLabel(label: number, state: number, event: number): void {
@@ -142,43 +204,40 @@ class Search {
       this.graph.firstJudged.set(judgement, { state, event });
   }
 
-  /** Returns the number of the state, which may be new. */
-  private reach(to: Int32Array, hash: number, parent: number, event: number): number {
+  /** Returns the number of the state, or of one that differs from it by a renaming. */
+  private addUnlessTwin(symmetry: Symmetry, vector: Int32Array): number {
+    const { states } = this.graph;
+    const twin = this.keys.add(symmetry.key(vector, this.key));
+    return twin < states.size ? twin : states.add(vector);
+  }
+
+  private noteState(state: number, parent: number, event: number): void {
     const { graph } = this;
-    const known = graph.states.size;
-    const twin = this.symmetry ? this.keys.add(this.symmetry.key(to, this.key)) : known;
-    const state = twin < known ? twin : graph.states.add(to, hash);
-    if (state < known) return state;
     graph.parents.push(parent);
     graph.parentEvents.push(event);
-    const judgement = this.system.stateJudge.judge(to);
+    const judgement = this.system.stateJudge.judge(graph.states.read(state, this.to));
     if (judgement !== this.latestJudgement && !graph.firstJudged.has(judgement))
       graph.firstJudged.set(judgement, { state });
     this.latestJudgement = judgement;
-    return state;
+  }
+
+  private mayLookEndless(): boolean {
+    const isSettled = this.lookedForGrowth || this.options.maxDepth !== undefined;
+    return !isSettled && this.graph.depth >= SUSPICIOUS_DEPTH / 10;
   }
 
   /** No protocol's search goes this deep, unless something in it counts for ever. */
   private looksEndless(): boolean {
     const { graph } = this;
-    if (this.lookedForGrowth || this.options.maxDepth !== undefined) return false;
-    if (
-      graph.depth < SUSPICIOUS_DEPTH &&
-      (graph.depth < SUSPICIOUS_DEPTH / 10 || graph.expanded < SUSPICIOUS_STATES)
-    )
-      return false;
+    if (!this.mayLookEndless()) return false;
+    if (graph.depth < SUSPICIOUS_DEPTH && graph.expanded < SUSPICIOUS_STATES) return false;
     this.lookedForGrowth = true;
     graph.growing = findGrowth(graph);
     return graph.growing !== undefined;
   }
 
   private canStep(): boolean {
-    const { system, from, successors } = this;
-    return system.events.some((_, event) => system.step(from, event, successors[0]!) !== DISABLED);
+    const { system, from, to } = this;
+    return system.events.some((_, event) => system.step(from, event, to) !== DISABLED);
   }
-}
-
-function isSame(one: Int32Array, other: Int32Array): boolean {
-  for (let slot = 0; slot < one.length; slot++) if (one[slot] !== other[slot]) return false;
-  return true;
 }

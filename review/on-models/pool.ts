@@ -8,7 +8,8 @@ export async function runTasks(
   work: readonly Omit<Task, 'options'>[],
   options: Options,
 ): Promise<Done[]> {
-  const threads = Math.min(options.jobs ?? availableParallelism(), work.length);
+  const jobs = options.jobs ?? availableParallelism();
+  const threads = Math.min(jobs, work.length);
   // A thread cannot load TypeScript, so the source runs in one.
   if (threads <= 1 || import.meta.url.endsWith('.ts')) {
     const done: Done[] = [];
@@ -28,7 +29,7 @@ export async function runTasks(
       work.map(async (task) => {
         const done = (await pool.run({
           ...task,
-          options: { ...options, onProgress: undefined },
+          options: { ...options, jobs: Math.floor(jobs / threads), onProgress: undefined },
         })) as Done | { refusal: string };
         if ('refusal' in done) throw new ModelError(done.refusal);
         return done;
