@@ -1,3 +1,5 @@
+import { oneLine } from '../report/plain.ts';
+
 // In a log, a step that goes on is mentioned this often.
 const LOG_INTERVAL_MS = 15_000;
 
@@ -5,7 +7,8 @@ let shown = false;
 let latest = { step: '', at: 0 };
 
 /** One line that is rewritten on a terminal. Elsewhere, a line for each step. */
-export function showProgress(text: string): void {
+export function showProgress(text: string, kind?: 'lasting'): void {
+  if (kind === 'lasting') return warn(oneLine(text));
   const { stderr } = process;
   if (stderr.isTTY && process.env['TERM'] !== 'dumb') {
     stderr.write(`\r\x1b[K${text.slice(0, (stderr.columns || 80) - 1)}`);

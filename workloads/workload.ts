@@ -56,7 +56,8 @@ export interface WorkloadOptions extends Limits {
   /** How long those that are chosen may run, added up. */
   readonly selftestSeconds?: number;
   readonly failFast?: boolean;
-  readonly onProgress?: (text: string) => void;
+  /** A `lasting` text is news that later ones must not overwrite. */
+  readonly onProgress?: (text: string, kind?: 'lasting') => void;
 }
 
 /** Fixed, so that a run can be repeated without having noted anything down. */

@@ -5,17 +5,16 @@ import { newWarnings } from '../../kernel/build/by-products.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import {
   type Both,
-  type Evidence,
   type RunAfter,
   type Target,
   type Workload,
-  STOPPED_EARLY,
   runnable,
 } from '../../workloads/workload.ts';
 import type { FileChange } from '../coverage/changed-files.ts';
 import { coverageFrom } from '../coverage/coverage.ts';
 import { ChangedCode } from '../coverage/changed-code.ts';
 import { explain } from './explain.ts';
+import { gather } from './gather.ts';
 import type { KernelHost } from './kernel-host.ts';
 import type { Result } from '../result.ts';
 import { withVerdict } from '../verdict.ts';
@@ -75,7 +74,7 @@ export async function compareKernels(
 
   host.progress('running the traces');
   const toRun = workloads.filter(({ comesWithSeries }) => comesWithSeries || !sameCode);
-  const evidence = await gather(toRun, host.options.failFast, (workload) =>
+  const evidence = await gather(toRun, host.options, (workload) =>
     prepared.get(workload)!(guests, target),
   );
   const lines = code.linesUnder(
@@ -103,22 +102,4 @@ export async function compareKernels(
     notes: [...host.notes, ...explained.flatMap(({ notes }) => notes)],
     seconds: host.seconds(),
   });
-}
-
-/** Side by side, or with `failFast` one after another until something is broken. */
-async function gather(
-  workloads: readonly Workload[],
-  failFast: boolean | undefined,
-  run: (workload: Workload) => Promise<Evidence>,
-): Promise<Map<Workload, Evidence>> {
-  if (!failFast)
-    return new Map(
-      await allFinished(workloads.map(async (each) => [each, await run(each)] as const)),
-    );
-  const evidence = new Map<Workload, Evidence>();
-  for (const workload of workloads) {
-    evidence.set(workload, await run(workload));
-    if (evidence.get(workload)!.comparison.incomplete.includes(STOPPED_EARLY)) break;
-  }
-  return evidence;
 }

@@ -1,0 +1,32 @@
+// Runs the workloads, and tells of what one has broken while the others go on.
+import { allFinished } from '../../kernel/host/all-finished.ts';
+import { type Evidence, type Workload, STOPPED_EARLY } from '../../workloads/workload.ts';
+import type { Options } from '../options.ts';
+
+/** Side by side, or with `failFast` one after another until something is broken. */
+export async function gather(
+  workloads: readonly Workload[],
+  { failFast, onProgress }: Pick<Options, 'failFast' | 'onProgress'>,
+  run: (workload: Workload) => Promise<Evidence>,
+): Promise<Map<Workload, Evidence>> {
+  let left = workloads.length;
+  const runAndTell = async (workload: Workload): Promise<[Workload, Evidence]> => {
+    const evidence = await run(workload);
+    const [first, ...more] = evidence.comparison.findings.filter(
+      ({ change }) => change === 'broken',
+    );
+    if (--left > 0 && first) {
+      const others = more.length > 0 ? ` (and ${more.length} more)` : '';
+      const text = `${workload.name}: ${first.property}: ${first.complaint}${others}`;
+      onProgress?.(`confirmed broken, while the rest runs: ${text}`, 'lasting');
+    }
+    return [workload, evidence];
+  };
+  if (!failFast) return new Map(await allFinished(workloads.map(runAndTell)));
+  const evidence = new Map<Workload, Evidence>();
+  for (const workload of workloads) {
+    evidence.set(workload, await run(workload));
+    if (evidence.get(workload)!.comparison.incomplete.includes(STOPPED_EARLY)) break;
+  }
+  return evidence;
+}
