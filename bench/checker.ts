@@ -64,9 +64,9 @@ function counted<Run extends ReturnType<typeof timed>>(run: Run, managers: numbe
 
 const parts: Record<string, () => void> = {
   spin() {
-    for (const managers of [6, 7, 8]) {
+    for (const managers of [6, 7, 8, 9]) {
       // In turn, so that a change in the machine's load falls on both.
-      const pairs = Array.from({ length: ROUNDS }, () =>
+      const pairs = Array.from({ length: managers > 8 ? 1 : ROUNDS }, () =>
         [ours, spin].map((tool) => counted(tool(managers), managers).seconds),
       );
       const [own, theirs] = [0, 1].map((side) =>

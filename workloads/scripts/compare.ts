@@ -36,14 +36,17 @@ function readAll(scripts: Iterable<[string, string]>): { cases: Case[]; unread: 
 
 export async function runBefore(before: Guest): Promise<RunAfter> {
   const scripts = scriptsIn(before.kernel);
-  const { cases, unread } = readAll(scripts);
+  const { cases } = readAll(scripts);
   const batch = Batch.of(before, cases);
   const outcomes = await batch.outcomes('recorded');
   const oldWarnings = outcomes
     .flatMap((outcome) => outcome?.crashes ?? [])
     .flatMap(({ kind, title }) => (kind === 'warning' ? title : []));
-  const unsupported = new Map(
-    cases.flatMap(({ name }, at) => (outcomes[at] ? [] : [[name, batch.plays[at]] as const])),
+  // Every review would repeat the reasons, so they are left to `replay`.
+  const runnable = new Set(cases.filter((_, at) => outcomes[at]).map(({ name }) => name));
+  const unsupported = cases.filter((_, at) => !outcomes[at]);
+  const notRun = [...scripts.keys()].filter(
+    (name) => !runnable.has(name) || unsupported.some((each) => each.name === name),
   );
 
   return async (guests, target) => {
@@ -79,11 +82,6 @@ export async function runBefore(before: Guest): Promise<RunAfter> {
       return { ...pair, old: cases[at], before: batch.read(at, outcomes[at]) };
     });
     const evidence = await target.timed('shrink', () => weigh(guests, kept, rewritten, target));
-    const notRun = [
-      ...unread,
-      ...[...unsupported].map(([name, why]) => `${name} (${why as string})`),
-      ...series.unread,
-    ];
     return {
       ...evidence,
       oldWarnings: [...new Set(oldWarnings)],
@@ -93,10 +91,8 @@ export async function runBefore(before: Guest): Promise<RunAfter> {
           'the series removes',
           [...scripts.keys()].filter((name) => !now.has(name)),
         ),
-        ...listed(
-          'not run, as malformed or unsupported',
-          kept.length + own.length > 0 ? notRun : [],
-        ),
+        ...listed('not run, and replay says why', kept.length + own.length > 0 ? notRun : []),
+        ...listed("not run, though they are the series' own", series.unread),
       ],
     };
   };
