@@ -5,6 +5,7 @@ import { wideSet } from '../kernel/options/choose.ts';
 import { openTree } from '../kernel/tree/tree.ts';
 import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { changesOfTrees, differingFiles } from '../review/coverage/changed-files.ts';
+import { reachOf } from '../review/coverage/reach.ts';
 import { compareKernels, runBefore } from '../review/on-kernels/compare-kernels.ts';
 import { withKernelHost } from '../review/on-kernels/kernel-host.ts';
 import { selectWorkloads } from '../review/on-kernels/workloads.ts';
@@ -37,7 +38,7 @@ const result = await withKernelHost([trees[1]], options, async (host) => {
   if (!built.ok) throw new Error(built.errors);
   // With the hash of its machine code, a review would see no need to run anything.
   const kernel = { ...built.kernel, code: '' };
-  const prepared = await runBefore(host, kernel, workloads);
+  const prepared = await runBefore(host, kernel, reachOf(kernel, changes, trees[1]), workloads);
   return compareKernels(host, { before: kernel, after: kernel }, changes, workloads, prepared);
 });
 

@@ -1,5 +1,4 @@
 // A workload whose cases are all planned before anything runs, as those of models and probes are.
-import { isDeepStrictEqual } from 'node:util';
 import { SubjectComparison } from '../checker/trials/compare-subjects.ts';
 import { mergeComparisons } from '../checker/comparison.ts';
 import { Values } from '../checker/engine/values.ts';
@@ -9,21 +8,22 @@ import type { Parameters } from '../checker/define/parameters.ts';
 import type { Property } from '../checker/define/property.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import type { Suite } from '../checker/trials/suite.ts';
-import type { Guest } from '../kernel/guest/guest.ts';
-import { allFinished } from '../kernel/host/all-finished.ts';
+import type { Outcome } from '../kernel/guest/console-log.ts';
+import { type Guest, NOT_RUN } from '../kernel/guest/guest.ts';
 import type { Driver } from '../models/driver.ts';
-import { drive, requireSetUp } from './drive.ts';
+import { SAMPLE_EVERY } from './baseline.ts';
+import { drive } from './drive.ts';
+import { mostTelling, suiteBaseline } from './suite-baseline.ts';
 import {
   type Evidence,
+  type Covered,
+  type Reach,
   type RunAfter,
   type DrivenWorkload,
   type WorkloadOptions,
   STOPPED_EARLY,
   kernelSubject,
 } from './workload.ts';
-
-/** Of the traces that do not reach the change, one in so many runs all the same. */
-const SAMPLE_EVERY = 16;
 
 export interface SuiteDefinition<Planned extends Suite = Suite> {
   readonly vocabulary: Vocabulary;
@@ -32,6 +32,10 @@ export interface SuiteDefinition<Planned extends Suite = Suite> {
   /** Checks a saved trace's parameters, and fills in the rest. */
   parameters(given: Parameters): Parameters;
   plan(options: WorkloadOptions): Planned;
+  /** The part of a plan that is no data. */
+  shrinking(): Pick<Suite, 'edits' | 'reference'>;
+  /** Whether all its code is this package's own. */
+  readonly isBuiltIn?: boolean;
   /** A few short traces that matter most. */
   landmarks?(options: WorkloadOptions): readonly Trace[];
 }
@@ -61,7 +65,7 @@ export function suiteWorkload<Planned extends Suite>(
         `Step ${stranger + 1}, ${event}, is no event of ${vocabulary.name} at this size.`,
       );
     },
-    runBefore: (before, options) => runBefore(workload, before, options),
+    runBefore: (...args) => runBefore(workload, ...args),
   };
   return workload;
 }
@@ -70,70 +74,89 @@ async function runBefore(
   workload: SuiteWorkload,
   guest: Guest,
   options: WorkloadOptions,
+  reach: Reach,
 ): Promise<RunAfter> {
-  const suite = workload.plan(options);
-  const driven = suite.traces.map((trace) => workload.drive(trace, guest.kernel));
-  const scripts = driven.map(({ script }) => script);
-  // Apart, so that another seed finds the tour in the cache.
-  const parts = [scripts.slice(0, suite.unseeded), scripts.slice(suite.unseeded)].filter(
-    (part) => part.length > 0,
-  );
-  const outcomes = (
-    await allFinished(parts.map((part) => guest.with(workload.boot).recorded(part)))
-  ).flat();
-  const before = driven.map(({ read }, index) => read(outcomes[index]!));
-  requireSetUp(before, workload.name, guest.kernel);
-  const warnings = outcomes.flatMap(({ crashes }) =>
-    crashes.filter(({ kind }) => kind === 'warning'),
-  );
-  const oldWarnings = [...new Set(warnings.map(({ title }) => title))];
+  const { cases, summary } = await suiteBaseline(workload, guest, options);
+  const { scripts, results, endings, warnings: oldWarnings } = cases;
+  const { properties, vocabulary: model } = workload;
+  const suite = { ...summary, ...workload.shrinking() };
+  const all = [...suite.traces.keys()];
+  const read = (at: number, { kernel }: Guest, outcome: Outcome): Run =>
+    workload.drive(suite.traces[at]!, kernel).read(outcome);
+  const counts = cases.counts(guest.settings.watch);
+  const bearing = cases.bearingOn(reach, counts);
+  const oldRuns: Run[] = [];
+  const oldRun = (at: number): Run => (oldRuns[at] ??= read(at, guest, cases.outcome(at, counts[at])));
+  // There is time for it while the new kernel is built.
+  mostTelling(summary, properties, new Set(bearing), new Set(all)).forEach(oldRun);
 
-  return async (guests, { reaches, timed }) => {
-    const after: (Run | undefined)[] = before.map(() => undefined);
-    const runAfter = async (chosen: readonly number[]): Promise<SubjectComparison> => {
-      const fresh = chosen.filter((index) => !after[index]);
-      const answers = await guests.after
-        .with(workload.boot)
-        .run(fresh.map((index) => scripts[index]!));
-      fresh.forEach((index, at) => {
-        const { results, crashes, counts } = answers[at]!;
-        after[index] = isDeepStrictEqual(results, outcomes[index]!.results)
-          ? { ...before[index]!, crashes, counts }
-          : workload.drive(suite.traces[index]!, guests.after.kernel).read(answers[at]!);
-      });
+  return async (guests, { timed, knownCrashes }) => {
+    const answers = new Map<number, Outcome>();
+    const isSame = (at: number): boolean => answers.get(at)!.results.join(' ') === results[at];
+    const runsOf = (at: number): { trace: Trace; before: Run; after?: Run } => {
+      const [before, answer] = [oldRun(at), answers.get(at)];
+      const after =
+        answer &&
+        (isSame(at)
+          ? { ...before, crashes: answer.crashes, counts: answer.counts }
+          : read(at, guests.after, answer));
+      return { trace: suite.traces[at]!, before, after };
+    };
+
+    /** Also gives the coverage of the traces that were alike, and needed no judging. */
+    const runAfter = async (chosen: readonly number[]): Promise<[SubjectComparison, Covered[]]> => {
+      const fresh = chosen.filter((at) => !answers.has(at));
+      const outcomes = await guests.after.with(workload.boot).run(fresh.map((at) => scripts[at]!));
+      fresh.forEach((at, place) => answers.set(at, outcomes[place]!));
+      const begun = chosen.filter((at) => answers.get(at) !== NOT_RUN);
+      const alike = new Set(
+        begun.filter(
+          (at) => isSame(at) && answers.get(at)!.crashes.length + endings[at]!.crashes.length === 0,
+        ),
+      );
+      const spared = new Set(all.filter((at) => !answers.has(at)));
+      const judged = new Set([
+        ...begun.filter((at) => !alike.has(at)),
+        ...mostTelling(summary, properties, alike, spared),
+      ]);
       const comparison = new SubjectComparison({
-        model: workload.vocabulary,
-        properties: workload.properties,
+        model,
+        properties,
         suite,
-        landmarks: () => workload.landmarks?.(options) ?? [],
+        landmarks: () =>
+          summary.landmarks.length > 0 ? summary.landmarks : (workload.landmarks?.(options) ?? []),
+        knownCrashes,
         before: kernelSubject(guests.before, workload),
         after: kernelSubject(guests.after, workload),
       });
-      await comparison.runSuite([before, after]);
-      return comparison;
+      await comparison.runSuite({
+        given: chosen.map((at) => suite.traces[at]!),
+        notBegun: chosen.length - begun.length,
+        judged: all.filter((at) => judged.has(at)).map(runsOf),
+      });
+      const covered = [...alike].map((at) => ({
+        before: { counts: counts[at] },
+        after: { counts: answers.get(at)!.counts },
+      }));
+      return [comparison, covered];
     };
     const evidence = (
-      { compared, trialOf }: SubjectComparison,
+      [{ compared, trialOf }, alike]: [SubjectComparison, Covered[]],
       comparison: Evidence['comparison'],
-    ): Evidence => ({ comparison, compared, trialOf, oldWarnings });
+    ): Evidence => ({ comparison, compared: [...compared, ...alike], trialOf, oldWarnings });
 
-    const sample = [...before.keys()].filter((index) => index % SAMPLE_EVERY === 0);
-    // A run that died has no counts, and so may have reached anything.
-    const chosen = [...before.keys()].filter(
-      (index) =>
-        index % SAMPLE_EVERY === 0 || !outcomes[index]!.counts || reaches(outcomes[index]!.counts),
-    );
-    for (const some of options.failFast ? [sample, chosen] : []) {
-      const comparison = await timed('run', () => runAfter(some));
-      const finding = await timed('shrink', () => comparison.firstBreak());
+    const sample = bearing.filter((at) => at % SAMPLE_EVERY.near === 0);
+    for (const some of options.failFast ? [sample, bearing] : []) {
+      const ran = await timed('run', () => runAfter(some));
+      const finding = await timed('shrink', () => ran[0].firstBreak());
       if (finding && !oldWarnings.includes(finding.complaint))
-        return evidence(comparison, {
+        return evidence(ran, {
           ...mergeComparisons([]),
           findings: [finding],
           incomplete: [STOPPED_EARLY],
         });
     }
-    const comparison = await timed('run', () => runAfter(chosen));
-    return evidence(comparison, await timed('shrink', () => comparison.conclude()));
+    const ran = await timed('run', () => runAfter(bearing));
+    return evidence(ran, await timed('shrink', () => ran[0].conclude()));
   };
 }

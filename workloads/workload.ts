@@ -34,7 +34,7 @@ export interface Workload {
   /** Whether a series can bring cases of its own, which run even if the kernel's code stays the same. */
   readonly comesWithSeries?: boolean;
   /** All that needs only the old kernel, which runs while the new one is built. Gives the rest. */
-  runBefore(before: Guest, options: WorkloadOptions): Promise<RunAfter>;
+  runBefore(before: Guest, options: WorkloadOptions, reach: Reach): Promise<RunAfter>;
 }
 
 export type DrivenWorkload = Workload & Required<Pick<Workload, 'drive'>>;
@@ -65,18 +65,27 @@ export const DEFAULT_SEED = 1;
 
 export const STOPPED_EARLY = '--fail-fast stopped at the first thing that is broken';
 
-/** What the patch changes, as far as a workload needs to know. */
-export interface Target {
-  /** Each version of each changed file that the kernels are built from, with its changed lines. */
+/** What the patch changes, as far as the old kernel can tell. */
+export interface Reach {
+  /** Each version of each changed file that is built, with its changed lines. */
   readonly changes: readonly { path: string; source: string; lines: readonly number[] }[];
-  /** False if it is known that the change does not alter the kernel's code. */
-  readonly isBuilt: boolean;
+  readPatched(path: string): string | undefined;
   /** Whether a case that had these counts on the old kernel can go otherwise on the new. */
   reaches(before: Counts): boolean;
+  /** Whether it so much as ran a changed function. */
+  enters(before: Counts): boolean;
   /** gcc's numbers for the changed functions, unless the change can also act outside them. */
   readonly functions?: ReadonlySet<number>;
+}
+
+/** What the patch changes, once both kernels are built. */
+export interface Target extends Reach {
+  /** False if it is known that the change does not alter the kernel's code. */
+  readonly isBuilt: boolean;
   /** A name for each changed line that these cases ran. */
   linesRun(cases: readonly Covered[]): string[];
+  /** The titles of the crashes that earlier workloads have shown the patch to bring. It waits for them. */
+  knownCrashes(): Promise<readonly string[]>;
   /** Adds the work's time to one of the review's phases. */
   timed<Result>(phase: 'run' | 'shrink', work: () => Promise<Result>): Promise<Result>;
 }

@@ -15,7 +15,7 @@ export class StateJudge {
   constructor(layout: Layout, properties: readonly Property[], cached: boolean) {
     this.layout = layout;
     this.properties = properties;
-    this.cache = new ReadCache(1, layout.width);
+    this.cache = new ReadCache(1);
     const hasInvariants = properties.some(({ kind }) => kind === 'invariant');
     if (cached || !hasInvariants) this.context = new TrackedContext(layout);
   }

@@ -69,7 +69,11 @@ export class System {
   }
 
   candidates(from: Int32Array, events: Int32Array, hints: Int32Array): number {
-    return this.stepper.candidates(from, events, hints);
+    try {
+      return this.stepper.candidates(from, events, hints);
+    } catch (error) {
+      throw this.explain(error, 'in a step');
+    }
   }
 
   /** Fills `to` and returns the step's label, or returns DISABLED. */

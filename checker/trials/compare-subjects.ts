@@ -37,6 +37,8 @@ export interface ComparisonPlan {
   readonly suite: Suite;
   /** A few short traces that matter most. They get a fresh subject each if the suite kills it. */
   landmarks?(): readonly Trace[];
+  /** The titles of new crashes that have a finding elsewhere, and need no second one. */
+  knownCrashes?(): Promise<readonly string[]>;
   readonly before: Subject;
   readonly after: Subject;
 }
@@ -47,8 +49,15 @@ const MOST_SET_ASIDE = 0.1;
 /** A new warning may turn out to be an old one, which must not hide the next. */
 const MOST_WARNINGS = 3;
 
-/** The subjects' runs of the suite. A trace that the later one was spared has no run of it. */
-export type SuiteRuns = readonly [before: readonly Run[], after: readonly (Run | undefined)[]];
+/** For a caller that has run the suite itself. */
+export interface SuiteRuns {
+  /** The traces that the later subject was given. It was spared those that do not reach what differs. */
+  readonly given: readonly Trace[];
+  /** How many of them it never began, since it kept dying. */
+  readonly notBegun: number;
+  /** All in which the subjects differ or crash, and enough others for what they have in common. */
+  readonly judged: readonly { trace: Trace; before: Run; after?: Run }[];
+}
 
 const isUnfinished = ({ trace, after }: Trial): boolean => after.steps.length < trace.events.length;
 
@@ -67,6 +76,7 @@ export class SubjectComparison {
   /** Traces that only the old subject ran, since they do not reach what differs. */
   private spared: Trial[] = [];
   private setAside = 0;
+  private notBegun = 0;
   private rerun: Promise<Trial[]> | undefined;
 
   constructor(plan: ComparisonPlan) {
@@ -78,14 +88,15 @@ export class SubjectComparison {
 
   async runSuite(runs?: SuiteRuns): Promise<void> {
     const { suite, landmarks } = this.plan;
+    const { given = suite.traces, notBegun = 0, judged } = runs ?? {};
     const all = await this.pair.run(
-      suite.traces,
-      runs && [runs[0], runs[1].map((run, index) => run ?? runs[0][index]!)],
+      judged?.map(({ trace }) => trace) ?? given,
+      judged && [judged.map(({ before }) => before), judged.map(({ before, after }) => after ?? before)],
     );
-    const ran = all.filter((_, index) => !runs || runs[1][index]);
-    this.spared = all.filter((_, index) => runs && !runs[1][index]);
-    this.traces = ran.map(({ trace }) => trace);
-    this.trials = await this.steady(ran);
+    this.spared = all.filter((_, index) => judged && !judged[index]!.after);
+    this.traces = given;
+    this.notBegun = notBegun;
+    this.trials = await this.steady(all.filter((_, index) => !judged || judged[index]!.after));
     if (!this.trials.some(isUnfinished)) return;
     const possible = (landmarks?.() ?? []).map((trace) => suite.edits.possiblePart(trace));
     const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
@@ -121,10 +132,9 @@ export class SubjectComparison {
         this.crashFindings(change),
       ),
     ]);
-    const unfinished = this.trials.filter(isUnfinished);
-    if (unfinished.length > 0) {
-      this.incomplete.push(`${model.name}: ${unfinished.length} traces did not run to their end`);
-    }
+    const unfinished = this.trials.filter(isUnfinished).length + this.notBegun;
+    if (unfinished > 0)
+      this.incomplete.push(`${model.name}: ${unfinished} traces did not run to their end`);
     const { setAside } = this;
     if (setAside > Math.max(MOST_SET_ASIDE * this.traces.length, 1))
       this.incomplete.push(
@@ -157,7 +167,7 @@ export class SubjectComparison {
     );
     const { parameters = {} } = suite.bounds[0] ?? {};
     const extent: readonly Bound[] =
-      this.spared.length > 0
+      this.traces.length < suite.traces.length
         ? [{ model: model.name, method: 'sample', parameters, traces: this.traces.length }]
         : suite.bounds;
     return mergeComparisons([
@@ -254,6 +264,8 @@ export class SubjectComparison {
     const [before, after] = (['before', 'after'] as const).map((side) =>
       [...this.trials, ...this.spared].some((trial) => outcomeIn(trial[side], index)),
     );
+    // What never ran may have shown it.
+    if (!after && this.notBegun > 0) return undefined;
     if (!before && !after) {
       const { model } = this.plan;
       this.incomplete.push(`${model.name}: ${property.name} happened on neither side`);
@@ -270,7 +282,9 @@ export class SubjectComparison {
       : this.finding(trial, property, 'fixed', 'it happened in no trace');
   }
 
-  private async crashFindings(change: Change, known: readonly string[] = []): Promise<Finding[]> {
+  private async crashFindings(change: Change, own: readonly string[] = []): Promise<Finding[]> {
+    const isNew = change === 'broken' && this.trials.some(crashGoal(change).proven);
+    const known = [...((isNew && (await this.plan.knownCrashes?.())) || []), ...own];
     const trial = await this.pursue(crashGoal(change, known), `a crash (${change})`, change);
     const crash = trial && crashFor(change, withoutCrashes(trial, known));
     if (!crash) return [];
@@ -279,8 +293,8 @@ export class SubjectComparison {
       trial,
     );
     const goesOn =
-      change === 'broken' && crash.kind === 'warning' && known.length + 1 < MOST_WARNINGS;
-    return [finding, ...(goesOn ? await this.crashFindings(change, [...known, crash.title]) : [])];
+      change === 'broken' && crash.kind === 'warning' && own.length + 1 < MOST_WARNINGS;
+    return [finding, ...(goesOn ? await this.crashFindings(change, [...own, crash.title]) : [])];
   }
 
   private worstCost(side: 'before' | 'after', measure: number): number | null {

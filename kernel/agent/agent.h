@@ -74,6 +74,8 @@ long add_link(int link, const char *name, const char *ipv4, const char *ipv6);
 long set_link(const char *name, int up);
 long set_sysctl(const char *name, long value);
 long set_route_option(const char *neighbour, int option, int value);
+enum { PROTOCOLS_TABLE, SNMP_TABLE, NETSTAT_TABLE, KEPT_TABLES };
+long read_kept_table(int table, const char *path, char *text, size_t size);
 int link_fd(int link);
 void forget_hosts(void);
 

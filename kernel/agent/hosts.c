@@ -6,6 +6,7 @@
 static int links[MAX_DEVICES];
 /* Each host has a socket, which keeps it alive and serves for its ioctls. */
 static int hosts[MAX_HOSTS], control;
+static int present, tables[MAX_HOSTS][KEPT_TABLES];
 
 long set_link(const char *name, int up)
 {
@@ -21,6 +22,9 @@ long enter_host(int host)
 	long result;
 	int namespace;
 
+	if (hosts[host] && host == present)
+		return 0;
+	present = host;
 	if (!hosts[host]) {
 		if (unshare(CLONE_NEWNET))
 			return -errno;
@@ -141,6 +145,25 @@ long set_route_option(const char *neighbour, int option, int value)
 	return result;
 }
 
+/* System calls are most of a guest's time, so a file that is read at every step stays open. */
+long read_kept_table(int table, const char *path, char *text, size_t size)
+{
+	int *file = &tables[present][table];
+	long used = 0, got;
+
+	if (!hosts[present])
+		return read_file(path, text, size);
+	text[0] = 0;
+	if (*file <= 0 && (*file = open(path, O_RDONLY)) < 0)
+		return -errno;
+	/* The kernel gives a page at a time, in whole lines. */
+	do
+		got = pread(*file, text + used, size - 1 - used, used);
+	while (got > 0 && (used += got, got > 2048));
+	text[used] = 0;
+	return used;
+}
+
 int link_fd(int link)
 {
 	return links[link] ? links[link] : -1;
@@ -149,5 +172,7 @@ int link_fd(int link)
 void forget_hosts(void)
 {
 	close_all(links, MAX_DEVICES);
+	for (int host = 0; host < MAX_HOSTS; host++)
+		close_all(tables[host], KEPT_TABLES);
 	close_all(hosts, MAX_HOSTS);
 }

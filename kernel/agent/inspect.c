@@ -72,12 +72,12 @@ long list_sockets(int host, int family, int protocol)
 }
 
 /* A line of names, and then a line of values, both with this heading. */
-static void add_counters(const char *path, const char *heading)
+static void add_counters(int table, const char *path, const char *heading)
 {
 	static char text[16384];
 	char *names, *values, *name, *rest;
 
-	read_file(path, text, sizeof(text));
+	read_kept_table(table, path, text, sizeof(text));
 	names = strstr(text, heading);
 	values = names ? strstr(names + 1, heading) : NULL;
 	if (!values)
@@ -96,15 +96,16 @@ static void add_counters(const char *path, const char *heading)
 long read_nstat(void)
 {
 	static char text[8192];
-	long result = read_file("/proc/thread-self/net/protocols", text, sizeof(text)), used;
+	long used, result = read_kept_table(PROTOCOLS_TABLE, "/proc/thread-self/net/protocols",
+					    text, sizeof(text));
 	char name[32];
 
 	for (char *line = strtok(text, "\n"); line; line = strtok(NULL, "\n"))
 		if (sscanf(line, "%31s %*d %ld", name, &used) == 2 && used &&
 		    (strstr(name, "TCP") || strstr(name, "DCCP")))
 			add_detail("%sInUse=%ld,", name, used);
-	add_counters("/proc/thread-self/net/snmp", "\nTcp:");
-	add_counters("/proc/thread-self/net/netstat", "TcpExt:");
+	add_counters(SNMP_TABLE, "/proc/thread-self/net/snmp", "\nTcp:");
+	add_counters(NETSTAT_TABLE, "/proc/thread-self/net/netstat", "TcpExt:");
 	return result < 0 ? result : 0;
 }
 

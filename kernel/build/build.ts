@@ -28,7 +28,9 @@ import { makeVariables, runMake } from './make.ts';
 import { tweaksFor } from './tweaks.ts';
 import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
 import { BuildProgress } from './progress.ts';
-import { forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
+import { type LinePins, trueDiagnostics } from '../headers/line-pins.ts';
+import { pinnedHeaders } from './pinned-headers.ts';
+import { type Versions, forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
 import {
   applyEdits,
@@ -52,6 +54,8 @@ export interface BuildRequest {
   /** Shared by the builds of one command, so that a tree is read once. */
   scans?: Map<string, Sources>;
   onProgress?: ((text: string) => void) | undefined;
+  /** Called when it is about to wait for the compiler, or for another build. */
+  onBusy?: (() => void) | undefined;
 }
 
 export interface BuiltKernel extends ByProducts {
@@ -62,6 +66,8 @@ export interface BuiltKernel extends ByProducts {
   readonly counted: ImageContents['objects'];
   /** Equal for equal machine code. Empty if it is not known. */
   readonly code: string;
+  /** Where the line numbers in its image and its notes are not those of its sources. */
+  readonly pins: LinePins;
   /** The ELF image, with line tables. */
   readonly image: string;
   /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
@@ -132,7 +138,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const unpatched = applyEdits(scanned, tree.overlay ?? [], scope);
   // The mirror has every Makefile, but a change to a selftest's is no reason to build again.
   const inKernel = build.edits.filter(({ path }) => !path.startsWith('tools/testing/selftests/'));
-  const patched = applyEdits(unpatched, inKernel, scope);
+  const { edits: renumbered, pins } = pinnedHeaders(tree, inKernel);
+  const patched = applyEdits(unpatched, [...inKernel, ...renumbered], scope);
   const sources = applyEdits(patched, tweaksFor(patched, profile), scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
@@ -157,8 +164,11 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       namesIn(withEdits(tree, build.edits), folder).map((name) => join(folder, name));
     const { version } = tree;
     let headers: Promise<string> | undefined;
+    const made = byProducts()!;
     const kernel = {
-      ...byProducts()!,
+      ...made,
+      warnings: made.warnings.map((warning) => trueDiagnostics(pins, warning)),
+      pins,
       image,
       notes,
       counted,
@@ -175,14 +185,18 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   };
   if (isCached()) return success(true);
 
-  const onWait = (): void => progress.step('waiting for another build');
+  const onWait = (): void => {
+    progress.step('waiting for another build');
+    build.onBusy?.();
+  };
   return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
     if (isCached()) return success(true);
     progress.step('copying sources');
     await loadSources(workspace, sources, build.toolchain);
     const built =
-      (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
-    if (typeof built === 'string') return { ok: false, errors: built };
+      (await configure(workspace, sources, build)) ??
+      (await compile(workspace, { sources, unpatched }, build));
+    if (typeof built === 'string') return { ok: false, errors: trueDiagnostics(pins, built) };
     await keepKernel(workspace, built, entry);
     return success(false);
   });
@@ -229,16 +243,17 @@ async function configure(
 /** Gives what the image holds, or the errors. */
 async function compile(
   workspace: Workspace,
-  sources: Sources,
-  { progress, jobs }: Build,
+  versions: Versions,
+  { progress, jobs, onBusy }: Build,
 ): Promise<ImageContents | string> {
   const { objects } = workspace;
   const onCompile = (): void => progress.countFile();
   const removeImages = (): void => IMAGES.forEach((name) => remove(join(objects, name)));
   progress.step('compiling');
+  onBusy?.();
   removeImages();
   const relinked =
-    (await relink(workspace, sources, jobs, onCompile)) && (await proveImage(objects));
+    (await relink(workspace, versions, jobs, onCompile)) && (await proveImage(objects));
   if (relinked && !('stale' in relinked)) return relinked;
   forgetFinishedBuild(workspace);
   repairIfInterrupted(objects);
@@ -252,7 +267,7 @@ async function compile(
     );
   }
   noteHeaders(objects);
-  await noteFinishedBuild(workspace, sources);
+  await noteFinishedBuild(workspace, versions);
   return made;
 }
 

@@ -1,43 +1,42 @@
+// Make spends half of a one-file build on finding out that nothing else has changed, and after a change
+// to a header it compiles nearly everything. Here Kbuild's own saved commands are run for what can differ.
 import fs from 'node:fs';
-import { join, posix } from 'node:path';
-import pLimit from 'p-limit';
+import { join } from 'node:path';
 import { WARNINGS_SUFFIX } from './by-products.ts';
 import { IMAGES } from './proof.ts';
-import { readRecord, remove, withScratch, writeRecord } from '../cache/cache.ts';
+import { readRecord, remove, writeRecord } from '../cache/cache.ts';
 import { digest } from '../cache/digest.ts';
-import { commandFileOf, filesUnder, markFinished, markUnfinished } from './interruption.ts';
-import { fromTopOfTree, runMake } from './make.ts';
-import { runGroup } from '../host/process-group.ts';
+import { type Dependencies, readDependencies, savedCommands } from './dependencies.ts';
+import { commandFileOf, markFinished, markUnfinished } from './interruption.ts';
+import { runMake } from './make.ts';
+import { ARCHIVES, MODPOST, type Steps, repeatSteps } from './repeat-steps.ts';
+import { type HeaderChange, type Stale, staleAfter } from './stale-objects.ts';
 import type { Sources } from '../tree/sources.ts';
 import type { Workspace } from './workspace.ts';
 
-/*
- * Make spends half of a one-file build on finding out that nothing else has changed. When only
- * networking C files differ from the last finished build, Kbuild's own saved commands are run again.
- */
-
 /** A finished build, with what it takes to repeat its last steps. */
-interface Finished {
+interface Finished extends Dependencies, Steps {
   readonly folder: string;
   readonly ids: Readonly<Record<string, string>>;
-  readonly environment: Readonly<Record<string, string>>;
-  /** By target. */
-  readonly commands: Readonly<Record<string, string>>;
-  /** C files that other C files include. */
-  readonly included: readonly string[];
+  /** The text of each header that was not the tree's own. */
+  readonly edited: Readonly<Record<string, string>>;
 }
 
-const RECORD = '.finished.json';
+/** The sources to build, and those that the tree has by itself. */
+export interface Versions {
+  readonly sources: Sources;
+  readonly unpatched: Sources;
+}
+
+const RECORD = '.finished-2.json';
 /** Holds what make built from each source that a patch has replaced, for when the source comes back. */
 const ORIGINALS = '.originals';
 const ENVIRONMENT = '.environment';
-/** In their order. A tree has only some of them: later ones make an archive, and then copy it. */
-const ARCHIVES = ['built-in-fixup.a', 'vmlinux.a'];
-/** The link does not need modpost, which is there to refuse calls into discarded sections. */
-const MODPOST = ['vmlinux.o', 'vmlinux.symvers'];
 const NOT_IN_EVERY_TREE = ['built-in-fixup.a', 'vmlinux.unstripped'];
 const NETWORKING_SOURCE = /^(drivers\/)?net\/.*\.c$/;
-const MOST_FILES = 6;
+const MOST_FILES = 24;
+/** Past this, make is hardly slower, and can resume after a kill. */
+const MOST_OBJECTS = 150;
 
 const objectOf = (source: string): string => source.replace(/\.c$/, '.o');
 
@@ -47,7 +46,7 @@ export function forgetFinishedBuild({ objects }: Workspace): void {
 }
 
 /** Call it once make has succeeded. */
-export async function noteFinishedBuild(workspace: Workspace, sources: Sources): Promise<void> {
+export async function noteFinishedBuild(workspace: Workspace, versions: Versions): Promise<void> {
   const { cache, objects, profile } = workspace;
   remove(join(objects, ORIGINALS));
   const lastTargets = [...ARCHIVES, ...IMAGES, ...MODPOST].filter(
@@ -61,54 +60,80 @@ export async function noteFinishedBuild(workspace: Workspace, sources: Sources):
   remove(join(objects, ENVIRONMENT));
   await runMake(workspace, [`--eval=${rule}`, ENVIRONMENT]);
   if (!fs.existsSync(join(objects, ENVIRONMENT))) return;
-  const included = filesUnder(objects)
-    .filter((file) => file.endsWith('.o.cmd'))
-    .flatMap((file) => sourcesIn(fs.readFileSync(file, 'latin1').split('\ndeps_')[1] ?? ''));
   await writeRecord(cache, join(objects, RECORD), {
+    ...readDependencies(objects),
+    ...contentsOf(versions),
     folder: objects,
-    ids: idsOf(sources),
     environment: parseEnvironment(fs.readFileSync(join(objects, ENVIRONMENT), 'utf8')),
     commands,
-    included,
   } satisfies Finished);
 }
 
 /** Returns false if make must do the build. That includes any failure, for make to tell. */
 export async function relink(
   workspace: Workspace,
-  sources: Sources,
+  versions: Versions,
   jobs: number,
   onCompile: () => void,
 ): Promise<boolean> {
   const { cache, objects } = workspace;
   const last = readRecord<Finished>(join(objects, RECORD));
   if (last?.folder !== objects) return false;
-  const ids = idsOf(sources);
+  const { ids, edited } = contentsOf(versions);
   const changed = Object.keys({ ...last.ids, ...ids }).filter(
     (path) => last.ids[path] !== ids[path],
   );
+  const files = changed.filter((path) => !path.endsWith('.h'));
   const isSimple = (path: string): boolean =>
     NETWORKING_SOURCE.test(path) && path in ids && !last.included.includes(path);
-  if (changed.length > MOST_FILES || !changed.every(isSimple)) return false;
-  const unknown = changed.map(objectOf).filter((object) => !last.commands[object]);
+  if (changed.length > MOST_FILES || !files.every(isSimple)) return false;
+  const headers = changed.filter((path) => path.endsWith('.h'));
+  const stale = staleFor(headers, last, versions, workspace);
+  if (!stale || stale.targets.length > MOST_OBJECTS) return false;
+  const needed = [...files.map(objectOf), ...stale.targets, ...stale.spared.values()];
+  const unknown = needed.filter((object) => !last.commands[object]);
   const saved = savedCommands(objects, unknown);
   if (!saved) return false;
 
-  const next = { ...last, ids, commands: { ...last.commands, ...saved } };
+  const next = { ...last, ids, edited, commands: { ...last.commands, ...saved } };
   forgetFinishedBuild(workspace);
   markUnfinished(objects);
-  for (const source of changed) keepOriginal(objects, source, last.ids[source]!);
-  const stale = changed.filter((source) => !restoreOriginal(objects, source, ids[source]!));
-  const included = await withScratch(cache, (scratch) =>
-    repeatSteps(workspace, next, stale, { jobs, scratch, onCompile }),
-  );
+  if (headers.length === 0)
+    for (const source of files) keepOriginal(objects, source, last.ids[source]!);
+  const unbuilt = files.filter((source) => !restoreOriginal(objects, source, ids[source]!));
+  // They were made with the old headers, and only now is it known which are still good.
+  if (headers.length > 0) remove(join(objects, ORIGINALS));
+  const targets = [...new Set([...unbuilt.map(objectOf), ...stale.targets])];
+  const included = await repeatSteps(workspace, next, { ...stale, targets }, { jobs, onCompile });
   if (!included) return false;
   markFinished(objects);
   await writeRecord(cache, join(objects, RECORD), {
     ...next,
-    included: [...last.included, ...included],
+    included: [...new Set([...last.included, ...included])],
   });
   return true;
+}
+
+function staleFor(
+  headers: readonly string[],
+  last: Finished,
+  { sources, unpatched }: Versions,
+  workspace: Workspace,
+): Stale | undefined {
+  if (headers.length === 0) return { targets: [], spared: new Map() };
+  const changes: HeaderChange[] = [];
+  for (const path of headers) {
+    const own = unpatched.get(path);
+    const old = own && own.id === last.ids[path] ? own.read().toString('latin1') : last.edited[path];
+    const now = sources.get(path)?.read().toString('latin1');
+    // A header that comes or goes may hide another, or uncover it.
+    if (old === undefined || now === undefined) return undefined;
+    changes.push({ path, old, now });
+  }
+  const stale = staleAfter(changes, last, workspace);
+  // Anything else, such as asm-offsets.s or the vDSO, leads on to further steps.
+  const archive = fs.readFileSync(join(workspace.objects, 'vmlinux.a'), 'latin1');
+  return stale?.targets.every((target) => archive.includes(`\n${target}/\n`)) ? stale : undefined;
 }
 
 /** Each file that compiling the source gives, and where it is kept. */
@@ -134,75 +159,15 @@ function restoreOriginal(objects: string, source: string, id: string): boolean {
   return true;
 }
 
-/** Gives the C files that the changed ones include, if every step succeeds. */
-async function repeatSteps(
-  { objects, lockFd }: Workspace,
-  { commands, environment }: Finished,
-  changed: readonly string[],
-  { jobs, scratch, onCompile }: { jobs: number; scratch: string; onCompile: () => void },
-): Promise<string[] | undefined> {
-  const included: string[] = [];
-  const run = async (target: string): Promise<string | undefined> => {
-    const env = { ...environment, TMPDIR: scratch };
-    const command = ['sh', '-ec', commands[target]!];
-    const { status, stderr } = await runGroup(command, { cwd: objects, env, lockFd });
-    return status === 0 ? stderr : undefined;
-  };
-  const make = async (targets: readonly string[]): Promise<boolean> => {
-    for (const target of targets.filter((each) => each in commands))
-      if ((await run(target)) === undefined) return false;
-    return true;
-  };
-  const compile = async (source: string): Promise<boolean> => {
-    const object = join(objects, objectOf(source));
-    // Its list of headers may now be wrong. Without that, the next make compiles the file again.
-    remove(commandFileOf(object));
-    // With the old notes gone, an image that matches the notes holds this compilation.
-    remove(object.replace(/\.o$/, '.gcno'));
-    const warnings = await run(objectOf(source));
-    if (warnings === undefined) return false;
-    onCompile();
-    fs.writeFileSync(object + WARNINGS_SUFFIX, warnings.split('\n').map(fromTopOfTree).join('\n'));
-    const dependencies = commandFileOf(object).replace(/\.cmd$/, '.d');
-    if (!fs.existsSync(dependencies)) return false;
-    included.push(
-      ...sourcesIn(fs.readFileSync(dependencies, 'latin1')).filter((each) => each !== source),
-    );
-    return true;
-  };
-  const limit = pLimit(jobs);
-  const all = async (steps: readonly (() => Promise<boolean>)[]): Promise<boolean> =>
-    (await Promise.all(steps.map((step) => limit(step)))).every(Boolean);
-  const succeeded =
-    (await all(changed.map((source) => () => compile(source)))) &&
-    (await make(ARCHIVES)) &&
-    (await all([() => make(IMAGES), () => make(MODPOST)]));
-  return succeeded ? included : undefined;
-}
-
-function savedCommands(
-  objects: string,
-  targets: readonly string[],
-): Record<string, string> | undefined {
-  const commands: Record<string, string> = {};
-  for (const target of targets) {
-    const file = commandFileOf(join(objects, target));
-    const text = fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : '';
-    const command = /^(?:saved)?cmd_\S+ := (.+)/.exec(text)?.[1];
-    if (command === undefined) return undefined;
-    commands[target] = command.replace(/\$\$|\$\(pound\)/g, (each) => (each === '$$' ? '$' : '#'));
+function contentsOf({ sources, unpatched }: Versions): Pick<Finished, 'ids' | 'edited'> {
+  const ids: Record<string, string> = {};
+  const edited: Record<string, string> = {};
+  for (const [path, file] of sources) {
+    ids[path] = file.id;
+    if (path.endsWith('.h') && unpatched.get(path)?.id !== file.id)
+      edited[path] = file.read().toString('latin1');
   }
-  return commands;
-}
-
-function sourcesIn(dependencies: string): string[] {
-  return Array.from(dependencies.matchAll(/\s\.\.\/(\S+\.c)(?=\s)/g), (match) =>
-    posix.normalize(match[1]!),
-  );
-}
-
-function idsOf(sources: Sources): Record<string, string> {
-  return Object.fromEntries(Array.from(sources, ([path, { id }]) => [path, id]));
+  return { ids, edited };
 }
 
 function parseEnvironment(text: string): Record<string, string> {

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { type CounterRange, type Counts, forEachCount } from './counts.ts';
 import { flowSolver } from './flow.ts';
+import type { LinePins } from '../headers/line-pins.ts';
 import type { ImageContents } from './image.ts';
 import { type FunctionNotes, type SourceLine, parseNotes } from './notes.ts';
 
@@ -29,7 +30,7 @@ export class CounterMap {
 
   /** Takes each function with code on a wanted line of these files. */
   constructor(
-    kernel: { notes: string; counted: ImageContents['objects'] },
+    kernel: { notes: string; counted: ImageContents['objects']; pins?: LinePins },
     paths: readonly string[],
     isWanted: (line: SourceLine) => boolean = () => true,
   ) {
@@ -41,7 +42,7 @@ export class CounterMap {
       if (!anywhere && !files.has(`${object}.c`)) continue;
       const notes = readFileSync(join(kernel.notes, `${object}.gcno`));
       if (names.size < 20 && ![...names].some((name) => notes.includes(`${name}\0`))) continue;
-      for (const each of parseNotes(notes)) {
+      for (const each of parseNotes(notes, kernel.pins)) {
         const range = counters[each.ident];
         const wanted = each.lines.some((block) =>
           block.some((line) => files.has(line.path) && isWanted(line)),

@@ -28,3 +28,25 @@ export function forEachCount(
   for (let counter = number(); at < counts.length && counter < end; counter += number())
     visit(counter, number());
 }
+
+/** Writes counts as the agent does. The counters must come in rising order. */
+export class CountsWriter {
+  private readonly codes: number[] = [];
+  private last = 0;
+
+  add(counter: number, count: number): void {
+    this.number(counter - this.last);
+    this.number(count);
+    this.last = counter;
+  }
+
+  toString(): Counts {
+    return Buffer.from(this.codes).toString('latin1');
+  }
+
+  private number(value: number): void {
+    let rest = value;
+    for (; rest >= 32; rest = Math.floor(rest / 32)) this.codes.push(48 + 32 + (rest % 32));
+    this.codes.push(48 + rest);
+  }
+}

@@ -4,6 +4,7 @@ import { qemu } from './boot-qemu.ts';
 import { userModeLinux } from './boot-uml.ts';
 import { openCache, withScratch } from '../cache/cache.ts';
 import type { CpioEntry } from './cpio.ts';
+import { type LinePins, withTrueLines } from '../headers/line-pins.ts';
 import { makeInitrd } from './initrd.ts';
 import type { Launcher } from './launcher.ts';
 import { startGroup } from '../host/process-group.ts';
@@ -70,7 +71,6 @@ const startOfTime = (seed: number): number => 1e9 + (seed - 1) * 7_654_321_987;
 
 export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed'>;
 
-/** All that a guest's behaviour depends on, besides its image and its files. */
 export function settingsFor(
   { sanitize, optionSet }: Profile,
   { strict, ipv4Only, stillClock, randomSeed, userland }: BootMode & Pick<BootOptions, 'userland'>,
@@ -97,25 +97,28 @@ export function settingsFor(
   };
 }
 
+const launcherFor = ({ runner }: Profile): Launcher => (runner === 'qemu' ? qemu : userModeLinux);
+
+/** All that a guest's behaviour depends on, besides its image and its files. */
+export function commandFor(profile: Profile, mode: BootMode, image = ''): string[] {
+  return launcherFor(profile).command({ image, strict: mode.strict, ...settingsFor(profile, mode) });
+}
+
 /** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */
 export async function boot(
-  kernel: { image: string; profile?: Profile },
+  kernel: { image: string; profile?: Profile; pins?: LinePins },
   options: BootOptions,
 ): Promise<BootResult> {
   const { image, profile = DEFAULT_PROFILE } = kernel;
-  const launcher = profile.runner === 'qemu' ? qemu : userModeLinux;
-  const command = launcher.command({
-    image,
-    strict: options.strict,
-    ...settingsFor(profile, options),
-  });
+  const [launcher, command] = [launcherFor(profile), commandFor(profile, options, image)];
   return withScratch(openCache(options.cache), async (scratch) => {
     fs.writeFileSync(
       join(scratch, 'initrd'),
       makeInitrd(fs.readFileSync(options.init), options.files, options.userland),
     );
     const end = await runGuest(launcher, command, scratch, options);
-    return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
+    const log = fs.readFileSync(join(scratch, 'console'), 'utf8');
+    return { console: withTrueLines(kernel.pins, log), end };
   });
 }
 

@@ -1,13 +1,14 @@
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { type BootMode, type BootResult, boot, settingsFor } from './boot.ts';
+import { type BootMode, type BootResult, boot, commandFor } from './boot.ts';
 import type { BuiltKernel } from '../build/build.ts';
-import { readPacked, writePacked } from '../cache/cache.ts';
 import { type Outcome, parseLog } from './console-log.ts';
 import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
 import { digest } from '../cache/digest.ts';
-import { crashesAtDeath } from './crashes.ts';
+import { type Crash, crashesAtDeath } from './crashes.ts';
+import { Recording } from './recording.ts';
+import type { Written } from '../script/written.ts';
 import type { Profile } from '../build/profile.ts';
 import { Script } from '../script/script.ts';
 import { allFinished } from '../host/all-finished.ts';
@@ -19,7 +20,7 @@ const STRICT_SCRIPTS_PER_BOOT = 50;
 const CRASH_BUDGET = 200;
 const COST_OF_A_HANG = 25;
 
-const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
+export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
 
 /** Several times what the slowest script takes. */
 function stallSeconds({ runner, sanitize }: Profile): number {
@@ -59,6 +60,14 @@ export interface GuestSettings extends BootMode {
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
   readonly program?: string;
+  /** Whether a batch in which the kernel has died so often should boot no more. */
+  readonly givesUp?: (deaths: readonly Crash[]) => boolean;
+}
+
+/** What is left for the boots of one batch. */
+interface Budget {
+  left: number;
+  readonly deaths: Crash[];
 }
 
 /** A built kernel that runs scripts. */
@@ -92,8 +101,8 @@ export class Guest {
   }
 
   /** Scripts that it gave up on have no results. */
-  async run(scripts: readonly Script[]): Promise<Outcome[]> {
-    const budget = { left: CRASH_BUDGET };
+  async run(scripts: readonly Written[]): Promise<Outcome[]> {
+    const budget: Budget = { left: CRASH_BUDGET, deaths: [] };
     const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : SCRIPTS_PER_BOOT;
     const boots = Math.ceil(scripts.length / perBoot);
     const edge = (index: number): number => Math.round((index * scripts.length) / boots);
@@ -104,26 +113,30 @@ export class Guest {
   }
 
   /** As `run`, but kept in the cache with every counter, since one unpatched kernel meets many patches. */
-  async recorded(scripts: readonly Script[]): Promise<Outcome[]> {
+  async recorded(scripts: readonly Written[]): Promise<Recording> {
     const { kernel, resources } = this;
-    const settings = JSON.stringify(settingsFor(kernel.profile, this.modeFor(scripts)));
-    const key = digest(
-      [kernel.key, settings, basename(await resources.agent()), ...scripts].join('\0'),
-    );
-    const entry = join(resources.cache, 'runs', key);
-    const known = readPacked<Outcome[]>(entry);
+    const key = digest([await this.fingerprint(this.modeFor(scripts)), ...scripts].join('\0'));
+    const known = Recording.load(resources.cache, key);
     if (known) return known;
     const outcomes = await this.with({ watch: allCounters(kernel) }).run(scripts);
+    const recording = Recording.of(scripts, outcomes);
     // A death may have been the host's doing, and must not be remembered as the kernel's.
     const sound = outcomes.every(
       ({ results, crashes }) => results.length > 0 && crashes.every(({ kind }) => kind !== 'hang'),
     );
-    if (sound) await writePacked(resources.cache, entry, outcomes);
-    return outcomes;
+    if (sound) await recording.save(resources.cache, key);
+    return recording;
+  }
+
+  /** Of all that a script's outcome depends on, besides the scripts. */
+  async fingerprint(mode: BootMode = this.settings): Promise<string> {
+    const { key, profile } = this.kernel;
+    const agent = basename(await this.resources.agent());
+    return digest(JSON.stringify([key, commandFor(profile, mode), agent]));
   }
 
   /** Boots once, and again after each crash. */
-  private async runPart(scripts: readonly Script[], budget: { left: number }): Promise<Outcome[]> {
+  private async runPart(scripts: readonly Written[], budget: Budget): Promise<Outcome[]> {
     const outcomes: Outcome[] = [];
     while (outcomes.length < scripts.length && budget.left > 0) {
       const { console: log, end } = await this.boot(scripts.slice(outcomes.length));
@@ -133,23 +146,22 @@ export class Guest {
       budget.left -= !ready ? CRASH_BUDGET : end === 'stalled' ? COST_OF_A_HANG : 1;
       const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
       const results = complete || scripts.length === 1 ? rest.results : [];
-      outcomes.push({
-        results,
-        crashes: crashesAtDeath(rest.kernelLines, end === 'stalled'),
-        counts: '',
-      });
+      const crashes = crashesAtDeath(rest.kernelLines, end === 'stalled');
+      outcomes.push({ results, crashes, counts: '' });
+      budget.deaths.push(crashes.at(-1)!);
+      if (scripts.length > 1 && this.settings.givesUp?.(budget.deaths)) budget.left = 0;
     }
     return scripts.map((_, index) => outcomes[index] ?? NOT_RUN);
   }
 
-  private modeFor(scripts: readonly Script[]): BootMode {
+  private modeFor(scripts: readonly Written[]): BootMode {
     return {
       ...this.settings,
       strict: this.settings.strict || scripts.some(({ isStrict }) => isStrict),
     };
   }
 
-  private async boot(scripts: readonly Script[], patience = 1): Promise<BootResult> {
+  private async boot(scripts: readonly Written[], patience = 1): Promise<BootResult> {
     const { kernel, resources, settings } = this;
     const init = await resources.agent();
     resources.signal.throwIfAborted();

@@ -1,4 +1,5 @@
 import type { BuiltKernel } from '../build/build.ts';
+import { withTrueLines } from '../headers/line-pins.ts';
 import { runGroup } from '../host/process-group.ts';
 
 interface Frame {
@@ -44,7 +45,8 @@ export async function symbolise(
     if (name && !MACHINERY.test(name))
       stack.push(`${name} (${path!.replace(/^.*\/\.build\/(\.\.\/|\.\/)*/, '')}:${number})`);
   });
-  return stack.length > 0 ? stack.slice(0, MAX_FRAMES) : frames.map(({ name }) => name);
+  if (stack.length === 0) return frames.map(({ name }) => name);
+  return stack.slice(0, MAX_FRAMES).map((frame) => withTrueLines(kernel.pins, frame));
 }
 
 function framesIn(report: readonly string[]): Frame[] {

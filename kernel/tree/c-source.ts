@@ -49,8 +49,17 @@ export function codeLines(source: string): string[] {
     .split('\n');
 }
 
-/** Goes by braces, not by indentation, which a quoted patch has lost. */
+const MOST_REMEMBERED = 64;
+const remembered = new Map<string, Outline>();
+
+/** Many parts of a review look into the same few files. */
 export function outline(source: string): Outline {
+  if (remembered.size >= MOST_REMEMBERED) remembered.delete(remembered.keys().next().value!);
+  return remembered.get(source) ?? remembered.set(source, readOutline(source)).get(source)!;
+}
+
+/** Goes by braces, not by indentation, which a quoted patch has lost. */
+function readOutline(source: string): Outline {
   const code = codeLines(source);
   const items: Item[] = [];
   const branches: Span[] = [];

@@ -12,6 +12,8 @@ export interface Entry {
   readonly patches: readonly Patch[];
   /** Without one, the model cannot be run on a real kernel. */
   readonly driver?: Driver;
+  /** Whether it is this package's own, with nothing of a user's added. */
+  readonly isBuiltIn?: boolean;
   /** The TypeScript files of the machine, of the patches, and of a user's properties. */
   readonly sources: {
     readonly model: readonly string[];

@@ -6,7 +6,7 @@ import type { Patch } from '../../checker/define/patch.ts';
 import type { Property } from '../../checker/define/property.ts';
 import type { Driver } from '../../models/driver.ts';
 import { type Entry, variantsOf } from './catalogue.ts';
-import { type Folder, modelNamesIn } from './model-folders.ts';
+import { BUILT_IN, type Folder, modelNamesIn } from './model-folders.ts';
 
 function filesIn(folder: string, extension: string): string[] {
   const names = existsSync(folder) ? readdirSync(folder).sort() : [];
@@ -58,6 +58,7 @@ async function withAdditions(folder: Folder, entry: Entry): Promise<Entry> {
   );
   return validEntry({
     ...entry,
+    isBuiltIn: folder === BUILT_IN || (entry.isBuiltIn && properties.length + patches.length === 0),
     properties: [...entry.properties, ...properties],
     patches: [...entry.patches, ...patches],
     sources: {

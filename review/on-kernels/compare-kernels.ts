@@ -13,24 +13,31 @@ import {
 import type { FileChange } from '../coverage/changed-files.ts';
 import { coverageFrom } from '../coverage/coverage.ts';
 import { ChangedCode } from '../coverage/changed-code.ts';
+import type { reachOf } from '../coverage/reach.ts';
 import { explain } from './explain.ts';
 import { gather } from './gather.ts';
 import type { KernelHost } from './kernel-host.ts';
+import { newCrashesIn, sparingReboots } from './known-crashes.ts';
 import type { Result } from '../result.ts';
 import { withVerdict } from '../verdict.ts';
 
-/** What is left to do for each workload, once the old kernel has run it. */
-export type Prepared = ReadonlyMap<Workload, RunAfter>;
+export interface Prepared {
+  readonly reach: ReturnType<typeof reachOf>;
+  /** What is left to do for each workload, once the old kernel has run it. */
+  readonly rest: ReadonlyMap<Workload, RunAfter>;
+}
 
 export async function runBefore(
   host: KernelHost,
   before: BuiltKernel,
+  reach: Prepared['reach'],
   all: readonly Workload[],
 ): Promise<Prepared> {
+  const guest = host.guest(before).with({ watch: reach.map.ranges });
   const started: Promise<readonly [Workload, RunAfter]>[] = [];
   for (const workload of runnable(all, [before]).workloads) {
     const running = workload
-      .runBefore(host.guest(before), host.options)
+      .runBefore(guest, host.options, reach)
       .then((rest) => [workload, rest] as const);
     // Its failure is thrown below, once the others have ended.
     running.catch(() => {});
@@ -38,7 +45,7 @@ export async function runBefore(
     // Planning takes a moment, in which the build must still be heard.
     await new Promise(setImmediate);
   }
-  return new Map(await allFinished(started));
+  return { reach, rest: new Map(await allFinished(started)) };
 }
 
 /** `changes` is undefined if there are too many to follow. */
@@ -47,22 +54,21 @@ export async function compareKernels(
   kernels: Both<BuiltKernel>,
   changes: readonly FileChange[] | undefined,
   all: readonly Workload[],
-  prepared: Prepared,
+  { reach, rest }: Prepared,
 ): Promise<Omit<Result, 'title'>> {
   const { before, after } = kernels;
   const { workloads, skipped } = runnable(all, [before, after]);
-  const code = new ChangedCode(kernels, changes);
+  const code = new ChangedCode(kernels, changes, reach.map);
   const sameCode = before.code !== '' && before.code === after.code;
   const guests = {
     before: host.guest(before).with({ watch: code.maps.before.ranges }),
     after: host.guest(after).with({ watch: code.maps.after.ranges }),
   };
   const built = code.files.filter((file) => file.built);
-  const target: Target = {
+  const target: Omit<Target, 'knownCrashes'> = {
+    ...reach,
     changes: built,
     isBuilt: !sameCode && (changes === undefined || built.length > 0),
-    reaches: (counts) => code.reaches(counts),
-    functions: code.confinedTo(),
     linesRun: (cases) =>
       code
         .linesUnder(new Map([['', cases]]))
@@ -74,8 +80,11 @@ export async function compareKernels(
 
   host.progress('running the traces');
   const toRun = workloads.filter(({ comesWithSeries }) => comesWithSeries || !sameCode);
-  const evidence = await gather(toRun, host.options, (workload) =>
-    prepared.get(workload)!(guests, target),
+  const evidence = await gather(toRun, host.options, (workload, earlier) =>
+    sparingReboots(rest.get(workload)!, guests, {
+      ...target,
+      knownCrashes: async () => newCrashesIn(await earlier()),
+    }),
   );
   const lines = code.linesUnder(
     new Map([...evidence].map(([{ name }, { compared }]) => [name, compared])),

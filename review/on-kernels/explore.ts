@@ -76,8 +76,11 @@ export function exploreTree(
     host.progress(`running the corpus of ${shipped.length + cached.length} traces`);
     // The corpus that is shipped must hold nothing of a tree's scripts.
     const seeds = keep ? [] : seedsOf(kernel);
-    for (const part of [shipped, cached, seeds])
-      for (const { moves, outcome } of await recordCorpus(guest, part)) grower.add(moves, outcome);
+    const cases = await recordCorpus(guest, [shipped, cached, seeds]);
+    const counts = cases.counts();
+    [...shipped, ...cached, ...seeds].forEach((moves, at) =>
+      grower.add(moves, cases.outcome(at, counts[at])),
+    );
 
     for (let done = 0; done < budget;) {
       host.progress(

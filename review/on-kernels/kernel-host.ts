@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { Guest, type Resources, agentSources } from '../../kernel/guest/guest.ts';
 import { compileAgent } from '../../kernel/guest/initrd.ts';
 import {
+  type BuildRequest,
   type BuildResult,
   type BuiltKernel,
   type Edit,
@@ -92,7 +93,7 @@ export class KernelHost {
     this.profile = { ...this.profile, optionSet };
     // Without the patch's own options, this is the kernel that other reviews have left in the cache.
     const unpatched = { ...this.profile, optionSet: { ...optionSet, added: undefined } };
-    const built = await this.build(tree, [], unpatched);
+    const built = await this.build(tree, [], { profile: unpatched });
     const failure = built.ok
       ? await this.timed('run', () => this.guest(built.kernel).failureToStart())
       : undefined;
@@ -115,7 +116,7 @@ export class KernelHost {
   build(
     tree: KernelTree,
     edits: readonly Edit[] = [],
-    profile: Profile = this.profile,
+    { profile = this.profile, onBusy }: Pick<BuildRequest, 'profile' | 'onBusy'> = {},
   ): Promise<BuildResult> {
     const { cache, jobs } = this;
     return this.timed('build', () =>
@@ -125,6 +126,7 @@ export class KernelHost {
         cache,
         profile,
         jobs,
+        onBusy,
         scans: this.scans,
         onProgress: this.options.onProgress,
       }),

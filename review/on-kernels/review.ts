@@ -1,5 +1,5 @@
 // A review on kernels, from the patch to its result.
-import type { BuildResult, BuiltKernel, Edit } from '../../kernel/build/build.ts';
+import type { BuildResult, Edit } from '../../kernel/build/build.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { isNetworking, isSelftest } from '../../kernel/options/choose.ts';
 import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
@@ -13,7 +13,9 @@ import {
   changesOfPatch,
   changesOfTrees,
   differingFiles,
+  isBuiltFrom,
 } from '../coverage/changed-files.ts';
+import { reachOf } from '../coverage/reach.ts';
 import { type Prepared, compareKernels, runBefore } from './compare-kernels.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
@@ -77,7 +79,10 @@ function compareBuilds(
     const refusal = hostInputRefusal(application, before.kernel, options);
     if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
-    const [after, prepared] = await buildAfter(host, tree, edits, before.kernel, workloads);
+    const [after, prepared] = await buildWhile(host, tree, edits, () => {
+      const reach = reachOf(before.kernel, explained(), withEdits(tree, edits));
+      return runBefore(host, before.kernel, reach, workloads);
+    });
     if (!after.ok)
       return {
         ...buildFailed(title, 'The tree builds without the patch, but not with it.', after),
@@ -111,7 +116,7 @@ export function compareTrees(
     const before = await host.buildFirst(trees[0], choose);
     if (!before.ok)
       return { ...buildFailed(title, 'The first tree does not build.', before), baseBuilds: false };
-    const [after, prepared] = await buildAfter(host, trees[1], [], before.kernel, workloads);
+    const after = await host.build(trees[1]);
     if (!after.ok)
       return {
         ...buildFailed(title, 'The first tree builds, but the second does not.', after),
@@ -119,22 +124,27 @@ export function compareTrees(
       };
     const changes = changesOfTrees(trees, builtFiles(differing, [before.kernel, after.kernel]));
     const kernels = { before: before.kernel, after: after.kernel };
+    // Here a file can come into the build with no change to show for it.
+    const isNew = changes?.some(({ path }) => !isBuiltFrom(before.kernel, path));
+    const reach = reachOf(before.kernel, changes, trees[1], isNew);
+    const prepared = await host.timed('run', () => runBefore(host, before.kernel, reach, workloads));
     return { ...(await compareKernels(host, kernels, changes, workloads, prepared)), title };
   });
 }
 
-/** Linking takes one core, so the first kernel runs its traces meanwhile. */
-function buildAfter(
+/** One file's compilation and the link take one core, so the old kernel does its part meanwhile. */
+function buildWhile(
   host: KernelHost,
   tree: KernelTree,
   edits: readonly Edit[],
-  before: BuiltKernel,
-  workloads: readonly Workload[],
+  prepare: () => Promise<Prepared>,
 ): Promise<[BuildResult, Prepared]> {
-  return allFinished([
-    host.build(tree, edits),
-    host.timed('run', () => runBefore(host, before, workloads)),
-  ]);
+  let onBusy = (): void => {};
+  const isBusy = new Promise<void>((resolve) => (onBusy = resolve));
+  const built = host.build(tree, edits, { onBusy }).finally(onBusy);
+  // Preparing keeps this thread to itself, and must not hold up the compiler's start.
+  const prepared = isBusy.then(() => new Promise(setImmediate)).then(() => host.timed('run', prepare));
+  return allFinished([built, prepared]);
 }
 
 function buildFailed(title: string, reason: string, { errors }: { errors: string }): Result {

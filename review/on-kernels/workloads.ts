@@ -5,6 +5,7 @@ import { explorationFrom } from '../../workloads/exploration/exploration.ts';
 import { modelWorkload } from '../../workloads/models/model-workload.ts';
 import { dccpProbe } from '../../workloads/probes/dccp.ts';
 import { tcpProbe } from '../../workloads/probes/tcp.ts';
+import { filesOfScripts } from '../../workloads/scripts/cases.ts';
 import { packetdrill } from '../../workloads/scripts/packetdrill.ts';
 import { seedsOf } from '../../workloads/scripts/seeds.ts';
 import { selftests } from '../../workloads/selftests/selftests.ts';
@@ -17,7 +18,7 @@ const WITHOUT_MODELS: readonly Workload[] = [
   tcpProbe,
   dccpProbe,
   packetdrill,
-  explorationFrom(seedsOf),
+  explorationFrom({ sourcesIn: filesOfScripts, tracesOf: seedsOf }),
   selftests,
 ];
 

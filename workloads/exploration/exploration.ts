@@ -1,17 +1,19 @@
 // Exploration as a workload: generated traces, steered by coverage toward the change.
+import fs from 'node:fs';
 import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
-import { allFinished } from '../../kernel/host/all-finished.ts';
+import { digest } from '../../kernel/cache/digest.ts';
+import { Cases, baselineOf } from '../baseline.ts';
 import { requireSetUp } from '../drive.ts';
 import type { DrivenWorkload } from '../workload.ts';
 import { SHIPPED, cachedCorpus, readCorpus } from './corpus.ts';
 import { MOVE, type Move } from './moves/move.ts';
-import { AimedSearch, type CorpusEntry } from './search/aim.ts';
+import { AimedSearch } from './search/aim.ts';
+import { openingFor } from './search/opening.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, traceOf } from './search/runner.ts';
 import { Abi } from './tree/abi.ts';
-import { survey } from './tree/survey.ts';
 
 const SET_UPS_CHECKED = 100;
 const abis = new WeakMap<BuiltKernel, Abi>();
@@ -19,24 +21,29 @@ const abis = new WeakMap<BuiltKernel, Abi>();
 const abiOf = (kernel: BuiltKernel): Abi =>
   abis.get(kernel) ?? abis.set(kernel, new Abi([kernel.read])).get(kernel)!;
 
-/** What these traces do on a kernel, from the cache if they have run on it before. */
-export async function recordCorpus(
-  guest: Guest,
-  traces: readonly Move[][],
-): Promise<CorpusEntry[]> {
-  if (traces.length === 0) return [];
-  const driven = traces.map((moves) => driveMoves(traceOf(moves), abiOf(guest.kernel)));
-  const outcomes = await guest.with(REPEATABLE).recorded(driven.map(({ script }) => script));
-  requireSetUp(
-    driven.slice(0, SET_UPS_CHECKED).map(({ read }, at) => read(outcomes[at]!)),
-    VOCABULARY.name,
-    guest.kernel,
+/** What these batches of traces do on a kernel, from the cache if they have run on it before. */
+export async function recordCorpus(guest: Guest, parts: readonly Move[][][]): Promise<Cases> {
+  const driven = parts.map((part) =>
+    part.map((moves) => driveMoves(traceOf(moves), abiOf(guest.kernel))),
   );
-  return traces.map((moves, at) => ({ moves, outcome: outcomes[at]! }));
+  const cases = await Cases.record(
+    guest.with(REPEATABLE),
+    driven.map((part) => part.map(({ script }) => script)),
+  );
+  const first = driven.flat().slice(0, SET_UPS_CHECKED);
+  const runs = first.map(({ read }, at) => read(cases.outcome(at)));
+  requireSetUp(runs, VOCABULARY.name, guest.kernel);
+  return cases;
 }
 
-/** `seedsOf` gives a tree's own traces to start from, besides the corpus. */
-export const explorationFrom = (seedsOf: (kernel: BuiltKernel) => Move[][]): DrivenWorkload => ({
+/** A tree's own traces to start from, besides the corpus. */
+export interface Seeds {
+  /** The texts that they are made from. */
+  sourcesIn(kernel: BuiltKernel): unknown;
+  tracesOf(kernel: BuiltKernel): Move[][];
+}
+
+export const explorationFrom = (seeds?: Seeds): DrivenWorkload => ({
   name: VOCABULARY.name,
   // Under QEMU instructions take time, so that any patch at all changes round-trip times.
   needs: ['UML', 'IPV6'],
@@ -54,15 +61,20 @@ export const explorationFrom = (seedsOf: (kernel: BuiltKernel) => Move[][]): Dri
     );
   },
 
-  async runBefore(before, options) {
+  async runBefore(before, options, reach) {
     const files = [SHIPPED, cachedCorpus(before.resources.cache)];
-    const parts = [...files.map(readCorpus), seedsOf(before.kernel)];
-    const corpus = (await allFinished(parts.map((traces) => recordCorpus(before, traces)))).flat();
-    return async (guests, target) => {
-      const offer = await target.timed('run', () => survey([guests.after, guests.before]));
-      return new AimedSearch(guests, target, offer).run(corpus, options);
-    };
+    const inputs = [
+      VOCABULARY.name,
+      ...files.map((file) => fs.existsSync(file) && digest(fs.readFileSync(file))),
+      seeds?.sourcesIn(before.kernel),
+    ];
+    const { cases, summary: traces } = await baselineOf(before.with(REPEATABLE), inputs, async () => {
+      const parts = [...files.map(readCorpus), seeds?.tracesOf(before.kernel) ?? []];
+      return { cases: await recordCorpus(before, parts), summary: parts.flat() };
+    });
+    const opening = await openingFor(before, reach, traces, cases);
+    return ({ after }, target) => new AimedSearch(opening, after, target).run(options);
   },
 });
 
-export const exploration = explorationFrom(() => []);
+export const exploration = explorationFrom();

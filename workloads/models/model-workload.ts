@@ -3,6 +3,8 @@ import type { Model } from '../../checker/define/model.ts';
 import { parametersAt, rejectUnknownSettings } from '../../checker/define/parameters.ts';
 import type { Property } from '../../checker/define/property.ts';
 import { type ModelSuite, planSuite } from '../../checker/trials/suite.ts';
+import { VariantSubject } from '../../checker/plan/simulator.ts';
+import { editsWithin } from '../../checker/trials/trace-edits.ts';
 import { currentVariant } from '../../checker/define/variant.ts';
 import type { Driver } from '../../models/driver.ts';
 import { type SuiteDefinition, type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';
@@ -12,7 +14,7 @@ const WALKS = 60;
 const WALK_LENGTH = 24;
 
 export function modelWorkload(
-  { model, properties, driver }: { model: Model; properties: readonly Property[]; driver?: Driver },
+  { model, properties, driver, isBuiltIn }: { model: Model; properties: readonly Property[]; driver?: Driver; isBuiltIn?: boolean },
   landmarks?: SuiteDefinition['landmarks'],
 ): SuiteWorkload<ModelSuite> {
   return suiteWorkload({
@@ -20,6 +22,11 @@ export function modelWorkload(
     properties,
     driver,
     landmarks,
+    isBuiltIn,
+    shrinking() {
+      const reference = new VariantSubject(currentVariant(model));
+      return { reference, edits: editsWithin(reference) };
+    },
     parameters(given) {
       rejectUnknownSettings([model], given);
       return parametersAt(model, 'default', given);

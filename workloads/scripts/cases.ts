@@ -1,5 +1,6 @@
 // A tree's packetdrill scripts as cases: one for each script and IP version.
 import { posix } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { Trace } from '../../checker/subject.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import { Abi } from '../exploration/tree/abi.ts';
@@ -47,6 +48,21 @@ export function scriptsIn(tree: Tree): Map<string, string> {
   );
 }
 
+/** The scripts and what they call, each with its text. */
+export const filesOfScripts = (tree: Tree): [path: string, text: string | undefined][] =>
+  tree.filesIn(SCRIPTS_FOLDER).map((path) => [path, tree.read(path)]);
+
+/** Whether one script is played alike on both trees. */
+export function playAlike(trees: readonly [Tree, Tree]): boolean {
+  const [one, other] = trees.map((tree) => {
+    const { symbols, abi } = surroundingsOf(tree);
+    const helpers = filesOfScripts(tree).filter(([path]) => !path.endsWith('.pkt'));
+    const { constants, levels, tcpInfo } = abi!();
+    return [symbols, constants, levels, tcpInfo, helpers];
+  });
+  return isDeepStrictEqual(one, other);
+}
+
 /** Throws if the script is malformed. */
 export function casesOf(name: string, text: string): Case[] {
   const statements = parseScript(text);
@@ -84,4 +100,16 @@ export function orWhyNot<Result extends object>(work: () => Result): Result | st
     if (isProblem(error)) return problemText(error);
     throw error;
   }
+}
+
+/** `unread` names those that are malformed, and says why. */
+export function readAll(scripts: Iterable<[string, string]>): { cases: Case[]; unread: string[] } {
+  const all = [...scripts].map(([name, text]) => ({
+    name,
+    own: orWhyNot(() => casesOf(name, text)),
+  }));
+  return {
+    cases: all.flatMap(({ own }) => (typeof own === 'string' ? [] : own)),
+    unread: all.flatMap(({ name, own }) => (typeof own === 'string' ? `${name} (${own})` : [])),
+  };
 }

@@ -1,122 +1,69 @@
 // Chooses the scripts that bear on a patch, runs them on both kernels, and weighs what they show.
-import { isDeepStrictEqual } from 'node:util';
 import { mergeComparisons } from '../../checker/comparison.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { differingKeys } from '../exploration/watch/seen.ts';
-import type { Both, Evidence, RunAfter, Target } from '../workload.ts';
-import { type Case, casesOf, orWhyNot, scriptsIn } from './cases.ts';
+import type { Both, Evidence, Reach, RunAfter, Target, WorkloadOptions } from '../workload.ts';
+import { type Case, readAll, scriptsIn } from './cases.ts';
 import {
   type Pair,
   type Rerun,
   confirmCrashes,
   confirmDifference,
   confirmFailures,
+  crashesOnlyOn,
 } from './judge.ts';
-import { Batch, VOCABULARY, failureText, passes, runCases } from './runs.ts';
-
-/** Of the cases that do not reach the change, one in so many runs all the same. */
-const SAMPLE_EVERY = 16;
+import { type Compared, KeptScripts } from './kept-scripts.ts';
+import { VOCABULARY, failureText, passes, runCases } from './runs.ts';
 
 const model = VOCABULARY.name;
 const namesOf = (cases: readonly Case[]): string[] => [...new Set(cases.map(({ name }) => name))];
 const listed = (what: string, names: readonly string[]): string[] =>
   names.length > 0 ? [`${model}: ${what}: ${names.join(', ')}.`] : [];
 
-function readAll(scripts: Iterable<[string, string]>): { cases: Case[]; unread: string[] } {
-  const all = [...scripts].map(([name, text]) => ({
-    name,
-    own: orWhyNot(() => casesOf(name, text)),
-  }));
-  return {
-    cases: all.flatMap(({ own }) => (typeof own === 'string' ? [] : own)),
-    unread: all.flatMap(({ name, own }) => (typeof own === 'string' ? `${name} (${own})` : [])),
-  };
-}
-
-export async function runBefore(before: Guest): Promise<RunAfter> {
-  const scripts = scriptsIn(before.kernel);
-  const { cases } = readAll(scripts);
-  const batch = Batch.of(before, cases);
-  const outcomes = await batch.outcomes('recorded');
-  const oldWarnings = outcomes
-    .flatMap((outcome) => outcome?.crashes ?? [])
-    .flatMap(({ kind, title }) => (kind === 'warning' ? title : []));
-  // Every review would repeat the reasons, so they are left to `replay`.
-  const runnable = new Set(cases.filter((_, at) => outcomes[at]).map(({ name }) => name));
-  const unsupported = cases.filter((_, at) => !outcomes[at]);
-  const notRun = [...scripts.keys()].filter(
-    (name) => !runnable.has(name) || unsupported.some((each) => each.name === name),
-  );
+export async function runBefore(before: Guest, _: WorkloadOptions, reach: Reach): Promise<RunAfter> {
+  const scripts = await KeptScripts.on(before);
+  const { texts, cases, summary } = scripts;
+  const compare = await scripts.prepare(reach);
 
   return async (guests, target) => {
     const now = scriptsIn(guests.after.kernel);
-    const series = readAll([...now].filter(([name, text]) => scripts.get(name) !== text));
-    const isKept = ({ name, text }: Case): boolean => now.get(name) === text;
-    // A run that died has no counts, and so may have reached anything.
-    const chosen = [...cases.keys()].filter((at) => {
-      const counts = outcomes[at]?.counts;
-      const bears = at % SAMPLE_EVERY === 0 || !counts || target.reaches(counts);
-      return target.isBuilt && outcomes[at] && isKept(cases[at]!) && bears;
-    });
-    // Both kernels run the same batch, so that they get the same random numbers.
-    const old = new Batch(
-      before,
-      chosen.map((at) => batch.plays[at]!),
-    );
-    const [kept, own] = await target.timed('run', () =>
+    const isKept = (name: string): boolean => now.get(name) === texts.get(name);
+    const series = readAll([...now].filter(([name]) => !isKept(name)));
+    const [kept, ...own] = await target.timed('run', () =>
       allFinished([
-        runPairs(
-          old,
-          guests.after,
-          chosen.map((at) => cases[at]!),
-        ),
-        runPairs(Batch.of(before, series.cases), guests.after, series.cases),
+        target.isBuilt ? compare(guests) : Promise.resolve({ pairs: [], alike: [] }),
+        runCases(guests.before, series.cases),
+        runCases(guests.after, series.cases),
       ]),
     );
-    // A script that the series rewrites must still pass, if it did.
-    const rewritten = own.map((pair): Pair => {
-      const { name, version } = pair.own;
-      const at = cases.findIndex((each) => each.name === name && each.version === version);
-      if (at < 0 || passes(pair.before) || passes(pair.after)) return pair;
-      return { ...pair, old: cases[at], before: batch.read(at, outcomes[at]) };
+    const rewritten = series.cases.map((each, at): Pair => {
+      const pair = { own: each, before: own[0][at]!, after: own[1][at]! };
+      // A script that the series rewrites must still pass, if it did.
+      return passes(pair.before) || passes(pair.after) ? pair : { ...pair, ...scripts.earlier(each) };
     });
     const evidence = await target.timed('shrink', () => weigh(guests, kept, rewritten, target));
+    const hasRun = kept.pairs.length + kept.alike.length + rewritten.length > 0;
     return {
       ...evidence,
-      oldWarnings: [...new Set(oldWarnings)],
+      oldWarnings: cases.warnings,
       notes: [
         ...evidence.notes,
         ...listed(
           'the series removes',
-          [...scripts.keys()].filter((name) => !now.has(name)),
+          [...texts.keys()].filter((name) => !now.has(name)),
         ),
-        ...listed('not run, and replay says why', kept.length + own.length > 0 ? notRun : []),
+        // Every review would repeat the reasons.
+        ...listed('not run, and replay says why', hasRun ? summary.notRun : []),
         ...listed("not run, though they are the series' own", series.unread),
       ],
     };
   };
 }
 
-async function runPairs(old: Batch, guest: Guest, cases: readonly Case[]): Promise<Pair[]> {
-  const patched = Batch.of(guest, cases);
-  const [before, after] = await allFinished([old.outcomes('recorded'), patched.outcomes('run')]);
-  return cases.map((own, at) => {
-    const [run, answers] = [old.read(at, before[at]), after[at]];
-    const isSame = answers && isDeepStrictEqual(answers.results, before[at]?.results);
-    return {
-      own,
-      before: run,
-      after: isSame
-        ? { ...run, crashes: answers.crashes, counts: answers.counts }
-        : patched.read(at, answers),
-    };
-  });
-}
-
 async function weigh(
   guests: Both<Guest>,
-  kept: readonly Pair[],
+  { pairs: kept, alike }: Compared,
   series: readonly Pair[],
   target: Target,
 ): Promise<Omit<Evidence, 'oldWarnings'> & { notes: string[] }> {
@@ -149,7 +96,9 @@ async function weigh(
     series.filter(({ before, after }) => !passes(before) && passes(after)),
     rerun,
   );
-  const newCrashes = await confirmCrashes('broken', counted, rerun);
+  const hasCrash = counted.some((pair) => crashesOnlyOn('after', pair).length > 0);
+  const known = hasCrash ? await target.knownCrashes() : [];
+  const newCrashes = await confirmCrashes('broken', counted, rerun, known);
   const oldCrashes = await confirmCrashes(
     'fixed',
     counted.filter(({ after }) => after.ended),
@@ -170,18 +119,18 @@ async function weigh(
       (title) =>
         `the patched kernel alone gives "${title}" in a batch of scripts, but in none by itself`,
     ),
-    ...(unanswered.length > 0 && newCrashes.found.length === 0
-      ? [
-          `the patched kernel did not finish ${namesOf(unanswered.map(({ own }) => own)).join(', ')}`,
-        ]
-      : []),
+    ...(unanswered.length === 0
+      ? []
+      : newCrashes.found.length + known.length > 0
+        ? [`${unanswered.length} cases did not run to their end`]
+        : [`the patched kernel did not finish ${namesOf(unanswered.map(({ own }) => own)).join(', ')}`]),
     ...broken.unsteady.map(
       ({ own }) => `${own.name} failed with the patch, but the kernels do not always differ in it`,
     ),
   ].map((why) => `${model}: ${why}`);
-  const bound = { model, method: 'sample' as const, parameters: {}, traces: counted.length };
+  const bound = { model, method: 'sample' as const, parameters: {}, traces: counted.length + alike.length };
   const bearsOnPatch = ({ before }: Pair): boolean =>
-    !before.counts || target.reaches(before.counts);
+    !before.ended || target.reaches(before.counts ?? '');
   const failingBefore = kept.filter((pair) => !passes(pair.before) && bearsOnPatch(pair));
   return {
     comparison: mergeComparisons([
@@ -189,11 +138,12 @@ async function weigh(
         findings: findings.map(({ witness }) => witness),
         differences: difference ? [difference.witness] : [],
         measures: [],
-        bounds: counted.length > 0 ? [bound] : [],
+        bounds: bound.traces > 0 ? [bound] : [],
         incomplete,
       },
     ]),
     compared: [
+      ...alike,
       ...passing.filter((pair) => !suspects.includes(pair)),
       ...cleared,
       ...shown.map(({ pair }) => pair),

@@ -56,10 +56,10 @@ export class Batch {
   }
 
   /** Undefined for those that cannot run. */
-  async outcomes(how: 'run' | 'recorded', randomSeed = 1): Promise<(Outcome | undefined)[]> {
+  async outcomes(randomSeed = 1): Promise<(Outcome | undefined)[]> {
     const scripts = this.plays.flatMap((play) => (typeof play === 'string' ? [] : play.script));
     const guest = this.guest.with({ ...REPEATABLE, randomSeed });
-    const all = scripts.length > 0 ? await guest[how](scripts) : [];
+    const all = await guest.run(scripts);
     let next = 0;
     return this.plays.map((play) => (typeof play === 'string' ? undefined : all[next++]));
   }
@@ -76,5 +76,5 @@ export async function runCases(
   randomSeed?: number,
 ): Promise<ScriptRun[]> {
   const batch = Batch.of(guest, cases);
-  return (await batch.outcomes('run', randomSeed)).map((each, at) => batch.read(at, each));
+  return (await batch.outcomes(randomSeed)).map((each, at) => batch.read(at, each));
 }

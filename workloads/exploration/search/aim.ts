@@ -24,29 +24,26 @@ import {
 import { newTraces } from '../generate/traces.ts';
 import type { Move } from '../moves/move.ts';
 import { hintsFrom } from '../tree/hints.ts';
-import type { Offer } from '../tree/survey.ts';
+import type { Abi } from '../tree/abi.ts';
+import { survey } from '../tree/survey.ts';
 import { differingKeys, mapFields } from '../watch/seen.ts';
 import { Boundaries } from './boundaries.ts';
 import { Surroundings, visitOf } from './distance.ts';
+import { type Opening, ROUND } from './opening.ts';
 import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
 import { DifferenceProver, type Suspect } from './witness.ts';
 
 /** A trace costs more on the wide kernel, where selftests want the cores too. */
 const DEFAULT_TRACES = { small: 4000, wide: 1000 };
-const [ROUND, MOST_FROM_THE_CORPUS, STRICT_TRACES, MOST_PARENTS] = [250, 500, 40, 150];
+const [STRICT_TRACES, MOST_PARENTS] = [40, 150];
 const TRACES_PER_CRASH = 3;
-
-export interface CorpusEntry {
-  readonly moves: readonly Move[];
-  /** On the old kernel. */
-  readonly outcome: Outcome;
-}
 
 export class AimedSearch {
   private readonly guests: Both<Guest>;
   private readonly sides: Both<Surroundings>;
-  private readonly offer: Offer;
+  private readonly opening: Opening;
+  private readonly abi: Abi;
   private readonly target: Target;
   private readonly prover: DifferenceProver;
   private readonly queue = new Queue();
@@ -54,71 +51,41 @@ export class AimedSearch {
   private readonly found = { findings: [] as Finding[], differences: [] as Witness[] };
   private readonly compared: Covered[] = [];
   private readonly trialOf = new Map<Witness, Covered>();
-  private readonly oldWarnings = new Set<string>();
+  private readonly oldWarnings: Set<string>;
   private readonly tally = { run: 0, setAside: 0, unexamined: 0 };
   /** Those that a batch shows twice, and none of its traces alone. */
   private readonly elusiveCrashes = new Set<string>();
-  /** Traces that run code which shares rare names with the change. */
-  private readonly relatives: (readonly Move[])[] = [];
+  private hasMetKnownCrash = false;
 
-  constructor(guests: Both<Guest>, target: Target, offer: Offer) {
+  constructor(opening: Opening, after: Guest, target: Target) {
     this.sides = {
-      before: new Surroundings(guests.before.kernel, target.changes),
-      after: new Surroundings(guests.after.kernel, target.changes),
+      before: opening.surroundings,
+      after: new Surroundings(after.kernel, target.changes),
     };
-    const watching = (side: 'before' | 'after'): Guest =>
-      guests[side].with(REPEATABLE).watchingToo(this.sides[side].map.ranges);
-    this.guests = { before: watching('before'), after: watching('after') };
-    this.offer = offer;
+    this.guests = {
+      before: opening.guest,
+      after: after.with(REPEATABLE).watchingToo(this.sides.after.map.ranges),
+    };
+    this.opening = opening;
+    this.abi = opening.abi;
+    this.oldWarnings = new Set(opening.oldWarnings);
     this.target = target;
     this.prover = new DifferenceProver((side, randomSeed) =>
-      subjectOn(this.guests[side].with({ randomSeed }), offer.abi),
+      subjectOn(this.guests[side].with({ randomSeed }), this.abi),
     );
   }
 
   async run(
-    corpus: readonly CorpusEntry[],
     { seed = DEFAULT_SEED, traces, onProgress }: WorkloadOptions,
   ): Promise<Evidence> {
-    const { offer, sides, target, tally } = this;
+    const { tally } = this;
     const budget =
       traces ?? DEFAULT_TRACES[isWide(this.guests.after.kernel.profile) ? 'wide' : 'small'];
-    const nearest = this.nearest(corpus);
-    for (let at = 0; at < nearest.length && !this.isDone(); at += ROUND)
-      await this.tryAll(nearest.slice(at, at + ROUND));
-
-    const hints = hintsFrom(
-      [...sides.before.excerpts, ...sides.after.excerpts],
-      target.changes.map(({ source }) => source),
-      offer,
-    );
-    const donors = corpus.map(({ moves }) => moves);
-    // Where the change has no counters, the corpus is all that there is to go by.
-    const anywhere = donors.map((moves): [number, readonly Move[]] => [1, moves]);
-    let made = 0;
-    // No move leads into most subsystems. A round that enters no changed file, and no caller, shows that.
-    const isWorthTrying = (): boolean =>
-      target.isBuilt && (made === 0 || this.queue.size > 0 || sides.after.map.arcs === 0);
-    for (; made < budget && !this.isDone() && isWorthTrying(); made += ROUND) {
-      onProgress?.(`exploring near the change: ${made} of ${budget} traces`);
-      const parents = this.queue.size > 0 ? this.queue.ranked().slice(0, MOST_PARENTS) : anywhere;
-      const size = Math.min(ROUND, budget - made);
-      const atBoundaries = this.boundaries.next(this.queue.atTheChange(parents)).slice(0, size / 2);
-      const ingredients = this.queue.ingredients(MOST_PARENTS);
-      const stock = {
-        offer,
-        hints,
-        parents,
-        donors,
-        relatives: this.relatives,
-        ingredients,
-        fresh: 0.15,
-      };
-      await this.tryAll([
-        ...atBoundaries,
-        ...newTraces(stock, seed * 100_003 + made, size - atBoundaries.length),
-      ]);
-    }
+    for (const { batch, before } of this.opening.rounds)
+      if (!this.isDone()) await this.tryAll(batch, false, before);
+    const fromCorpus = tally.run;
+    const isWorthTrying = budget > 0 && this.target.isBuilt && !this.isDone();
+    const made = isWorthTrying ? await this.tryNew(budget, seed, onProgress) : 0;
     const best = this.queue
       .ranked()
       .slice(0, STRICT_TRACES)
@@ -141,8 +108,8 @@ export class AimedSearch {
         method: 'exploration' as const,
         parameters: {},
         seed,
-        traces: Math.min(made, budget),
-        corpus: Math.min(nearest.length, tally.run),
+        traces: made,
+        corpus: fromCorpus,
         unsteady: [...this.prover.unsteady].sort(),
       },
       ...(tally.setAside > 0
@@ -160,8 +127,51 @@ export class AimedSearch {
     };
   }
 
+  /** Gives how many new traces it made. */
+  private async tryNew(
+    budget: number,
+    seed: number,
+    onProgress: WorkloadOptions['onProgress'],
+  ): Promise<number> {
+    const { guests, sides, target } = this;
+    const { corpus: donors, relatives } = this.opening;
+    const offer = await target.timed('run', () => survey([guests.after, guests.before]));
+    const hints = hintsFrom(
+      [...sides.before.excerpts, ...sides.after.excerpts],
+      target.changes.map(({ source }) => source),
+      offer,
+    );
+    // Where the change has no counters, the corpus is all that there is to go by.
+    const anywhere = donors.map((moves): [number, readonly Move[]] => [1, moves]);
+    let made = 0;
+    // No move leads into most subsystems. A round that enters no changed file, and no caller, shows that.
+    const isWorthTrying = (): boolean =>
+      made === 0 || this.queue.size > 0 || sides.after.map.arcs === 0;
+    for (; made < budget && !this.isDone() && isWorthTrying(); made += ROUND) {
+      onProgress?.(`exploring near the change: ${made} of ${budget} traces`);
+      const parents = this.queue.size > 0 ? this.queue.ranked().slice(0, MOST_PARENTS) : anywhere;
+      const size = Math.min(ROUND, budget - made);
+      const atBoundaries = this.boundaries.next(this.queue.atTheChange(parents)).slice(0, size / 2);
+      const ingredients = this.queue.ingredients(MOST_PARENTS);
+      const stock = {
+        offer,
+        hints,
+        parents,
+        donors,
+        relatives,
+        ingredients,
+        fresh: 0.15,
+      };
+      await this.tryAll([
+        ...atBoundaries,
+        ...newTraces(stock, seed * 100_003 + made, size - atBoundaries.length),
+      ]);
+    }
+    return Math.min(made, budget);
+  }
+
   private isBroken(): boolean {
-    return this.found.findings.some(
+    return this.hasMetKnownCrash || this.found.findings.some(
       ({ change, complaint }) => change === 'broken' && !this.oldWarnings.has(complaint),
     );
   }
@@ -174,39 +184,17 @@ export class AimedSearch {
     );
   }
 
-  /** Those that reach the change, or come nearest, by what they did on the old kernel. */
-  private nearest(corpus: readonly CorpusEntry[]): (readonly Move[])[] {
-    const queue = new Queue();
-    const others: (readonly Move[])[] = [];
-    const byLine = new Map<number, (readonly Move[])[]>();
-    for (const { moves, outcome } of corpus) {
-      this.noteWarnings(outcome);
-      const { arcs, related } = this.sides.before.visit(outcome.counts);
-      for (const line of related) byLine.set(line, [...(byLine.get(line) ?? []), moves]);
-      if (!queue.offer(moves, { arcs }) && this.target.reaches(outcome.counts)) others.push(moves);
-    }
-    // A line that most traces run needs no help.
-    for (const traces of byLine.values())
-      if (traces.length < corpus.length / 10) this.relatives.push(...traces.slice(0, 4));
-    const ranked = queue
-      .ranked()
-      .map(([, moves]) => moves)
-      .slice(0, ROUND);
-    const every = Math.ceil(others.length / (MOST_FROM_THE_CORPUS - ranked.length));
-    return [...ranked, ...others.filter((_, at) => at % every === 0)];
-  }
-
   private noteWarnings({ crashes }: Outcome): void {
     for (const { kind, title } of crashes) if (kind === 'warning') this.oldWarnings.add(title);
   }
 
   /** Both kernels get the same batch, so that all which depends on a boot's history is the same too. */
-  private async tryAll(batch: readonly (readonly Move[])[], strict = false): Promise<void> {
-    const { abi } = this.offer;
+  private async tryAll(batch: readonly (readonly Move[])[], strict = false, before?: readonly Outcome[]): Promise<void> {
+    const { abi } = this;
     const traces = batch.map((moves) => traceOf(moves, strict));
     const driven = traces.map((trace) => driveMoves(trace, abi));
     const scripts = driven.map(({ script }) => script);
-    const outcomes = await this.runBatch(scripts);
+    const outcomes = await this.runBatch(scripts, before);
     const suspects: Suspect[] = [];
     traces.forEach((trace, at) => {
       const runs = outcomes[at]!;
@@ -238,7 +226,11 @@ export class AimedSearch {
       else suspects.push({ trace, runs: { before, after } });
     });
     await this.target.timed('shrink', async () => {
-      if (!(await this.pursueCrashes(crashingAmong(traces, outcomes)))) {
+      const titles = outcomes.flatMap(oneSidedCrashes).filter((each) => !this.oldWarnings.has(each));
+      const known = titles.length > 0 ? await this.target.knownCrashes() : [];
+      this.hasMetKnownCrash ||= titles.length > 0 && titles.every((each) => known.includes(each));
+      if (this.hasMetKnownCrash) return;
+      if (!(await this.pursueCrashes(crashingAmong(traces, outcomes), known))) {
         // A death that a second run does not repeat was the host's doing.
         const again = (await this.runBatch(scripts)).flatMap(oneSidedCrashes);
         for (const title of outcomes.flatMap(oneSidedCrashes))
@@ -248,9 +240,9 @@ export class AimedSearch {
     });
   }
 
-  private async runBatch(scripts: readonly Script[]): Promise<Both<Outcome>[]> {
+  private async runBatch(scripts: readonly Script[], known?: readonly Outcome[]): Promise<Both<Outcome>[]> {
     const [before, after] = await this.target.timed('run', () =>
-      allFinished([this.guests.before.run(scripts), this.guests.after.run(scripts)]),
+      allFinished([Promise.resolve(known ?? this.guests.before.run(scripts)), this.guests.after.run(scripts)]),
     );
     return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
   }
@@ -270,14 +262,14 @@ export class AimedSearch {
   }
 
   /** Whether any of the traces crashes by itself, if there are any. */
-  private async pursueCrashes(traces: readonly Trace[]): Promise<boolean> {
+  private async pursueCrashes(traces: readonly Trace[], elsewhere: readonly string[]): Promise<boolean> {
     const pair = new SubjectPair(
-      subjectOn(this.guests.before, this.offer.abi),
-      subjectOn(this.guests.after, this.offer.abi),
+      subjectOn(this.guests.before, this.abi),
+      subjectOn(this.guests.after, this.abi),
       [],
     );
     const trials = await allFinished(traces.map((trace) => pair.runAlone(trace)));
-    const known = this.found.findings.map(({ complaint }) => complaint);
+    const known = [...elsewhere, ...this.found.findings.map(({ complaint }) => complaint)];
     let isExplained = trials.length === 0;
     for (const change of ['broken', 'fixed'] satisfies Change[]) {
       isExplained ||= trials.some(

@@ -1,0 +1,146 @@
+// Finds all the steps out of a state in one walk. Events that read the same slots in the same order
+// share their look-ups, and their answers lie side by side, since a search mostly waits for memory.
+import { IntList } from './int-list.ts';
+import { CONTROL_SLOT } from './layout.ts';
+import { ABSENT, PairMap } from './pair-map.ts';
+import { MAX_BRANCHES, impure } from './read-cache.ts';
+import { NO_HINT } from './stepper.ts';
+
+export const NO_EFFECT = 0;
+
+/** Gives the event's effect, or NO_EFFECT, or NO_HINT if it is better left to a single step. */
+export type Compute = (from: Int32Array, event: number) => number;
+
+const [ROOT, EMPTY_NODE] = [0, 0];
+const MAX_CELLS = 1 << 25;
+
+/**
+ * A *fork* is some events that have read the same values so far, and read the same slot next. That
+ * slot's value leads to a *node*, with the events that are then decided, and forks for the others.
+ */
+export class StepTree {
+  /** Each is the end of its steps and its own end; pairs of event and effect; pairs of slot and fork. */
+  private readonly nodes = new IntList();
+  /** Each is a count, and so many events. */
+  private readonly forks = new IntList();
+  private readonly children = new PairMap();
+  private readonly compute: Compute;
+  private readonly latestReads: IntList;
+  /** The slots that the walk has read on its way down. */
+  private readonly path: Int32Array;
+  /** A bit for each event that the walk has found. */
+  private readonly found: Int32Array;
+  // These are by event.
+  private readonly effects: Int32Array;
+  private readonly reads: Int32Array[];
+
+  /** `latestReads` is where `compute` leaves the slots that it read. */
+  constructor(events: number, width: number, compute: Compute, latestReads: IntList) {
+    this.compute = compute;
+    this.latestReads = latestReads;
+    this.path = new Int32Array(width + 1);
+    this.found = new Int32Array((events + 31) >> 5);
+    this.effects = new Int32Array(events);
+    this.reads = Array.from({ length: events }, () => new Int32Array(width + 1));
+    this.addFork([...this.effects.keys()]);
+    this.nodes.push(2);
+    this.nodes.push(2);
+  }
+
+  /** Lists the events that may be enabled, in order, each with its effect or NO_HINT. */
+  list(from: Int32Array, events: Int32Array, effects: Int32Array): number {
+    const { found } = this;
+    this.walk(ROOT, CONTROL_SLOT, 0, from);
+    let count = 0;
+    for (let word = 0; word < found.length; word++) {
+      for (let bits = found[word]!; bits !== 0; bits &= bits - 1) {
+        const event = (word << 5) + 31 - Math.clz32(bits & -bits);
+        events[count] = event;
+        effects[count++] = this.effects[event]!;
+      }
+      found[word] = 0;
+    }
+    return count;
+  }
+
+  private walk(fork: number, slot: number, depth: number, from: Int32Array): void {
+    this.path[depth] = slot;
+    let node = this.children.get(fork, from[slot]!);
+    if (node === ABSENT) node = this.learn(fork, depth, from);
+    const { items } = this.nodes;
+    const stepsEnd = items[node]!;
+    const end = items[node + 1]!;
+    for (let at = node + 2; at < stepsEnd; at += 2) this.note(items[at]!, items[at + 1]!);
+    for (let at = stepsEnd; at < end; at += 2)
+      this.walk(items[at + 1]!, items[at]!, depth + 1, from);
+  }
+
+  private note(event: number, effect: number): void {
+    this.effects[event] = effect;
+    this.found[event >> 5]! |= 1 << (event & 31);
+  }
+
+  /** Takes the fork's events, and stores the whole way that they go in this state. */
+  private learn(fork: number, depth: number, from: Int32Array): number {
+    const events: number[] = [];
+    for (let at = 1; at <= this.forks.items[fork]!; at++) events.push(this.forks.items[fork + at]!);
+    const hasRoom = this.children.size < MAX_BRANCHES && this.nodes.length < MAX_CELLS;
+    if (hasRoom && events.every((event) => this.take(event, depth, from)))
+      return this.addNode(fork, this.path[depth]!, events, depth, from);
+    for (const event of events) this.note(event, NO_HINT);
+    return EMPTY_NODE;
+  }
+
+  private take(event: number, depth: number, from: Int32Array): boolean {
+    if ((this.effects[event] = this.compute(from, event)) === NO_HINT) return false;
+    const { items, length } = this.latestReads;
+    const reads = this.reads[event]!;
+    for (let at = 0; at < length; at++) reads[at] = items[at]!;
+    // The control is never among them, so it can mark their end.
+    reads[length] = CONTROL_SLOT;
+    for (let at = 0; at < depth; at++) if (reads[at] !== this.path[at + 1]) throw impure();
+    return true;
+  }
+
+  private addNode(
+    fork: number,
+    slot: number,
+    events: readonly number[],
+    depth: number,
+    from: Int32Array,
+  ): number {
+    const { nodes, effects } = this;
+    let node = nodes.length;
+    nodes.push(0);
+    nodes.push(0);
+    const below: { slot: number; events: number[]; fork: number }[] = [];
+    for (const event of events) {
+      const next = this.reads[event]![depth]!;
+      if (next !== CONTROL_SLOT) {
+        const others = below.find((each) => each.slot === next);
+        if (others) others.events.push(event);
+        else below.push({ slot: next, events: [event], fork: 0 });
+      } else if (effects[event] !== NO_EFFECT) {
+        nodes.push(event);
+        nodes.push(effects[event]!);
+      }
+    }
+    nodes.items[node] = nodes.length;
+    for (const each of below) {
+      nodes.push(each.slot);
+      nodes.push((each.fork = this.addFork(each.events)));
+    }
+    nodes.items[node + 1] = nodes.length;
+    if (nodes.length === node + 2) [nodes.length, node] = [node, EMPTY_NODE];
+    this.children.set(fork, from[slot]!, node);
+    for (const each of below) this.addNode(each.fork, each.slot, each.events, depth + 1, from);
+    return node;
+  }
+
+  private addFork(events: readonly number[]): number {
+    const fork = this.forks.length;
+    this.forks.push(events.length);
+    for (const event of events) this.forks.push(event);
+    return fork;
+  }
+}

@@ -1,0 +1,70 @@
+// How a search begins: with the traces of the corpus that come nearest. The old kernel is enough for that.
+import type { Outcome } from '../../../kernel/guest/console-log.ts';
+import type { Guest } from '../../../kernel/guest/guest.ts';
+import { allFinished } from '../../../kernel/host/all-finished.ts';
+import type { Cases } from '../../baseline.ts';
+import type { Reach } from '../../workload.ts';
+import type { Move } from '../moves/move.ts';
+import { Abi } from '../tree/abi.ts';
+import { Surroundings } from './distance.ts';
+import { Queue } from './queue.ts';
+import { REPEATABLE, driveMoves, traceOf } from './runner.ts';
+
+export const ROUND = 250;
+const MOST_FROM_THE_CORPUS = 500;
+
+type Traces = readonly (readonly Move[])[];
+
+export interface Opening {
+  readonly corpus: Traces;
+  /** Of both trees. */
+  readonly abi: Abi;
+  readonly surroundings: Surroundings;
+  /** The old kernel, with an eye on them. */
+  readonly guest: Guest;
+  /** The first batches, each with what the old kernel made of it. */
+  readonly rounds: readonly { batch: Traces; before: readonly Outcome[] }[];
+  /** Traces that run code which shares rare names with the change. */
+  readonly relatives: Traces;
+  readonly oldWarnings: readonly string[];
+}
+
+/** `cases` are what the old kernel made of the corpus. */
+export async function openingFor(
+  before: Guest,
+  reach: Reach,
+  corpus: Traces,
+  cases: Cases,
+): Promise<Opening> {
+  const surroundings = new Surroundings(before.kernel, reach.changes);
+  const guest = before.with(REPEATABLE).watchingToo(surroundings.map.ranges);
+  const queue = new Queue();
+  const others: (readonly Move[])[] = [];
+  const byLine = new Map<number, (readonly Move[])[]>();
+  cases.counts(guest.settings.watch).forEach((counts, at) => {
+    const moves = corpus[at]!;
+    const { arcs, related } = surroundings.visit(counts);
+    for (const line of related) (byLine.get(line) ?? byLine.set(line, []).get(line)!).push(moves);
+    if (!queue.offer(moves, { arcs }) && reach.reaches(counts)) others.push(moves);
+  });
+  // A line that most traces run needs no help.
+  const relatives = [...byLine.values()].flatMap((traces) =>
+    traces.length < corpus.length / 10 ? traces.slice(0, 4) : [],
+  );
+  const ranked = queue
+    .ranked()
+    .map(([, moves]) => moves)
+    .slice(0, ROUND);
+  const every = Math.ceil(others.length / (MOST_FROM_THE_CORPUS - ranked.length));
+  const nearest = [...ranked, ...others.filter((_, at) => at % every === 0)];
+
+  const abi = new Abi([reach.readPatched, before.kernel.read]);
+  const batches = [nearest.slice(0, ROUND), nearest.slice(ROUND)].filter(({ length }) => length > 0);
+  const rounds = await allFinished(
+    batches.map(async (batch) => ({
+      batch,
+      before: await guest.run(batch.map((moves) => driveMoves(traceOf(moves), abi).script)),
+    })),
+  );
+  return { corpus, abi, surroundings, guest, rounds, relatives, oldWarnings: cases.warnings };
+}
