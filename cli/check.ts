@@ -9,7 +9,7 @@ import {
   expectationTasks,
   expectationsReport,
 } from '../review/on-models/expectations.ts';
-import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
+import { loadNamed } from '../review/catalogue/load-catalogue.ts';
 import { functionsLacking, mistakesInSearch, protocolGone } from '../review/catalogue/mistakes.ts';
 import { runTasks } from '../review/on-models/pool.ts';
 import { EXIT } from '../review/result.ts';
@@ -20,7 +20,7 @@ import { writeReport } from './output.ts';
 
 export async function run(references: string[], flags: Flags): Promise<number> {
   const files = references.map((reference) => splitReference(reference)[0]);
-  const catalogue = await loadCatalogue(files);
+  const catalogue = await loadNamed(files);
   const folder = onlyTree(flags);
   const tree = folder === undefined ? undefined : openTreeForReading(folder);
   const report = await (references.length > 0

@@ -38,7 +38,8 @@ export function suiteBaseline(
     const runs = driven.map(({ read }, at) => read(cases.outcome(at)));
     requireSetUp(runs, name, guest.kernel);
     const judge = new RunJudge(properties);
-    const judged = properties.length > 0 ? runs.map((run, at) => judge.judge(traces[at]!, run)) : [];
+    const judged =
+      properties.length > 0 ? runs.map((run, at) => judge.judge(traces[at]!, run)) : [];
     const telling = properties.map((property, index) =>
       judged
         .flatMap((run, at) => rankOf(run, property, index).map((rank) => ({ rank, at })))
@@ -57,7 +58,9 @@ function rankOf({ judgements, pending }: JudgedRun, { kind }: Property, index: n
   const outcomes = judgements.map((each) => each[index]);
   const first = outcomes.findIndex((outcome) => outcome !== undefined);
   if (first < 0) return [];
-  return [kind === 'measure' ? -Math.max(...outcomes.filter((each) => typeof each === 'number')) : first];
+  return [
+    kind === 'measure' ? -Math.max(...outcomes.filter((each) => typeof each === 'number')) : first,
+  ];
 }
 
 /**
@@ -74,6 +77,8 @@ export function mostTelling(
     const own = telling[index]!;
     if (kind === 'sometimes') return own.find((at) => alike.has(at) || spared.has(at)) ?? [];
     // Only a fair run shows whether a trace stays pending.
-    return own.filter((at) => alike.has(at)).slice(0, kind === 'eventually' ? Infinity : TELLING_TRACES);
+    return own
+      .filter((at) => alike.has(at))
+      .slice(0, kind === 'eventually' ? Infinity : TELLING_TRACES);
   });
 }

@@ -86,7 +86,8 @@ async function runBefore(
   const counts = cases.counts(guest.settings.watch);
   const bearing = cases.bearingOn(reach, counts);
   const oldRuns: Run[] = [];
-  const oldRun = (at: number): Run => (oldRuns[at] ??= read(at, guest, cases.outcome(at, counts[at])));
+  const oldRun = (at: number): Run =>
+    (oldRuns[at] ??= read(at, guest, cases.outcome(at, counts[at])));
   // There is time for it while the new kernel is built.
   mostTelling(summary, properties, new Set(bearing), new Set(all)).forEach(oldRun);
 

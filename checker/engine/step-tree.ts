@@ -4,28 +4,31 @@ import { IntList } from './int-list.ts';
 import { CONTROL_SLOT } from './layout.ts';
 import { ABSENT, PairMap } from './pair-map.ts';
 import { MAX_BRANCHES, impure } from './read-cache.ts';
-import { NO_HINT } from './stepper.ts';
+import { DISABLED, UNKNOWN } from './stepper.ts';
 
-export const NO_EFFECT = 0;
+/**
+ * Appends the event's effect to the list, unless it is disabled, and gives the slots that it read.
+ * Undefined if it is better left to a single step.
+ */
+export type Compute = (from: Int32Array, event: number, effects: IntList) => IntList | undefined;
 
-/** Gives the event's effect, or NO_EFFECT, or NO_HINT if it is better left to a single step. */
-export type Compute = (from: Int32Array, event: number) => number;
-
-const [ROOT, EMPTY_NODE] = [0, 0];
-const MAX_CELLS = 1 << 25;
+const ROOT = 0;
+const EMPTY_NODE = 0;
+const MAX_CELLS = 1 << 26;
 
 /**
  * A *fork* is some events that have read the same values so far, and read the same slot next. That
  * slot's value leads to a *node*, with the events that are then decided, and forks for the others.
  */
 export class StepTree {
-  /** Each is the end of its steps and its own end; pairs of event and effect; pairs of slot and fork. */
-  private readonly nodes = new IntList();
+  /** Each is the end of its steps and its own end; each event with its effect; pairs of slot and fork. */
+  readonly nodes = new IntList();
   /** Each is a count, and so many events. */
   private readonly forks = new IntList();
   private readonly children = new PairMap();
   private readonly compute: Compute;
-  private readonly latestReads: IntList;
+  /** The effects that have just been computed. */
+  private readonly fresh = new IntList();
   /** The slots that the walk has read on its way down. */
   private readonly path: Int32Array;
   /** A bit for each event that the walk has found. */
@@ -34,10 +37,8 @@ export class StepTree {
   private readonly effects: Int32Array;
   private readonly reads: Int32Array[];
 
-  /** `latestReads` is where `compute` leaves the slots that it read. */
-  constructor(events: number, width: number, compute: Compute, latestReads: IntList) {
+  constructor(events: number, width: number, compute: Compute) {
     this.compute = compute;
-    this.latestReads = latestReads;
     this.path = new Int32Array(width + 1);
     this.found = new Int32Array((events + 31) >> 5);
     this.effects = new Int32Array(events);
@@ -47,7 +48,7 @@ export class StepTree {
     this.nodes.push(2);
   }
 
-  /** Lists the events that may be enabled, in order, each with its effect or NO_HINT. */
+  /** Lists the events that may be enabled, in order, each with its effect's place in `nodes`, or UNKNOWN. */
   list(from: Int32Array, events: Int32Array, effects: Int32Array): number {
     const { found } = this;
     this.walk(ROOT, CONTROL_SLOT, 0, from);
@@ -70,7 +71,7 @@ export class StepTree {
     const { items } = this.nodes;
     const stepsEnd = items[node]!;
     const end = items[node + 1]!;
-    for (let at = node + 2; at < stepsEnd; at += 2) this.note(items[at]!, items[at + 1]!);
+    for (let at = node + 2; at < stepsEnd; at += 3 + items[at + 2]!) this.note(items[at]!, at + 1);
     for (let at = stepsEnd; at < end; at += 2)
       this.walk(items[at + 1]!, items[at]!, depth + 1, from);
   }
@@ -85,15 +86,19 @@ export class StepTree {
     const events: number[] = [];
     for (let at = 1; at <= this.forks.items[fork]!; at++) events.push(this.forks.items[fork + at]!);
     const hasRoom = this.children.size < MAX_BRANCHES && this.nodes.length < MAX_CELLS;
+    this.fresh.length = 0;
     if (hasRoom && events.every((event) => this.take(event, depth, from)))
       return this.addNode(fork, this.path[depth]!, events, depth, from);
-    for (const event of events) this.note(event, NO_HINT);
+    for (const event of events) this.note(event, UNKNOWN);
     return EMPTY_NODE;
   }
 
   private take(event: number, depth: number, from: Int32Array): boolean {
-    if ((this.effects[event] = this.compute(from, event)) === NO_HINT) return false;
-    const { items, length } = this.latestReads;
+    const start = this.fresh.length;
+    const latest = this.compute(from, event, this.fresh);
+    if (!latest) return false;
+    this.effects[event] = this.fresh.length > start ? start : DISABLED;
+    const { items, length } = latest;
     const reads = this.reads[event]!;
     for (let at = 0; at < length; at++) reads[at] = items[at]!;
     // The control is never among them, so it can mark their end.
@@ -110,6 +115,7 @@ export class StepTree {
     from: Int32Array,
   ): number {
     const { nodes, effects } = this;
+    const fresh = this.fresh.items;
     let node = nodes.length;
     nodes.push(0);
     nodes.push(0);
@@ -120,9 +126,10 @@ export class StepTree {
         const others = below.find((each) => each.slot === next);
         if (others) others.events.push(event);
         else below.push({ slot: next, events: [event], fork: 0 });
-      } else if (effects[event] !== NO_EFFECT) {
+      } else if (effects[event] !== DISABLED) {
         nodes.push(event);
-        nodes.push(effects[event]!);
+        const start = effects[event]!;
+        for (let at = start; at < start + 2 + fresh[start + 1]!; at++) nodes.push(fresh[at]!);
       }
     }
     nodes.items[node] = nodes.length;

@@ -1,12 +1,17 @@
+import type { IntList } from './int-list.ts';
+
 export const DISABLED = -2;
-export const NO_HINT = -0x80000000;
+/** In place of an effect: the step must be taken to be known. */
+export const UNKNOWN = -1;
 
 /** A way to run a machine on state vectors. */
 export interface Stepper {
   /** Fills `to` and returns the value number of the `Step` taken, or returns DISABLED. */
-  step(from: Int32Array, event: number, to: Int32Array, hint: number): number;
-  /** Lists the events that may be enabled, each with a hint for `step`. Returns their count. */
-  candidates(from: Int32Array, events: Int32Array, hints: Int32Array): number;
+  step(from: Int32Array, event: number, to: Int32Array): number;
+  /** Lists the events that may be enabled, each with where its effect lies, or UNKNOWN. Returns their count. */
+  candidates(from: Int32Array, events: Int32Array, effects: Int32Array): number;
+  /** Each is the value number of a `Step`, a length, and so many cells: pairs of a slot and its new value. */
+  readonly effects: IntList;
 }
 
 /** The machine uses something that only xstate's own interpreter can run. */

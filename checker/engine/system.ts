@@ -10,7 +10,7 @@ import { type Variant, variantId } from '../define/variant.ts';
 import { Layout } from './layout.ts';
 import { StateJudge } from './state-judge.ts';
 import { StepJudge } from './step-judge.ts';
-import { DISABLED, NO_HINT, NeedsInterpreter, type Stepper } from './stepper.ts';
+import { DISABLED, NeedsInterpreter, type Stepper } from './stepper.ts';
 import { TableStepper } from './table-stepper.ts';
 import { Values } from './values.ts';
 import { XstateStepper } from './xstate-stepper.ts';
@@ -68,24 +68,37 @@ export class System {
     }
   }
 
-  candidates(from: Int32Array, events: Int32Array, hints: Int32Array): number {
+  get effects(): Int32Array {
+    return this.stepper.effects.items;
+  }
+
+  candidates(from: Int32Array, events: Int32Array, effects: Int32Array): number {
     try {
-      return this.stepper.candidates(from, events, hints);
+      return this.stepper.candidates(from, events, effects);
     } catch (error) {
       throw this.explain(error, 'in a step');
     }
   }
 
   /** Fills `to` and returns the step's label, or returns DISABLED. */
-  step(from: Int32Array, event: number, to: Int32Array, hint = NO_HINT): number {
+  step(from: Int32Array, event: number, to: Int32Array): number {
     try {
-      const step = this.stepper.step(from, event, to, hint);
+      const step = this.stepper.step(from, event, to);
       if (step === DISABLED) return DISABLED;
       const label = this.stepJudge.label(from[this.memorySlot]!, step);
       to[this.memorySlot] = this.stepJudge.memories.items[label]!;
       return label;
     } catch (error) {
       if (this.fallBack(error)) return this.step(from, event, to);
+      throw this.explain(error, `on ${JSON.stringify(this.events[event])}`);
+    }
+  }
+
+  /** Of a step whose effect is known. */
+  labelOf(memory: number, step: number, event: number): number {
+    try {
+      return this.stepJudge.label(memory, step);
+    } catch (error) {
       throw this.explain(error, `on ${JSON.stringify(this.events[event])}`);
     }
   }

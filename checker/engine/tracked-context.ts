@@ -61,13 +61,15 @@ export class TrackedContext {
     }
   }
 
-  /** Appends a slot and its new value's number for each field that was assigned. */
+  /** Appends a slot and its new value's number for each field that may have changed. */
   listWrites(into: IntList): void {
     const { written } = this.versions[this.depth]!;
     for (let slot = 1; slot < written.length; slot++) {
       if (written[slot] === UNWRITTEN) continue;
+      const value = this.layout.values.intern(written[slot]);
+      if (this.wasRead[slot] === 1 && value === this.vector[slot]) continue;
       into.push(slot);
-      into.push(this.layout.values.intern(written[slot]));
+      into.push(value);
     }
   }
 

@@ -3,6 +3,8 @@ import { type VectorTable, hashRange, insert, insertAll } from './vector-table.t
 /** From this many vectors on, the table is in memory that another thread can use. */
 export const SHARED_FROM = 1 << 15;
 
+const SMALL_TABLE = 1 << 22;
+
 export const sharedInts = (length: number): Int32Array =>
   new Int32Array(new SharedArrayBuffer(4 * length));
 
@@ -51,7 +53,9 @@ export class VectorSet {
     const { width, vectors: oldVectors, places: old } = this.table;
     const ints = (length: number): Int32Array =>
       old.length / 2 > SHARED_FROM ? sharedInts(length) : new Int32Array(length);
-    const [vectors, places] = [ints(oldVectors.length * 2), ints(old.length * 2)];
+    // Growing stalls a search and restarts its helper, so it comes seldom while memory is no concern.
+    const times = old.length / 2 > SHARED_FROM && old.length < SMALL_TABLE ? 4 : 2;
+    const [vectors, places] = [ints(oldVectors.length * times), ints(old.length * times)];
     vectors.set(oldVectors);
     const mask = places.length - 1;
     for (let at = 0; at < old.length; at += 2) {

@@ -9,10 +9,12 @@ import { unknownDecision } from '../define/machine-names.ts';
 import type { ModelEvent, Observation } from '../define/model.ts';
 import { refusalAmong } from '../define/timers.ts';
 import { CONTROL_SLOT, type Layout, snapshotAt } from './layout.ts';
-import { DISABLED, type Stepper } from './stepper.ts';
+import { IntList } from './int-list.ts';
+import { DISABLED, type Stepper, UNKNOWN } from './stepper.ts';
 
 /** Runs any machine, through xstate's `transition`. It defines what a step means. */
 export class XstateStepper implements Stepper {
+  readonly effects = new IntList();
   private readonly machine: AnyStateMachine;
   private readonly layout: Layout;
   private readonly events: readonly ModelEvent[];
@@ -46,7 +48,8 @@ export class XstateStepper implements Stepper {
     return layout.values.intern({ event, observations });
   }
 
-  candidates(_from: Int32Array, events: Int32Array): number {
+  candidates(_from: Int32Array, events: Int32Array, effects: Int32Array): number {
+    effects.fill(UNKNOWN);
     for (let event = 0; event < this.events.length; event++) events[event] = event;
     return this.events.length;
   }

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { DISABLED } from '../engine/stepper.ts';
 import { System, type SystemDefinition } from '../engine/system.ts';
 import { SHARED_FROM, VectorSet } from '../engine/vector-set.ts';
+import { Expander } from './expander.ts';
 import { findGrowth } from './growth.ts';
 import { type Limits, isOutOfMemory, watchLimits } from '../limits.ts';
 import { Pipeline } from './pipeline.ts';
@@ -49,9 +50,7 @@ class Search {
   private readonly keys: VectorSet;
   private readonly from: Int32Array;
   private readonly to: Int32Array;
-  // For the state that is being expanded, by candidate.
-  private readonly events: Int32Array;
-  private readonly hints: Int32Array;
+  private readonly expander: Expander;
   private readonly successors: Successors;
   private readonly mustStop: ReturnType<typeof watchLimits>;
   private readonly key: Int32Array;
@@ -74,8 +73,9 @@ class Search {
     this.from = system.initial.slice();
     this.to = system.initial.slice();
     this.key = system.initial.slice();
-    this.events = new Int32Array(system.events.length);
-    this.hints = new Int32Array(system.events.length);
+    this.expander = new Expander(system, this.keepEdges, (label, state, event) =>
+      this.noteLabel(label, state, event),
+    );
     this.successors = new Successors(system.events.length, system.initial.length);
     const { graph } = this;
     this.mustStop = watchLimits(options, () =>
@@ -112,7 +112,7 @@ class Search {
     const { vectors, numbers } = successors;
     if (state < SPOT_CHECK_EVERY || state % SPOT_CHECK_EVERY === 0) symmetry?.verify(this.from);
     successors.count = 0;
-    this.takeSteps(state, successors);
+    this.graph.transitions += this.expander.expand(this.from, state, successors);
     if (!symmetry) this.graph.states.addAll(vectors, successors.count, numbers);
     for (let at = 0; symmetry && at < successors.count; at++) {
       for (let slot = 0; slot < to.length; slot++) to[slot] = vectors[at * to.length + slot]!;
@@ -128,7 +128,7 @@ class Search {
     const { maxStates = Infinity, jobs = availableParallelism() } = this.options;
     const pipeline = (this.pipeline ??= new Pipeline(
       states,
-      this.events.length,
+      this.system.events.length,
       jobs > 1,
       (batch) => this.record(batch),
     ));
@@ -138,44 +138,12 @@ class Search {
       const { batch } = pipeline;
       do {
         states.read(state, from);
-        this.takeSteps(state++, batch);
+        graph.transitions += this.expander.expand(from, state++, batch);
         if (state < levelEnd) graph.stop = this.mustStop(states.size);
       } while (state < levelEnd && !pipeline.isFull && !graph.stop);
       pipeline.submit();
     }
     pipeline.drain();
-  }
-
-  /** Out of the state in `from`. */
-  private takeSteps(state: number, into: Successors): void {
-    const { graph, system, from, to, keepEdges, events, hints } = this;
-    const { vectors } = into;
-    const width = from.length;
-    // Labels come in order, unless something besides the search has taken steps.
-    const isInOrder = !this.symmetry && !this.lookedForGrowth;
-    const candidates = system.candidates(from, events, hints);
-    let { count } = into;
-    let taken = 0;
-    for (let at = 0; at < candidates; at++) {
-      const event = events[at]!;
-      const label = system.step(from, event, to, hints[at]);
-      if (label === DISABLED) continue;
-      taken++;
-      if (label >= this.labelsSeen || !isInOrder) this.noteLabel(label, state, event);
-      let differences = 0;
-      for (let slot = 0; slot < width; slot++) {
-        const value = to[slot]!;
-        differences |= value ^ from[slot]!;
-        vectors[count * width + slot] = value;
-      }
-      if (differences === 0 && !keepEdges) continue;
-      into.parents[count] = state;
-      into.events[count] = event;
-      into.labels[count++] = label;
-    }
-    graph.transitions += taken;
-    into.count = count;
-    into.end = state + 1;
   }
 
   /** Once the successors have their numbers. */
@@ -197,6 +165,8 @@ class Search {
   }
 
   private noteLabel(label: number, state: number, event: number): void {
+    // Labels come in order, unless something besides the search has taken steps.
+    if (label < this.labelsSeen && !this.symmetry && !this.lookedForGrowth) return;
     this.labelsSeen = label + 1;
     this.graph.typesTaken.add(this.system.events[event]!.type);
     const judgement = this.system.stepJudge.judgements.items[label]!;

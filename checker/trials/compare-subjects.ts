@@ -91,7 +91,10 @@ export class SubjectComparison {
     const { given = suite.traces, notBegun = 0, judged } = runs ?? {};
     const all = await this.pair.run(
       judged?.map(({ trace }) => trace) ?? given,
-      judged && [judged.map(({ before }) => before), judged.map(({ before, after }) => after ?? before)],
+      judged && [
+        judged.map(({ before }) => before),
+        judged.map(({ before, after }) => after ?? before),
+      ],
     );
     this.spared = all.filter((_, index) => judged && !judged[index]!.after);
     this.traces = given;

@@ -28,7 +28,12 @@ exit 1
 `;
 
 /** The saved command of the link, with a shorter script if the tree's own is one that we know. */
-export function quickLink(command: string, image: string, objects: string, scratch: string): string {
+export function quickLink(
+  command: string,
+  image: string,
+  objects: string,
+  scratch: string,
+): string {
   const text = (path: string): string =>
     fs.existsSync(join(objects, path)) ? fs.readFileSync(join(objects, path), 'latin1') : '';
   const [definitions = '', work] = text(`../${SCRIPT}`).split(START);

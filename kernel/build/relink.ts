@@ -124,7 +124,8 @@ function staleFor(
   const changes: HeaderChange[] = [];
   for (const path of headers) {
     const own = unpatched.get(path);
-    const old = own && own.id === last.ids[path] ? own.read().toString('latin1') : last.edited[path];
+    const old =
+      own && own.id === last.ids[path] ? own.read().toString('latin1') : last.edited[path];
     const now = sources.get(path)?.read().toString('latin1');
     // A header that comes or goes may hide another, or uncover it.
     if (old === undefined || now === undefined) return undefined;

@@ -101,7 +101,11 @@ const launcherFor = ({ runner }: Profile): Launcher => (runner === 'qemu' ? qemu
 
 /** All that a guest's behaviour depends on, besides its image and its files. */
 export function commandFor(profile: Profile, mode: BootMode, image = ''): string[] {
-  return launcherFor(profile).command({ image, strict: mode.strict, ...settingsFor(profile, mode) });
+  return launcherFor(profile).command({
+    image,
+    strict: mode.strict,
+    ...settingsFor(profile, mode),
+  });
 }
 
 /** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */

@@ -60,6 +60,8 @@ export interface GuestSettings extends BootMode {
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
   readonly program?: string;
+  /** Fewer than usual, for a small batch that should have more than one core. */
+  readonly scriptsPerBoot?: number;
   /** Whether a batch in which the kernel has died so often should boot no more. */
   readonly givesUp?: (deaths: readonly Crash[]) => boolean;
 }
@@ -103,7 +105,8 @@ export class Guest {
   /** Scripts that it gave up on have no results. */
   async run(scripts: readonly Written[]): Promise<Outcome[]> {
     const budget: Budget = { left: CRASH_BUDGET, deaths: [] };
-    const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : SCRIPTS_PER_BOOT;
+    const { scriptsPerBoot = SCRIPTS_PER_BOOT } = this.settings;
+    const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : scriptsPerBoot;
     const boots = Math.ceil(scripts.length / perBoot);
     const edge = (index: number): number => Math.round((index * scripts.length) / boots);
     const parts = Array.from({ length: boots }, (_, index) =>

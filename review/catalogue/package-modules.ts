@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { BUILT_IN, type Module, modelNamesIn } from './model-folders.ts';
 
 /** What users may import from this package, by name, as package.json's `exports` has it. */
-export async function packageModules(): Promise<Record<string, Module>> {
+export async function packageModules(withModels = true): Promise<Record<string, Module>> {
   const { root, extension, load } = BUILT_IN;
-  const ofModels = modelNamesIn(root, extension).flatMap((name) => [
+  const ofModels = (withModels ? modelNamesIn(root, extension) : []).flatMap((name) => [
     `properties/${name}`,
     ...readdirSync(join(root, 'models', name))
       .filter((file) => file.endsWith(extension))

@@ -17,8 +17,8 @@ import { packageModules } from './package-modules.ts';
 import { rejectClockAndChance } from './impurity.ts';
 
 /** Loads TypeScript with no build step. It gets our own xstate, so nothing need be installed beside it. */
-async function userLoader(): Promise<Folder['load']> {
-  const virtualModules = { xstate, ...(await packageModules()) };
+async function userLoader(withModels: boolean): Promise<Folder['load']> {
+  const virtualModules = { xstate, ...(await packageModules(withModels)) };
   const jiti = createJiti(import.meta.url, { virtualModules, interopDefault: false });
   return async (path) => {
     try {
@@ -75,7 +75,7 @@ export async function withUserModels(
   own: Pick<Folder, 'root' | 'except'> | undefined,
   files: readonly string[],
 ): Promise<Catalogue> {
-  const load = await userLoader();
+  const load = await userLoader(builtIn.length > 0);
   const folderAt = (path: string): Folder => ({
     root: path,
     sourceRoot: path,

@@ -106,7 +106,12 @@ function gateOf(
     Array.from({ length: last - first + 1 }, (_, line) => first + line).some(isCounted);
   // Under a head without braces, one statement more or less moves its neighbour out, or in.
   const isGoverned = (place: number): boolean => all[place - 1]?.kind === 'head';
-  const keepsShape = !isGoverned(at) || (removed.length === 1 && added.length === 1 && removed[0]!.kind !== 'head' && added[0]!.kind !== 'head');
+  const keepsShape =
+    !isGoverned(at) ||
+    (removed.length === 1 &&
+      added.length === 1 &&
+      removed[0]!.kind !== 'head' &&
+      added[0]!.kind !== 'head');
   if (keepsShape && all[at] && isGate(all[at]!)) return all[at];
   // Past a case label, only the head of its switch is sure to have run.
   let [depth, wantsSwitch] = [0, false];

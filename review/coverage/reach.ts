@@ -95,7 +95,10 @@ function gatesOf(map: CounterMap, touched: readonly Touched[]): Uint8Array {
         ),
     );
     const isPlain =
-      old.length === 1 && now.length === 1 && !holdsOthers && homes.every(({ file }) => file.path === path);
+      old.length === 1 &&
+      now.length === 1 &&
+      !holdsOthers &&
+      homes.every(({ file }) => file.path === path);
     const spans = isPlain ? approachTo(old[0]!, now[0]!, (line) => own.has(line)) : undefined;
     arcs.forEach(({ to }, arc) => {
       const leadsThere = lines[to]?.some(
@@ -113,6 +116,7 @@ function functionsIn(source: string): Map<string, Version[]> {
   const lines = source.split('\n');
   const found = new Map<string, Version[]>();
   for (const { kind, name, first, last } of items)
-    if (kind === 'function') found.set(name, [...(found.get(name) ?? []), { first, last, lines, code }]);
+    if (kind === 'function')
+      found.set(name, [...(found.get(name) ?? []), { first, last, lines, code }]);
   return found;
 }

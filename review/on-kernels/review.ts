@@ -127,7 +127,9 @@ export function compareTrees(
     // Here a file can come into the build with no change to show for it.
     const isNew = changes?.some(({ path }) => !isBuiltFrom(before.kernel, path));
     const reach = reachOf(before.kernel, changes, trees[1], isNew);
-    const prepared = await host.timed('run', () => runBefore(host, before.kernel, reach, workloads));
+    const prepared = await host.timed('run', () =>
+      runBefore(host, before.kernel, reach, workloads),
+    );
     return { ...(await compareKernels(host, kernels, changes, workloads, prepared)), title };
   });
 }
@@ -143,7 +145,9 @@ function buildWhile(
   const isBusy = new Promise<void>((resolve) => (onBusy = resolve));
   const built = host.build(tree, edits, { onBusy }).finally(onBusy);
   // Preparing keeps this thread to itself, and must not hold up the compiler's start.
-  const prepared = isBusy.then(() => new Promise(setImmediate)).then(() => host.timed('run', prepare));
+  const prepared = isBusy
+    .then(() => new Promise(setImmediate))
+    .then(() => host.timed('run', prepare));
   return allFinished([built, prepared]);
 }
 

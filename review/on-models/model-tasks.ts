@@ -3,7 +3,7 @@ import { BroadcastChannel } from 'node:worker_threads';
 import type { CheckResult } from '../../checker/exhaustive/check.ts';
 import { ModelError, UsageError } from '../../checker/errors.ts';
 import type { Entry } from '../catalogue/catalogue.ts';
-import { loadCatalogue } from '../catalogue/load-catalogue.ts';
+import { loadCatalogue, loadNamed } from '../catalogue/load-catalogue.ts';
 import { locate, locateUnknownName } from '../catalogue/mistakes.ts';
 import type { Mutant } from './mutate.ts';
 import { ModelRuns } from './model-runs.ts';
@@ -40,7 +40,7 @@ export async function runTask({
   files,
   options,
 }: Task): Promise<Done> {
-  const catalogue = await loadCatalogue(files);
+  const catalogue = await (id || mutate ? loadCatalogue : loadNamed)(files);
   if (mutate)
     return {
       checks: [],

@@ -68,11 +68,15 @@ export const explorationFrom = (seeds?: Seeds): DrivenWorkload => ({
       ...files.map((file) => fs.existsSync(file) && digest(fs.readFileSync(file))),
       seeds?.sourcesIn(before.kernel),
     ];
-    const { cases, summary: traces } = await baselineOf(before.with(REPEATABLE), inputs, async () => {
-      const parts = [...files.map(readCorpus), seeds?.tracesOf(before.kernel) ?? []];
-      return { cases: await recordCorpus(before, parts), summary: parts.flat() };
-    });
-    const opening = await openingFor(before, reach, traces, cases);
+    const { cases, summary: traces } = await baselineOf(
+      before.with(REPEATABLE),
+      inputs,
+      async () => {
+        const parts = [...files.map(readCorpus), seeds?.tracesOf(before.kernel) ?? []];
+        return { cases: await recordCorpus(before, parts), summary: parts.flat() };
+      },
+    );
+    const opening = await openingFor(before, reach, traces, cases, options.traces !== 0);
     return ({ after }, target) => new AimedSearch(opening, after, target).run(options);
   },
 });

@@ -14,7 +14,12 @@ const WALKS = 60;
 const WALK_LENGTH = 24;
 
 export function modelWorkload(
-  { model, properties, driver, isBuiltIn }: { model: Model; properties: readonly Property[]; driver?: Driver; isBuiltIn?: boolean },
+  {
+    model,
+    properties,
+    driver,
+    isBuiltIn,
+  }: { model: Model; properties: readonly Property[]; driver?: Driver; isBuiltIn?: boolean },
   landmarks?: SuiteDefinition['landmarks'],
 ): SuiteWorkload<ModelSuite> {
   return suiteWorkload({

@@ -21,7 +21,11 @@ const namesOf = (cases: readonly Case[]): string[] => [...new Set(cases.map(({ n
 const listed = (what: string, names: readonly string[]): string[] =>
   names.length > 0 ? [`${model}: ${what}: ${names.join(', ')}.`] : [];
 
-export async function runBefore(before: Guest, _: WorkloadOptions, reach: Reach): Promise<RunAfter> {
+export async function runBefore(
+  before: Guest,
+  _: WorkloadOptions,
+  reach: Reach,
+): Promise<RunAfter> {
   const scripts = await KeptScripts.on(before);
   const { texts, cases, summary } = scripts;
   const compare = await scripts.prepare(reach);
@@ -40,7 +44,9 @@ export async function runBefore(before: Guest, _: WorkloadOptions, reach: Reach)
     const rewritten = series.cases.map((each, at): Pair => {
       const pair = { own: each, before: own[0][at]!, after: own[1][at]! };
       // A script that the series rewrites must still pass, if it did.
-      return passes(pair.before) || passes(pair.after) ? pair : { ...pair, ...scripts.earlier(each) };
+      return passes(pair.before) || passes(pair.after)
+        ? pair
+        : { ...pair, ...scripts.earlier(each) };
     });
     const evidence = await target.timed('shrink', () => weigh(guests, kept, rewritten, target));
     const hasRun = kept.pairs.length + kept.alike.length + rewritten.length > 0;
@@ -123,12 +129,19 @@ async function weigh(
       ? []
       : newCrashes.found.length + known.length > 0
         ? [`${unanswered.length} cases did not run to their end`]
-        : [`the patched kernel did not finish ${namesOf(unanswered.map(({ own }) => own)).join(', ')}`]),
+        : [
+            `the patched kernel did not finish ${namesOf(unanswered.map(({ own }) => own)).join(', ')}`,
+          ]),
     ...broken.unsteady.map(
       ({ own }) => `${own.name} failed with the patch, but the kernels do not always differ in it`,
     ),
   ].map((why) => `${model}: ${why}`);
-  const bound = { model, method: 'sample' as const, parameters: {}, traces: counted.length + alike.length };
+  const bound = {
+    model,
+    method: 'sample' as const,
+    parameters: {},
+    traces: counted.length + alike.length,
+  };
   const bearsOnPatch = ({ before }: Pair): boolean =>
     !before.ended || target.reaches(before.counts ?? '');
   const failingBefore = kept.filter((pair) => !passes(pair.before) && bearsOnPatch(pair));

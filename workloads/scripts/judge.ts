@@ -92,7 +92,9 @@ export async function confirmCrashes(
   known: readonly string[] = [],
 ): Promise<{ found: Shown<Finding>[]; elusive: string[] }> {
   const titlesOf = (runs: Both<Run>): string[] =>
-    crashesOnlyOn(wrongSide(change), runs).flatMap(({ title }) => (known.includes(title) ? [] : title));
+    crashesOnlyOn(wrongSide(change), runs).flatMap(({ title }) =>
+      known.includes(title) ? [] : title,
+    );
   const [found, elusive]: [Shown<Finding>[], string[]] = [[], []];
   for (const title of new Set(pairs.flatMap(titlesOf))) {
     const pair = pairs.filter((each) => titlesOf(each).includes(title)).sort(byLength)[0]!;

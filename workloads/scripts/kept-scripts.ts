@@ -68,7 +68,9 @@ export class KeptScripts {
 
   /** The case of this name as it was without the patch, and how it went, if it could run. */
   earlier({ name, version }: Name): { old: Case; before: ScriptRun } | undefined {
-    const at = this.summary.known.findIndex((each) => each.name === name && each.version === version);
+    const at = this.summary.known.findIndex(
+      (each) => each.name === name && each.version === version,
+    );
     if (at < 0) return undefined;
     const old = this.caseAt(at);
     const [counts] = this.cases.counts().slice(at);
@@ -84,21 +86,36 @@ export class KeptScripts {
     const chosen = runsAll ? [...counts.keys()] : bearing;
     // Both kernels run the same batch, so that they get the same random numbers.
     const scripts = chosen.map((at) => cases.scripts[at]!);
-    const before = runsAll ? chosen.map((at) => cases.outcome(at, counts[at])) : await guest.run(scripts);
-    const isAlike = scripts.length === 0 || playAlike([guest.kernel, { ...guest.kernel, read: reach.readPatched }]);
+    const before = runsAll
+      ? chosen.map((at) => cases.outcome(at, counts[at]))
+      : await guest.run(scripts);
+    const isAlike =
+      scripts.length === 0 ||
+      playAlike([guest.kernel, { ...guest.kernel, read: reach.readPatched }]);
     return async (guests) => {
       const hasSameOptions = isDeepStrictEqual(guest.kernel.options, guests.after.kernel.options);
       const after = await (isAlike && hasSameOptions
         ? guests.after.with(REPEATABLE).run(scripts)
-        : Batch.of(guests.after, chosen.map((at) => this.caseAt(at))).outcomes());
-      return this.pairUp(guests, chosen.map((at, place) => ({ at, before: before[place]!, after: after[place] })));
+        : Batch.of(
+            guests.after,
+            chosen.map((at) => this.caseAt(at)),
+          ).outcomes());
+      return this.pairUp(
+        guests,
+        chosen.map((at, place) => ({ at, before: before[place]!, after: after[place] })),
+      );
     };
   }
 
-  private pairUp(guests: Both<Guest>, all: readonly { at: number; before: Outcome; after?: Outcome }[]): Compared {
+  private pairUp(
+    guests: Both<Guest>,
+    all: readonly { at: number; before: Outcome; after?: Outcome }[],
+  ): Compared {
     const { known } = this.summary;
     const now = scriptsIn(guests.after.kernel);
-    const runs = all.filter(({ at }) => now.get(known[at]!.name) === this.texts.get(known[at]!.name));
+    const runs = all.filter(
+      ({ at }) => now.get(known[at]!.name) === this.texts.get(known[at]!.name),
+    );
     // A crash may need the whole batch to come again.
     const hasCrash = runs.some(({ before, after }) => {
       const both = { before: { ...before, steps: [] }, after: { ...after, steps: [] } };
@@ -110,7 +127,11 @@ export class KeptScripts {
       if (isSame && !hasCrash && known[at]!.passes) alike.push({ before, after });
       else {
         const own = this.caseAt(at);
-        pairs.push({ own, before: read(guests.before, own, before), after: read(guests.after, own, after) });
+        pairs.push({
+          own,
+          before: read(guests.before, own, before),
+          after: read(guests.after, own, after),
+        });
       }
     }
     return { pairs, alike };

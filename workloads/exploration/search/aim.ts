@@ -29,7 +29,7 @@ import { survey } from '../tree/survey.ts';
 import { differingKeys, mapFields } from '../watch/seen.ts';
 import { Boundaries } from './boundaries.ts';
 import { Surroundings, visitOf } from './distance.ts';
-import { type Opening, ROUND } from './opening.ts';
+import { IN_HALVES, type Opening, ROUND } from './opening.ts';
 import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
 import { DifferenceProver, type Suspect } from './witness.ts';
@@ -75,9 +75,7 @@ export class AimedSearch {
     );
   }
 
-  async run(
-    { seed = DEFAULT_SEED, traces, onProgress }: WorkloadOptions,
-  ): Promise<Evidence> {
+  async run({ seed = DEFAULT_SEED, traces, onProgress }: WorkloadOptions): Promise<Evidence> {
     const { tally } = this;
     const budget =
       traces ?? DEFAULT_TRACES[isWide(this.guests.after.kernel.profile) ? 'wide' : 'small'];
@@ -171,8 +169,11 @@ export class AimedSearch {
   }
 
   private isBroken(): boolean {
-    return this.hasMetKnownCrash || this.found.findings.some(
-      ({ change, complaint }) => change === 'broken' && !this.oldWarnings.has(complaint),
+    return (
+      this.hasMetKnownCrash ||
+      this.found.findings.some(
+        ({ change, complaint }) => change === 'broken' && !this.oldWarnings.has(complaint),
+      )
     );
   }
 
@@ -189,7 +190,11 @@ export class AimedSearch {
   }
 
   /** Both kernels get the same batch, so that all which depends on a boot's history is the same too. */
-  private async tryAll(batch: readonly (readonly Move[])[], strict = false, before?: readonly Outcome[]): Promise<void> {
+  private async tryAll(
+    batch: readonly (readonly Move[])[],
+    strict = false,
+    before?: readonly Outcome[],
+  ): Promise<void> {
     const { abi } = this;
     const traces = batch.map((moves) => traceOf(moves, strict));
     const driven = traces.map((trace) => driveMoves(trace, abi));
@@ -226,13 +231,15 @@ export class AimedSearch {
       else suspects.push({ trace, runs: { before, after } });
     });
     await this.target.timed('shrink', async () => {
-      const titles = outcomes.flatMap(oneSidedCrashes).filter((each) => !this.oldWarnings.has(each));
+      const titles = outcomes
+        .flatMap(oneSidedCrashes)
+        .filter((each) => !this.oldWarnings.has(each));
       const known = titles.length > 0 ? await this.target.knownCrashes() : [];
       this.hasMetKnownCrash ||= titles.length > 0 && titles.every((each) => known.includes(each));
       if (this.hasMetKnownCrash) return;
       if (!(await this.pursueCrashes(crashingAmong(traces, outcomes), known))) {
         // A death that a second run does not repeat was the host's doing.
-        const again = (await this.runBatch(scripts)).flatMap(oneSidedCrashes);
+        const again = (await this.runBatch(scripts, before)).flatMap(oneSidedCrashes);
         for (const title of outcomes.flatMap(oneSidedCrashes))
           if (again.includes(title) && !this.oldWarnings.has(title)) this.elusiveCrashes.add(title);
       }
@@ -240,9 +247,15 @@ export class AimedSearch {
     });
   }
 
-  private async runBatch(scripts: readonly Script[], known?: readonly Outcome[]): Promise<Both<Outcome>[]> {
+  private async runBatch(
+    scripts: readonly Script[],
+    known?: readonly Outcome[],
+  ): Promise<Both<Outcome>[]> {
     const [before, after] = await this.target.timed('run', () =>
-      allFinished([Promise.resolve(known ?? this.guests.before.run(scripts)), this.guests.after.run(scripts)]),
+      allFinished([
+        Promise.resolve(known ?? this.guests.before.run(scripts)),
+        this.guests.after.with(known ? IN_HALVES : {}).run(scripts),
+      ]),
     );
     return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
   }
@@ -262,7 +275,10 @@ export class AimedSearch {
   }
 
   /** Whether any of the traces crashes by itself, if there are any. */
-  private async pursueCrashes(traces: readonly Trace[], elsewhere: readonly string[]): Promise<boolean> {
+  private async pursueCrashes(
+    traces: readonly Trace[],
+    elsewhere: readonly string[],
+  ): Promise<boolean> {
     const pair = new SubjectPair(
       subjectOn(this.guests.before, this.abi),
       subjectOn(this.guests.after, this.abi),

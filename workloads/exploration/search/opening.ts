@@ -12,6 +12,8 @@ import { REPEATABLE, driveMoves, traceOf } from './runner.ts';
 
 export const ROUND = 250;
 const MOST_FROM_THE_CORPUS = 500;
+/** When the new kernel runs these rounds, the old one has done so, and its core is free. */
+export const IN_HALVES = { scriptsPerBoot: ROUND / 2 };
 
 type Traces = readonly (readonly Move[])[];
 
@@ -29,12 +31,13 @@ export interface Opening {
   readonly oldWarnings: readonly string[];
 }
 
-/** `cases` are what the old kernel made of the corpus. */
+/** `cases` are what the old kernel made of the corpus. A near miss is of use only if the search `goesOn`. */
 export async function openingFor(
   before: Guest,
   reach: Reach,
   corpus: Traces,
   cases: Cases,
+  goesOn: boolean,
 ): Promise<Opening> {
   const surroundings = new Surroundings(before.kernel, reach.changes);
   const guest = before.with(REPEATABLE).watchingToo(surroundings.map.ranges);
@@ -43,6 +46,7 @@ export async function openingFor(
   const byLine = new Map<number, (readonly Move[])[]>();
   cases.counts(guest.settings.watch).forEach((counts, at) => {
     const moves = corpus[at]!;
+    if (!goesOn && !reach.enters(counts)) return;
     const { arcs, related } = surroundings.visit(counts);
     for (const line of related) (byLine.get(line) ?? byLine.set(line, []).get(line)!).push(moves);
     if (!queue.offer(moves, { arcs }) && reach.reaches(counts)) others.push(moves);
@@ -59,11 +63,15 @@ export async function openingFor(
   const nearest = [...ranked, ...others.filter((_, at) => at % every === 0)];
 
   const abi = new Abi([reach.readPatched, before.kernel.read]);
-  const batches = [nearest.slice(0, ROUND), nearest.slice(ROUND)].filter(({ length }) => length > 0);
+  const batches = [nearest.slice(0, ROUND), nearest.slice(ROUND)].filter(
+    ({ length }) => length > 0,
+  );
   const rounds = await allFinished(
     batches.map(async (batch) => ({
       batch,
-      before: await guest.run(batch.map((moves) => driveMoves(traceOf(moves), abi).script)),
+      before: await guest
+        .with(IN_HALVES)
+        .run(batch.map((moves) => driveMoves(traceOf(moves), abi).script)),
     })),
   );
   return { corpus, abi, surroundings, guest, rounds, relatives, oldWarnings: cases.warnings };

@@ -1,11 +1,12 @@
-// The checker's speed: whole commands, beside Spin and xstate/graph, with no reduction on any side.
-//   npm run bench [-- spin|memory|graph|dccp ...]
+// Whole commands: the checker beside Spin and xstate/graph, with no reduction on any side, and reviews beside make.
+//   npm run bench [-- spin|memory|graph|dccp|rewrites|findings|crashes|budget|readme ...]
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MAIN, ROOT } from '../test/support/paths.ts';
 import { median } from './review-command.ts';
+import { reviewParts } from './review-speed.ts';
 
 const STATES: Record<number, number> = { 6: 50_816, 7: 296_448, 8: 1_745_408, 9: 10_340_352 };
 const ROUNDS = 5;
@@ -62,7 +63,7 @@ function counted<Run extends ReturnType<typeof timed>>(run: Run, managers: numbe
   return run;
 }
 
-const parts: Record<string, () => void> = {
+const parts: Record<string, () => unknown> = {
   spin() {
     for (const managers of [6, 7, 8, 9]) {
       // In turn, so that a change in the machine's load falls on both.
@@ -102,8 +103,9 @@ const parts: Record<string, () => void> = {
       `dccp-close, ${table!.states} states: ${table!.seconds.toFixed(1)} s, on xstate's transition ${xstate!.seconds.toFixed(1)} s, ${ratio} times`,
     );
   },
+  ...reviewParts(scratch),
 };
 
 console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}`);
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts))
-  parts[name]!();
+  await parts[name]!();
