@@ -33,6 +33,6 @@ export interface Run {
 
 /** Whatever turns events into observations: a variant, or a running kernel. */
 export interface Subject {
-  /** Traces of one call may share a boot. Nothing outlasts the call. */
-  run(traces: readonly Trace[]): Promise<Run[]>;
+  /** Traces of one call may share a boot. Nothing outlasts the call. A `hasty` one may see a hang where there is none. */
+  run(traces: readonly Trace[], how?: 'hasty'): Promise<Run[]>;
 }

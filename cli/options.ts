@@ -28,6 +28,8 @@ export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
     settings,
     selftests,
     reproducers: reproducers !== undefined,
+    // `merge` takes a baseline too.
+    runsEveryCase: (flags.baseline ?? flags.shard) !== undefined,
     onProgress: showProgress,
   };
 }

@@ -53,7 +53,7 @@ export function boundPhrase(bound: Bound): string {
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
     scenarios: count(traces, 'chosen scenario'),
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
-    sample: `${count(traces, 'trace')}: only those that reach the change, and a sample of the rest`,
+    sample: `${count(traces, 'trace')}: chosen by what reaches the change`,
     'set-aside': `${count(traces, 'trace')} set aside, in which the old kernel died or did not repeat itself`,
     exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${bound.unsteady?.length ? `; random on the old kernel: ${bound.unsteady.join(', ')}` : ''}`,
     selftests:

@@ -17,6 +17,8 @@ export interface Options extends WorkloadOptions {
   /** The options that a saved trace was found with. */
   readonly optionSet?: OptionSet;
   readonly allowBuildChanges?: boolean;
+  /** Even once a regression is found, since a baseline may yet excuse that one. */
+  readonly runsEveryCase?: boolean;
   /** Whether each finding on a kernel gets a C program. */
   readonly reproducers?: boolean;
 }

@@ -16,6 +16,8 @@ import type { Reach } from './workload.ts';
 
 export const SAMPLE_EVERY = { near: 16, elsewhere: 256 };
 
+const FIRST = { most: 40, eachWay: 4 };
+
 const OUR_CODE = ['checker', 'kernel', 'models', 'patches', 'properties', 'review', 'workloads'];
 const PACKAGES_THAT_PLAN = ['fast-check', 'xstate'];
 
@@ -68,6 +70,16 @@ export class Cases {
   outcome(at: number, counts: Counts = ''): Outcome {
     return { results: resultsIn(this.results[at]!), crashes: this.endings[at]!.crashes, counts };
   }
+}
+
+/** Of many cases, a few for each way in which they run the changed functions, and a sample of the rest. */
+export function firstOf(chosen: readonly number[], counts: readonly Counts[]): readonly number[] {
+  if (chosen.length <= FIRST.most) return chosen;
+  const seen = new Map<Counts, number>();
+  return chosen.filter((at) => {
+    seen.set(counts[at]!, (seen.get(counts[at]!) ?? 0) + 1);
+    return seen.get(counts[at]!)! <= FIRST.eachWay || at % SAMPLE_EVERY.near === 0;
+  });
 }
 
 export interface Baseline<Summary> {

@@ -11,11 +11,13 @@ import type { Suite } from '../checker/trials/suite.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import { type Guest, NOT_RUN } from '../kernel/guest/guest.ts';
 import type { Driver } from '../models/driver.ts';
-import { SAMPLE_EVERY } from './baseline.ts';
+import { SAMPLE_EVERY, firstOf } from './baseline.ts';
 import { drive } from './drive.ts';
 import { mostTelling, suiteBaseline } from './suite-baseline.ts';
 import {
+  type Both,
   type Evidence,
+  type Target,
   type Covered,
   type Reach,
   type RunAfter,
@@ -91,8 +93,16 @@ async function runBefore(
   // There is time for it while the new kernel is built.
   mostTelling(summary, properties, new Set(bearing), new Set(all)).forEach(oldRun);
 
-  return async (guests, { timed, knownCrashes }) => {
-    const answers = new Map<number, Outcome>();
+  const answers = new Map<number, Outcome>();
+
+  const runOn = async (
+    guests: Both<Guest>,
+    { timed, knownCrashes }: Target,
+    wanted: readonly number[],
+  ): Promise<Evidence> => {
+    const first = [...new Set([...wanted, ...answers.keys()])].sort((a, b) => a - b);
+    // An earlier turn gave up on these.
+    for (const [at, answer] of answers) if (answer === NOT_RUN) answers.delete(at);
     const isSame = (at: number): boolean => answers.get(at)!.results.join(' ') === results[at];
     const runsOf = (at: number): { trace: Trace; before: Run; after?: Run } => {
       const [before, answer] = [oldRun(at), answers.get(at)];
@@ -157,7 +167,14 @@ async function runBefore(
           incomplete: [STOPPED_EARLY],
         });
     }
-    const ran = await timed('run', () => runAfter(bearing));
-    return evidence(ran, await timed('shrink', () => ran[0].conclude()));
+    let ran = await timed('run', () => runAfter(options.failFast ? bearing : first));
+    // Where the patch shows, the whole suite may show more of it.
+    if (answers.size < bearing.length && ran[0].isWorthMore)
+      ran = await timed('run', () => runAfter(bearing));
+    const found = evidence(ran, await timed('shrink', () => ran[0].conclude()));
+    return answers.size < bearing.length
+      ? { ...found, rest: (...args) => runOn(...args, bearing) }
+      : found;
   };
+  return (...args) => runOn(...args, firstOf(bearing, counts));
 }

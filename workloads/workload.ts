@@ -103,6 +103,8 @@ export interface Evidence {
   readonly oldWarnings: readonly string[];
   /** What else the reader should know. */
   readonly notes?: readonly string[];
+  /** Set if it has left cases for later. It runs them, and gives evidence that takes this one's place. */
+  readonly rest?: RunAfter;
 }
 
 export interface DrivenTrace {
@@ -118,7 +120,7 @@ export interface KernelRun extends Run {
 }
 
 interface KernelSubject {
-  run(traces: readonly Trace[]): Promise<KernelRun[]>;
+  run(traces: readonly Trace[], how?: 'hasty'): Promise<KernelRun[]>;
 }
 
 /** A running kernel as a subject. */
@@ -132,9 +134,11 @@ export function kernelSubject(guest: Guest, workload: Workload): KernelSubject {
 
 export function drivenSubject(guest: Guest, drive: (trace: Trace) => DrivenTrace): KernelSubject {
   return {
-    async run(traces) {
+    async run(traces, how) {
       const driven = traces.map((trace) => drive(trace));
-      const outcomes = await guest.run(driven.map(({ script }) => script));
+      const outcomes = await guest
+        .with({ isHasty: how === 'hasty' })
+        .run(driven.map(({ script }) => script));
       return driven.map((each, index) => each.read(outcomes[index]!));
     },
   };

@@ -14,6 +14,7 @@ import {
   crashFor,
   crashGoal,
   differenceGoal,
+  firstDifference,
   outcomeIn,
   propertyGoal,
   withoutCrashes,
@@ -21,7 +22,7 @@ import {
 import type { Vocabulary } from '../define/model.ts';
 import type { Eventually, Property } from '../define/property.ts';
 import { steadyTrials } from './steady-trials.ts';
-import type { Run, Subject, Trace } from '../subject.ts';
+import type { Crash, Run, Subject, Trace } from '../subject.ts';
 import type { Suite } from './suite.ts';
 import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
 import { type Witness, witnessOf } from '../witness.ts';
@@ -105,6 +106,14 @@ export class SubjectComparison {
     const traces = new Map(possible.map((trace) => [JSON.stringify(trace), trace]));
     this.trials.unshift(
       ...(await Promise.all([...traces.values()].map((each) => this.pair.runAlone(each)))),
+    );
+  }
+
+  /** Whether the subjects have differed in a trace that both lived through. */
+  get isWorthMore(): boolean {
+    return (
+      this.notBegun === 0 &&
+      this.trials.some((trial) => !isUnfinished(trial) && firstDifference(trial) > 0)
     );
   }
 
@@ -194,15 +203,22 @@ export class SubjectComparison {
     return steady.trials;
   }
 
-  private async pursue(goal: Goal, what: string, change?: Change): Promise<Trial | undefined> {
+  private async pursue(
+    goal: Goal,
+    what: string,
+    change?: Change,
+    pair = this.pair,
+  ): Promise<Trial | undefined> {
     const { model, suite } = this.plan;
     const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
     if (known) return known;
-    let confirmation = await confirm(goal, this.trials, this.pair, suite.edits);
+    let confirmation = await confirm(goal, this.trials, pair, suite.edits);
+    // A suite that was given up is no pass anyway, and would only die again.
+    if (confirmation.outcome === 'elusive' && this.notBegun > 0) return undefined;
     if (confirmation.outcome === 'elusive') {
       // Once may be chance. Twice is something that we could not pin down, and so no pass.
       this.rerun ??= this.pair.run(this.traces).then((trials) => this.steady(trials));
-      confirmation = await confirm(goal, await this.rerun, this.pair, suite.edits);
+      confirmation = await confirm(goal, await this.rerun, pair, suite.edits);
     }
     if (confirmation.outcome === 'elusive') {
       this.incomplete.push(`${model.name}: ${what} showed in two batches, but in no trace alone`);
@@ -288,7 +304,12 @@ export class SubjectComparison {
   private async crashFindings(change: Change, own: readonly string[] = []): Promise<Finding[]> {
     const isNew = change === 'broken' && this.trials.some(crashGoal(change).proven);
     const known = [...((isNew && (await this.plan.knownCrashes?.())) || []), ...own];
-    const trial = await this.pursue(crashGoal(change, known), `a crash (${change})`, change);
+    const isKnownHang = ({ kind, title }: Crash): boolean =>
+      kind === 'hang' && known.includes(title);
+    const pair = this.trials.some(({ after }) => after.crashes?.some(isKnownHang))
+      ? this.pair.hasty()
+      : this.pair;
+    const trial = await this.pursue(crashGoal(change, known), `a crash (${change})`, change, pair);
     const crash = trial && crashFor(change, withoutCrashes(trial, known));
     if (!crash) return [];
     const finding = this.keep(

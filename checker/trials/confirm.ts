@@ -1,5 +1,5 @@
 import type { Goal } from './goals.ts';
-import { Shrinker } from './shrinker.ts';
+import { Shrinker, hangsIn } from './shrinker.ts';
 import type { TraceEdits } from './trace-edits.ts';
 import type { SubjectPair, Trial } from './trial.ts';
 
@@ -21,9 +21,13 @@ export async function confirm(
   edits: TraceEdits,
 ): Promise<Confirmation> {
   const shrinker = new Shrinker(goal, pair, edits);
+  // Only the last run counts, and that is a patient one.
+  const first = trials.some((trial) => hangsIn(trial) && goal.hint(trial) > 0)
+    ? pair.hasty()
+    : pair;
   let elusive = false;
   for (const lead of shrinker.hinted(trials).slice(0, MAX_LEADS)) {
-    const alone = await pair.runAlone(lead);
+    const alone = await first.runAlone(lead);
     if (goal.hint(alone) === 0) {
       elusive = true;
       continue;
@@ -32,6 +36,9 @@ export async function confirm(
     if (!goal.proven(shrunk)) continue;
     const repeated = await pair.runAlone(shrunk.trace);
     if (goal.proven(repeated)) return { outcome: 'proven', trial: repeated };
+    // Shrinking may have drifted to what only looked like it.
+    const whole = goal.proven(alone) && alone !== shrunk && (await pair.runAlone(lead));
+    if (whole && goal.proven(whole)) return { outcome: 'proven', trial: whole };
     elusive = true;
   }
   return { outcome: elusive ? 'elusive' : 'absent' };

@@ -50,13 +50,15 @@ export class Shrinker {
 
   private async shrinkAlone(start: Trial): Promise<Trial> {
     let best = start;
+    // Waiting is most of what a hang costs, and the result is tried again with patience.
+    const pair = hangsIn(start) ? this.pair.hasty() : this.pair;
     const tried = new Set([keyOf(start.trace)]);
     const improves = async (candidate: Trace): Promise<boolean> => {
       const trace = this.edits.possiblePart(candidate);
       if (trace.events.length === 0 || tried.has(keyOf(trace)) || tried.size > MAX_LONE_RUNS)
         return false;
       tried.add(keyOf(trace));
-      const trial = await this.pair.runAlone(trace);
+      const trial = await pair.runAlone(trace);
       if (this.goal.hint(trial) > 0) best = trial;
       return best === trial;
     };
@@ -71,6 +73,9 @@ export class Shrinker {
     return best;
   }
 }
+
+export const hangsIn = ({ before, after }: Trial): boolean =>
+  [before, after].some(({ crashes }) => crashes?.some(({ kind }) => kind === 'hang'));
 
 function prefixOf({ trace, before, after }: Trial, length: number): Trial {
   const cut = (run: Trial['before']): Trial['before'] => ({

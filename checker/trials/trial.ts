@@ -62,6 +62,19 @@ export class SubjectPair {
     });
   }
 
+  /** The same subjects, which do not wait long before they report a hang. */
+  hasty(): SubjectPair {
+    const hasten = (subject: Subject): Subject => ({
+      run: (traces) => subject.run(traces, 'hasty'),
+    });
+    return new SubjectPair(
+      hasten(this.before),
+      hasten(this.after),
+      this.judge.properties,
+      this.extend,
+    );
+  }
+
   withBoth(subject: Subject): SubjectPair {
     return new SubjectPair(subject, subject, this.judge.properties, this.extend);
   }

@@ -33,22 +33,23 @@ export function readDependencies(objects: string): Dependencies {
   return { units, included: [...new Set([...included].map(fromTop))] };
 }
 
-/** Which of these files the target includes. Undefined if make did not build it, and so has no list. */
+/** Which of these files the target includes, and how long its whole list is. Undefined if make did not build it, and so has no list. */
 export function includedBy(
   objects: string,
   target: string,
   files: readonly string[],
-): string[] | undefined {
+): { files: string[]; size: number } | undefined {
   const file = commandFileOf(join(objects, target));
   if (!fs.existsSync(file)) return undefined;
   const list = listIn(fs.readFileSync(file, 'latin1'));
-  return files.filter((path) => {
+  const own = files.filter((path) => {
     const name = `${posix.basename(path)} `;
     for (let at = list.indexOf(name); at >= 0; at = list.indexOf(name, at + 1))
       if (fromTop(list.slice(list.lastIndexOf(' ', at) + 1, at + name.length - 1)) === path)
         return true;
     return false;
   });
+  return { files: own, size: list.length };
 }
 
 export function savedCommands(

@@ -10,9 +10,9 @@ import { type Dependencies, readDependencies, savedCommands } from './dependenci
 import { commandFileOf, markFinished, markUnfinished } from './interruption.ts';
 import { runMake } from './make.ts';
 import { ARCHIVES, MODPOST, type Steps, repeatSteps } from './repeat-steps.ts';
-import { type HeaderChange, type Stale, staleAfter } from './stale-objects.ts';
+import { type HeaderChange, staleAfter } from './stale-objects.ts';
 import type { Sources } from '../tree/sources.ts';
-import type { Workspace } from './workspace.ts';
+import { QUICKLY_MADE, type Workspace } from './workspace.ts';
 
 /** A finished build, with what it takes to repeat its last steps. */
 interface Finished extends Dependencies, Steps {
@@ -48,7 +48,7 @@ export function forgetFinishedBuild({ objects }: Workspace): void {
 /** Call it once make has succeeded. */
 export async function noteFinishedBuild(workspace: Workspace, versions: Versions): Promise<void> {
   const { cache, objects, profile } = workspace;
-  remove(join(objects, ORIGINALS));
+  for (const name of [ORIGINALS, QUICKLY_MADE]) remove(join(objects, name));
   const lastTargets = [...ARCHIVES, ...IMAGES, ...MODPOST].filter(
     (target) => !NOT_IN_EVERY_TREE.includes(target) || fs.existsSync(join(objects, target)),
   );
@@ -89,8 +89,8 @@ export async function relink(
   if (changed.length > MOST_FILES || !files.every(isSimple)) return false;
   const headers = changed.filter((path) => path.endsWith('.h'));
   const stale = staleFor(headers, last, versions, workspace);
-  if (!stale || stale.targets.length > MOST_OBJECTS) return false;
-  const needed = [...files.map(objectOf), ...stale.targets, ...stale.spared.values()];
+  if (!stale || stale.length > MOST_OBJECTS) return false;
+  const needed = [...files.map(objectOf), ...stale];
   const unknown = needed.filter((object) => !last.commands[object]);
   const saved = savedCommands(objects, unknown);
   if (!saved) return false;
@@ -103,10 +103,11 @@ export async function relink(
   const unbuilt = files.filter((source) => !restoreOriginal(objects, source, ids[source]!));
   // They were made with the old headers, and only now is it known which are still good.
   if (headers.length > 0) remove(join(objects, ORIGINALS));
-  const targets = [...new Set([...unbuilt.map(objectOf), ...stale.targets])];
-  const included = await repeatSteps(workspace, next, { ...stale, targets }, { jobs, onCompile });
+  const targets = [...new Set([...unbuilt.map(objectOf), ...stale])];
+  const included = await repeatSteps(workspace, next, targets, { jobs, onCompile });
   if (!included) return false;
   markFinished(objects);
+  if (headers.length > 0) fs.writeFileSync(join(objects, QUICKLY_MADE), '');
   await writeRecord(cache, join(objects, RECORD), {
     ...next,
     included: [...new Set([...last.included, ...included])],
@@ -119,8 +120,8 @@ function staleFor(
   last: Finished,
   { sources, unpatched }: Versions,
   workspace: Workspace,
-): Stale | undefined {
-  if (headers.length === 0) return { targets: [], spared: new Map() };
+): string[] | undefined {
+  if (headers.length === 0) return [];
   const changes: HeaderChange[] = [];
   for (const path of headers) {
     const own = unpatched.get(path);
@@ -131,10 +132,7 @@ function staleFor(
     if (old === undefined || now === undefined) return undefined;
     changes.push({ path, old, now });
   }
-  const stale = staleAfter(changes, last, workspace);
-  // Anything else, such as asm-offsets.s or the vDSO, leads on to further steps.
-  const archive = fs.readFileSync(join(workspace.objects, 'vmlinux.a'), 'latin1');
-  return stale?.targets.every((target) => archive.includes(`\n${target}/\n`)) ? stale : undefined;
+  return staleAfter(changes, last, workspace);
 }
 
 /** Each file that compiling the source gives, and where it is kept. */

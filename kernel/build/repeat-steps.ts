@@ -10,7 +10,6 @@ import { fromTopOfTree } from './make.ts';
 import { runGroup } from '../host/process-group.ts';
 import { IMAGES } from './proof.ts';
 import { quickLink } from './quick-link.ts';
-import type { Stale } from './stale-objects.ts';
 import type { Workspace } from './workspace.ts';
 
 export interface Steps {
@@ -28,7 +27,7 @@ export const MODPOST = ['vmlinux.o', 'vmlinux.symvers'];
 export function repeatSteps(
   { cache, objects, lockFd }: Workspace,
   { commands, environment }: Steps,
-  { targets, spared }: Stale,
+  targets: readonly string[],
   { jobs, onCompile }: { jobs: number; onCompile: () => void },
 ): Promise<string[] | undefined> {
   return withScratch(cache, async (scratch) => {
@@ -62,13 +61,6 @@ export function repeatSteps(
       included.push(...filesIn(fs.readFileSync(list, 'latin1')).slice(1));
       return true;
     };
-    // A header that compiles by itself brings what it needs, and so compiles in those that were spared.
-    const standsAlone = async (header: string, target: string): Promise<boolean> => {
-      const [compiler] = commands[target]!.replace(/ -Wp,-MM?D,\S+| -ftest-coverage/g, '').split(
-        / -c -o | -fverbose-asm /,
-      );
-      return (await run(`${compiler} -fsyntax-only -include '../${header}' -x c /dev/null`)) === '';
-    };
     const limit = pLimit(jobs);
     let hasFailed = false;
     const all = async (steps: readonly (() => Promise<boolean>)[]): Promise<boolean> => {
@@ -79,10 +71,7 @@ export function repeatSteps(
       return !hasFailed;
     };
     const succeeded =
-      (await all([
-        ...[...spared].map((each) => () => standsAlone(...each)),
-        ...targets.map((target) => () => compile(target)),
-      ])) &&
+      (await all(targets.map((target) => () => compile(target)))) &&
       (await make(ARCHIVES)) &&
       (await all([() => make(IMAGES), () => make(MODPOST)]));
     return succeeded ? included : undefined;

@@ -12,18 +12,15 @@ export interface HeaderChange {
   readonly now: string;
 }
 
-export interface Stale {
-  readonly targets: readonly string[];
-  /** For each header with includers that are left as they are: one of them, whose flags can try it out. */
-  readonly spared: ReadonlyMap<string, string>;
-}
+/** A change may not compile where less is declared, so the smallest includers are tried too. */
+const TRIED_FOR_EACH_HEADER = 2;
 
-/** The mirror has the new sources. Undefined if the change reaches too far to follow. */
+/** The objects to compile. The mirror has the new sources. Undefined if make must do it. */
 export function staleAfter(
   changes: readonly HeaderChange[],
   { units, included }: Dependencies,
   { mirror, objects }: Pick<Workspace, 'mirror' | 'objects'>,
-): Stale | undefined {
+): string[] | undefined {
   const names = changes.map(({ old, now }) => changedNames(old, now));
   const inputs = new Map<string, string>();
   for (const path of new Set([...included, ...Object.values(units)]))
@@ -38,16 +35,26 @@ export function staleAfter(
   headers.forEach((path, at) => names[at] || users.add(path));
   const shared = included.filter((path) => users.has(path));
 
-  const targets: string[] = [];
-  const spared = new Map<string, string>();
+  const archive = fs.readFileSync(join(objects, 'vmlinux.a'), 'latin1');
+  const isLinked = (target: string): boolean => archive.includes(`\n${target}/\n`);
+  const stale: string[] = [];
+  const spared: { target: string; changed: string[]; size: number }[] = [];
+  const asked = [...headers, ...shared];
   for (const [target, source] of Object.entries(units)) {
-    const own = includedBy(objects, target, [...headers, ...shared]) ?? [...headers, ...shared];
-    const changed = headers.filter((path) => own.includes(path));
+    const { files = asked, size = Infinity } = includedBy(objects, target, asked) ?? {};
+    const changed = headers.filter((path) => files.includes(path));
     if (changed.length === 0) continue;
-    // C that is harmless in C can break an assembler's file.
-    if (!source.endsWith('.c') || [source, ...own].some((path) => users.has(path)))
-      targets.push(target);
-    else for (const path of changed) spared.set(path, target);
+    // What is harmless in C can break an assembler's file.
+    if (!source.endsWith('.c') || [source, ...files].some((path) => users.has(path)))
+      stale.push(target);
+    else if (size < Infinity && isLinked(target))
+      spared.push({ target, changed, size: size + (inputs.get(source)?.length ?? 0) });
   }
-  return { targets, spared };
+  // Anything else, such as asm-offsets.s or the vDSO, leads on to further steps.
+  if (!stale.every(isLinked)) return undefined;
+  spared.sort((a, b) => a.size - b.size);
+  const tried = headers.flatMap((path) =>
+    spared.filter(({ changed }) => changed.includes(path)).slice(0, TRIED_FOR_EACH_HEADER),
+  );
+  return [...new Set([...stale, ...tried.map(({ target }) => target)])];
 }

@@ -25,6 +25,9 @@ interface Origin {
   stamps: Stamps;
 }
 
+/** Marks objects that took seconds to make from a spare, and are not worth another spare's place. */
+export const QUICKLY_MADE = '.quickly-made';
+
 const ORIGIN_FILE = '.origin.json';
 const MOST_SPARES = 4;
 /** A header or a Makefile can cost as much as this many C files. */
@@ -83,6 +86,7 @@ async function takeNearestObjects(
   }
 
   if (nearest.folder !== objects) {
+    if (fs.existsSync(join(objects, QUICKLY_MADE))) await discard(cache, objects);
     if (fs.existsSync(objects)) keepAsSpare(workspace, objects);
     fs.renameSync(nearest.folder, objects);
   }

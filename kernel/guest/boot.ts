@@ -150,7 +150,7 @@ async function runGuest(
   const giveUp = (): void => {
     stopWatching();
     launcher.askForStack(guest.id, scratch);
-    lastChance = setTimeout(guest.kill, Math.min(options.stallSeconds, 3) * 1000);
+    lastChance = setTimeout(guest.kill, Math.min(Math.max(options.stallSeconds, 1), 3) * 1000);
   };
   const watches = [
     watchForStall(guest.id, printed, options.stallSeconds, giveUp),

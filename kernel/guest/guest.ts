@@ -19,6 +19,7 @@ const STRICT_SCRIPTS_PER_BOOT = 50;
 // The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
 const CRASH_BUDGET = 200;
 const COST_OF_A_HANG = 25;
+const HASTE = 1 / 15;
 
 export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
 
@@ -49,8 +50,8 @@ export interface Resources {
   readonly cache: string;
   /** The path of the compiled agent. */
   agent(): Promise<string>;
-  /** Keeps them from crowding the machine together. */
-  limit<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** Keeps them from crowding the machine together. A `lone` script does not wait behind batches. */
+  limit<Result>(work: () => Promise<Result>, kind?: 'lone'): Promise<Result>;
   /** Once it is aborted, no guest boots. */
   readonly signal: AbortSignal;
 }
@@ -60,6 +61,8 @@ export interface GuestSettings extends BootMode {
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
   readonly program?: string;
+  /** It takes a short silence for a hang. */
+  readonly isHasty?: boolean;
   /** Fewer than usual, for a small batch that should have more than one core. */
   readonly scriptsPerBoot?: number;
   /** Whether a batch in which the kernel has died so often should boot no more. */
@@ -110,7 +113,10 @@ export class Guest {
     const boots = Math.ceil(scripts.length / perBoot);
     const edge = (index: number): number => Math.round((index * scripts.length) / boots);
     const parts = Array.from({ length: boots }, (_, index) =>
-      this.resources.limit(() => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget)),
+      this.resources.limit(
+        () => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget),
+        scripts.length === 1 ? 'lone' : undefined,
+      ),
     );
     return (await allFinished(parts)).flat();
   }
@@ -164,7 +170,10 @@ export class Guest {
     };
   }
 
-  private async boot(scripts: readonly Written[], patience = 1): Promise<BootResult> {
+  private async boot(
+    scripts: readonly Written[],
+    patience = this.settings.isHasty ? HASTE : 1,
+  ): Promise<BootResult> {
     const { kernel, resources, settings } = this;
     const init = await resources.agent();
     resources.signal.throwIfAborted();

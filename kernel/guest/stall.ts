@@ -6,7 +6,7 @@ export interface GroupActivity {
   heldUp: boolean;
 }
 
-const POLL_SECONDS = 0.2;
+const POLL_SECONDS = 0.04;
 /** USER_HZ, the unit of times in /proc. */
 const TICKS_PER_SECOND = 100;
 
@@ -32,7 +32,7 @@ export function watchForStall(
   onStall: () => void,
 ): () => void {
   // Each look reads all of /proc, so a long wait gets few.
-  const pollSeconds = Math.max(POLL_SECONDS, stallSeconds / 20);
+  const pollSeconds = Math.max(POLL_SECONDS, stallSeconds / 10);
   let lastProgress = progress();
   let lastActivity: GroupActivity | undefined;
   let silentSeconds = 0;

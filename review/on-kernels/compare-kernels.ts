@@ -15,9 +15,8 @@ import { coverageFrom } from '../coverage/coverage.ts';
 import { ChangedCode } from '../coverage/changed-code.ts';
 import type { reachOf } from '../coverage/reach.ts';
 import { explain } from './explain.ts';
-import { gather } from './gather.ts';
 import type { KernelHost } from './kernel-host.ts';
-import { newCrashesIn, sparingReboots } from './known-crashes.ts';
+import { runInTurns } from './turns.ts';
 import type { Result } from '../result.ts';
 import { withVerdict } from '../verdict.ts';
 
@@ -80,12 +79,8 @@ export async function compareKernels(
 
   host.progress('running the traces');
   const toRun = workloads.filter(({ comesWithSeries }) => comesWithSeries || !sameCode);
-  const evidence = await gather(toRun, host.options, (workload, earlier) =>
-    sparingReboots(rest.get(workload)!, guests, {
-      ...target,
-      knownCrashes: async () => newCrashesIn(await earlier()),
-    }),
-  );
+  const runs = new Map(toRun.map((workload) => [workload, rest.get(workload)!]));
+  const { evidence, incomplete } = await runInTurns(runs, guests, target, host.options);
   const lines = code.linesUnder(
     new Map([...evidence].map(([{ name }, { compared }]) => [name, compared])),
   );
@@ -101,7 +96,7 @@ export async function compareKernels(
     kernel: [...new Set([before.version, after.version])].join(' and '),
     builds: [before.key, after.key],
     ...after.profile,
-    ...mergeComparisons(explained),
+    ...mergeComparisons([...explained, { ...mergeComparisons([]), incomplete }]),
     coverage: changes && coverageFrom(lines, sameCode),
     oldWarnings: [
       ...new Set([...evidence.values()].flatMap(({ oldWarnings }) => oldWarnings)),

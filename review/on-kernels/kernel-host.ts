@@ -60,13 +60,16 @@ export class KernelHost {
     this.options = options;
     this.cache = cache;
     this.jobs = options.jobs ?? availableParallelism();
-    const limit = pLimit(this.jobs);
+    const batches = pLimit(this.jobs);
+    // Shrinking is a long chain of short boots, each of which would wait for a batch to end.
+    const lone = this.jobs > 1 ? pLimit(this.jobs) : batches;
     let agent: Promise<string> | undefined;
     this.resources = {
       cache,
       agent: () => (agent ??= compileAgent(agentSources(), cache)),
       signal: this.stopper.signal,
-      limit: (work) => {
+      limit: (work, kind) => {
+        const limit = kind === 'lone' ? lone : batches;
         const running = limit(work).finally(() => this.guestsAtWork.delete(running));
         this.guestsAtWork.add(running);
         return running;

@@ -12,21 +12,19 @@ export function newCrashesIn(evidence: readonly Evidence[]): string[] {
     .flatMap(({ change, crash }) => (change === 'broken' && crash ? crash.title : []));
 }
 
-/** A batch ends once the patched kernel has died of one thing a few times, if that proves to be a finding. */
+/** A batch ends once the patched kernel has died of one thing a few times. The others are left for later. */
 export async function sparingReboots(
   runAfter: RunAfter,
   guests: Both<Guest>,
   target: Target,
 ): Promise<Evidence> {
-  const gaveUpAt = new Set<string>();
+  let hasGivenUp = false;
   const givesUp = (deaths: readonly Crash[]): boolean => {
     const last = deaths.at(-1)!;
-    if (deaths.filter(({ title }) => title === last.title).length < enoughOf(last)) return false;
-    gaveUpAt.add(last.title);
-    return true;
+    const isEnough = deaths.filter(({ title }) => title === last.title).length >= enoughOf(last);
+    hasGivenUp ||= isEnough;
+    return isEnough;
   };
   const evidence = await runAfter({ ...guests, after: guests.after.with({ givesUp }) }, target);
-  if (gaveUpAt.size === 0) return evidence;
-  const found = [...newCrashesIn([evidence]), ...(await target.knownCrashes())];
-  return found.some((title) => gaveUpAt.has(title)) ? evidence : runAfter(guests, target);
+  return hasGivenUp ? { ...evidence, rest: evidence.rest ?? runAfter } : evidence;
 }
