@@ -97,7 +97,7 @@ async function runBefore(
 
   const runOn = async (
     guests: Both<Guest>,
-    { timed, knownCrashes }: Target,
+    { timed, knownCrashes, hasGivenUp }: Target,
     wanted: readonly number[],
   ): Promise<Evidence> => {
     const first = [...new Set([...wanted, ...answers.keys()])].sort((a, b) => a - b);
@@ -137,6 +137,7 @@ async function runBefore(
         landmarks: () =>
           summary.landmarks.length > 0 ? summary.landmarks : (workload.landmarks?.(options) ?? []),
         knownCrashes,
+        isProvisional: hasGivenUp(),
         before: kernelSubject(guests.before, workload),
         after: kernelSubject(guests.after, workload),
       });

@@ -86,6 +86,8 @@ export interface Target extends Reach {
   linesRun(cases: readonly Covered[]): string[];
   /** The titles of the crashes that earlier workloads have shown the patch to bring. It waits for them. */
   knownCrashes(): Promise<readonly string[]>;
+  /** Whether a batch was given up, so that the workload runs again unless there is a regression. */
+  hasGivenUp(): boolean;
   /** Adds the work's time to one of the review's phases. */
   timed<Result>(phase: 'run' | 'shrink', work: () => Promise<Result>): Promise<Result>;
 }

@@ -40,6 +40,8 @@ export interface ComparisonPlan {
   landmarks?(): readonly Trace[];
   /** The titles of new crashes that have a finding elsewhere, and need no second one. */
   knownCrashes?(): Promise<readonly string[]>;
+  /** The suite will run again if it matters, so what shows only in a batch can wait until then. */
+  readonly isProvisional?: boolean;
   readonly before: Subject;
   readonly after: Subject;
 }
@@ -213,8 +215,7 @@ export class SubjectComparison {
     const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
     if (known) return known;
     let confirmation = await confirm(goal, this.trials, pair, suite.edits);
-    // A suite that was given up is no pass anyway, and would only die again.
-    if (confirmation.outcome === 'elusive' && this.notBegun > 0) return undefined;
+    if (confirmation.outcome === 'elusive' && this.plan.isProvisional) return undefined;
     if (confirmation.outcome === 'elusive') {
       // Once may be chance. Twice is something that we could not pin down, and so no pass.
       this.rerun ??= this.pair.run(this.traces).then((trials) => this.steady(trials));

@@ -54,6 +54,8 @@ export interface BuildRequest {
   /** Shared by the builds of one command, so that a tree is read once. */
   scans?: Map<string, Sources>;
   onProgress?: ((text: string) => void) | undefined;
+  /** Which of these sources will be compiled. With it, a first build says how long it has left. */
+  compiledAmong?: ((paths: Iterable<string>) => string[]) | undefined;
   /** Called when it is about to wait for the compiler, or for another build. */
   onBusy?: (() => void) | undefined;
 }
@@ -244,10 +246,10 @@ async function configure(
 async function compile(
   workspace: Workspace,
   versions: Versions,
-  { progress, jobs, onBusy }: Build,
+  { progress, jobs, onBusy, compiledAmong }: Build,
 ): Promise<ImageContents | string> {
   const { objects } = workspace;
-  const onCompile = (): void => progress.countFile();
+  const onCompile = (object?: string): void => progress.countFile(object);
   const removeImages = (): void => IMAGES.forEach((name) => remove(join(objects, name)));
   progress.step('compiling');
   onBusy?.();
@@ -258,6 +260,10 @@ async function compile(
   forgetFinishedBuild(workspace);
   repairIfInterrupted(objects);
   removeImages();
+  if (compiledAmong && !fs.existsSync(join(objects, 'vmlinux.a'))) {
+    const all = compiledAmong(versions.sources.keys()).map((path) => path.replace(/c$/, 'o'));
+    progress.expect(all.filter((object) => !fs.existsSync(join(objects, object))));
+  }
   const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
   if (errors !== undefined) return errors;
   const made = await proveImage(objects);

@@ -46,7 +46,7 @@ const HOST_TROUBLE = /No space left on device|Disk quota exceeded|Killed signal 
 export async function runMake(
   workspace: Workspace,
   args: readonly string[],
-  onCompile: () => void = () => {},
+  onCompile: (target: string) => void = () => {},
 ): Promise<string | undefined> {
   markUnfinished(workspace.objects);
   const complaints: string[] = [];
@@ -60,7 +60,7 @@ export async function runMake(
       if (warningsFile) fs.appendFileSync(warningsFile, `${complaints.at(-1)}\n`);
       return;
     }
-    if (['HOSTCC', 'CC', 'AS'].includes(tool)) onCompile();
+    if (['HOSTCC', 'CC', 'AS'].includes(tool)) onCompile(target!);
     const isObject = tool === 'CC' && fs.existsSync(dirname(join(workspace.objects, target!)));
     warningsFile = isObject ? join(workspace.objects, target + WARNINGS_SUFFIX) : undefined;
     if (warningsFile) remove(warningsFile);

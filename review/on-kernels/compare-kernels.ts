@@ -64,7 +64,7 @@ export async function compareKernels(
     after: host.guest(after).with({ watch: code.maps.after.ranges }),
   };
   const built = code.files.filter((file) => file.built);
-  const target: Omit<Target, 'knownCrashes'> = {
+  const target: Omit<Target, 'knownCrashes' | 'hasGivenUp'> = {
     ...reach,
     changes: built,
     isBuilt: !sameCode && (changes === undefined || built.length > 0),

@@ -14,6 +14,7 @@ import { DEFAULT_LIMIT_BYTES, usingCache } from '../../kernel/cache/upkeep.ts';
 import { defaultCacheDir, openCache } from '../../kernel/cache/cache.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
 import type { OptionSet, Profile } from '../../kernel/build/profile.ts';
+import { compiledAmong } from '../../kernel/options/expected-objects.ts';
 import type { Sources } from '../../kernel/tree/sources.ts';
 import { howToInstall } from '../../kernel/host/packages.ts';
 import { hasTool } from '../../kernel/host/tools.ts';
@@ -130,6 +131,7 @@ export class KernelHost {
         profile,
         jobs,
         onBusy,
+        compiledAmong: (paths) => compiledAmong(paths, tree, profile),
         scans: this.scans,
         onProgress: this.options.onProgress,
       }),

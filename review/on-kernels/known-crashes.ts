@@ -16,7 +16,7 @@ export function newCrashesIn(evidence: readonly Evidence[]): string[] {
 export async function sparingReboots(
   runAfter: RunAfter,
   guests: Both<Guest>,
-  target: Target,
+  target: Omit<Target, 'hasGivenUp'>,
 ): Promise<Evidence> {
   let hasGivenUp = false;
   const givesUp = (deaths: readonly Crash[]): boolean => {
@@ -25,6 +25,9 @@ export async function sparingReboots(
     hasGivenUp ||= isEnough;
     return isEnough;
   };
-  const evidence = await runAfter({ ...guests, after: guests.after.with({ givesUp }) }, target);
+  const evidence = await runAfter(
+    { ...guests, after: guests.after.with({ givesUp }) },
+    { ...target, hasGivenUp: () => hasGivenUp },
+  );
   return hasGivenUp ? { ...evidence, rest: evidence.rest ?? runAfter } : evidence;
 }

@@ -8,11 +8,12 @@ import { newCrashesIn, sparingReboots } from './known-crashes.ts';
 export async function runInTurns(
   runs: ReadonlyMap<Workload, RunAfter>,
   guests: Both<Guest>,
-  target: Omit<Target, 'knownCrashes'>,
+  target: Omit<Target, 'knownCrashes' | 'hasGivenUp'>,
   options: Pick<Options, 'failFast' | 'onProgress' | 'runsEveryCase'>,
 ): Promise<{ evidence: Map<Workload, Evidence>; incomplete: string[] }> {
   const knowing = (earlier: () => Promise<Evidence[]>): Target => ({
     ...target,
+    hasGivenUp: () => false,
     knownCrashes: async () => newCrashesIn(await earlier()),
   });
   const evidence = await gather([...runs.keys()], options, (workload, earlier) =>
