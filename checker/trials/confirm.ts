@@ -27,7 +27,10 @@ export async function confirm(
     : pair;
   let elusive = false;
   for (const lead of shrinker.hinted(trials).slice(0, MAX_LEADS)) {
-    const alone = await first.runAlone(lead);
+    let alone = await first.runAlone(lead);
+    // Haste may have cut off a step that is only slow.
+    if (first !== pair && goal.hint(alone) === 0 && hangsIn(alone))
+      alone = await pair.runAlone(lead);
     if (goal.hint(alone) === 0) {
       elusive = true;
       continue;

@@ -66,7 +66,7 @@ export function splitWarnings(output: string): string[] {
   let open = false;
   for (const line of output.split('\n')) {
     if (/\bwarning: /i.test(line)) warnings.push([line]);
-    else if (open && /^ +\d* *\|/.test(line)) warnings.at(-1)!.push(line);
+    else if (open && /^[ \d]+\|/.test(line)) warnings.at(-1)!.push(line);
     else open = false;
     open ||= warnings.at(-1)?.[0] === line;
   }

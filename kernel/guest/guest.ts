@@ -170,10 +170,7 @@ export class Guest {
     };
   }
 
-  private async boot(
-    scripts: readonly Written[],
-    patience = this.settings.isHasty ? HASTE : 1,
-  ): Promise<BootResult> {
+  private async boot(scripts: readonly Written[], patience = 1): Promise<BootResult> {
     const { kernel, resources, settings } = this;
     const init = await resources.agent();
     resources.signal.throwIfAborted();
@@ -188,6 +185,7 @@ export class Guest {
       init,
       files,
       cache: resources.cache,
+      hastySeconds: settings.isHasty ? stallSeconds(kernel.profile) * HASTE : undefined,
       stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
     });
   }

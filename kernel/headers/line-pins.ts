@@ -66,7 +66,7 @@ export function trueDiagnostics(pins: LinePins, text: string): string {
   return text
     .split('\n')
     .flatMap((line) => {
-      if (/^ +\d* *\|/.test(line)) return isMisquoted ? [] : line;
+      if (/^[ \d]+\|/.test(line)) return isMisquoted ? [] : line;
       isMisquoted = line.split(':')[0]! in pins;
       return withTrueLines(pins, line);
     })

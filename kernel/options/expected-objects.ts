@@ -6,7 +6,7 @@ import { Configuration } from './configuration.ts';
 import { readKconfig } from './kconfig.ts';
 import { Makefiles } from './makefiles.ts';
 
-/** Those of these files that are compiled. The architecture's are left out, as their Makefiles have other ways. */
+/** Those of these files that are compiled. Folders that the top Makefile decides on are left out. */
 export function compiledAmong(
   paths: Iterable<string>,
   tree: KernelTree,
@@ -16,6 +16,8 @@ export function compiledAmong(
   const configuration = new Configuration(readKconfig(tree, profile.runner), wanted);
   const makefiles = new Makefiles(tree);
   return [...paths]
-    .filter((path) => /^(?!arch|scripts|tools|samples|rust|Documentation).*\.c$/.test(path))
+    .filter((path) =>
+      /^(?!arch|block|io_uring|scripts|tools|samples|rust|Documentation).*\.c$/.test(path),
+    )
     .filter((path) => configuration.holds(makefiles.conditionFor(path)));
 }

@@ -21,7 +21,7 @@ test('a second thread numbers vectors as one does, while the table grows under i
     pipeline.submit();
   };
   const tables = new Set();
-  while (states.size < 8 * SHARED_FROM) {
+  while (states.size < 20 * SHARED_FROM) {
     submit();
     await vi.waitFor(() => expect(pipeline.isHelped).toBe(true), { timeout: 60_000 });
     tables.add(states.table);

@@ -1,26 +1,45 @@
 // Kbuild's own make, as the yardstick for the build's short cuts.
+import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { availableParallelism } from 'node:os';
+import { buildKernel } from '../../kernel/build/build.ts';
+import { openTree } from '../../kernel/tree/tree.ts';
 import { defaultCacheDir } from '../../kernel/cache/cache.ts';
 import { runMake } from '../../kernel/build/make.ts';
 import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
 import { proveImage } from '../../kernel/build/proof.ts';
 import { withWorkspace } from '../../kernel/build/workspace.ts';
 
+const SMALL_FILE = 'net/ipv4/protocol.c';
+
 const inWorkspace = (version, work) =>
   withWorkspace(defaultCacheDir(), version, DEFAULT_PROFILE, () => {}, work);
 
-/** Makes the sources that the cache has last built, with all that make would compile for them. */
-export function plainMake(version) {
-  return inWorkspace(version, async (workspace) => {
-    let filesCompiled = 0;
-    const errors = await runMake(
-      workspace,
-      [`-j${availableParallelism()}`, 'vmlinux'],
-      () => filesCompiled++,
-    );
-    if (errors) throw new Error(errors);
-    return { filesCompiled, code: (await proveImage(workspace.objects)).code };
+/**
+ * Builds the tree with these files edited, and then has make go over the same sources, which compiles
+ * all that it would have. Gives how many files each compiled.
+ */
+export async function expectWhatMakeGives(folder, editors) {
+  const tree = openTree(folder);
+  const build = (edits) => buildKernel({ tree, edits, cache: defaultCacheDir() });
+  const edits = Object.entries(editors).map(([path, edit]) => ({
+    path,
+    content: edit(tree.read(path)),
+  }));
+  // The workspace may hold another patch, which this takes out.
+  const base = await build([
+    { path: SMALL_FILE, content: `${tree.read(SMALL_FILE)}/* ${randomUUID()} */` },
+  ]);
+  const { kernel, filesCompiled, errors } = await build(edits);
+  assert.equal(errors, undefined);
+  assert.notEqual(kernel.code, base.kernel.code);
+  return inWorkspace(tree.version, async (workspace) => {
+    let make = 0;
+    const args = [`-j${availableParallelism()}`, 'vmlinux'];
+    assert.equal(await runMake(workspace, args, () => make++), undefined);
+    assert.equal((await proveImage(workspace.objects)).code, kernel.code);
+    return { quick: filesCompiled, make };
   });
 }
 

@@ -1,0 +1,71 @@
+import { expect, test } from 'vitest';
+import { runInTurns } from '../../review/on-kernels/turns.ts';
+
+const PANIC = { kind: 'panic', title: 'a panic' };
+const evidence = (findings = [], more = {}) => ({
+  comparison: { findings },
+  oldWarnings: [],
+  ...more,
+});
+const guests = { before: {}, after: { with: (settings) => ({ settings }) } };
+const run = (workloads, options = {}) =>
+  runInTurns(
+    new Map(Object.entries(workloads).map(([name, own]) => [{ name }, own])),
+    guests,
+    {},
+    options,
+  );
+const findingsOf = (result) =>
+  [...result.evidence.values()].flatMap(({ comparison }) => comparison.findings);
+
+const late = { change: 'broken', property: 'late' };
+const sampled = async () => evidence([], { rest: async () => evidence([late]) });
+
+test.each([
+  ['nothing', evidence(), {}],
+  ['a fix', evidence([{ change: 'fixed' }]), {}],
+  [
+    'an old warning',
+    evidence([{ change: 'broken', crash: { title: 'w' } }], { oldWarnings: ['w'] }),
+    {},
+  ],
+  [
+    'a regression that a baseline may excuse',
+    evidence([{ change: 'broken' }]),
+    { runsEveryCase: true },
+  ],
+])('after %s, what was left for later runs', async (_, first, options) => {
+  const result = await run({ first: async () => first, sampled }, options);
+  expect(findingsOf(result)).toContain(late);
+  expect(result.incomplete).toEqual([]);
+});
+
+test('after a regression it does not, and the report says so', async () => {
+  const result = await run({ first: async () => evidence([{ change: 'broken' }]), sampled });
+  expect(findingsOf(result)).not.toContain(late);
+  expect(result.incomplete).toEqual([expect.stringMatching(/left out of sampled$/)]);
+});
+
+test('a batch is given up at the third like death, and runs in full if that was no finding', async () => {
+  const asked = [];
+  const dying = async ({ after }) => {
+    asked.push([2, 3].map((deaths) => after.settings?.givesUp(Array(deaths).fill(PANIC))));
+    return evidence();
+  };
+  await run({ dying });
+  expect(asked).toEqual([
+    [false, true],
+    [undefined, undefined],
+  ]);
+});
+
+test('a workload knows the crashes of those before it, however long they take', async () => {
+  const known = [];
+  const crashing = (title, ms) => async (_, target) => {
+    known.push(await target.knownCrashes());
+    await new Promise((resolve) => setTimeout(resolve, ms));
+    return evidence([{ change: 'broken', crash: { title } }]);
+  };
+  await run({ slow: crashing('a', 20), quick: crashing('b', 0) });
+  expect(known).toEqual([[], ['a']]);
+});
