@@ -12,7 +12,7 @@ const observer = observe(tcpClose, memory);
 const always = (name: string, statement: string, rule: Rule): Property =>
   observer.always(name, statement, ({ event, observations, earlier, seen }) => {
     for (const each of observations) {
-      const complaint = rule({ ...each, event, was: earlier[each.end] }, seen[each.end]);
+      const complaint = rule({ event, was: earlier[each.end], ...each }, seen[each.end]);
       if (complaint) return `the ${each.end} ${complaint}`;
     }
   });

@@ -19,7 +19,7 @@ export class StepJudge {
   readonly steps = new IntList();
   readonly memories = new IntList();
   readonly judgements = new IntList();
-  private readonly values: Values;
+  readonly values: Values;
   private readonly properties: readonly Property[];
   private readonly parameters: Parameters;
   readonly observers: readonly Memory[];

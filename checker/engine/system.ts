@@ -22,12 +22,14 @@ export interface SystemDefinition {
   readonly parameters: Parameters;
   readonly properties: readonly Property[];
   readonly engine?: Engine;
+  /** That of another variant with these properties and parameters. Most of their steps are the same. */
+  readonly stepJudge?: StepJudge;
 }
 
 /** A variant at one size, with its properties' memory as the last slot of each state. */
 export class System {
   readonly definition: SystemDefinition;
-  readonly values = new Values();
+  readonly values: Values;
   readonly layout: Layout;
   readonly events: readonly ModelEvent[];
   readonly initial: Int32Array;
@@ -41,7 +43,7 @@ export class System {
 
   constructor(definition: SystemDefinition) {
     const { variant, parameters, properties, engine = 'table' } = definition;
-    const { values } = this;
+    const values = (this.values = definition.stepJudge?.values ?? new Values());
     this.definition = definition;
     const numbers = new Set(variant.model.events(parameters).map((event) => values.intern(event)));
     this.eventIndexes = new Map([...numbers].map((number, index) => [number, index]));
@@ -52,7 +54,7 @@ export class System {
     const refusal = refusalAmong(effects);
     if (refusal) throw this.explain(new ModelError(refusal), 'at the start');
     this.layout = new Layout(values, snapshot);
-    this.stepJudge = new StepJudge(values, properties, parameters);
+    this.stepJudge = definition.stepJudge ?? new StepJudge(values, properties, parameters);
     this.stateJudge = new StateJudge(this.layout, properties, engine === 'table');
     this.memorySlot = this.layout.width;
     this.initial = new Int32Array(this.layout.width + 1);

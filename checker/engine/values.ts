@@ -18,6 +18,8 @@ interface Shape {
  */
 export class Values {
   private readonly copies: unknown[] = [];
+  // Apart, since the few plain values are asked for most, and a small map is quicker.
+  private readonly plainNumbers = new Map<unknown, number>();
   private readonly numbers = new Map<unknown, number>();
   private readonly emptyShape: Shape = { longer: new Map() };
   private shapes = 0;
@@ -33,15 +35,20 @@ export class Values {
   }
 
   intern(value: unknown): number {
+    if (typeof value !== 'object' || value === null)
+      return this.plainNumbers.get(value) ?? this.addPlain(value);
     const known = this.numbers.get(value);
     if (known !== undefined) return known;
-    if (typeof value === 'function') throw new ModelError('A state cannot hold a function.');
-    if (typeof value !== 'object' || value === null) return this.add(value, this.parts.length);
     const start = this.pending.length;
     this.pushParts(value);
     const number = this.findOrAdd(value, start);
     this.pending.length = start;
     return number;
+  }
+
+  private addPlain(value: unknown): number {
+    if (typeof value === 'function') throw new ModelError('A state cannot hold a function.');
+    return this.add(value, this.parts.length, this.plainNumbers);
   }
 
   private pushParts(value: object): void {
@@ -113,8 +120,8 @@ export class Values {
     return copy;
   }
 
-  private add(copy: unknown, partsStart: number): number {
-    this.numbers.set(copy, this.copies.length);
+  private add(copy: unknown, partsStart: number, numbers = this.numbers): number {
+    numbers.set(copy, this.copies.length);
     this.starts.push(partsStart);
     this.ends.push(this.parts.length);
     return this.copies.push(copy) - 1;

@@ -1,4 +1,5 @@
-import fc from 'fast-check';
+import { createRequire } from 'node:module';
+import type FastCheck from 'fast-check';
 import { DISABLED } from '../engine/stepper.ts';
 import type { System } from '../engine/system.ts';
 import type { ModelEvent } from '../define/model.ts';
@@ -10,9 +11,16 @@ export interface WalkOptions {
   readonly length: number;
 }
 
+/** It takes long to load, and a search that ends needs no walk. */
+const fastCheck = (): typeof FastCheck => createRequire(import.meta.url)('fast-check');
+
 /** Seeded random traces of enabled events. */
 export function randomWalks(system: System, options: WalkOptions): ModelEvent[][] {
-  const full = fc.array(choice, { minLength: options.length, maxLength: options.length });
+  const fc = fastCheck();
+  const full = fc.array(fc.noBias(fc.nat()), {
+    minLength: options.length,
+    maxLength: options.length,
+  });
   return fc
     .sample(full, { seed: options.seed, numRuns: options.walks })
     .map((choices) => walk(system, choices));
@@ -24,7 +32,8 @@ export function findByWalking(
   shows: (events: readonly ModelEvent[]) => boolean,
   { seed, walks, length }: WalkOptions,
 ): ModelEvent[] | undefined {
-  const choices = fc.array(choice, { maxLength: length, size: 'max' });
+  const fc = fastCheck();
+  const choices = fc.array(fc.noBias(fc.nat()), { maxLength: length, size: 'max' });
   const { counterexample, errorInstance } = fc.check(
     fc.property(choices, (each) => !shows(walk(system, each))),
     { seed, numRuns: walks, unbiased: true },
@@ -35,8 +44,6 @@ export function findByWalking(
   // Dropping a choice changes the meaning of all later ones, so finish on the events themselves.
   return minimise(events, shows);
 }
-
-const choice = fc.noBias(fc.nat());
 
 /** Picks a type first, so that one with many forms does not drown the others. */
 function walk(system: System, choices: readonly number[]): ModelEvent[] {

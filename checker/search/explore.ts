@@ -54,7 +54,6 @@ class Search {
   private readonly successors: Successors;
   private readonly mustStop: ReturnType<typeof watchLimits>;
   private readonly key: Int32Array;
-  private labelsSeen = 0;
   private lookedForGrowth = false;
   private latestJudgement = -1;
 
@@ -165,9 +164,6 @@ class Search {
   }
 
   private noteLabel(label: number, state: number, event: number): void {
-    // Labels come in order, unless something besides the search has taken steps.
-    if (label < this.labelsSeen && !this.symmetry && !this.lookedForGrowth) return;
-    this.labelsSeen = label + 1;
     this.graph.typesTaken.add(this.system.events[event]!.type);
     const judgement = this.system.stepJudge.judgements.items[label]!;
     if (!this.graph.firstJudged.has(judgement))

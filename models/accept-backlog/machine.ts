@@ -132,13 +132,13 @@ export default defineModel({
   parameters: {
     clients: {
       summary: 'clients of the listener',
-      default: 4,
+      default: 5,
       conformance: 3,
       walks: 6,
       min: 2,
       max: CLIENTS.length,
     },
-    backlog: { summary: 'the largest argument of listen()', default: 2, walks: 3 },
+    backlog: { summary: 'the largest argument of listen()', default: 3, conformance: 2 },
   },
   events: ({ clients, backlog }): Event[] => [
     ...Array.from({ length: backlog + 1 }, (_, each) => ({

@@ -269,7 +269,7 @@ export default defineModel({
     },
     losses: {
       summary: 'packets lost among several clients; a lone one can lose any',
-      default: 2,
+      default: 3,
       conformance: 0,
       walks: 4,
     },

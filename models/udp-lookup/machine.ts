@@ -119,7 +119,7 @@ const machine = setup({
   on: {
     bind: {
       guard: ({ context, event }) =>
-        event.socket === context.next && fits([...context.sockets, bound(event)], context.extras),
+        event.socket === context.next && fits([...context.sockets, event], context.extras),
       actions: ['bind', assign({ next: renumber })],
     },
     connect: {

@@ -14,12 +14,12 @@ export type Sock = Bind & { at: readonly string[]; peer?: Sender; lastPeer?: Sen
 export const bound = (bind: Bind): Sock => ({ ...bind, at: HEARS[bind.address], peer: undefined });
 
 /** Bounds the search. Devices, connections, rare addresses and unlike sockets count as extras. */
-export function fits(all: readonly Sock[], extras: number): boolean {
-  const isRare = ({ address }: Sock): boolean => ['10.0.1.2', '::ffff:10.0.0.2'].includes(address);
-  const marks = all.flatMap((sk) => [sk.device, sk.lastPeer, isRare(sk)]).filter(Boolean).length;
-  const mix = (field: keyof Sock): number => new Set(all.map((sk) => sk[field])).size - 1;
-  const hasThird = all.some((sk) => sk.socket > 1);
-  return marks + mix('reusePort') + (hasThird ? mix('address') : 0) <= extras;
+export function fits(all: readonly Omit<Sock, 'at'>[], extras: number): boolean {
+  let left = extras;
+  for (const { device, lastPeer, address } of all)
+    left -= Number(!!device) + Number(!!lastPeer) + Number(/^10.0.1.2|ffff/.test(address));
+  const mix = (field: keyof Bind): number => new Set(all.map((sk) => sk[field])).size - 1;
+  return left >= 0 && mix('reusePort') + +all.some((sk) => sk.socket > 1) * mix('address') <= left;
 }
 
 const REUSE: SocketOptions[] = [{}, { reuseAddress: true }, { reusePort: true }];

@@ -104,8 +104,10 @@ export class ModelRuns {
   ): StateGraph {
     const { model } = this.entry;
     const parameters = parametersAt(model, 'default', this.options.settings);
+    const [earlier] = properties === this.entry.properties ? this.graphs.values() : [];
+    const stepJudge = earlier?.system.stepJudge;
     return explore(
-      { variant, parameters, properties, engine: this.options.engine },
+      { variant, parameters, properties, engine: this.options.engine, stepJudge },
       { ...this.options, keepEdges },
     );
   }

@@ -10,12 +10,12 @@ test('the state and transition counts of every model, at its default size', asyn
   });
   expect(counts).toMatchInlineSnapshot(`
     [
-      "accept-backlog: 1105 states, 7137 transitions",
+      "accept-backlog: 8349 states, 64884 transitions",
       "bind-conflict: 11891 states, 69132 transitions",
       "ccid3-nofeedback: 22 states, 42 transitions",
       "dccp-close: 8827 states, 19939 transitions",
       "dccp-partopen: 13 states, 72 transitions",
-      "defer-accept: 3785 states, 8263 transitions",
+      "defer-accept: 5501 states, 12363 transitions",
       "feature-list: 366 states, 5723 transitions",
       "reuseport: 16459 states, 129120 transitions",
       "tcp-close: 27300 states, 62781 transitions",
