@@ -118,6 +118,7 @@ test('a warning, a panic and a hang are regressions, with a short trace and a st
     diff,
     '--reproducers',
     scratch.path,
+    ...['--baseline', scratch.write('baseline.json', '{ "accepted": [] }')],
     ...['reuseport', 'defer-accept', 'write-queue'].flatMap((name) => ['--model', name]),
   );
   expect(result).toMatchObject({ status: 1, verdict: 'regression' });
@@ -134,7 +135,7 @@ test('a warning, a panic and a hang are regressions, with a short trace and a st
     });
     expect(trace.length).toBeLessThanOrEqual(steps);
   }
-  // The traces behind the first panic still ran.
+  // With a baseline, the traces behind the first panics still run.
   expect(result.findings).toContainEqual(
     expect.objectContaining({ model: 'defer-accept', change: 'still-violated' }),
   );
