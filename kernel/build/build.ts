@@ -29,8 +29,13 @@ import { tweaksFor } from './tweaks.ts';
 import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
 import { BuildProgress } from './progress.ts';
 import { type LinePins, trueDiagnostics } from '../headers/line-pins.ts';
-import { pinnedHeaders } from './pinned-headers.ts';
-import { type Versions, forgetFinishedBuild, noteFinishedBuild, relink } from './relink.ts';
+import { pinnedHeaders } from './short-cuts/pinned-headers.ts';
+import {
+  type Versions,
+  forgetFinishedBuild,
+  noteFinishedBuild,
+  relink,
+} from './short-cuts/relink.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
 import {
   applyEdits,

@@ -103,7 +103,7 @@ export function readRecord<Value>(path: string): Value | undefined {
   }
 }
 
-/** For records that hold coverage, which are large and pack well. */
+/** For records that are large, and pack well. */
 export function writePacked(cache: string, path: string, value: unknown): Promise<void> {
   return withScratch(cache, (scratch) => {
     fs.writeFileSync(join(scratch, 'record'), gzipSync(JSON.stringify(value), { level: 1 }));

@@ -73,7 +73,7 @@ const startOfTime = (seed: number): number => 1e9 + (seed - 1) * 7_654_321_987;
 
 export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed'>;
 
-export function settingsFor(
+function settingsFor(
   { sanitize, optionSet }: Profile,
   { strict, ipv4Only, stillClock, randomSeed, userland }: BootMode & Pick<BootOptions, 'userland'>,
 ): { memoryMib: number; kernelArguments: string[] } {

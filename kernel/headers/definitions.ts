@@ -43,8 +43,10 @@ export function definitionsIn(source: string): Definition[] {
 }
 
 function actsByName({ kind, name }: Item, code: string): boolean {
+  // A directive inside it acts on all that follows.
+  if (kind !== 'macro' && /^\s*#\s*(define|undef|include|pragma)/m.test(code)) return false;
   if (kind === 'function') return /^[^{]*\bstatic\b[^{]*inline/.test(code) && code.includes(name);
-  return kind === 'macro' || (kind === 'declaration' && !/^(#|EXPORT_)/.test(name));
+  return kind === 'macro' || (kind === 'declaration' && !name.startsWith('EXPORT_'));
 }
 
 export interface Alignment {

@@ -62,6 +62,7 @@ test.each([
   ['a prototype', 'int f(int);\n', 'int f(long);\n', ['f', 'f']],
   ['a comment', '/* a */\nint f(int);\n', '/* b */\nint f(int);\n', []],
   ['an #include', '\n', '#include <a.h>\n', undefined],
+  ['a macro inside a function', '\n', inline('f', '\n#define A 1\n'), undefined],
   ['an #undef', '\n', '#undef A\n', undefined],
   ['a function that every includer gets', '\n', 'int f(void) { return 1; }\n', undefined],
 ])('a change to %s', (_, old, now, names) => expect(changedNames(old, now)).toEqual(names));

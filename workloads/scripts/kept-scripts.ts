@@ -73,7 +73,7 @@ export class KeptScripts {
     );
     if (at < 0) return undefined;
     const old = this.caseAt(at);
-    const [counts] = this.cases.counts().slice(at);
+    const counts = this.cases.counts(this.before.settings.watch)[at];
     return { old, before: read(this.before, old, this.cases.outcome(at, counts)) };
   }
 

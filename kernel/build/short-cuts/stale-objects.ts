@@ -1,10 +1,10 @@
 // Which objects can differ after a change to headers. Make would compile all that include them.
 import fs from 'node:fs';
-import { join } from 'node:path';
-import { changedNames } from '../headers/definitions.ts';
-import { usersOf } from '../headers/users.ts';
+import { basename, dirname, join } from 'node:path';
+import { changedNames } from '../../headers/definitions.ts';
+import { usersOf } from '../../headers/users.ts';
 import { type Dependencies, includedBy } from './dependencies.ts';
-import type { Workspace } from './workspace.ts';
+import type { Workspace } from '../workspace.ts';
 
 export interface HeaderChange {
   readonly path: string;
@@ -21,6 +21,7 @@ export function staleAfter(
   { units, included }: Dependencies,
   { mirror, objects }: Pick<Workspace, 'mirror' | 'objects'>,
 ): string[] | undefined {
+  if (hasRuleFor(changes, Object.values(units), mirror)) return undefined;
   const names = changes.map(({ old, now }) => changedNames(old, now));
   const inputs = new Map<string, string>();
   for (const path of new Set([...included, ...Object.values(units)]))
@@ -57,4 +58,21 @@ export function staleAfter(
     spared.filter(({ changed }) => changed.includes(path)).slice(0, TRIED_FOR_EACH_HEADER),
   );
   return [...new Set([...stale, ...tried.map(({ target }) => target)])];
+}
+
+/** Whether a Makefile names one of them, as when a script makes a table from it. */
+function hasRuleFor(
+  changes: readonly HeaderChange[],
+  sources: readonly string[],
+  mirror: string,
+): boolean {
+  return [...new Set(['.', ...sources.map(dirname)])].some((folder) =>
+    ['Makefile', 'Kbuild'].some((name) => {
+      const file = join(mirror, folder, name);
+      const rules = fs.existsSync(file) ? fs.readFileSync(file, 'latin1') : '';
+      return changes.some(({ path }) =>
+        rules.includes(dirname(path) === folder ? basename(path) : path),
+      );
+    }),
+  );
 }

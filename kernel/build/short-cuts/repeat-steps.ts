@@ -2,15 +2,15 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { WARNINGS_SUFFIX } from './by-products.ts';
-import { remove, withScratch } from '../cache/cache.ts';
+import { WARNINGS_SUFFIX } from '../by-products.ts';
+import { remove, withScratch } from '../../cache/cache.ts';
 import { filesIn } from './dependencies.ts';
-import { commandFileOf } from './interruption.ts';
-import { fromTopOfTree } from './make.ts';
-import { runGroup } from '../host/process-group.ts';
-import { IMAGES } from './proof.ts';
+import { commandFileOf } from '../interruption.ts';
+import { fromTopOfTree } from '../make.ts';
+import { runGroup } from '../../host/process-group.ts';
+import { IMAGES } from '../proof.ts';
 import { quickLink } from './quick-link.ts';
-import type { Workspace } from './workspace.ts';
+import type { Workspace } from '../workspace.ts';
 
 export interface Steps {
   readonly environment: Readonly<Record<string, string>>;

@@ -1,6 +1,6 @@
 // Gives a patch's headers the line numbers that they had without it.
-import { type LinePins, isPinnable, pinLines } from '../headers/line-pins.ts';
-import { type Edit, type KernelTree, withEdits } from '../tree/tree.ts';
+import { type LinePins, isPinnable, pinLines } from '../../headers/line-pins.ts';
+import { type Edit, type KernelTree, withEdits } from '../../tree/tree.ts';
 
 export function pinnedHeaders(
   tree: KernelTree,

@@ -1,8 +1,8 @@
 // What Kbuild has noted of each thing that it compiled. Paths count from the top of the tree.
 import fs from 'node:fs';
 import { join, posix } from 'node:path';
-import { commandFileOf, filesUnder } from './interruption.ts';
-import { OBJECTS_FOLDER } from './mirror.ts';
+import { commandFileOf, filesUnder } from '../interruption.ts';
+import { OBJECTS_FOLDER } from '../mirror.ts';
 
 export interface Dependencies {
   /** The source of each target. */

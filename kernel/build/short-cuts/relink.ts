@@ -2,17 +2,17 @@
 // to a header it compiles nearly everything. Here Kbuild's own saved commands are run for what can differ.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { WARNINGS_SUFFIX } from './by-products.ts';
-import { IMAGES } from './proof.ts';
-import { readRecord, remove, writeRecord } from '../cache/cache.ts';
-import { digest } from '../cache/digest.ts';
+import { WARNINGS_SUFFIX } from '../by-products.ts';
+import { IMAGES } from '../proof.ts';
+import { readRecord, remove, writeRecord } from '../../cache/cache.ts';
+import { digest } from '../../cache/digest.ts';
 import { type Dependencies, readDependencies, savedCommands } from './dependencies.ts';
-import { commandFileOf, markFinished, markUnfinished } from './interruption.ts';
-import { runMake } from './make.ts';
+import { commandFileOf, markFinished, markUnfinished } from '../interruption.ts';
+import { runMake } from '../make.ts';
 import { ARCHIVES, MODPOST, type Steps, repeatSteps } from './repeat-steps.ts';
 import { type HeaderChange, staleAfter } from './stale-objects.ts';
-import type { Sources } from '../tree/sources.ts';
-import { QUICKLY_MADE, type Workspace } from './workspace.ts';
+import type { Sources } from '../../tree/sources.ts';
+import { QUICKLY_MADE, type Workspace } from '../workspace.ts';
 
 /** A finished build, with what it takes to repeat its last steps. */
 interface Finished extends Dependencies, Steps {
@@ -28,7 +28,7 @@ export interface Versions {
   readonly unpatched: Sources;
 }
 
-const RECORD = '.finished-2.json';
+const RECORD = '.finished.json';
 /** Holds what make built from each source that a patch has replaced, for when the source comes back. */
 const ORIGINALS = '.originals';
 const ENVIRONMENT = '.environment';
@@ -78,7 +78,8 @@ export async function relink(
 ): Promise<boolean> {
   const { cache, objects } = workspace;
   const last = readRecord<Finished>(join(objects, RECORD));
-  if (last?.folder !== objects) return false;
+  // An earlier release's record has no units.
+  if (last?.folder !== objects || !last.units) return false;
   const { ids, edited } = contentsOf(versions);
   const changed = Object.keys({ ...last.ids, ...ids }).filter(
     (path) => last.ids[path] !== ids[path],
