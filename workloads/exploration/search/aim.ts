@@ -29,7 +29,7 @@ import { survey } from '../tree/survey.ts';
 import { differingKeys, mapFields } from '../watch/seen.ts';
 import { Boundaries } from './boundaries.ts';
 import { Surroundings, visitOf } from './distance.ts';
-import { IN_HALVES, type Opening, ROUND } from './opening.ts';
+import { type Opening, ROUND } from './opening.ts';
 import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
 import { DifferenceProver, type Suspect } from './witness.ts';
@@ -64,7 +64,9 @@ export class AimedSearch {
     };
     this.guests = {
       before: opening.guest,
-      after: after.with(REPEATABLE).watchingToo(this.sides.after.map.ranges),
+      after: after
+        .with({ ...REPEATABLE, scriptsPerBoot: opening.guest.settings.scriptsPerBoot })
+        .watchingToo(this.sides.after.map.ranges),
     };
     this.opening = opening;
     this.abi = opening.abi;
@@ -254,7 +256,7 @@ export class AimedSearch {
     const [before, after] = await this.target.timed('run', () =>
       allFinished([
         Promise.resolve(known ?? this.guests.before.run(scripts)),
-        this.guests.after.with(known ? IN_HALVES : {}).run(scripts),
+        this.guests.after.run(scripts),
       ]),
     );
     return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));

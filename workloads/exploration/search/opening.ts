@@ -12,8 +12,6 @@ import { REPEATABLE, driveMoves, traceOf } from './runner.ts';
 
 export const ROUND = 250;
 const MOST_FROM_THE_CORPUS = 500;
-/** When the new kernel runs these rounds, the old one has done so, and its core is free. */
-export const IN_HALVES = { scriptsPerBoot: ROUND / 2 };
 
 type Traces = readonly (readonly Move[])[];
 
@@ -40,7 +38,9 @@ export async function openingFor(
   goesOn: boolean,
 ): Promise<Opening> {
   const surroundings = new Surroundings(before.kernel, reach.changes);
-  const guest = before.with(REPEATABLE).watchingToo(surroundings.map.ranges);
+  // With nothing else to run, one round should have two cores.
+  const scriptsPerBoot = goesOn ? undefined : ROUND / 2;
+  const guest = before.with({ ...REPEATABLE, scriptsPerBoot }).watchingToo(surroundings.map.ranges);
   const queue = new Queue();
   const others: (readonly Move[])[] = [];
   const byLine = new Map<number, (readonly Move[])[]>();
@@ -49,7 +49,8 @@ export async function openingFor(
     if (!goesOn && !reach.enters(counts)) return;
     const { arcs, related } = surroundings.visit(counts);
     for (const line of related) (byLine.get(line) ?? byLine.set(line, []).get(line)!).push(moves);
-    if (!queue.offer(moves, { arcs }) && reach.reaches(counts)) others.push(moves);
+    if (!queue.offer(moves, { arcs }) && (goesOn ? reach.enters : reach.reaches)(counts))
+      others.push(moves);
   });
   // A line that most traces run needs no help.
   const relatives = [...byLine.values()].flatMap((traces) =>
@@ -69,9 +70,7 @@ export async function openingFor(
   const rounds = await allFinished(
     batches.map(async (batch) => ({
       batch,
-      before: await guest
-        .with(IN_HALVES)
-        .run(batch.map((moves) => driveMoves(traceOf(moves), abi).script)),
+      before: await guest.run(batch.map((moves) => driveMoves(traceOf(moves), abi).script)),
     })),
   );
   return { corpus, abi, surroundings, guest, rounds, relatives, oldWarnings: cases.warnings };
