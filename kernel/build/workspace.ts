@@ -86,11 +86,11 @@ async function takeNearestObjects(
   }
 
   if (nearest.folder !== objects) {
-    if (fs.existsSync(join(objects, QUICKLY_MADE))) await discard(cache, objects);
+    if (isQuicklyMade(objects)) await discard(cache, objects);
     if (fs.existsSync(objects)) keepAsSpare(workspace, objects);
     fs.renameSync(nearest.folder, objects);
   }
-  if (nearest.cost >= COSTLY && nearest.cost < Infinity) {
+  if (nearest.cost >= COSTLY && nearest.cost < Infinity && !isQuicklyMade(objects)) {
     await withScratch(cache, async (scratch) => {
       // Unlike Node's copy, cp keeps times to the nanosecond. Without a copy we are only slower.
       const { status } = await runGroup(['cp', '-a', objects, 'copy'], { cwd: scratch });
@@ -100,6 +100,8 @@ async function takeNearestObjects(
   for (const old of sparesNewestFirst(workspace).slice(MOST_SPARES)) await discard(cache, old);
   return nearest.stamps;
 }
+
+const isQuicklyMade = (objects: string): boolean => fs.existsSync(join(objects, QUICKLY_MADE));
 
 function rebuildCost(stamps: Stamps, sources: Sources): number {
   let cost = 0;
