@@ -25,7 +25,7 @@ import { KernelSetupError } from '../errors.ts';
 import { exportHeaders } from './exported-headers.ts';
 import { repairIfInterrupted } from './interruption.ts';
 import { makeVariables, runMake } from './make.ts';
-import { tweaksFor } from './tweaks.ts';
+import { withTweaks } from './tweaks.ts';
 import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
 import { BuildProgress } from './progress.ts';
 import { type LinePins, trueDiagnostics } from '../headers/line-pins.ts';
@@ -147,7 +147,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const inKernel = build.edits.filter(({ path }) => !path.startsWith('tools/testing/selftests/'));
   const { edits: renumbered, pins } = pinnedHeaders(tree, inKernel);
   const patched = applyEdits(unpatched, [...inKernel, ...renumbered], scope);
-  const sources = applyEdits(patched, tweaksFor(patched, profile), scope);
+  const sources = withTweaks(patched, profile, scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];

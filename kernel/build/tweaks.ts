@@ -1,7 +1,8 @@
 // The few changes that the cache's copy of a tree needs, all outside networking code.
 import { type Profile, type Runner, isWide, settingsOf } from './profile.ts';
-import type { Sources } from '../tree/sources.ts';
-import type { Edit } from '../tree/tree.ts';
+import { inProcessEdits } from './in-process.ts';
+import type { Scope } from '../tree/source-filter.ts';
+import { type Sources, applyEdits } from '../tree/sources.ts';
 
 interface Tweak {
   /** Both, unless given. */
@@ -92,16 +93,38 @@ static int __init offer_many_options(void)
 late_initcall(offer_many_options);
 `;
 
+const START_AGAIN = `
+#include <sys/personality.h>
+static __attribute__((constructor)) void start_again(int count, char **arguments)
+{
+	int now = personality(0xffffffff);
+
+	if (count && now >= 0 && !(now & ADDR_NO_RANDOMIZE) && personality(now | ADDR_NO_RANDOMIZE) >= 0)
+		execv(arguments[0], arguments);
+}
+`;
+
+const neverRun = (initcall: string): string =>
+  `static initcall_t never_run __initdata __maybe_unused = ${initcall};`;
+
 const TWEAKS: readonly Tweak[] = [
+  {
+    // It only puts numbers for names into the formats of trace events, and takes an eighth of a boot.
+    path: 'kernel/trace/trace.c',
+    tweak: (source) =>
+      source.replace('subsys_initcall(trace_eval_init);', neverRun('trace_eval_init')),
+  },
+  {
+    // The host's random gap before the heap counts as memory, whose pages each boot must set up.
+    runner: 'uml',
+    path: 'arch/um/os-Linux/main.c',
+    tweak: (source) => (source.includes('ADDR_NO_RANDOMIZE') ? source : source + START_AGAIN),
+  },
   {
     // It spins until the clock moves. Older kernels have no names for initcall_blacklist to match.
     runner: 'uml',
     path: 'crypto/jitterentropy-kcapi.c',
-    tweak: (source) =>
-      source.replace(
-        'module_init(jent_mod_init);',
-        'static initcall_t never_run __initdata __maybe_unused = jent_mod_init;',
-      ),
+    tweak: (source) => source.replace('module_init(jent_mod_init);', neverRun('jent_mod_init')),
   },
   {
     // User-Mode Linux offers no choice of HZ, and packetdrill scripts assume 1000.
@@ -212,12 +235,14 @@ const TWEAKS: readonly Tweak[] = [
   },
 ];
 
-export function tweaksFor(sources: Sources, profile: Profile): Edit[] {
-  return TWEAKS.filter(
+export function withTweaks(given: Sources, profile: Profile, scope: Scope): Sources {
+  const sources = applyEdits(given, profile.runner === 'uml' ? inProcessEdits(given) : [], scope);
+  const edits = TWEAKS.filter(
     ({ runner = profile.runner, sanitize, wide }) =>
       runner === profile.runner && (profile.sanitize || !sanitize) && (isWide(profile) || !wide),
   ).flatMap(({ path, tweak }) => {
     const source = sources.get(path)?.read().toString('latin1');
     return source === undefined ? [] : [{ path, content: tweak(source, profile) }];
   });
+  return applyEdits(sources, edits, scope);
 }

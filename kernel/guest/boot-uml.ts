@@ -7,7 +7,7 @@ const KERNEL_ARGUMENTS = [
   'uml_dir=.',
   'umid=guest',
   'time-travel=inf-cpu',
-  // Three times as quick as ptrace. An older kernel, or a host that forbids it, goes on without.
+  // Up to three times as quick as ptrace. An older kernel, or a host that forbids it, goes on without.
   'seccomp=auto',
   'con=null',
   'con0=null,fd:1',

@@ -35,6 +35,8 @@ export interface BootOptions {
   stillClock?: boolean;
   /** Boots with the same number, from 1, go exactly alike. User-Mode Linux only. */
   randomSeed?: number;
+  /** Process 1 is the agent, and may run in User-Mode Linux's own host process, which is much quicker. */
+  inProcess?: boolean;
 }
 
 export interface BootResult {
@@ -71,12 +73,16 @@ const DEBUG_THE_HEAP = 'slub_debug=FZP';
 /** In nanoseconds. What depends on the time of day varies with the seed too. */
 const startOfTime = (seed: number): number => 1e9 + (seed - 1) * 7_654_321_987;
 
-export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed'>;
+export type BootMode = Pick<
+  BootOptions,
+  'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed' | 'inProcess'
+>;
 
 function settingsFor(
   { sanitize, optionSet }: Profile,
-  { strict, ipv4Only, stillClock, randomSeed, userland }: BootMode & Pick<BootOptions, 'userland'>,
+  mode: BootMode & Pick<BootOptions, 'userland'>,
 ): { memoryMib: number; kernelArguments: string[] } {
+  const { strict, ipv4Only, stillClock, randomSeed, inProcess, userland } = mode;
   const memoryMib = sanitize || userland ? 512 : strict ? 256 : 128;
   return {
     memoryMib,
@@ -87,6 +93,7 @@ function settingsFor(
         ? [NO_JITTER, userland ? WORK_TAKES_TIME : NO_FALLBACK_TUNNELS]
         : []),
       ...(sanitize ? ['kasan_multi_shot'] : []),
+      ...(inProcess && !sanitize ? ['in_process=1'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),
       ...(randomSeed

@@ -1,6 +1,5 @@
 import fs from 'node:fs';
-import { basename, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { basename } from 'node:path';
 import { type BootMode, type BootResult, boot, commandFor } from './boot.ts';
 import type { BuiltKernel } from '../build/build.ts';
 import { type Outcome, parseLog } from './console-log.ts';
@@ -26,20 +25,6 @@ export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
 /** Several times what the slowest script takes. */
 function stallSeconds({ runner, sanitize }: Profile): number {
   return (runner === 'uml' ? 1.5 : 8) * (sanitize ? 4 : 1);
-}
-
-/** With `part`, those of another first process, which lie in that folder. */
-export function agentSources(part = ''): string[] {
-  // From the source, or from dist/.
-  const folders = ['../agent', '../../../kernel/agent'].map((path) =>
-    fileURLToPath(new URL(path, import.meta.url)),
-  );
-  const folder = join(folders.find(fs.existsSync)!, part);
-  return fs
-    .readdirSync(folder)
-    .filter((name) => /\.[ch]$/.test(name))
-    .sort()
-    .map((name) => join(folder, name));
 }
 
 export const allCounters = ({ counted }: BuiltKernel): CounterRange[] =>
@@ -105,19 +90,26 @@ export class Guest {
       : log.trimEnd().split('\n').slice(-12).join('\n');
   }
 
-  /** Scripts that it gave up on have no results. */
-  async run(scripts: readonly Written[]): Promise<Outcome[]> {
+  /** Scripts that it gave up on have no results. `onOutcome` hears of each while later boots run. */
+  async run(
+    scripts: readonly Written[],
+    onOutcome?: (outcome: Outcome, at: number) => void,
+  ): Promise<Outcome[]> {
     const budget: Budget = { left: CRASH_BUDGET, deaths: [] };
     const { scriptsPerBoot = SCRIPTS_PER_BOOT } = this.settings;
     const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : scriptsPerBoot;
     const boots = Math.ceil(scripts.length / perBoot);
     const edge = (index: number): number => Math.round((index * scripts.length) / boots);
-    const parts = Array.from({ length: boots }, (_, index) =>
-      this.resources.limit(
+    const parts = Array.from({ length: boots }, async (_, index) => {
+      const outcomes = await this.resources.limit(
         () => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget),
         scripts.length === 1 ? 'lone' : undefined,
-      ),
-    );
+      );
+      // The next boot starts first.
+      if (onOutcome) await new Promise(setImmediate);
+      outcomes.forEach((outcome, at) => onOutcome?.(outcome, edge(index) + at));
+      return outcomes;
+    });
     return (await allFinished(parts)).flat();
   }
 
@@ -165,6 +157,7 @@ export class Guest {
 
   private modeFor(scripts: readonly Written[]): BootMode {
     return {
+      inProcess: !this.settings.program,
       ...this.settings,
       strict: this.settings.strict || scripts.some(({ isStrict }) => isStrict),
     };

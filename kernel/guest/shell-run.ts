@@ -5,7 +5,8 @@ import { KernelSetupError } from '../errors.ts';
 import { type BootResult, boot } from './boot.ts';
 import type { CpioEntry } from './cpio.ts';
 import { type Crash, crashesAtDeath, crashesIn } from './crashes.ts';
-import { type Guest, type Resources, agentSources, allCounters } from './guest.ts';
+import { type Guest, type Resources, allCounters } from './guest.ts';
+import { agentSources } from '../host/agent-sources.ts';
 import { compileAgent } from './initrd.ts';
 
 export interface ShellRequest {

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { agentSources } from '../guest/guest.ts';
+import { agentSources } from '../host/agent-sources.ts';
 import { CONSTANTS, type Constant } from '../script/constants.ts';
 import type { Check } from './checks.ts';
 import { type Operation, callText } from '../script/operations.ts';

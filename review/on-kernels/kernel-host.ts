@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import pLimit from 'p-limit';
-import { Guest, type Resources, agentSources } from '../../kernel/guest/guest.ts';
+import { Guest, type Resources } from '../../kernel/guest/guest.ts';
+import { agentSources } from '../../kernel/host/agent-sources.ts';
 import { compileAgent } from '../../kernel/guest/initrd.ts';
 import {
   type BuildRequest,
