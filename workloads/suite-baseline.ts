@@ -1,8 +1,9 @@
 // A suite on the unpatched kernel: its traces, and which of them would tell the most about each property.
 import type { Property } from '../checker/define/property.ts';
-import type { Trace } from '../checker/subject.ts';
+import type { Run, Trace } from '../checker/subject.ts';
 import type { Suite } from '../checker/trials/suite.ts';
 import { type JudgedRun, RunJudge } from '../checker/trials/trial.ts';
+import { digest } from '../kernel/cache/digest.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
 import { type Baseline, Cases, baselineOf } from './baseline.ts';
 import { requireSetUp } from './drive.ts';
@@ -16,7 +17,12 @@ export interface SuiteSummary extends Omit<Suite, 'edits' | 'reference'> {
   /** For each property, the traces in which it has an outcome, the most telling first. */
   readonly telling: readonly (readonly number[])[];
   readonly landmarks: readonly Trace[];
+  /** Of what each trace showed. None for a user's driver, whose observations JSON may not hold. */
+  readonly digests: readonly string[];
 }
+
+/** Ports and clocks differ from run to run, and a driver leaves them out of what it observes. */
+export const digestOf = ({ steps, sends }: Run): string => digest(JSON.stringify([steps, sends]));
 
 export function suiteBaseline(
   workload: SuiteWorkload,
@@ -48,7 +54,11 @@ export function suiteBaseline(
     );
     // Only a kernel that dies needs them, so they are worth finding now only if they are kept.
     const landmarks = (isRepeatable && workload.landmarks?.(options)) || [];
-    return { cases, summary: { traces, unseeded, bounds, incomplete, telling, landmarks } };
+    const digests = isBuiltIn ? runs.map(digestOf) : [];
+    return {
+      cases,
+      summary: { traces, unseeded, bounds, incomplete, telling, landmarks, digests },
+    };
   });
 }
 

@@ -40,7 +40,10 @@ export interface ComparisonPlan {
   landmarks?(): readonly Trace[];
   /** The titles of new crashes that have a finding elsewhere, and need no second one. */
   knownCrashes?(): Promise<readonly string[]>;
-  /** The suite will run again if it matters, so what shows only in a batch can wait until then. */
+  /**
+   * The suite will run again unless there is a regression. Mere differences, old violations, and what
+   * shows only in a batch can wait until then.
+   */
   readonly isProvisional?: boolean;
   readonly before: Subject;
   readonly after: Subject;
@@ -131,20 +134,21 @@ export class SubjectComparison {
 
   /** Shrinks and repeats whatever the suite turned up. */
   async conclude(): Promise<Comparison> {
-    const { model, properties, suite } = this.plan;
+    const { model, properties, suite, isProvisional } = this.plan;
+    const changes = CHANGES.filter((change) => !isProvisional || change !== 'still-violated');
     const [difference, ...findings] = await Promise.all([
-      this.pursue(differenceGoal, 'a difference'),
+      isProvisional ? undefined : this.pursue(differenceGoal, 'a difference'),
       ...properties.flatMap((property, index) => {
         if (property.kind === 'sometimes') return [this.reachFinding(property, index)];
         if (property.kind === 'eventually')
-          return CHANGES.map((change) => this.progressFinding(property, index, change));
+          return changes.map((change) => this.progressFinding(property, index, change));
         if (property.kind !== 'always') return [];
-        return CHANGES.map((change) => this.safetyFinding(property, index, change));
+        return changes.map((change) => this.safetyFinding(property, index, change));
       }),
       // Without a model to shrink it on, each old fault that a walk meets would take seconds.
-      ...CHANGES.filter((change) => suite.reference || change !== 'still-violated').map((change) =>
-        this.crashFindings(change),
-      ),
+      ...changes
+        .filter((change) => suite.reference || change !== 'still-violated')
+        .map((change) => this.crashFindings(change)),
     ]);
     const unfinished = this.trials.filter(isUnfinished).length + this.notBegun;
     if (unfinished > 0)
@@ -196,10 +200,10 @@ export class SubjectComparison {
   }
 
   private async steady(trials: Trial[]): Promise<Trial[]> {
-    const { suite, before } = this.plan;
+    const { suite, before, isProvisional } = this.plan;
     const steady = suite.reference
       ? { trials, compared: trials, setAside: 0 }
-      : await steadyTrials(trials, before);
+      : await steadyTrials(trials, isProvisional ? undefined : before);
     this.setAside = steady.setAside;
     this.compared.push(...steady.compared.filter((trial) => !isUnfinished(trial)));
     return steady.trials;

@@ -8,11 +8,12 @@ const SUSPECTS_AT_ONCE = 4;
 
 /**
  * Where no model says what is right, the old kernel is the measure. So a trace counts only if a
- * kernel lives through it, and a difference only if the old one always answers alike.
+ * kernel lives through it, and a difference only if the old one always answers alike. Without
+ * `before` to try that on, no difference counts.
  */
 export async function steadyTrials(
   trials: readonly Trial[],
-  before: Subject,
+  before: Subject | undefined,
 ): Promise<{ trials: Trial[]; compared: Trial[]; setAside: number }> {
   const ends = ({ trace }: Trial, { steps }: Run): boolean => steps.length === trace.events.length;
   // If only the old kernel dies, the patch has fixed something.
@@ -26,7 +27,7 @@ export async function steadyTrials(
   const steady: Trial[] = [];
   let setAside = trials.length - finished.length;
   // A few steady ones are enough to show a difference.
-  for (let at = 0; at < suspects.length && steady.length === 0; at += SUSPECTS_AT_ONCE) {
+  for (let at = 0; before && at < suspects.length && steady.length === 0; at += SUSPECTS_AT_ONCE) {
     const some = suspects.slice(at, at + SUSPECTS_AT_ONCE);
     const runs = await before.run(some.flatMap(({ trace }) => Array(REPEATS).fill(trace)));
     const repeatsItself = (trial: Trial, index: number): boolean =>

@@ -1,6 +1,7 @@
 // Turns the counts that a guest reports into arcs, lines and conditions.
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { digest } from '../cache/digest.ts';
 import { type CounterRange, type Counts, forEachCount } from './counts.ts';
 import { flowSolver } from './flow.ts';
 import type { LinePins } from '../headers/line-pins.ts';
@@ -20,6 +21,16 @@ export interface CountedFunction extends FunctionNotes {
   readonly range: CounterRange;
   /** Arcs are numbered through all the functions of a map. */
   readonly firstArc: number;
+}
+
+const MOST_REMEMBERED = 64;
+const remembered = new Map<string, FunctionNotes[]>();
+
+/** The two kernels of a review share all but a few of their objects. */
+function parsed(notes: Buffer, pins?: LinePins): FunctionNotes[] {
+  const key = digest(notes) + JSON.stringify(pins);
+  if (!remembered.has(key) && remembered.size >= MOST_REMEMBERED) return parseNotes(notes, pins);
+  return remembered.get(key) ?? remembered.set(key, parseNotes(notes, pins)).get(key)!;
 }
 
 /** Some functions of one kernel. An inline function is there once for each object that has it. */
@@ -42,7 +53,7 @@ export class CounterMap {
       if (!anywhere && !files.has(`${object}.c`)) continue;
       const notes = readFileSync(join(kernel.notes, `${object}.gcno`));
       if (names.size < 20 && ![...names].some((name) => notes.includes(`${name}\0`))) continue;
-      for (const each of parseNotes(notes, kernel.pins)) {
+      for (const each of parsed(notes, kernel.pins)) {
         const range = counters[each.ident];
         const wanted = each.lines.some((block) =>
           block.some((line) => files.has(line.path) && isWanted(line)),

@@ -81,7 +81,7 @@ export function namesIn({ path, overlay = [] }: KernelTree, folder: string): str
 export function fileInTree(root: string, relativePath: string): string | undefined {
   if (isAbsolute(relativePath)) return undefined;
   try {
-    const file = realpathSync(join(root, relativePath));
+    const file = realpathSync.native(join(root, relativePath));
     return isWithin(root, file) && statSync(file).isFile() ? file : undefined;
   } catch (error) {
     if (ABSENT.has(errorCode(error) ?? '')) return undefined;

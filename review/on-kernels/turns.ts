@@ -17,7 +17,7 @@ export async function runInTurns(
     knownCrashes: async () => newCrashesIn(await earlier()),
   });
   const evidence = await gather([...runs.keys()], options, (workload, earlier) =>
-    sparingReboots(runs.get(workload)!, guests, knowing(earlier)),
+    sparingReboots(runs.get(workload)!)(guests, knowing(earlier)),
   );
   const unfinished = (): Workload[] =>
     [...evidence].flatMap(([workload, { rest }]) => (rest ? workload : []));

@@ -10,7 +10,7 @@ import { requireSetUp } from '../drive.ts';
 import type { DrivenWorkload } from '../workload.ts';
 import { SHIPPED, cachedCorpus, readCorpus } from './corpus.ts';
 import { MOVE, type Move } from './moves/move.ts';
-import { AimedSearch } from './search/aim.ts';
+import { firstTurn } from './search/first-turn.ts';
 import { openingFor } from './search/opening.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, traceOf } from './search/runner.ts';
 import { Abi } from './tree/abi.ts';
@@ -77,7 +77,7 @@ export const explorationFrom = (seeds?: Seeds): DrivenWorkload => ({
       },
     );
     const opening = await openingFor(before, reach, traces, cases, options.traces !== 0);
-    return ({ after }, target) => new AimedSearch(opening, after, target).run(options);
+    return (guests, target) => firstTurn(opening, guests, target, options);
   },
 });
 

@@ -1,5 +1,5 @@
 // Kbuild links three times: to learn the size of the symbol table, to learn its addresses, and for good.
-// The last build's table has the right size, unless a function has come or gone, so twice will do.
+// The last build's table has the right size, unless a function has come or gone, so once will mostly do.
 import fs from 'node:fs';
 import { join } from 'node:path';
 
@@ -10,19 +10,41 @@ const FUNCTIONS = ['vmlinux_link', 'mksysmap', 'kallsyms'];
 /** With these the script has more to do. */
 const OTHER_WORK = /^CONFIG_(DEBUG_INFO_BTF|BUILDTIME_TABLE_SORT|ARCH_WANTS_PRE_LINK_VMLINUX)=y/m;
 
+/**
+ * Writes the new table over the one that the image was linked with, if no symbol moves by that. The
+ * old one is placed first, to prove that this is where and how the linker would have put it.
+ */
+const REPLACE_TABLE = `
+address() { sed -n "s/^\\([0-9a-f]*\\) . $1\\$/0x\\1/p" System.map; }
+place() {
+	echo "SECTIONS { _text = $(address _text); .rodata $start : { *(.rodata) } }" > "$TMPDIR/table.lds"
+	$LD -T "$TMPDIR/table.lds" --oformat binary -o "$TMPDIR/table" "$1"
+}
+replace_table() {
+	[ "$($NM "$TMPDIR/linked.o")" = "$($NM $kallsymso)" ] || return 1
+	start=$(address kallsyms_num_syms)
+	section=$($OBJDUMP -h $1 | sed -n 's/^ *[0-9]* \\.rodata  *[^ ]*  *\\([^ ]*\\)  *[^ ]*  *\\([^ ]*\\) .*/0x\\2 - 0x\\1/p')
+	[ -n "$start" ] && [ -n "$section" ] && place "$TMPDIR/linked.o" || return 1
+	size=$(wc -c < "$TMPDIR/table")
+	offset=$(($start + $section))
+	tail -c +$((offset + 1)) $1 | head -c $size | cmp -s - "$TMPDIR/table" || return 1
+	place $kallsymso && [ $(wc -c < "$TMPDIR/table") = $size ] &&
+		dd if="$TMPDIR/table" of=$1 bs=1M seek=$offset oflag=seek_bytes conv=notrunc
+}
+`;
+
 /** It ends as the script does: the image's symbols are those that its table was made from. */
-const passes = (image: string): string => `
+const passes = (image: string): string => `${REPLACE_TABLE}
 kallsymso=.tmp_vmlinux2.kallsyms.o
-strip_debug=1
-vmlinux_link .tmp_vmlinux1
-mksysmap .tmp_vmlinux1 System.map
 strip_debug=
-for pass in 1 2 3; do
-	mv System.map .tmp_vmlinux2.syms
-	kallsyms .tmp_vmlinux2.syms .tmp_vmlinux2.kallsyms
+for pass in 1 2 3 4; do
 	vmlinux_link ${image}
 	mksysmap ${image} System.map
-	if cmp -s System.map .tmp_vmlinux2.syms; then exit 0; fi
+	if [ $pass != 1 ] && cmp -s System.map .tmp_vmlinux2.syms; then exit 0; fi
+	cp $kallsymso "$TMPDIR/linked.o"
+	cp System.map .tmp_vmlinux2.syms
+	kallsyms .tmp_vmlinux2.syms .tmp_vmlinux2.kallsyms
+	if replace_table ${image}; then exit 0; fi
 done
 exit 1
 `;

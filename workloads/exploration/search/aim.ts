@@ -18,6 +18,7 @@ import {
   type Covered,
   DEFAULT_SEED,
   type Evidence,
+  type Side,
   type Target,
   type WorkloadOptions,
 } from '../../workload.ts';
@@ -28,10 +29,10 @@ import type { Abi } from '../tree/abi.ts';
 import { survey } from '../tree/survey.ts';
 import { differingKeys, mapFields } from '../watch/seen.ts';
 import { Boundaries } from './boundaries.ts';
-import { Surroundings, visitOf } from './distance.ts';
+import { type Surroundings, visitOf } from './distance.ts';
 import { type Opening, ROUND } from './opening.ts';
 import { Queue } from './queue.ts';
-import { REPEATABLE, VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
+import { VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
 import { DifferenceProver, type Suspect } from './witness.ts';
 
 /** A trace costs more on the wide kernel, where selftests want the cores too. */
@@ -57,17 +58,9 @@ export class AimedSearch {
   private readonly elusiveCrashes = new Set<string>();
   private hasMetKnownCrash = false;
 
-  constructor(opening: Opening, after: Guest, target: Target) {
-    this.sides = {
-      before: opening.surroundings,
-      after: new Surroundings(after.kernel, target.changes),
-    };
-    this.guests = {
-      before: opening.guest,
-      after: after
-        .with({ ...REPEATABLE, scriptsPerBoot: opening.guest.settings.scriptsPerBoot })
-        .watchingToo(this.sides.after.map.ranges),
-    };
+  constructor(opening: Opening, after: Pick<Opening, 'guest' | 'surroundings'>, target: Target) {
+    this.sides = { before: opening.surroundings, after: after.surroundings };
+    this.guests = { before: opening.guest, after: after.guest };
     this.opening = opening;
     this.abi = opening.abi;
     this.oldWarnings = new Set(opening.oldWarnings);
@@ -77,12 +70,16 @@ export class AimedSearch {
     );
   }
 
-  async run({ seed = DEFAULT_SEED, traces, onProgress }: WorkloadOptions): Promise<Evidence> {
+  /** `answers` are what the new kernel made of the opening's rounds. */
+  async run(
+    { seed = DEFAULT_SEED, traces, onProgress }: WorkloadOptions,
+    answers: readonly (readonly Outcome[])[],
+  ): Promise<Evidence> {
     const { tally } = this;
     const budget =
       traces ?? DEFAULT_TRACES[isWide(this.guests.after.kernel.profile) ? 'wide' : 'small'];
-    for (const { batch, before } of this.opening.rounds)
-      if (!this.isDone()) await this.tryAll(batch, false, before);
+    for (const [round, { batch, before }] of this.opening.rounds.entries())
+      if (!this.isDone()) await this.tryAll(batch, false, { before, after: answers[round] });
     const fromCorpus = tally.run;
     const isWorthTrying = budget > 0 && this.target.isBuilt && !this.isDone();
     const made = isWorthTrying ? await this.tryNew(budget, seed, onProgress) : 0;
@@ -187,25 +184,21 @@ export class AimedSearch {
     );
   }
 
-  private noteWarnings({ crashes }: Outcome): void {
-    for (const { kind, title } of crashes) if (kind === 'warning') this.oldWarnings.add(title);
-  }
-
   /** Both kernels get the same batch, so that all which depends on a boot's history is the same too. */
   private async tryAll(
     batch: readonly (readonly Move[])[],
     strict = false,
-    before?: readonly Outcome[],
+    ran: Partial<Both<readonly Outcome[]>> = {},
   ): Promise<void> {
     const { abi } = this;
     const traces = batch.map((moves) => traceOf(moves, strict));
     const driven = traces.map((trace) => driveMoves(trace, abi));
     const scripts = driven.map(({ script }) => script);
-    const outcomes = await this.runBatch(scripts, before);
+    const outcomes = await this.runBatch(scripts, ran);
     const suspects: Suspect[] = [];
     traces.forEach((trace, at) => {
       const runs = outcomes[at]!;
-      this.noteWarnings(runs.before);
+      for (const title of warningsIn(runs.before)) this.oldWarnings.add(title);
       this.tally.run++;
       if (
         [runs.before, runs.after].some(
@@ -241,7 +234,9 @@ export class AimedSearch {
       if (this.hasMetKnownCrash) return;
       if (!(await this.pursueCrashes(crashingAmong(traces, outcomes), known))) {
         // A death that a second run does not repeat was the host's doing.
-        const again = (await this.runBatch(scripts, before)).flatMap(oneSidedCrashes);
+        const again = (await this.runBatch(scripts, { before: ran.before })).flatMap(
+          oneSidedCrashes,
+        );
         for (const title of outcomes.flatMap(oneSidedCrashes))
           if (again.includes(title) && !this.oldWarnings.has(title)) this.elusiveCrashes.add(title);
       }
@@ -251,13 +246,12 @@ export class AimedSearch {
 
   private async runBatch(
     scripts: readonly Script[],
-    known?: readonly Outcome[],
+    ran: Partial<Both<readonly Outcome[]>>,
   ): Promise<Both<Outcome>[]> {
+    const on = async (side: Side): Promise<readonly Outcome[]> =>
+      ran[side] ?? this.guests[side].run(scripts);
     const [before, after] = await this.target.timed('run', () =>
-      allFinished([
-        Promise.resolve(known ?? this.guests.before.run(scripts)),
-        this.guests.after.run(scripts),
-      ]),
+      allFinished([on('before'), on('after')]),
     );
     return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
   }
@@ -320,7 +314,10 @@ export class AimedSearch {
   }
 }
 
-function oneSidedCrashes({ before, after }: Both<Outcome>): string[] {
+export const warningsIn = ({ crashes }: Outcome): string[] =>
+  crashes.flatMap(({ kind, title }) => (kind === 'warning' ? title : []));
+
+export function oneSidedCrashes({ before, after }: Both<Outcome>): string[] {
   const [old = [], now = []] = [before, after].map((each) =>
     realCrashes(each).map(({ title }) => title),
   );

@@ -2,6 +2,7 @@
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
+import type { Script } from '../../../kernel/script/script.ts';
 import type { Cases } from '../../baseline.ts';
 import type { Reach } from '../../workload.ts';
 import type { Move } from '../moves/move.ts';
@@ -23,7 +24,11 @@ export interface Opening {
   /** The old kernel, with an eye on them. */
   readonly guest: Guest;
   /** The first batches, each with what the old kernel made of it. */
-  readonly rounds: readonly { batch: Traces; before: readonly Outcome[] }[];
+  readonly rounds: readonly {
+    batch: Traces;
+    scripts: readonly Script[];
+    before: readonly Outcome[];
+  }[];
   /** Traces that run code which shares rare names with the change. */
   readonly relatives: Traces;
   readonly oldWarnings: readonly string[];
@@ -68,10 +73,10 @@ export async function openingFor(
     ({ length }) => length > 0,
   );
   const rounds = await allFinished(
-    batches.map(async (batch) => ({
-      batch,
-      before: await guest.run(batch.map((moves) => driveMoves(traceOf(moves), abi).script)),
-    })),
+    batches.map(async (batch) => {
+      const scripts = batch.map((moves) => driveMoves(traceOf(moves), abi).script);
+      return { batch, scripts, before: await guest.run(scripts) };
+    }),
   );
   return { corpus, abi, surroundings, guest, rounds, relatives, oldWarnings: cases.warnings };
 }

@@ -21,6 +21,7 @@ export function constantsIn(sources: readonly string[]): Map<string, number> {
     ['*', (a, b) => a * b],
   ];
   const evaluate = (text: string, level = 0): number => {
+    if (/^\s*\w+\s*$/.test(text) && !text.includes('BIT')) return term(text.trim());
     const inner = text
       .replace(/\s|_BITUL|BIT/g, (each) => (each.trim() ? '1<<' : ''))
       .replace(/\(([^()]*)\)/g, (_, part: string) => String(evaluate(part)));
