@@ -42,6 +42,7 @@ export class SuiteReview {
   private readonly before: Guest;
   private readonly options: WorkloadOptions;
   private readonly counts: readonly Counts[];
+  private readonly scripts: Cases['scripts'];
   private readonly bearing: readonly number[];
   private readonly oldRuns: Run[] = [];
   private readonly answers = new Map<number, Answer>();
@@ -60,7 +61,8 @@ export class SuiteReview {
     this.options = options;
     this.counts = cases.counts(before.settings.watch);
     this.bearing = cases.bearingOn(reach, this.counts);
-    // There is time for it while the new kernel is built.
+    // There is time for these while the new kernel is built.
+    this.scripts = cases.scripts;
     const all = new Set(summary.traces.keys());
     for (const at of mostTelling(summary, workload.properties, new Set(this.bearing), all))
       this.oldRun(at);
@@ -129,7 +131,7 @@ export class SuiteReview {
       this.answers.set(at, { outcome, differing });
     };
     const guest = after.with({ ...workload.boot, scriptsPerBoot: SCRIPTS_PER_BOOT });
-    const scripts = fresh.map((at) => cases.scripts[at]!);
+    const scripts = fresh.map((at) => this.scripts[at]!);
     await timed('run', () => guest.run(scripts, note));
   }
 

@@ -22,6 +22,7 @@ import { withVerdict } from '../verdict.ts';
 
 export interface Prepared {
   readonly reach: ReturnType<typeof reachOf>;
+  readonly all: readonly Workload[];
   /** What is left to do for each workload, once the old kernel has run it. */
   readonly rest: ReadonlyMap<Workload, RunAfter>;
 }
@@ -44,7 +45,7 @@ export async function runBefore(
     // Planning takes a moment, in which the build must still be heard.
     await new Promise(setImmediate);
   }
-  return { reach, rest: new Map(await allFinished(started)) };
+  return { reach, all, rest: new Map(await allFinished(started)) };
 }
 
 /** `changes` is undefined if there are too many to follow. */
@@ -52,8 +53,7 @@ export async function compareKernels(
   host: KernelHost,
   kernels: Both<BuiltKernel>,
   changes: readonly FileChange[] | undefined,
-  all: readonly Workload[],
-  { reach, rest }: Prepared,
+  { reach, all, rest }: Prepared,
 ): Promise<Omit<Result, 'title'>> {
   const { before, after } = kernels;
   const { workloads, skipped } = runnable(all, [before, after]);

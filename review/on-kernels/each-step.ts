@@ -2,7 +2,7 @@ import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { type Admission, admit } from '../input/apply-safely.ts';
 import type { Options } from '../options.ts';
-import { titleOf } from '../on-models/recognise.ts';
+import { titleOf } from '../input/title.ts';
 import { type Result, type SeriesStep, noVerdict } from '../result.ts';
 
 export type Judge = (patches: readonly MailPatch[], tree: KernelTree) => Promise<Result>;

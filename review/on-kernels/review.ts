@@ -5,7 +5,6 @@ import { isNetworking, isSelftest } from '../../kernel/options/choose.ts';
 import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
-import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import type { Workload } from '../../workloads/workload.ts';
 import { admit, hostInputRefusal, isNeverBuilt } from '../input/apply-safely.ts';
 import {
@@ -16,18 +15,23 @@ import {
   isBuiltFrom,
 } from '../coverage/changed-files.ts';
 import { reachOf } from '../coverage/reach.ts';
-import { type Prepared, compareKernels, runBefore } from './compare-kernels.ts';
+import type { Prepared } from './compare-kernels.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
 import type { Options } from '../options.ts';
-import { titleOf } from '../on-models/recognise.ts';
+import { titleOf } from '../input/title.ts';
 import { type Result, noVerdict } from '../result.ts';
+
+/** Loading all that runs kernels takes half a second, which is better spent while the compiler is at work. */
+const comparing = () => import('./compare-kernels.ts');
+
+type LoadWorkloads = () => Promise<readonly Workload[]>;
 
 /** Builds the tree with and without the patches, and compares the two kernels. */
 export async function reviewOnKernel(
   patches: readonly MailPatch[],
   tree: KernelTree,
-  workloads: readonly Workload[],
+  workloads: LoadWorkloads,
   options: Options,
 ): Promise<Result> {
   const title = titleOf(patches);
@@ -35,7 +39,7 @@ export async function reviewOnKernel(
   const application = admit(patches, tree, options);
   if (!application.applied)
     return { ...noVerdict('not-applied', title, application.reason), ...base };
-  requireSelftests(withEdits(tree, application.edits), options.selftests);
+  await requireSelftests(withEdits(tree, application.edits), options);
   const hasNothingToRun =
     !options.selftests?.length &&
     application.edits.every(({ path }) => isNeverBuilt(path, tree) && !isSelftest(path));
@@ -56,7 +60,7 @@ function compareBuilds(
   title: string,
   application: Applied,
   tree: KernelTree,
-  workloads: readonly Workload[],
+  workloads: LoadWorkloads,
   options: Options,
 ): Promise<Result> {
   const base = { kernel: tree.version, commit: tree.commit };
@@ -79,9 +83,9 @@ function compareBuilds(
     const refusal = hostInputRefusal(application, before.kernel, options);
     if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
-    const [after, prepared] = await buildWhile(host, tree, edits, () => {
+    const [after, prepared] = await buildWhile(host, tree, edits, async () => {
       const reach = reachOf(before.kernel, explained(), withEdits(tree, edits));
-      return runBefore(host, before.kernel, reach, workloads);
+      return (await comparing()).runBefore(host, before.kernel, reach, await workloads());
     });
     if (!after.ok)
       return {
@@ -90,8 +94,9 @@ function compareBuilds(
         baseBuilds: true,
       };
     const kernels = { before: before.kernel, after: after.kernel };
+    const { compareKernels } = await comparing();
     return {
-      ...(await compareKernels(host, kernels, explained(), workloads, prepared)),
+      ...(await compareKernels(host, kernels, explained(), prepared)),
       title,
       ...about,
     };
@@ -99,13 +104,14 @@ function compareBuilds(
 }
 
 /** Compares two trees, as for a stable backport. */
-export function compareTrees(
+export async function compareTrees(
   trees: readonly [KernelTree, KernelTree],
   workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
-  requireSelftests(trees[1], options.selftests);
+  await requireSelftests(trees[1], options);
+  const { compareKernels, runBefore } = await comparing();
   return withKernelHost(trees, options, async (host) => {
     const differing = await differingFiles(trees, host.cache);
     const choose = optionsForTrees(
@@ -130,8 +136,13 @@ export function compareTrees(
     const prepared = await host.timed('run', () =>
       runBefore(host, before.kernel, reach, workloads),
     );
-    return { ...(await compareKernels(host, kernels, changes, workloads, prepared)), title };
+    return { ...(await compareKernels(host, kernels, changes, prepared)), title };
   });
+}
+
+async function requireSelftests(tree: KernelTree, { selftests }: Options): Promise<void> {
+  if (!selftests?.length) return;
+  (await import('../../workloads/selftests/catalogue.ts')).requireSelftests(tree, selftests);
 }
 
 /** One file's compilation and the link take one core, so the old kernel does its part meanwhile. */

@@ -2,16 +2,10 @@ import { citedFunctions } from '../../checker/define/model.ts';
 import { fingerprint, touchedFunctions } from '../../mail/fingerprint.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import type { Catalogue } from '../catalogue/catalogue.ts';
+import { titleOf } from '../input/title.ts';
 import { ModelRuns } from './model-runs.ts';
 import type { Options } from '../options.ts';
 import { type Result, noVerdict } from '../result.ts';
-
-export function titleOf(patches: readonly MailPatch[]): string {
-  const [first] = patches;
-  if (!first) return 'a series without its patches';
-  const title = first.subject || `a diff of ${first.files.map(({ path }) => path).join(', ')}`;
-  return patches.length > 1 ? `${title}, and ${patches.length - 1} more` : title;
-}
 
 /** Without a tree, only a patch that has a variant can be judged. `inputs` is how to name it again. */
 export function reviewOnModels(
