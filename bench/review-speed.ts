@@ -18,17 +18,14 @@ import type { Edit } from './cases/case.ts';
 import { REWRITES } from './cases/rewrites.ts';
 import { median, review } from './review-command.ts';
 
-/** Each group is drawn at even steps from cases that were written for other ends. */
-const some = <Case>(all: readonly Case[], count: number): Case[] =>
-  Array.from({ length: count }, (_, at) => all[Math.floor((at * all.length) / count)]!);
-
 const TOP_OF_BODY = /\n\{\n/;
 const CRASHES: [string, Edit[]][] = [
-  ['net/ipv4/tcp.c', 'tcp_shutdown'],
-  ['net/ipv4/udp.c', 'udp_destroy_sock'],
-].map(([path, name]) => [
-  `a null pointer in ${name}`,
-  [[path!, name!, TOP_OF_BODY, '$&\tWRITE_ONCE(*(int *)NULL, 0);\n']],
+  ['a null pointer', 'net/ipv4/tcp.c', 'tcp_shutdown', 'WRITE_ONCE(*(int *)NULL, 0);'],
+  ['a null pointer', 'net/ipv4/udp.c', 'udp_destroy_sock', 'WRITE_ONCE(*(int *)NULL, 0);'],
+  ['an endless loop', 'net/unix/af_unix.c', 'unix_shutdown', 'while (mode >= 0) barrier();'],
+].map(([fault, path, name, line]) => [
+  `${fault} in ${name}`,
+  [[path!, name!, TOP_OF_BODY, `$&\t${line}\n`]],
 ]);
 
 const QUICK = ['--traces', '0', '--selftest-seconds', '0'];
@@ -85,33 +82,38 @@ export function reviewParts(scratch: string): Record<string, () => Promise<void>
       await own.prepare();
       return own;
     })());
-  const group = async (title: string, cases: readonly [string, Edit[]][]): Promise<void> => {
+  const group = async (
+    title: string,
+    target: number,
+    cases: readonly (readonly [string, readonly Edit[]])[],
+  ): Promise<void> => {
     const own = await yardstick();
     const ratios: number[] = [];
     for (const [name, edits] of cases)
       ratios.push(await own.compare(name, own.unseen(edits), QUICK));
     const [middle, worst] = [median(ratios), Math.max(...ratios)].map((each) => each.toFixed(2));
-    console.log(`${title}: median ratio to make ${middle}, worst ${worst}`);
+    const within = ratios.filter((ratio) => ratio <= target).length;
+    console.log(
+      `${title}: median ratio to make ${middle}, worst ${worst}; ${within} of ${ratios.length} within ${target}`,
+    );
   };
-  const isOneFile = (edits: readonly Edit[]): boolean =>
-    edits.every(([path]) => path === edits[0]![0]);
   return {
     rewrites: () =>
       group(
         'no finding',
-        some(REWRITES, 8).map(({ name, edits }) => [name, edits]),
+        1,
+        REWRITES.map(({ name, edits }) => [name, edits]),
       ),
     findings: () =>
       group(
         'a finding',
-        some(
-          (WRONG_PATCHES as [string, string, string, Edit[]][]).filter((each) =>
-            isOneFile(each[3]),
-          ),
-          4,
-        ).map(([, name, , edits]) => [name, edits]),
+        2,
+        (WRONG_PATCHES as [string, string, string, Edit[]][]).map(([, name, , edits]) => [
+          name,
+          edits,
+        ]),
       ),
-    crashes: () => group('a crash', CRASHES),
+    crashes: () => group('a crash', 2, CRASHES),
     async budget() {
       const own = await yardstick();
       const { name, edits } = REWRITES[0]!;

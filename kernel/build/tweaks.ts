@@ -191,6 +191,12 @@ const TWEAKS: readonly Tweak[] = [
       parameterFor('fixed_random', 'ulong'),
   },
   {
+    // Each tick would set a timer to stir the pool, and so double what a long wait costs. The host seeds it.
+    runner: 'uml',
+    path: 'drivers/char/random.c',
+    tweak: (source) => source.replace('if (new_count & MIX_INFLIGHT)', 'if (true)'),
+  },
+  {
     // Reading the clock moves it on. With still_clock=1, one read more cannot change a round-trip time.
     runner: 'uml',
     path: 'arch/um/kernel/time.c',
@@ -236,13 +242,17 @@ const TWEAKS: readonly Tweak[] = [
 ];
 
 export function withTweaks(given: Sources, profile: Profile, scope: Scope): Sources {
-  const sources = applyEdits(given, profile.runner === 'uml' ? inProcessEdits(given) : [], scope);
-  const edits = TWEAKS.filter(
-    ({ runner = profile.runner, sanitize, wide }) =>
-      runner === profile.runner && (profile.sanitize || !sanitize) && (isWide(profile) || !wide),
-  ).flatMap(({ path, tweak }) => {
-    const source = sources.get(path)?.read().toString('latin1');
-    return source === undefined ? [] : [{ path, content: tweak(source, profile) }];
-  });
-  return applyEdits(sources, edits, scope);
+  const edits = profile.runner === 'uml' ? inProcessEdits(given) : [];
+  const texts = new Map(edits.map(({ path, content }) => [path, content]));
+  for (const { runner = profile.runner, sanitize, wide, path, tweak } of TWEAKS) {
+    if (runner !== profile.runner || (sanitize && !profile.sanitize) || (wide && !isWide(profile)))
+      continue;
+    const source = texts.get(path) ?? given.get(path)?.read().toString('latin1');
+    if (source !== undefined) texts.set(path, tweak(source, profile));
+  }
+  return applyEdits(
+    given,
+    Array.from(texts, ([path, content]) => ({ path, content })),
+    scope,
+  );
 }

@@ -21,6 +21,17 @@ test.each([NEWEST, WITH_DCCP])('on %s, a C file that gains a function', async (v
   expect(built.quick).toBeLessThanOrEqual(2);
 });
 
+test.each([NEWEST, WITH_DCCP])(
+  'on %s, a function that grows, and moves others',
+  async (version) => {
+    const more = `\tsk->sk_err = timeout % 7 + timeout / 9; /* ${randomUUID()} */\n`;
+    const built = await expectWhatMakeGives(kernelTree(version), {
+      [PING]: (text) => text.replace(/^void ping_close\([^{]*\{\n/m, `$&${more}`),
+    });
+    expect(built.quick).toBeLessThanOrEqual(2);
+  },
+);
+
 test('a header that gains a function above its warnings, and changes one that some objects use', async () => {
   const { quick, make } = await expectWhatMakeGives(kernelTree(NEWEST), {
     [HEADER]: (text) =>

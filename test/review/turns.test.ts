@@ -59,6 +59,16 @@ test('a batch is given up at the third like death, and runs in full if that was 
   ]);
 });
 
+test('a second turn spares reboots too, and runs again in full if that was no finding', async () => {
+  const asked = [];
+  const rest = async ({ after }) => {
+    asked.push(after.settings?.givesUp(Array(3).fill(PANIC)));
+    return evidence();
+  };
+  await run({ later: async () => evidence([], { rest }) });
+  expect(asked).toEqual([true, undefined]);
+});
+
 test('a workload knows the crashes of those before it, however long they take', async () => {
   const known = [];
   const crashing = (title, ms) => async (_, target) => {

@@ -31,49 +31,60 @@ export function repeatSteps(
   { jobs, onCompile }: { jobs: number; onCompile: () => void },
 ): Promise<string[] | undefined> {
   return withScratch(cache, async (scratch) => {
-    const included: string[] = [];
-    /** Gives the warnings, if it succeeds. */
-    const run = async (command: string): Promise<string | undefined> => {
+    const succeeds = async (lines: readonly string[]): Promise<boolean> => {
       const options = { cwd: objects, env: { ...environment, TMPDIR: scratch }, lockFd };
-      const { status, stderr } = await runGroup(['sh', '-ec', command], options);
-      return status === 0 ? stderr : undefined;
+      return (await runGroup(['sh', '-ec', lines.join('\n')], options)).status === 0;
     };
     const image = IMAGES.find((target) => target in commands)!;
     const commandOf = (target: string): string | undefined =>
       target === image ? quickLink(commands[image]!, image, objects, scratch) : commands[target];
-    const make = async (some: readonly string[]): Promise<boolean> => {
-      const steps = some.flatMap((target) => commandOf(target) ?? []);
-      return (await run(steps.map((step) => `(${step})`).join('\n'))) !== undefined;
-    };
-    const compile = async (target: string): Promise<boolean> => {
+    const making = (some: readonly string[]): string =>
+      some
+        .flatMap((target) => commandOf(target) ?? [])
+        .map(inSubshell)
+        .join('\n');
+    const compiling = (target: string, at: number): string => {
       const object = join(objects, target);
       // Its list of headers may now be wrong. Without that, the next make compiles the file again.
       remove(commandFileOf(object));
       // With the old notes gone, an image that matches the notes holds this compilation.
       remove(object.replace(/\.o$/, '.gcno'));
-      const warnings = await run(commands[target]!);
-      const list = commandFileOf(object).replace(/\.cmd$/, '.d');
-      if (warnings === undefined || !fs.existsSync(list)) return false;
-      onCompile();
-      const told = warnings.split('\n').map(fromTopOfTree).join('\n');
-      fs.writeFileSync(object + WARNINGS_SUFFIX, told);
-      // The first is the source itself.
-      included.push(...filesIn(fs.readFileSync(list, 'latin1')).slice(1));
-      return true;
+      return `${inSubshell(commands[target]!)} 2>"$TMPDIR/${at}${WARNINGS_SUFFIX}"`;
+    };
+    const linking = [
+      making(ARCHIVES),
+      jobs > 1 ? `${inSubshell(making(MODPOST))} &` : making(MODPOST),
+      making(IMAGES),
+      'wait $!',
+    ];
+
+    // One shell does as much as it can, since this thread is busy with the old kernel meanwhile.
+    const isOneShell = targets.length === 1;
+    let hasFailed = false;
+    const compile = async (target: string, at: number): Promise<void> => {
+      if (hasFailed) return;
+      if (await succeeds([compiling(target, at), ...(isOneShell ? linking : [])])) onCompile();
+      else hasFailed = true;
     };
     const limit = pLimit(jobs);
-    let hasFailed = false;
-    const all = async (steps: readonly (() => Promise<boolean>)[]): Promise<boolean> => {
-      const attempt = async (step: () => Promise<boolean>): Promise<void> => {
-        if (!hasFailed && !(await step())) hasFailed = true;
-      };
-      await Promise.all(steps.map((step) => limit(attempt, step)));
-      return !hasFailed;
-    };
-    const succeeded =
-      (await all(targets.map((target) => () => compile(target)))) &&
-      (await make(ARCHIVES)) &&
-      (await all([() => make(IMAGES), () => make(MODPOST)]));
-    return succeeded ? included : undefined;
+    await Promise.all(targets.map((target, at) => limit(compile, target, at)));
+    if (hasFailed || !(isOneShell || (await succeeds(linking)))) return undefined;
+
+    const included: string[] = [];
+    for (const [at, target] of targets.entries()) {
+      const object = join(objects, target);
+      const list = commandFileOf(object).replace(/\.cmd$/, '.d');
+      if (!fs.existsSync(list)) return undefined;
+      const warnings = fs.readFileSync(join(scratch, at + WARNINGS_SUFFIX), 'utf8');
+      fs.writeFileSync(
+        object + WARNINGS_SUFFIX,
+        warnings.split('\n').map(fromTopOfTree).join('\n'),
+      );
+      // The first is the source itself.
+      included.push(...filesIn(fs.readFileSync(list, 'latin1')).slice(1));
+    }
+    return included;
   });
 }
+
+const inSubshell = (command: string): string => `(${command})`;
