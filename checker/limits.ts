@@ -14,6 +14,8 @@ export type Stop = 'state' | 'depth' | 'time' | 'memory';
 
 // A table that doubles needs room for both its copies, and V8 dies at its limit without a word.
 const HEADROOM = 0.7;
+// Asking takes as long as hundreds of states do, and in this time a search gains a megabyte or so.
+const MEMORY_LOOK_MS = 20;
 
 /**
  * Returns a test, cheap enough to call for every state, of whether a search must stop.
@@ -27,6 +29,7 @@ export function watchLimits(
   const { maxStates = Infinity, maxSeconds = Infinity, maxMemory = machine * 0.9 } = limits;
   const deadline = performance.now() + maxSeconds * 1000;
   let nextTick = performance.now() + 1000;
+  let nextLook = 0;
   let calls = 0;
   return (states) => {
     if (states > maxStates) return 'state';
@@ -37,7 +40,8 @@ export function watchLimits(
       nextTick = now + 1000;
       onTick();
     }
-    if ((calls & 4095) !== 1025) return undefined;
+    if ((calls & 4095) !== 1025 || now < nextLook) return undefined;
+    nextLook = now + MEMORY_LOOK_MS;
     const heap = getHeapStatistics();
     const full =
       process.memoryUsage.rss() > maxMemory * HEADROOM ||

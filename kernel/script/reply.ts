@@ -72,6 +72,8 @@ export class Reply {
 const OTHER_ERRORS = new Map(Object.entries(constants.errno).map(([name, errno]) => [errno, name]));
 
 export function errorName(errno: number): string {
+  // Node's name for it is ENOTSUP, which a reader would take for the kernel's ENOTSUPP.
+  if (errno === constants.errno.EOPNOTSUPP) return 'EOPNOTSUPP';
   const name = getSystemErrorName(-errno);
   return name.startsWith('Unknown') ? (OTHER_ERRORS.get(errno) ?? `errno ${errno}`) : name;
 }

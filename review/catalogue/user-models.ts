@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { createJiti } from 'jiti';
+import type * as Jiti from 'jiti';
 import * as xstate from 'xstate';
 import { ModelError, UsageError } from '../../checker/errors.ts';
 import type { Model } from '../../checker/define/model.ts';
@@ -15,6 +16,9 @@ import { exported, loadFolder, validEntry } from './load-folder.ts';
 import { locateUnknownName } from './mistakes.ts';
 import { packageModules } from './package-modules.ts';
 import { rejectClockAndChance } from './impurity.ts';
+
+// An import would first have Node search all of its bundle for exports.
+const { createJiti } = createRequire(import.meta.url)('jiti') as typeof Jiti;
 
 /** Loads TypeScript with no build step. It gets our own xstate, so nothing need be installed beside it. */
 async function userLoader(withModels: boolean): Promise<Folder['load']> {
