@@ -1,7 +1,11 @@
 // A suite's part in one review: the new kernel runs the traces that bear on the patch, in one turn or two.
 import { mergeComparisons } from '../checker/comparison.ts';
 import type { Run } from '../checker/subject.ts';
-import { SubjectComparison, type SuiteRuns } from '../checker/trials/compare-subjects.ts';
+import {
+  type ComparisonPlan,
+  SubjectComparison,
+  type SuiteRuns,
+} from '../checker/trials/compare-subjects.ts';
 import type { Counts } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import { type Guest, NOT_RUN } from '../kernel/guest/guest.ts';
@@ -78,7 +82,7 @@ export class SuiteReview {
     this.forgetNotRun();
     const sample = this.bearing.filter((at) => at % SAMPLE_EVERY.near === 0);
     for (const some of [sample, this.bearing]) {
-      const batch = await this.compare(guests, target, some, false);
+      const batch = await this.compare(guests, target, some, {});
       const finding = await target.timed('shrink', () => batch.comparison.firstBreak());
       if (finding && !this.cases.warnings.includes(finding.complaint))
         return this.evidence(batch, {
@@ -102,16 +106,20 @@ export class SuiteReview {
     // Without properties, a difference is all that it can show besides a crash, and is no regression.
     const canWait = workload.properties.length === 0 && chosen.some((at) => this.differs(at));
     let hasRest = isFirst && (chosen.length < bearing.length || canWait);
-    let batch = await this.compare(guests, target, chosen, hasRest);
+    let batch = await this.compare(guests, target, chosen, {
+      isProvisional: hasRest,
+      canRunAgain: isFirst,
+    });
     // Where the patch shows, the whole suite may show more of it.
     if (hasRest && !canWait && batch.comparison.isWorthMore) {
       hasRest = false;
-      batch = await this.compare(guests, target, bearing, hasRest);
+      batch = await this.compare(guests, target, bearing, { canRunAgain: true });
     }
     const found = this.evidence(
       batch,
       await target.timed('shrink', () => batch.comparison.conclude()),
     );
+    hasRest ||= isFirst && batch.comparison.isUnsettled;
     return hasRest ? { ...found, rest: (...args) => this.turn(...args, bearing, false) } : found;
   }
 
@@ -139,7 +147,7 @@ export class SuiteReview {
     guests: Both<Guest>,
     target: Target,
     chosen: readonly number[],
-    hasRest: boolean,
+    { isProvisional, canRunAgain }: Pick<ComparisonPlan, 'isProvisional' | 'canRunAgain'>,
   ): Promise<Batch> {
     const { answers, cases, summary, workload } = this;
     await this.run(guests.after, target, chosen);
@@ -162,7 +170,8 @@ export class SuiteReview {
           ? summary.landmarks
           : (workload.landmarks?.(this.options) ?? []),
       knownCrashes: target.knownCrashes,
-      isProvisional: hasRest || target.hasGivenUp(),
+      isProvisional: isProvisional || target.hasGivenUp(),
+      canRunAgain,
       before: kernelSubject(guests.before, workload),
       after: kernelSubject(guests.after, workload),
     });

@@ -40,11 +40,10 @@ export interface ComparisonPlan {
   landmarks?(): readonly Trace[];
   /** The titles of new crashes that have a finding elsewhere, and need no second one. */
   knownCrashes?(): Promise<readonly string[]>;
-  /**
-   * The suite will run again unless there is a regression. Mere differences, old violations, and what
-   * shows only in a batch can wait until then.
-   */
+  /** The suite will run again unless there is a regression, so mere differences and old violations can wait. */
   readonly isProvisional?: boolean;
+  /** The caller would run it again for what shows only in a batch, which then sets `isUnsettled`. */
+  readonly canRunAgain?: boolean;
   readonly before: Subject;
   readonly after: Subject;
 }
@@ -73,6 +72,7 @@ export class SubjectComparison {
   readonly compared: Trial[] = [];
   /** The trial behind each finding and difference. */
   readonly trialOf = new Map<Witness, Trial>();
+  isUnsettled = false;
   private readonly plan: ComparisonPlan;
   private readonly pair: SubjectPair;
   private readonly incomplete: string[];
@@ -219,7 +219,10 @@ export class SubjectComparison {
     const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
     if (known) return known;
     let confirmation = await confirm(goal, this.trials, pair, suite.edits);
-    if (confirmation.outcome === 'elusive' && this.plan.isProvisional) return undefined;
+    if (confirmation.outcome === 'elusive' && (this.plan.isProvisional || this.plan.canRunAgain)) {
+      this.isUnsettled = true;
+      return undefined;
+    }
     if (confirmation.outcome === 'elusive') {
       // Once may be chance. Twice is something that we could not pin down, and so no pass.
       this.rerun ??= this.pair.run(this.traces).then((trials) => this.steady(trials));
