@@ -2,6 +2,7 @@
 // share their look-ups, and their answers lie side by side, since a search mostly waits for memory.
 import { IntList } from './int-list.ts';
 import { CONTROL_SLOT } from './layout.ts';
+import { type Loops, usualLoopOf } from './loops.ts';
 import { ABSENT, PairMap } from './pair-map.ts';
 import { MAX_BRANCHES, impure } from './read-cache.ts';
 import { DISABLED, UNKNOWN } from './stepper.ts';
@@ -13,7 +14,8 @@ import { DISABLED, UNKNOWN } from './stepper.ts';
 export type Compute = (from: Int32Array, event: number, effects: IntList) => IntList | undefined;
 
 const ROOT = 0;
-const EMPTY_NODE = 0;
+const NO_STEP = -1;
+const NODE_HEAD = 3;
 const MAX_CELLS = 1 << 26;
 
 /**
@@ -21,18 +23,24 @@ const MAX_CELLS = 1 << 26;
  * slot's value leads to a *node*, with the events that are then decided, and forks for the others.
  */
 export class StepTree {
-  /** Each is the end of its steps and its own end; each event with its effect; pairs of slot and fork. */
+  /**
+   * First comes the effect of each event's usual loop. Then each node is the ends of its three parts, and
+   * those: pairs of a word and its bits for usual loops; each other event with its effect; pairs of slot and fork.
+   */
   readonly nodes = new IntList();
   /** Each is a count, and so many events. */
   private readonly forks = new IntList();
   private readonly children = new PairMap();
   private readonly compute: Compute;
+  private readonly emptyNode: number;
   /** The effects that have just been computed. */
   private readonly fresh = new IntList();
   /** The slots that the walk has read on its way down. */
   private readonly path: Int32Array;
   /** A bit for each event that the walk has found. */
   private readonly found: Int32Array;
+  /** The same, for those that take their usual loop. */
+  private readonly looping: Int32Array;
   // These are by event.
   private readonly effects: Int32Array;
   private readonly reads: Int32Array[];
@@ -41,25 +49,31 @@ export class StepTree {
     this.compute = compute;
     this.path = new Int32Array(width + 1);
     this.found = new Int32Array((events + 31) >> 5);
+    this.looping = this.found.slice();
     this.effects = new Int32Array(events);
     this.reads = Array.from({ length: events }, () => new Int32Array(width + 1));
     this.addFork([...this.effects.keys()]);
-    this.nodes.push(2);
-    this.nodes.push(2);
+    for (let event = 0; event < events; event++) {
+      this.nodes.push(NO_STEP);
+      this.nodes.push(0);
+    }
+    this.emptyNode = this.nodes.length;
+    for (let cell = 0; cell < NODE_HEAD; cell++) this.nodes.push(this.emptyNode + NODE_HEAD);
   }
 
   /** Lists the events that may be enabled, in order, each with its effect's place in `nodes`, or UNKNOWN. */
-  list(from: Int32Array, events: Int32Array, effects: Int32Array): number {
-    const { found } = this;
+  list(from: Int32Array, events: Int32Array, effects: Int32Array, loops: Loops): number {
+    const { found, looping } = this;
     this.walk(ROOT, CONTROL_SLOT, 0, from);
     let count = 0;
     for (let word = 0; word < found.length; word++) {
-      for (let bits = found[word]!; bits !== 0; bits &= bits - 1) {
+      const unjudged = loops.sift(word, looping[word]!);
+      for (let bits = found[word]! | unjudged; bits !== 0; bits &= bits - 1) {
         const event = (word << 5) + 31 - Math.clz32(bits & -bits);
         events[count] = event;
-        effects[count++] = this.effects[event]!;
+        effects[count++] = unjudged & bits & -bits ? usualLoopOf(event) : this.effects[event]!;
       }
-      found[word] = 0;
+      found[word] = looping[word] = 0;
     }
     return count;
   }
@@ -69,9 +83,12 @@ export class StepTree {
     let node = this.children.get(fork, from[slot]!);
     if (node === ABSENT) node = this.learn(fork, depth, from);
     const { items } = this.nodes;
-    const stepsEnd = items[node]!;
-    const end = items[node + 1]!;
-    for (let at = node + 2; at < stepsEnd; at += 3 + items[at + 2]!) this.note(items[at]!, at + 1);
+    const loopsEnd = items[node]!;
+    const stepsEnd = items[node + 1]!;
+    const end = items[node + 2]!;
+    for (let at = node + NODE_HEAD; at < loopsEnd; at += 2)
+      this.looping[items[at]!]! |= items[at + 1]!;
+    for (let at = loopsEnd; at < stepsEnd; at += 3 + items[at + 2]!) this.note(items[at]!, at + 1);
     for (let at = stepsEnd; at < end; at += 2)
       this.walk(items[at + 1]!, items[at]!, depth + 1, from);
   }
@@ -90,7 +107,7 @@ export class StepTree {
     if (hasRoom && events.every((event) => this.take(event, depth, from)))
       return this.addNode(fork, this.path[depth]!, events, depth, from);
     for (const event of events) this.note(event, UNKNOWN);
-    return EMPTY_NODE;
+    return this.emptyNode;
   }
 
   private take(event: number, depth: number, from: Int32Array): boolean {
@@ -117,31 +134,52 @@ export class StepTree {
     const { nodes, effects } = this;
     const fresh = this.fresh.items;
     let node = nodes.length;
-    nodes.push(0);
-    nodes.push(0);
+    for (let cell = 0; cell < NODE_HEAD; cell++) nodes.push(0);
     const below: { slot: number; events: number[]; fork: number }[] = [];
+    const moving: number[] = [];
     for (const event of events) {
       const next = this.reads[event]![depth]!;
       if (next !== CONTROL_SLOT) {
         const others = below.find((each) => each.slot === next);
         if (others) others.events.push(event);
         else below.push({ slot: next, events: [event], fork: 0 });
-      } else if (effects[event] !== DISABLED) {
-        nodes.push(event);
-        const start = effects[event]!;
-        for (let at = start; at < start + 2 + fresh[start + 1]!; at++) nodes.push(fresh[at]!);
+      } else if (effects[event] !== DISABLED && !this.addIfUsualLoop(event, node)) {
+        moving.push(event);
       }
     }
     nodes.items[node] = nodes.length;
+    for (const event of moving) {
+      nodes.push(event);
+      const start = effects[event]!;
+      for (let at = start; at < start + 2 + fresh[start + 1]!; at++) nodes.push(fresh[at]!);
+    }
+    nodes.items[node + 1] = nodes.length;
     for (const each of below) {
       nodes.push(each.slot);
       nodes.push((each.fork = this.addFork(each.events)));
     }
-    nodes.items[node + 1] = nodes.length;
-    if (nodes.length === node + 2) [nodes.length, node] = [node, EMPTY_NODE];
+    nodes.items[node + 2] = nodes.length;
+    if (nodes.length === node + NODE_HEAD) [nodes.length, node] = [node, this.emptyNode];
     this.children.set(fork, from[slot]!, node);
     for (const each of below) this.addNode(each.fork, each.slot, each.events, depth + 1, from);
     return node;
+  }
+
+  /** Events come in order, so those of one word follow each other. */
+  private addIfUsualLoop(event: number, node: number): boolean {
+    const { nodes } = this;
+    const start = this.effects[event]!;
+    const step = this.fresh.items[start]!;
+    const usual = usualLoopOf(event);
+    if (this.fresh.items[start + 1] !== 0) return false;
+    if (nodes.items[usual] === NO_STEP) nodes.items[usual] = step;
+    if (nodes.items[usual] !== step) return false;
+    if (nodes.length === node + NODE_HEAD || nodes.items[nodes.length - 2] !== event >> 5) {
+      nodes.push(event >> 5);
+      nodes.push(0);
+    }
+    nodes.items[nodes.length - 1]! |= 1 << (event & 31);
+    return true;
   }
 
   private addFork(events: readonly number[]): number {

@@ -1,4 +1,5 @@
 import type { IntList } from './int-list.ts';
+import type { Loops } from './loops.ts';
 
 export const DISABLED = -2;
 /** In place of an effect: the step must be taken to be known. */
@@ -9,7 +10,7 @@ export interface Stepper {
   /** Fills `to` and returns the value number of the `Step` taken, or returns DISABLED. */
   step(from: Int32Array, event: number, to: Int32Array): number;
   /** Lists the events that may be enabled, each with where its effect lies, or UNKNOWN. Returns their count. */
-  candidates(from: Int32Array, events: Int32Array, effects: Int32Array): number;
+  candidates(from: Int32Array, events: Int32Array, effects: Int32Array, loops: Loops): number;
   /** Each is the value number of a `Step`, a length, and so many cells: pairs of a slot and its new value. */
   readonly effects: IntList;
 }

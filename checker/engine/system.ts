@@ -8,6 +8,7 @@ import type { Property } from '../define/property.ts';
 import { refusalAmong } from '../define/timers.ts';
 import { type Variant, variantId } from '../define/variant.ts';
 import { Layout } from './layout.ts';
+import type { Loops } from './loops.ts';
 import { StateJudge } from './state-judge.ts';
 import { StepJudge } from './step-judge.ts';
 import { DISABLED, NeedsInterpreter, type Stepper } from './stepper.ts';
@@ -74,9 +75,9 @@ export class System {
     return this.stepper.effects.items;
   }
 
-  candidates(from: Int32Array, events: Int32Array, effects: Int32Array): number {
+  candidates(from: Int32Array, events: Int32Array, effects: Int32Array, loops: Loops): number {
     try {
-      return this.stepper.candidates(from, events, effects);
+      return this.stepper.candidates(from, events, effects, loops);
     } catch (error) {
       throw this.explain(error, 'in a step');
     }

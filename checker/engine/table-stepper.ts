@@ -4,6 +4,7 @@ import { ControlTable, UNLEARNT } from './control-table.ts';
 import { Decisions } from './decisions.ts';
 import { IntList } from './int-list.ts';
 import { CONTROL_SLOT, type Layout } from './layout.ts';
+import type { Loops } from './loops.ts';
 import { ABSENT } from './pair-map.ts';
 import { ReadCache } from './read-cache.ts';
 import { DISABLED, type Stepper } from './stepper.ts';
@@ -50,8 +51,8 @@ export class TableStepper implements Stepper {
     return this.tree.nodes;
   }
 
-  candidates(from: Int32Array, events: Int32Array, effects: Int32Array): number {
-    return this.tree.list(from, events, effects);
+  candidates(from: Int32Array, events: Int32Array, effects: Int32Array, loops: Loops): number {
+    return this.tree.list(from, events, effects, loops);
   }
 
   step(from: Int32Array, event: number, to: Int32Array): number {

@@ -111,7 +111,7 @@ export class Values {
   private copy(value: object, items: Int32Array, start: number, end: number): object {
     const members: unknown[] = [];
     for (let at = start + 1; at < end; at++) members.push(this.copies[items[at]!]);
-    if (items[start] === ARRAY) return members;
+    if (items[start] === ARRAY) return Object.defineProperty(members, 'with', { value: quickWith });
     if (items[start] === SET) return sealed(new Set(members), 'add');
     if (items[start] === MAP) return sealed(new Map(members as [unknown, unknown][]), 'set');
     const copy: Record<string, unknown> = { ...value };
@@ -140,6 +140,16 @@ export class Values {
       table[place] = entry;
     }
   }
+}
+
+/** V8's own `with` takes a slow path on a frozen array, and is how a model changes one member. */
+function quickWith(this: readonly unknown[], index: number, value: unknown): unknown[] {
+  if (!Number.isInteger(index) || index < 0 || index >= this.length)
+    return Array.prototype.with.call(this, index, value);
+  const changed = new Array<unknown>(this.length);
+  for (let at = 0; at < changed.length; at++) changed[at] = this[at];
+  changed[index] = value;
+  return changed;
 }
 
 /** Object.freeze does not reach the members of a set or a map. */

@@ -1,4 +1,5 @@
 // Takes all the steps out of a state. A search spends most of its time in this loop.
+import { Loops, usualLoopOf } from '../engine/loops.ts';
 import { DISABLED, UNKNOWN } from '../engine/stepper.ts';
 import type { System } from '../engine/system.ts';
 import type { Successors } from './successors.ts';
@@ -22,6 +23,7 @@ export class Expander {
   /** A row for each event, on how it was last judged. The next time is mostly the same. */
   private readonly latest: Int32Array;
   private readonly to: Int32Array;
+  private readonly loops: Loops;
 
   /** `onLabel` hears of each label when it first comes, and perhaps again. */
   constructor(system: System, keepsLoops: boolean, onLabel: OnLabel) {
@@ -32,18 +34,26 @@ export class Expander {
     this.effects = new Int32Array(system.events.length);
     this.latest = new Int32Array(ROW * system.events.length).fill(-1);
     this.to = system.initial.slice();
+    this.loops = new Loops(system.events.length);
   }
 
   /** Returns the number of steps, with those that lead nowhere else. */
   expand(from: Int32Array, state: number, into: Successors): number {
-    const { system, events, effects, latest, keepsLoops } = this;
+    const { system, events, effects, latest, keepsLoops, loops } = this;
     const { vectors, parents, labels, events: taken } = into;
-    const candidates = system.candidates(from, events, effects);
-    const cells = system.effects;
     const width = from.length;
     const memory = from[width - 1]!;
+    loops.start(memory);
+    const candidates = system.candidates(from, events, effects, loops);
+    const cells = system.effects;
+    // A loop over so few costs more than the copying does.
+    const unrolled = width > 4 ? 4 : 0;
+    const first = from[0]!;
+    const second = unrolled && from[1]!;
+    const third = unrolled && from[2]!;
+    const fourth = unrolled && from[3]!;
     let { count } = into;
-    let steps = 0;
+    let steps = loops.count;
     for (let at = 0; at < candidates; at++) {
       const event = events[at]!;
       const effect = effects[at]!;
@@ -58,10 +68,17 @@ export class Expander {
         const nextMemory = latest[row + NEXT_MEMORY]!;
         const end = effect + 2 + cells[effect + 1]!;
         if (end === effect + 2 && nextMemory === memory && !keepsLoops) {
+          if (effect === usualLoopOf(event)) loops.leaveOut(event);
           steps++;
           continue;
         }
-        for (let slot = 0; slot < width - 1; slot++) vectors[start + slot] = from[slot]!;
+        if (unrolled) {
+          vectors[start] = first;
+          vectors[start + 1] = second;
+          vectors[start + 2] = third;
+          vectors[start + 3] = fourth;
+        }
+        for (let slot = unrolled; slot < width - 1; slot++) vectors[start + slot] = from[slot]!;
         for (let cell = effect + 2; cell < end; cell += 2)
           vectors[start + cells[cell]!] = cells[cell + 1]!;
         vectors[start + width - 1] = nextMemory;
