@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { wantedConfig } from '../kernel/build/config.ts';
 import { DEFAULT_PROFILE, type OptionSet, SMALL } from '../kernel/build/profile.ts';
 import { chooseForPatch, chooseForTrees } from '../kernel/options/choose.ts';
-import { listBuildInputs } from '../kernel/tree/sources.ts';
+import { listBuildInputs } from '../kernel/tree/listing.ts';
 import { openTree } from '../kernel/tree/tree.ts';
 import { changesOfTrees } from '../review/coverage/changed-files.ts';
 

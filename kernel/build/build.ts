@@ -36,14 +36,9 @@ import {
   noteFinishedBuild,
   relink,
 } from './short-cuts/relink.ts';
+import { listBuildInputs } from '../tree/listing.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
-import {
-  applyEdits,
-  listBuildInputs,
-  scanTree,
-  type Sources,
-  sourcesKey,
-} from '../tree/sources.ts';
+import { applyEdits, scanTree, type Sources, sourcesKey } from '../tree/sources.ts';
 import { BUILD_TOOLS, requireTools, toolchainVersion } from '../host/tools.ts';
 import { type Edit, type KernelTree, namesIn, withEdits } from '../tree/tree.ts';
 import { loadSources, withWorkspace, type Workspace } from './workspace.ts';

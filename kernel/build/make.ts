@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { WARNINGS_SUFFIX } from './by-products.ts';
-import { remove, withScratch } from '../cache/cache.ts';
+import { markGrown, remove, withScratch } from '../cache/cache.ts';
 import { KernelSetupError } from '../errors.ts';
 import { markFinished, markUnfinished } from './interruption.ts';
 import { OBJECTS_FOLDER } from './mirror.ts';
@@ -49,6 +49,7 @@ export async function runMake(
   onCompile: (target: string) => void = () => {},
 ): Promise<string | undefined> {
   markUnfinished(workspace.objects);
+  markGrown(dirname(workspace.mirror));
   const complaints: string[] = [];
   let warningsFile: string | undefined;
   // With --output-sync, what a command says follows the line that names its target.

@@ -1,6 +1,14 @@
 import fs from 'node:fs';
-import { join } from 'node:path';
-import { markUsed, publish, readRecord, remove, withScratch, writeRecord } from '../cache/cache.ts';
+import { dirname, join } from 'node:path';
+import {
+  markGrown,
+  markUsed,
+  publish,
+  readRecord,
+  remove,
+  withScratch,
+  writeRecord,
+} from '../cache/cache.ts';
 import { repairIfInterrupted } from './interruption.ts';
 import { withLock } from '../host/lock.ts';
 import { OBJECTS_FOLDER, restamp, type Stamps, syncMirror } from './mirror.ts';
@@ -120,6 +128,7 @@ function sparesNewestFirst({ spares }: Workspace): string[] {
 }
 
 function keepAsSpare({ spares }: Workspace, folder: string): void {
+  markGrown(dirname(spares));
   publish(folder, join(spares, String((spareNumbers(spares)[0] ?? 0) + 1)));
 }
 

@@ -128,6 +128,13 @@ export function markUsed(path: string): void {
   fs.utimesSync(path, now, now);
 }
 
+/** An entry with this file is measured again only once the file is newer. Measuring a workspace is slow. */
+export const GROWN = '.grown';
+
+export function markGrown(entry: string): void {
+  fs.writeFileSync(join(entry, GROWN), String(Date.now()));
+}
+
 export function remove(path: string): void {
   fs.rmSync(path, { recursive: true, force: true, maxRetries: 3 });
 }

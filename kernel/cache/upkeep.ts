@@ -1,7 +1,7 @@
 // Keeps the cache within its limit.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { cleanUp, openCache, readRecord, remove, writeRecord } from './cache.ts';
+import { GROWN, cleanUp, openCache, readRecord, remove, writeRecord } from './cache.ts';
 import { errorCode } from '../errors.ts';
 import { tryLock, withLock } from '../host/lock.ts';
 import { runGroup } from '../host/process-group.ts';
@@ -26,6 +26,7 @@ export interface CacheEntry {
   readonly path: string;
   readonly bytes: number;
   readonly usedAt: number;
+  readonly grownAt?: number;
 }
 
 const SIZES = 'entry-sizes.json';
@@ -59,7 +60,7 @@ export async function cleanCache(dir: string, onWait: () => void): Promise<numbe
   });
 }
 
-/** Of the `known` ones, only those that were used since are measured again. */
+/** Of the `known` ones, only those that may have grown since are measured again. */
 export async function cacheEntries(
   cache: string,
   known: readonly CacheEntry[] = [],
@@ -70,9 +71,11 @@ export async function cacheEntries(
       .map((name) => ({ kind: kind as CacheEntry['kind'], path: join(cache, kind, name) })),
   );
   const entries = found.map((entry) => {
-    const usedAt = fs.statSync(entry.path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-    const same = known.find(({ path, usedAt: then }) => path === entry.path && then === usedAt);
-    return { ...entry, usedAt, bytes: same?.bytes ?? 0 };
+    const usedAt = modified(entry.path) ?? 0;
+    const grownAt =
+      (entry.kind === 'workspaces' ? modified(join(entry.path, GROWN)) : undefined) ?? usedAt;
+    const same = known.find((each) => each.path === entry.path && each.grownAt === grownAt);
+    return { ...entry, usedAt, grownAt, bytes: same?.bytes ?? 0 };
   });
   const unmeasured = entries.filter(({ bytes }) => bytes === 0).map(({ path }) => path);
   const sizes = new Map<string, number>();
@@ -99,6 +102,9 @@ async function trim(cache: string, limitBytes: number): Promise<void> {
   }
   await writeRecord(cache, record, entries);
 }
+
+const modified = (path: string): number | undefined =>
+  fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs;
 
 function totalBytes(entries: readonly CacheEntry[]): number {
   return entries.reduce((sum, { bytes }) => sum + bytes, 0);

@@ -32,6 +32,21 @@ const COMPILED_WITH_MORE_OPTIONS = new RegExp(
   `^(drivers/(${VIRTUAL_DEVICE_FOLDERS}|dma-buf|leds|net/(phy|mdio|pcs))|fs/(configfs|nls|netfs|nfs|nfs_common|lockd))/`,
 );
 
+/** Changes with the rules of this file. */
+export const FILTER = [
+  TOP_LEVEL_FILES,
+  BUILD_RULES,
+  HIDDEN,
+  LEFTOVER_NAME,
+  LEFTOVER_PATH,
+  RARELY_COMPILED,
+  COMPILED_ALL_THE_SAME,
+  COMPILED_FOR_A_PC,
+  COMPILED_WITH_MORE_OPTIONS,
+  isSourceFolder,
+  isBuildInput,
+].join('\n');
+
 /** Whether a folder can hold sources, as opposed to version control data or build output. */
 export function isSourceFolder(path: string): boolean {
   return !HIDDEN.test(path) && !LEFTOVER_PATH.test(path);

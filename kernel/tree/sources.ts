@@ -1,11 +1,12 @@
 // The files that a build may read, each with a hash of its content.
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { readRecord, writeRecord } from '../cache/cache.ts';
 import { digest } from '../cache/digest.ts';
 import { KernelSetupError } from '../errors.ts';
-import { commandFileName, isBuildInput, isSourceFolder, type Scope } from './source-filter.ts';
-import { type Edit, fileInTree, type KernelTree, unreadable } from './tree.ts';
+import { type Listings, listBuildInputs, reading, signatureOf } from './listing.ts';
+import { FILTER, isBuildInput, type Scope } from './source-filter.ts';
+import type { Edit, KernelTree } from './tree.ts';
 
 export interface SourceFile {
   /** Changes with the content and with the right to execute, and with nothing else. */
@@ -19,57 +20,38 @@ export type Sources = ReadonlyMap<string, SourceFile>;
 
 type KnownHashes = Record<string, [signature: string, hash: string]>;
 
-/** A file this fresh could change again without its timestamps showing it. */
-const SETTLED_AFTER_MS = 2000;
-
 export async function scanTree(tree: KernelTree, scope: Scope, cache: string): Promise<Sources> {
   const record = join(cache, 'trees', `${digest(`${scope} ${tree.path}`)}.json`);
   const known = readRecord<KnownHashes>(record) ?? {};
-  const settledBefore = Date.now() - SETTLED_AFTER_MS;
+  // A later release may take other files, so its filter is part of the key.
+  const listed = join(cache, 'trees', `${digest(`${scope} ${tree.path} ${FILTER}`)}.json`);
+  const listings = readRecord<Listings>(listed) ?? {};
+  const now = Date.now();
   const sources = new Map<string, SourceFile>();
   let learned = false;
-  for (const path of listBuildInputs(tree, scope)) {
+  for (const path of listBuildInputs(tree, scope, listings, () => (learned = true))) {
     const file = `${tree.path}/${path}`;
-    const { size, ino, mode, mtimeMs, ctimeMs } = reading(file, () => statSync(file));
-    const signature = `${size} ${ino} ${mtimeMs} ${ctimeMs}`;
-    let [knownSignature, hash] = known[path] ?? ['', ''];
-    if (knownSignature !== signature) {
-      hash = digest(reading(file, () => readFileSync(file)));
-      knownSignature = ctimeMs < settledBefore ? signature : '';
-      known[path] = [knownSignature, hash];
+    const stats = reading(file, () => statSync(file));
+    const signature = signatureOf(stats, now);
+    if (signature === '' || known[path]?.[0] !== signature) {
+      known[path] = [signature, digest(reading(file, () => readFileSync(file)))];
       learned = true;
     }
+    const hash = known[path]![1];
     sources.set(
       path,
-      sourceFile(hash, isExecutable(mode), () => readUnchanged(file, hash)),
+      sourceFile(hash, isExecutable(stats.mode), () => readUnchanged(file, hash)),
     );
   }
-  if (learned) await writeRecord(cache, record, known);
+  if (learned) {
+    await writeRecord(cache, record, known);
+    await writeRecord(cache, listed, listings);
+  }
   return sources;
 }
 
-export function listBuildInputs(tree: KernelTree, scope: Scope): string[] {
-  const paths: string[] = [];
-  const visit = (prefix: string): void => {
-    const folder = `${tree.path}/${prefix}`;
-    const entries = reading(folder, () => readdirSync(folder, { withFileTypes: true }));
-    const names = new Set(entries.map((entry) => entry.name));
-    // A build with O= may have put its output anywhere in the tree.
-    if (prefix !== '' && names.has('.config')) return;
-    for (const entry of entries) {
-      const path = prefix + entry.name;
-      if (entry.isDirectory()) {
-        if (isSourceFolder(path)) visit(`${path}/`);
-      } else if (isBuildInput(path, scope) && !names.has(commandFileName(entry.name))) {
-        if (entry.isFile() || fileInTree(tree.path, path) !== undefined) paths.push(path);
-      }
-    }
-  };
-  visit('');
-  return paths;
-}
-
 export function applyEdits(sources: Sources, edits: readonly Edit[], scope: Scope): Sources {
+  if (edits.length === 0) return sources;
   const edited = new Map(sources);
   for (const edit of edits) {
     const path = posix.normalize(edit.path);
@@ -112,12 +94,4 @@ function readUnchanged(file: string, hash: string): Buffer {
   const content = reading(file, () => readFileSync(file));
   if (digest(content) === hash) return content;
   throw new KernelSetupError(`${file} changed during the run. Run again once the tree is at rest.`);
-}
-
-function reading<Result>(path: string, read: () => Result): Result {
-  try {
-    return read();
-  } catch (error) {
-    throw unreadable(path, error);
-  }
 }

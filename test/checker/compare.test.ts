@@ -50,6 +50,37 @@ async function compareSubjects(before, after) {
   return comparison.conclude();
 }
 
+test('a provisional comparison leaves differences and old violations for later', async () => {
+  const conclude = async (isProvisional, ...variants) => {
+    const [before, after] = variants.map((each) => new VariantSubject(each));
+    const plan = { model: counter, properties, suite, before, after, isProvisional };
+    const comparison = new SubjectComparison(plan);
+    await comparison.runSuite();
+    const { findings, differences } = await comparison.conclude();
+    return [...findings.map(({ change }) => change), differences.length];
+  };
+  expect(await conclude(true, right, wrongAt(2))).toEqual(['broken', 0]);
+  expect(await conclude(true, wrongAt(2), wrongAt(2))).toEqual([0]);
+  expect(await conclude(false, right, wrongAt(2))).toEqual(['broken', 1]);
+  expect(await conclude(false, wrongAt(2), wrongAt(2))).toEqual(['still-violated', 0]);
+});
+
+test('what shows only in a batch is unsettled if it can run again, and otherwise no pass', async () => {
+  const [before, wrong] = [right, wrongAt(2)].map((each) => new VariantSubject(each));
+  const after = { run: (traces) => (traces.length > 1 ? wrong : before).run(traces) };
+  const outcomes = [];
+  for (const canRunAgain of [true, false]) {
+    const plan = { model: counter, properties, suite, before, after, canRunAgain };
+    const comparison = new SubjectComparison(plan);
+    await comparison.runSuite();
+    outcomes.push([(await comparison.conclude()).incomplete.length > 0, comparison.isUnsettled]);
+  }
+  expect(outcomes).toEqual([
+    [false, true],
+    [true, false],
+  ]);
+});
+
 describe.each([
   [
     'searched',

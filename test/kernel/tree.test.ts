@@ -1,8 +1,9 @@
-import { symlinkSync } from 'node:fs';
+import { rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { defaultCacheDir, openCache } from '../../kernel/cache/cache.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
+import { listBuildInputs } from '../../kernel/tree/listing.ts';
 import { openTree, openTreeForReading } from '../../kernel/tree/tree.ts';
 import { fakeTree, temporaryFolder, writeFiles } from './fake-tree.ts';
 
@@ -16,6 +17,25 @@ describe('a kernel tree', () => {
     expect(['net/none.c', 'net', 'net/a.c/x', 'a\0b'].map(tree.read)).toEqual(
       Array(4).fill(undefined),
     );
+  });
+
+  it('is listed again wherever a file has come or gone, or a link leads elsewhere', () => {
+    const root = fakeTree({ 'net/kept.c': '', 'lib/gone.c': '' });
+    symlinkSync('../lib/gone.c', join(root, 'net/link.c'));
+    const [tree, known] = [openTreeForReading(root), {}];
+    const settled = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
+    const sources = (onLearn) =>
+      listBuildInputs(tree, 'usual', known, onLearn).filter((path) =>
+        /(kept|gone|come|link)\.c$/.test(path),
+      );
+    expect(sources().sort()).toEqual(['lib/gone.c', 'net/kept.c', 'net/link.c']);
+    expect(sources(() => expect.unreachable()).length).toBe(3);
+    rmSync(join(root, 'lib/gone.c'));
+    writeFiles(root, { 'lib/come.c': '' });
+    // The file system's clock is coarse, and may not have moved.
+    utimesSync(join(root, 'lib'), 1, 1);
+    expect(sources().sort()).toEqual(['lib/come.c', 'net/kept.c']);
+    settled.mockRestore();
   });
 
   it('follows links inside the tree, and no path out of it', () => {

@@ -12,7 +12,6 @@ import {
   type WorkloadOptions,
 } from '../../workload.ts';
 import { AimedSearch, oneSidedCrashes, warningsIn } from './aim.ts';
-import { Surroundings } from './distance.ts';
 import type { Opening } from './opening.ts';
 import { REPEATABLE, VOCABULARY } from './runner.ts';
 
@@ -22,7 +21,7 @@ export async function firstTurn(
   target: Target,
   options: WorkloadOptions,
 ): Promise<Evidence> {
-  const surroundings = new Surroundings(guests.after.kernel, target.changes);
+  const surroundings = opening.surroundingsIn(guests.after.kernel, target.changes);
   const { scriptsPerBoot } = opening.guest.settings;
   const watching = ({ after }: Both<Guest>): Guest =>
     after.with({ ...REPEATABLE, scriptsPerBoot }).watchingToo(surroundings.map.ranges);

@@ -1,4 +1,6 @@
 // How a search begins: with the traces of the corpus that come nearest. The old kernel is enough for that.
+import { isDeepStrictEqual } from 'node:util';
+import type { BuiltKernel } from '../../../kernel/build/build.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
@@ -7,6 +9,7 @@ import type { Cases } from '../../baseline.ts';
 import type { Reach } from '../../workload.ts';
 import type { Move } from '../moves/move.ts';
 import { Abi } from '../tree/abi.ts';
+import { Nearby } from '../tree/nearby.ts';
 import { Surroundings } from './distance.ts';
 import { Queue } from './queue.ts';
 import { REPEATABLE, driveMoves, traceOf } from './runner.ts';
@@ -21,6 +24,8 @@ export interface Opening {
   /** Of both trees. */
   readonly abi: Abi;
   readonly surroundings: Surroundings;
+  /** The same for the new kernel. Most of that work is done before it is built. */
+  surroundingsIn(after: BuiltKernel, changes: Reach['changes']): Surroundings;
   /** The old kernel, with an eye on them. */
   readonly guest: Guest;
   /** The first batches, each with what the old kernel made of it. */
@@ -78,5 +83,27 @@ export async function openingFor(
       return { batch, scripts, before: await guest.run(scripts) };
     }),
   );
-  return { corpus, abi, surroundings, guest, rounds, relatives, oldWarnings: cases.warnings };
+  const nearby = new Nearby({ ...before.kernel, read: reach.readPatched }, reach.changes);
+  const filesOf = ({ counted, filesIn }: BuiltKernel, changes: Reach['changes']): unknown => [
+    Object.keys(counted),
+    filesIn('include/net'),
+    changes.map(({ path, lines }) => [path, lines]),
+  ];
+  const surroundingsIn: Opening['surroundingsIn'] = (after, changes) => {
+    const isAlike = isDeepStrictEqual(
+      filesOf(after, changes),
+      filesOf(before.kernel, reach.changes),
+    );
+    return new Surroundings(after, changes, isAlike ? nearby : undefined);
+  };
+  return {
+    corpus,
+    abi,
+    surroundings,
+    surroundingsIn,
+    guest,
+    rounds,
+    relatives,
+    oldWarnings: cases.warnings,
+  };
 }
