@@ -15,6 +15,7 @@ export type Compute = (from: Int32Array, event: number, effects: IntList) => Int
 
 const ROOT = 0;
 const NO_STEP = -1;
+const NO_VALUE = -1;
 const NODE_HEAD = 3;
 const MAX_CELLS = 1 << 26;
 
@@ -25,7 +26,8 @@ const MAX_CELLS = 1 << 26;
 export class StepTree {
   /**
    * First comes the effect of each event's usual loop. Then each node is the ends of its three parts, and
-   * those: pairs of a word and its bits for usual loops; each other event with its effect; pairs of slot and fork.
+   * those: pairs of a word and its bits for usual loops; each other event with its effect; and for each fork
+   * its slot, its number, and the value that it last met with the node that this led to.
    */
   readonly nodes = new IntList();
   /** Each is a count, and so many events. */
@@ -33,6 +35,8 @@ export class StepTree {
   private readonly children = new PairMap();
   private readonly compute: Compute;
   private readonly emptyNode: number;
+  /** Empty too, but given for what could not be stored. */
+  private readonly unlearnt: number;
   /** The effects that have just been computed. */
   private readonly fresh = new IntList();
   /** The slots that the walk has read on its way down. */
@@ -57,14 +61,15 @@ export class StepTree {
       this.nodes.push(NO_STEP);
       this.nodes.push(0);
     }
-    this.emptyNode = this.nodes.length;
-    for (let cell = 0; cell < NODE_HEAD; cell++) this.nodes.push(this.emptyNode + NODE_HEAD);
+    this.emptyNode = this.addEmptyNode();
+    this.unlearnt = this.addEmptyNode();
   }
 
   /** Lists the events that may be enabled, in order, each with its effect's place in `nodes`, or UNKNOWN. */
   list(from: Int32Array, events: Int32Array, effects: Int32Array, loops: Loops): number {
     const { found, looping } = this;
-    this.walk(ROOT, CONTROL_SLOT, 0, from);
+    this.path[0] = CONTROL_SLOT;
+    this.walk(this.childOf(ROOT, from[CONTROL_SLOT]!, 0, from), 0, from);
     let count = 0;
     for (let word = 0; word < found.length; word++) {
       const unjudged = loops.sift(word, looping[word]!);
@@ -78,10 +83,12 @@ export class StepTree {
     return count;
   }
 
-  private walk(fork: number, slot: number, depth: number, from: Int32Array): void {
-    this.path[depth] = slot;
-    let node = this.children.get(fork, from[slot]!);
-    if (node === ABSENT) node = this.learn(fork, depth, from);
+  private childOf(fork: number, value: number, depth: number, from: Int32Array): number {
+    const node = this.children.get(fork, value);
+    return node === ABSENT ? this.learn(fork, depth, from) : node;
+  }
+
+  private walk(node: number, depth: number, from: Int32Array): void {
     const { items } = this.nodes;
     const loopsEnd = items[node]!;
     const stepsEnd = items[node + 1]!;
@@ -89,8 +96,19 @@ export class StepTree {
     for (let at = node + NODE_HEAD; at < loopsEnd; at += 2)
       this.looping[items[at]!]! |= items[at + 1]!;
     for (let at = loopsEnd; at < stepsEnd; at += 3 + items[at + 2]!) this.note(items[at]!, at + 1);
-    for (let at = stepsEnd; at < end; at += 2)
-      this.walk(items[at + 1]!, items[at]!, depth + 1, from);
+    for (let at = stepsEnd; at < end; at += 4) {
+      const value = from[(this.path[depth + 1] = items[at]!)]!;
+      let child = items[at + 3]!;
+      // Most forks only ever meet one value, and then need no look-up.
+      if (items[at + 2] !== value) {
+        child = this.childOf(items[at + 1]!, value, depth + 1, from);
+        if (child !== this.unlearnt) {
+          items[at + 2] = value;
+          items[at + 3] = child;
+        }
+      }
+      if (child !== this.emptyNode) this.walk(child, depth + 1, from);
+    }
   }
 
   private note(event: number, effect: number): void {
@@ -107,7 +125,7 @@ export class StepTree {
     if (hasRoom && events.every((event) => this.take(event, depth, from)))
       return this.addNode(fork, this.path[depth]!, events, depth, from);
     for (const event of events) this.note(event, UNKNOWN);
-    return this.emptyNode;
+    return this.unlearnt;
   }
 
   private take(event: number, depth: number, from: Int32Array): boolean {
@@ -157,6 +175,8 @@ export class StepTree {
     for (const each of below) {
       nodes.push(each.slot);
       nodes.push((each.fork = this.addFork(each.events)));
+      nodes.push(NO_VALUE);
+      nodes.push(0);
     }
     nodes.items[node + 2] = nodes.length;
     if (nodes.length === node + NODE_HEAD) [nodes.length, node] = [node, this.emptyNode];
@@ -180,6 +200,12 @@ export class StepTree {
     }
     nodes.items[nodes.length - 1]! |= 1 << (event & 31);
     return true;
+  }
+
+  private addEmptyNode(): number {
+    const node = this.nodes.length;
+    for (let cell = 0; cell < NODE_HEAD; cell++) this.nodes.push(node + NODE_HEAD);
+    return node;
   }
 
   private addFork(events: readonly number[]): number {
