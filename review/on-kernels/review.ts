@@ -15,7 +15,7 @@ import {
   isBuiltFrom,
 } from '../coverage/changed-files.ts';
 import { reachOf } from '../coverage/reach.ts';
-import type { Prepared } from './compare-kernels.ts';
+import type * as Comparing from './compare-kernels.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
 import type { Options } from '../options.ts';
@@ -23,7 +23,7 @@ import { titleOf } from '../input/title.ts';
 import { type Result, noVerdict } from '../result.ts';
 
 /** Loading all that runs kernels takes half a second, which is better spent while the compiler is at work. */
-const comparing = () => import('./compare-kernels.ts');
+const comparing = (): Promise<typeof Comparing> => import('./compare-kernels.ts');
 
 type LoadWorkloads = () => Promise<readonly Workload[]>;
 
@@ -150,8 +150,8 @@ function buildWhile(
   host: KernelHost,
   tree: KernelTree,
   edits: readonly Edit[],
-  prepare: () => Promise<Prepared>,
-): Promise<[BuildResult, Prepared]> {
+  prepare: () => Promise<Comparing.Prepared>,
+): Promise<[BuildResult, Comparing.Prepared]> {
   let onBusy = (): void => {};
   const isBusy = new Promise<void>((resolve) => (onBusy = resolve));
   const built = host.build(tree, edits, { onBusy }).finally(onBusy);
