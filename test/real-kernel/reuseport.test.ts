@@ -38,9 +38,9 @@ test.runIf(REUSEPORT_THREAD)(
     expect(best('broken').trace.length).toBeLessThanOrEqual(4);
 
     // Its batches hang and lose their counts, but the findings' own boots ran the new code.
-    expect(result.coverage.gaps.join()).not.toMatch(
-      /never ran|compute_reuseport_score|__inet_hash/,
-    );
+    // Whether a condition goes both ways depends on how far a batch gets before it hangs.
+    const unrun = result.coverage.gaps.filter((gap) => !gap.includes('went only one way'));
+    expect(unrun.join()).not.toMatch(/never ran|compute_reuseport_score|__inet_hash/);
 
     const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
     const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
