@@ -190,8 +190,8 @@ long forge(int link, int kind, int seq_shift, int ack_shift, int age_ms);
 /* calls.c */
 long start_close(int call, int sock);
 long start_connect(int call, int sock, const char *address, int port);
-long start_send(int call, int sock);
-long start_receive(int call, int sock);
+long start_send(int call, int sock, long length, int flags);
+long start_receive(int call, int sock, long length, int flags);
 long call_result(int call);
 long interrupt_call(int call);
 void forget_calls(void);

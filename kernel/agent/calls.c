@@ -3,14 +3,19 @@
 
 /* Long enough for another thread to run until it blocks. */
 #define TURN_MS 5
+#define MOST_BLOCKING_DATA (1 << 18)
 
 enum blocking_call { CALL_CLOSE, CALL_CONNECT, CALL_SEND, CALL_RECEIVE };
 
 struct call {
 	pthread_t thread;
 	enum blocking_call kind;
-	int sock, port;
-	char address[INET6_ADDRSTRLEN];
+	int sock;
+	struct call_arguments {
+		char address[INET6_ADDRSTRLEN];
+		int port, flags;
+		long length;
+	} with;
 	long result, took_ms;
 	_Atomic bool finished;
 	/* Mapping a new stack for each thread is slow in a guest. */
@@ -21,16 +26,18 @@ static struct call *calls[MAX_CALLS], *spare;
 
 static void *make_call(void *argument)
 {
+	static char zeros[MOST_BLOCKING_DATA], received[MOST_BLOCKING_DATA];
 	struct call *call = argument;
-	char bytes[100] = "";
+	long size = call->with.length < MOST_BLOCKING_DATA ? call->with.length : MOST_BLOCKING_DATA;
+	int flags = call->with.flags;
 	long start = now();
 
 	if (call->kind == CALL_CONNECT)
-		call->result = connect_to(call->sock, call->address, call->port);
+		call->result = connect_to(call->sock, call->with.address, call->with.port);
 	else if (call->kind == CALL_SEND)
-		call->result = checked(send(socket_fd(call->sock), bytes, sizeof(bytes), MSG_NOSIGNAL));
+		call->result = checked(send(socket_fd(call->sock), zeros, size, flags | MSG_NOSIGNAL));
 	else if (call->kind == CALL_RECEIVE)
-		call->result = checked(recv(socket_fd(call->sock), bytes, sizeof(bytes), 0));
+		call->result = checked(recv(socket_fd(call->sock), received, size, flags));
 	else
 		call->result = close_socket(call->sock);
 	call->took_ms = now() - start;
@@ -44,7 +51,7 @@ static void on_signal(int number)
 }
 
 /* Returns once the call has finished or blocked. */
-static long start_call(int number, enum blocking_call kind, int sock, const char *address, int port)
+static long start_call(int number, enum blocking_call kind, int sock, struct call_arguments with)
 {
 	struct sigaction interrupt = { .sa_handler = on_signal };
 	pthread_attr_t attributes;
@@ -61,8 +68,7 @@ static long start_call(int number, enum blocking_call kind, int sock, const char
 	call->finished = false;
 	call->kind = kind;
 	call->sock = sock;
-	call->port = port;
-	snprintf(call->address, sizeof(call->address), "%s", address);
+	call->with = with;
 	sigaction(SIGUSR1, &interrupt, NULL);
 	pthread_attr_init(&attributes);
 	pthread_attr_setstack(&attributes, call->stack, sizeof(call->stack));
@@ -76,22 +82,25 @@ static long start_call(int number, enum blocking_call kind, int sock, const char
 
 long start_close(int call, int sock)
 {
-	return start_call(call, CALL_CLOSE, sock, "", 0);
+	return start_call(call, CALL_CLOSE, sock, (struct call_arguments){ .length = 0 });
 }
 
 long start_connect(int call, int sock, const char *address, int port)
 {
-	return start_call(call, CALL_CONNECT, sock, address, port);
+	struct call_arguments with = { .port = port };
+
+	snprintf(with.address, sizeof(with.address), "%s", address);
+	return start_call(call, CALL_CONNECT, sock, with);
 }
 
-long start_send(int call, int sock)
+long start_send(int call, int sock, long length, int flags)
 {
-	return start_call(call, CALL_SEND, sock, "", 0);
+	return start_call(call, CALL_SEND, sock, (struct call_arguments){ .length = labs(length), .flags = flags });
 }
 
-long start_receive(int call, int sock)
+long start_receive(int call, int sock, long length, int flags)
 {
-	return start_call(call, CALL_RECEIVE, sock, "", 0);
+	return start_call(call, CALL_RECEIVE, sock, (struct call_arguments){ .length = labs(length), .flags = flags });
 }
 
 /* The call's result, once, with its time. EALREADY while it blocks; ESRCH if there is no call. */

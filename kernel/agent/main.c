@@ -139,8 +139,8 @@ static long perform(char **word)
 	OP(start_connect, N(1), N(2), S(3), N(4));
 	OP(call_result, N(1));
 	OP(interrupt_call, N(1));
-	OP(start_send, N(1), N(2));
-	OP(start_receive, N(1), N(2));
+	OP(start_send, N(1), N(2), N(3), N(4));
+	OP(start_receive, N(1), N(2), N(3), N(4));
 	OP(sleep_to_phase, N(1), N(2));
 	OP(set_blocking, N(1), N(2));
 	OP(disconnect, N(1), N(2));

@@ -239,12 +239,24 @@ export class Script extends ByteScript {
   }
 
   /** send() on a thread of its own. It blocks only if the socket does. */
-  startSend(call: number, socket: number): Reply {
-    return this.add('start_send', numbered('call', call), numbered('socket', socket));
+  startSend(call: number, socket: number, length = 100, flags = 0): Reply {
+    return this.add(
+      'start_send',
+      numbered('call', call),
+      numbered('socket', socket),
+      length,
+      flags,
+    );
   }
 
-  startReceive(call: number, socket: number): Reply {
-    return this.add('start_receive', numbered('call', call), numbered('socket', socket));
+  startReceive(call: number, socket: number, length = 100, flags = 0): Reply {
+    return this.add(
+      'start_receive',
+      numbered('call', call),
+      numbered('socket', socket),
+      length,
+      flags,
+    );
   }
 
   setBlocking(socket: number, blocking: boolean): Reply {

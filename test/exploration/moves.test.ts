@@ -118,6 +118,29 @@ describe('generated traces', () => {
     }
   });
 
+  test("give a parent's call leave to block, with its length and its flags", () => {
+    const call = { socket: 0, length: 77, flags: ['MSG_PEEK=2'] };
+    const parent = [
+      { type: 'socket', socket: 0, kind: 'udp4' },
+      { type: 'recv', ...call },
+    ];
+    const made = sample(4, 100, { parents: [[1, parent]] });
+    expect(made.flat()).toContainEqual({ type: 'block', call: 'recv', ...call });
+  });
+
+  test.each([
+    [{}, 'start_receive 0 0 100 0', 'A  recv(100 bytes), blocking'],
+    [
+      { length: 7, flags: ['MSG_PEEK=2'] },
+      'start_receive 0 0 7 2',
+      'A  recv(7 bytes, MSG_PEEK), blocking',
+    ],
+  ])('make the blocking call that they tell of: %j', (fields, operation, text) => {
+    const move = MOVE.parse({ type: 'block', socket: 0, call: 'recv', ...fields });
+    expect(String(driveMoves(traceOf([move]), abi).script).split('\n')).toContain(operation);
+    expect(describeMove(move)).toBe(text);
+  });
+
   test.runIf(process.platform === 'linux' && hasTool('gcc'))('compile as a reproducer', () => {
     const { operations } = driveMoves(traceOf(fresh.slice(0, 60).flat()), abi).script;
     const input = writeReproducer({

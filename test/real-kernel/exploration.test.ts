@@ -41,6 +41,15 @@ test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', asy
   ]).toEqual([0, 1]);
 });
 
+test('a flag that matters only to a call that blocks is tried on one', () => {
+  const diff = diffOf(tree, [['net/ipv4/tcp.c', 'tcp_recvmsg_locked', /flags & MSG_WAITALL/, '0']]);
+  const { verdict, differences } = review(diff);
+  expect(verdict).toBe('changed');
+  expect(differences[0].trace).toContainEqual(
+    expect.objectContaining({ type: 'block', call: 'recv', flags: ['MSG_WAITALL=256'] }),
+  );
+});
+
 test('shifted random numbers and a read of the clock are no difference, and the report is short', () => {
   const input = diffOf(tree, [
     ['net/core/sock.c', 'sock_init_data_uid', /\n\}/, '\n\tktime_get();\n\tget_random_u32();\n}'],

@@ -129,11 +129,7 @@ export class MoveMaker {
         'splice',
         () => ({ type: 'splice', socket, sends: dice.chance(0.5), length: dice.size() }),
       ],
-      [
-        1.5,
-        'block',
-        () => ({ type: 'block', socket, call: dice.pick(['send', 'recv', 'recv', 'signal']) }),
-      ],
+      [1.5, 'block', () => this.block(socket)],
       [3 + more(hints.sysctls, 5), 'sysctl', () => this.sysctl(kind)],
       [0.7, 'table', () => ({ type: 'table', name: dice.prefer(0.7, [tableOf(kind)], TABLES) })],
       [hasTcp ? 9 : 2, 'wait', () => ({ type: 'wait', ms: dice.pick(WAITS_MS) })],
@@ -224,6 +220,14 @@ export class MoveMaker {
       })),
       { type: 'wait', ms: 1 },
     ];
+  }
+
+  private block(socket: number): Move {
+    const { dice } = this;
+    const call = dice.pick(['send', 'recv', 'recv', 'signal'] as const);
+    if (call === 'signal') return { type: 'block', socket, call };
+    const length = dice.maybe(0.5, () => dice.size());
+    return { type: 'block', socket, call, length, flags: this.flags(call) };
   }
 
   /** Fills the buffers, so that a call has something to wait for. */

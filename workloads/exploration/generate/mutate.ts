@@ -12,6 +12,7 @@ import {
 import { FLAG_LETTERS } from '../moves/peer.ts';
 import type { Hints } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
+import { blockingCalls } from './blocking.ts';
 import type { Dice } from './dice.ts';
 import type { MoveMaker } from './moves.ts';
 import { opening } from './openings.ts';
@@ -76,11 +77,18 @@ export function mutate(moves: Move[], maker: MoveMaker, stock: Stock): Move[] {
     const where = isSetting ? dice.pick(births).after : dice.pick([late(), moves.length]);
     return moves.toSpliced(where, 0, ...fitted([move], moves.slice(0, where), dice));
   };
+  const calls = blockingCalls(moves);
+  // In the call's place, or after it, when it may have left nothing to do but wait.
+  const blocking = (): Move[] => {
+    const [where, call] = dice.prefer(0.5, calls.slice(-1), calls);
+    return moves.toSpliced(where, 1, ...dice.some(0, 1, () => moves[where]!), call);
+  };
   if (moves.length === 0) return opening(maker);
   return dice.weighted<() => Move[]>([
     [7, () => insert(moves.length)],
     [6, () => insert(late())],
     [4, prepared],
+    [calls.length > 0 ? 3 : 0, blocking],
     [ingredients.length > 0 ? 14 : 0, borrowed],
     [7, () => moves.with(at, varied(moves[at]!, maker))],
     [3, () => moves.toSpliced(at, 1, ...maker.next(moves.slice(0, at), moves[at]!.type))],

@@ -9,6 +9,7 @@ import {
   PEER_PORT,
   type Piece,
   SOCKET_NAMES,
+  USUAL_LENGTH,
   nameOf,
 } from './move.ts';
 
@@ -74,6 +75,9 @@ function fromPeer(
   return `${PEER[move.ip]}${source} > ${move.to ?? HOST[move.ip]}${destination}: ${all}`;
 }
 
+const flagsText = (flags: readonly string[] = []): string | false =>
+  flags.length > 0 && flags.map(nameOf).join('|');
+
 export function describeMove(move: Move): string {
   const call = (name: string, ...parts: Parameters<typeof list>): string =>
     `${'socket' in move ? `${SOCKET_NAMES[move.socket ?? 0]}  ` : ''}${name}(${list(...parts)})`;
@@ -115,7 +119,7 @@ export function describeMove(move: Move): string {
       return call('ioctl', nameOf(move.name), valueText(move.value));
     case 'send':
     case 'recv': {
-      const { type, count = 0, length, flags = [] } = move;
+      const { type, count = 0, length, flags } = move;
       const name =
         count < 0 ? { send: 'write', recv: 'read' }[type] : `${type}${count > 0 ? 'm' : ''}msg`;
       const size = `${count > 0 ? `${count} of ` : ''}${Math.abs(length)} bytes${length < 0 ? ' at a bad address' : ''}`;
@@ -129,14 +133,14 @@ export function describeMove(move: Move): string {
                 (each) => `cmsg ${nameOf(each.name)} ${valueText(each.value)}`,
               ),
             ];
-      return call(name, size, flags.length > 0 && flags.map(nameOf).join('|'), ...more);
+      return call(name, size, flagsText(flags), ...more);
     }
     case 'splice':
       return call('splice', `${Math.abs(move.length)} bytes ${move.sends ? 'from' : 'to'} a pipe`);
     case 'block':
       return move.call === 'signal'
         ? `${SOCKET_NAMES[move.socket]}  its blocked call gets a signal`
-        : `${call(move.call, '100 bytes')}, blocking`;
+        : `${call(move.call, `${move.length ?? USUAL_LENGTH} bytes`, flagsText(move.flags))}, blocking`;
     case 'sysctl':
       return `sysctl net.${move.name.replaceAll('/', '.')}="${move.values.join(' ')}"`;
     case 'table':

@@ -109,7 +109,12 @@ export const MOVE = z.discriminatedUnion('type', [
   move('recv', { ...messages, controlRoom: int.optional() }),
   move('splice', { socket, sends: z.boolean(), length: within(0, 65_536) }),
   /** The call goes on in a thread of its own, while later moves are made. */
-  move('block', { socket, call: z.enum(['send', 'recv', 'signal']) }),
+  move('block', {
+    socket,
+    call: z.enum(['send', 'recv', 'signal']),
+    length: within(0, 2 ** 18).optional(),
+    flags: messages.flags,
+  }),
   move('sysctl', { name: word, values: z.array(z.union([int, word])).max(8) }),
   move('table', { name: word }),
   move('wait', { ms: within(0, 1_000_000) }),
@@ -168,6 +173,8 @@ export type Piece = number | string;
 export const nameOf = (named: string): string => named.slice(0, named.indexOf('='));
 export const numberOf = (named: string): number => Number(named.slice(named.indexOf('=') + 1));
 
+/** Of a blocking call that names none. */
+export const USUAL_LENGTH = 100;
 export const PEER_PORT = 8080;
 export const HOST = { 4: '10.0.0.1', 6: 'fd00::1' } as const;
 export const PEER = { 4: '10.0.0.2', 6: 'fd00::2' } as const;

@@ -14,6 +14,7 @@ import {
   type Move,
   type MoveOf,
   SOCKET_NAMES,
+  USUAL_LENGTH,
   numberOf,
 } from './move.ts';
 import { Peer, datagram, icmp } from './peer.ts';
@@ -215,8 +216,8 @@ export class Player {
     const call = this.caller(move.socket, move.call);
     // A call keeps the mode that the socket had when it began.
     script.setBlocking(socket, true);
-    const started =
-      move.call === 'send' ? script.startSend(call, socket) : script.startReceive(call, socket);
+    const start = move.call === 'send' ? 'startSend' : 'startReceive';
+    const started = script[start](call, socket, move.length ?? USUAL_LENGTH, bits(move.flags));
     script.setBlocking(socket, false);
     return started;
   }

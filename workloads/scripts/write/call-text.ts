@@ -137,8 +137,9 @@ export class CallWriter {
         return { text: `poll([{fd=${fd}, events=POLLIN|POLLOUT|POLLRDHUP, revents=0}], 1, 0)` };
       case 'send_bytes':
       case 'send_message':
+        return call('write', bufferText(a));
       case 'start_send':
-        return call('write', bufferText(name === 'start_send' ? 100 : a));
+        return b ? call('send', bufferText(a), flagsText(b)) : call('write', bufferText(a));
       case 'send_messages': {
         if (own[4] || a > 0) throw new Unsupported('it has sendmmsg() or control messages');
         const start = [bufferText(own[6] as number), flagsText(b)];
@@ -148,7 +149,6 @@ export class CallWriter {
       case 'receive':
         return call('recv', bufferText(4096), flagsText(a));
       case 'start_receive':
-        return call('recv', bufferText(100), 0);
       case 'receive_message':
         return call('recv', bufferText(a), flagsText(b));
       case 'receive_messages':
