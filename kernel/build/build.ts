@@ -30,12 +30,9 @@ import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
 import { BuildProgress } from './progress.ts';
 import { type LinePins, trueDiagnostics } from '../headers/line-pins.ts';
 import { pinnedHeaders } from './short-cuts/pinned-headers.ts';
-import {
-  type Versions,
-  forgetFinishedBuild,
-  noteFinishedBuild,
-  relink,
-} from './short-cuts/relink.ts';
+import { forgetFinishedBuild } from './short-cuts/finished-build.ts';
+import type { HeadStart } from './short-cuts/head-start.ts';
+import { type Versions, noteFinishedBuild, relink } from './short-cuts/relink.ts';
 import { listBuildInputs } from '../tree/listing.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
 import { applyEdits, scanTree, type Sources, sourcesKey } from '../tree/sources.ts';
@@ -58,6 +55,8 @@ export interface BuildRequest {
   compiledAmong?: ((paths: Iterable<string>) => string[]) | undefined;
   /** Called when it is about to wait for the compiler, or for another build. */
   onBusy?: (() => void) | undefined;
+  /** A build that has work to do ends it, whether it can use it or not. */
+  headStart?: HeadStart | undefined;
 }
 
 export interface BuiltKernel extends ByProducts {
@@ -187,21 +186,36 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   };
   if (isCached()) return success(true);
 
-  const onWait = (): void => {
-    progress.step('waiting for another build');
-    build.onBusy?.();
-  };
-  return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
+  return inWorkspace(build, sources, async (workspace, headStart) => {
     if (isCached()) return success(true);
     progress.step('copying sources');
-    await loadSources(workspace, sources, build.toolchain);
+    const changed = await loadSources(workspace, sources, build.toolchain);
+    const own = { ...build, headStart: headStart?.isUntouchedBy(changed) ? headStart : undefined };
     const built =
       (await configure(workspace, sources, build)) ??
-      (await compile(workspace, { sources, unpatched }, build));
+      (await compile(workspace, { sources, unpatched }, own));
     if (typeof built === 'string') return { ok: false, errors: trueDiagnostics(pins, built) };
     await keepKernel(workspace, built, entry);
     return success(false);
   });
+}
+
+async function inWorkspace(
+  { cache, tree, profile, progress, onBusy, headStart }: Build,
+  sources: Sources,
+  work: (workspace: Workspace, headStart?: HeadStart) => Promise<BuildResult>,
+): Promise<BuildResult> {
+  try {
+    if (headStart?.suits(tree.version, profile, sources))
+      return await work(headStart.workspace, headStart);
+  } finally {
+    await headStart?.end();
+  }
+  const onWait = (): void => {
+    progress.step('waiting for another build');
+    onBusy?.();
+  };
+  return withWorkspace(cache, tree.version, profile, onWait, work);
 }
 
 async function configure(
@@ -246,7 +260,7 @@ async function configure(
 async function compile(
   workspace: Workspace,
   versions: Versions,
-  { progress, jobs, onBusy, compiledAmong }: Build,
+  { progress, jobs, onBusy, compiledAmong, headStart }: Build,
 ): Promise<ImageContents | string> {
   const { objects } = workspace;
   const onCompile = (object?: string): void => progress.countFile(object);
@@ -255,7 +269,8 @@ async function compile(
   onBusy?.();
   removeImages();
   const relinked =
-    (await relink(workspace, versions, jobs, onCompile)) && (await proveImage(objects));
+    (await relink(workspace, versions, { jobs, onCompile, headStart })) &&
+    (await proveImage(objects));
   if (relinked && !('stale' in relinked)) return relinked;
   forgetFinishedBuild(workspace);
   repairIfInterrupted(objects);

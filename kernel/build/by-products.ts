@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { basename, dirname, join, posix, relative } from 'node:path';
+import { basename, dirname, join, posix } from 'node:path';
 import { filesUnder } from './interruption.ts';
 
 /** What a build tells besides its image. Paths count from the top of the tree. */
@@ -24,7 +24,7 @@ export function collectByProducts(objectsFolder: string, notes: string): ByProdu
   const hostInputs = new Set<string>();
   const warnings = new Set<string>();
   for (const file of filesUnder(objectsFolder).sort()) {
-    const path = relative(objectsFolder, file);
+    const path = file.slice(objectsFolder.length + 1);
     if (path.endsWith('.o')) objects.push(path.slice(0, -2));
     if (path.endsWith('.gcno')) {
       fs.mkdirSync(dirname(join(notes, path)), { recursive: true });

@@ -53,7 +53,7 @@ function isFinishedObject(file: string): boolean {
 /** Node's own recursive listing would follow Kbuild's link back to the sources, round and round. */
 export function filesUnder(folder: string): string[] {
   return fs.readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
-    const path = join(folder, entry.name);
+    const path = `${folder}/${entry.name}`;
     if (entry.isDirectory()) return filesUnder(path);
     return entry.isFile() ? [path] : [];
   });

@@ -1,6 +1,6 @@
 // Shows that an image holds the objects that it was built for, before it may enter the cache.
 import fs from 'node:fs';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import { type ImageContents, readImage } from '../coverage/image.ts';
 import { stampOf } from '../coverage/notes.ts';
 import { filesUnder } from './interruption.ts';
@@ -12,7 +12,7 @@ export const IMAGES = ['vmlinux.unstripped', 'vmlinux'];
 export async function proveImage(objects: string): Promise<ImageContents | { stale: string }> {
   const modified = (path: string): number =>
     fs.statSync(join(objects, path), { throwIfNoEntry: false })?.mtimeMs ?? Infinity;
-  const files = filesUnder(objects).map((file) => relative(objects, file));
+  const files = filesUnder(objects).map((file) => file.slice(objects.length + 1));
   // The top folder has only the link's own by-products.
   const linked = Math.min(...IMAGES.map(modified));
   const later = files.find((path) => /\/.*\.o$/.test(path) && modified(path) > linked);

@@ -41,6 +41,16 @@ const MOST_SPARES = 4;
 /** A header or a Makefile can cost as much as this many C files. */
 const COSTLY = 100;
 
+type Places = Omit<Workspace, 'lockFd'>;
+
+export function placesOf(cache: string, version: string, profile: Profile): Places {
+  const folder = join(cache, 'workspaces', workspaceName(version, profile));
+  const [mirror, spares] = [join(folder, 'linux'), join(folder, 'shelf')];
+  return { cache, profile, mirror, objects: join(mirror, OBJECTS_FOLDER), spares };
+}
+
+export const lockOf = ({ mirror }: Places): string => join(dirname(mirror), 'lock');
+
 export function withWorkspace<Result>(
   cache: string,
   version: string,
@@ -48,22 +58,22 @@ export function withWorkspace<Result>(
   onWait: () => void,
   work: (workspace: Workspace) => Promise<Result>,
 ): Promise<Result> {
-  const folder = join(cache, 'workspaces', workspaceName(version, profile));
-  const [mirror, spares] = [join(folder, 'linux'), join(folder, 'shelf')];
-  for (const path of [mirror, spares]) fs.mkdirSync(path, { recursive: true });
-  markUsed(folder);
-  return withLock(join(folder, 'lock'), onWait, (lockFd) =>
-    work({ cache, profile, mirror, objects: join(mirror, OBJECTS_FOLDER), spares, lockFd }),
-  );
+  const places = placesOf(cache, version, profile);
+  for (const path of [places.mirror, places.spares]) fs.mkdirSync(path, { recursive: true });
+  return withLock(lockOf(places), onWait, (lockFd) => work({ ...places, lockFd }));
 }
 
-/** Puts the sources in the mirror, and beside them the objects that leave make the least to do. */
+/**
+ * Puts the sources in the mirror, and beside them the objects that leave make the least to do. Gives
+ * the paths that have changed in the mirror.
+ */
 export async function loadSources(
   workspace: Workspace,
   sources: Sources,
   toolchain: string,
-): Promise<void> {
+): Promise<string[]> {
   const { cache, mirror, objects } = workspace;
+  markUsed(dirname(mirror));
   const previous = await takeNearestObjects(workspace, sources, toolchain);
   repairIfInterrupted(objects);
   // Make would go on linking the object of a source that has gone.
@@ -72,7 +82,7 @@ export async function loadSources(
   }
   const stamps = restamp(previous, sources);
   await writeRecord(cache, join(objects, ORIGIN_FILE), { toolchain, stamps } satisfies Origin);
-  syncMirror(mirror, sources, stamps);
+  return syncMirror(mirror, sources, stamps);
 }
 
 async function takeNearestObjects(

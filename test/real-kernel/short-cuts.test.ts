@@ -24,13 +24,29 @@ test.each([NEWEST, WITH_DCCP])('on %s, a C file that gains a function', async (v
 test.each([NEWEST, WITH_DCCP])(
   'on %s, a function that grows, and moves others',
   async (version) => {
-    const more = `\tsk->sk_err = timeout % 7 + timeout / 9; /* ${randomUUID()} */\n`;
+    const more = `\tint idle;\n\tsk->sk_err = timeout % 7 + timeout / 9; /* ${randomUUID()} */\n`;
     const built = await expectWhatMakeGives(kernelTree(version), {
       [PING]: (text) => text.replace(/^void ping_close\([^{]*\{\n/m, `$&${more}`),
     });
     expect(built.quick).toBeLessThanOrEqual(2);
+    expect(built.hadHeadStart).toBe(true);
+    expect(built.warnings.join()).toMatch(
+      /net\/ipv4\/ping\.c:\d+:\d+: warning: unused variable .idle/,
+    );
   },
 );
+
+test("a head start on the last patch's header is thrown away", async () => {
+  const built = await expectWhatMakeGives(
+    kernelTree(NEWEST),
+    { [PING]: (text) => `${text}/* ${randomUUID()} */\n` },
+    {
+      'include/net/ping.h': (text) =>
+        text.replace(/(PING_HTABLE_SIZE\s+)64/, (_, name) => `${name}128`),
+    },
+  );
+  expect(built.hadHeadStart).toBe(false);
+});
 
 test('a header that gains a function above its warnings, and changes one that some objects use', async () => {
   const { quick, make } = await expectWhatMakeGives(kernelTree(NEWEST), {

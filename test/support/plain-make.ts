@@ -2,13 +2,16 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
+import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
 import { buildKernel } from '../../kernel/build/build.ts';
 import { openTree } from '../../kernel/tree/tree.ts';
 import { defaultCacheDir } from '../../kernel/cache/cache.ts';
 import { runMake } from '../../kernel/build/make.ts';
 import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
 import { proveImage } from '../../kernel/build/proof.ts';
+import { HeadStart } from '../../kernel/build/short-cuts/head-start.ts';
 import { withWorkspace } from '../../kernel/build/workspace.ts';
 
 const SMALL_FILE = 'net/ipv4/protocol.c';
@@ -18,20 +21,22 @@ const inWorkspace = (version, work) =>
 
 /**
  * Builds the tree with these files edited, and then has make go over the same sources, which compiles
- * all that it would have. Gives how many files each compiled.
+ * all that it would have. Gives how many files each compiled, and whether the head start's object was taken.
+ * The build before it has the `earlier` edits.
  */
-export async function expectWhatMakeGives(folder, editors) {
-  const tree = openTree(folder);
-  const build = (edits) => buildKernel({ tree, edits, cache: defaultCacheDir() });
-  const edits = Object.entries(editors).map(([path, edit]) => ({
-    path,
-    content: edit(tree.read(path)),
-  }));
+export async function expectWhatMakeGives(folder, editors, earlier = {}) {
+  const [tree, cache] = [openTree(folder), defaultCacheDir()];
+  const editsOf = (all) =>
+    Object.entries(all).map(([path, edit]) => ({ path, content: edit(tree.read(path)) }));
   // The workspace may hold another patch, which this takes out.
-  const base = await build([
-    { path: SMALL_FILE, content: `${tree.read(SMALL_FILE)}/* ${randomUUID()} */` },
-  ]);
-  const { kernel, filesCompiled, errors } = await build(edits);
+  const base = await buildKernel({
+    tree,
+    cache,
+    edits: editsOf({ ...earlier, [SMALL_FILE]: (text) => `${text}/* ${randomUUID()} */` }),
+  });
+  const edits = editsOf(editors);
+  const headStart = await HeadStart.begin(cache, tree.version, DEFAULT_PROFILE, edits);
+  const { kernel, filesCompiled, errors } = await buildKernel({ tree, edits, cache, headStart });
   assert.equal(errors, undefined);
   assert.notEqual(kernel.code, base.kernel.code);
   return inWorkspace(tree.version, async (workspace) => {
@@ -39,7 +44,9 @@ export async function expectWhatMakeGives(folder, editors) {
     const args = [`-j${availableParallelism()}`, 'vmlinux'];
     assert.equal(await runMake(workspace, args, () => make++), undefined);
     assert.equal((await proveImage(workspace.objects)).code, kernel.code);
-    return { quick: filesCompiled, make };
+    const left = headStart ? readdirSync(join(workspace.mirror, '../head-start')) : [];
+    const hadHeadStart = left.includes('done') && !left.includes('object');
+    return { quick: filesCompiled, make, hadHeadStart, warnings: kernel.warnings };
   });
 }
 

@@ -18,6 +18,10 @@ const fromTop = (path: string): string => posix.join(OBJECTS_FOLDER, path);
 /** Of a list as gcc or Kbuild writes it. */
 export const filesIn = (list: string): string[] => [...new Set(list.match(FILE))].map(fromTop);
 
+/** Where gcc writes that list. */
+export const dependencyFileOf = (object: string): string =>
+  commandFileOf(object).replace(/\.cmd$/, '.d');
+
 const listIn = (commandFile: string): string => commandFile.split('\ndeps_')[1] ?? '';
 
 export function readDependencies(objects: string): Dependencies {

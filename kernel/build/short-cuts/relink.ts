@@ -4,23 +4,23 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { WARNINGS_SUFFIX } from '../by-products.ts';
 import { IMAGES } from '../proof.ts';
-import { readRecord, remove, writeRecord } from '../../cache/cache.ts';
+import { remove } from '../../cache/cache.ts';
 import { digest } from '../../cache/digest.ts';
-import { type Dependencies, readDependencies, savedCommands } from './dependencies.ts';
+import { readDependencies, savedCommands } from './dependencies.ts';
+import {
+  type Finished,
+  finishedBuild,
+  forgetFinishedBuild,
+  isSimpleSource,
+  keepFinishedBuild,
+  objectOf,
+} from './finished-build.ts';
 import { commandFileOf, markFinished, markUnfinished } from '../interruption.ts';
 import { runMake } from '../make.ts';
-import { ARCHIVES, MODPOST, type Steps, repeatSteps } from './repeat-steps.ts';
+import { MODPOST, type Repetition, repeatSteps } from './repeat-steps.ts';
 import { type HeaderChange, staleAfter } from './stale-objects.ts';
 import type { Sources } from '../../tree/sources.ts';
 import { QUICKLY_MADE, type Workspace } from '../workspace.ts';
-
-/** A finished build, with what it takes to repeat its last steps. */
-interface Finished extends Dependencies, Steps {
-  readonly folder: string;
-  readonly ids: Readonly<Record<string, string>>;
-  /** The text of each header that was not the tree's own. */
-  readonly edited: Readonly<Record<string, string>>;
-}
 
 /** The sources to build, and those that the tree has by itself. */
 export interface Versions {
@@ -28,28 +28,19 @@ export interface Versions {
   readonly unpatched: Sources;
 }
 
-const RECORD = '.finished.json';
 /** Holds what make built from each source that a patch has replaced, for when the source comes back. */
 const ORIGINALS = '.originals';
 const ENVIRONMENT = '.environment';
-const NOT_IN_EVERY_TREE = ['built-in-fixup.a', 'vmlinux.unstripped'];
-const NETWORKING_SOURCE = /^(drivers\/)?net\/.*\.c$/;
+const NOT_IN_EVERY_TREE = ['vmlinux.unstripped'];
 const MOST_FILES = 24;
 /** Past this, make is hardly slower, and can resume after a kill. */
 const MOST_OBJECTS = 150;
 
-const objectOf = (source: string): string => source.replace(/\.c$/, '.o');
-
-/** Call it before make touches the objects. */
-export function forgetFinishedBuild({ objects }: Workspace): void {
-  remove(join(objects, RECORD));
-}
-
 /** Call it once make has succeeded. */
 export async function noteFinishedBuild(workspace: Workspace, versions: Versions): Promise<void> {
-  const { cache, objects, profile } = workspace;
+  const { objects, profile } = workspace;
   for (const name of [ORIGINALS, QUICKLY_MADE]) remove(join(objects, name));
-  const lastTargets = [...ARCHIVES, ...IMAGES, ...MODPOST].filter(
+  const lastTargets = [...IMAGES, ...MODPOST].filter(
     (target) => !NOT_IN_EVERY_TREE.includes(target) || fs.existsSync(join(objects, target)),
   );
   const commands = savedCommands(objects, lastTargets);
@@ -60,33 +51,30 @@ export async function noteFinishedBuild(workspace: Workspace, versions: Versions
   remove(join(objects, ENVIRONMENT));
   await runMake(workspace, [`--eval=${rule}`, ENVIRONMENT]);
   if (!fs.existsSync(join(objects, ENVIRONMENT))) return;
-  await writeRecord(cache, join(objects, RECORD), {
+  await keepFinishedBuild(workspace, {
     ...readDependencies(objects),
     ...contentsOf(versions),
     folder: objects,
     environment: parseEnvironment(fs.readFileSync(join(objects, ENVIRONMENT), 'utf8')),
     commands,
-  } satisfies Finished);
+  });
 }
 
 /** Returns false if make must do the build. That includes any failure, for make to tell. */
 export async function relink(
   workspace: Workspace,
   versions: Versions,
-  jobs: number,
-  onCompile: () => void,
+  how: Repetition,
 ): Promise<boolean> {
-  const { cache, objects } = workspace;
-  const last = readRecord<Finished>(join(objects, RECORD));
-  // An earlier release's record has no units.
-  if (last?.folder !== objects || !last.units) return false;
+  const { objects } = workspace;
+  const last = finishedBuild(objects);
+  if (!last) return false;
   const { ids, edited } = contentsOf(versions);
   const changed = Object.keys({ ...last.ids, ...ids }).filter(
     (path) => last.ids[path] !== ids[path],
   );
   const files = changed.filter((path) => !path.endsWith('.h'));
-  const isSimple = (path: string): boolean =>
-    NETWORKING_SOURCE.test(path) && path in ids && !last.included.includes(path);
+  const isSimple = (path: string): boolean => path in ids && isSimpleSource(path, last);
   if (changed.length > MOST_FILES || !files.every(isSimple)) return false;
   const headers = changed.filter((path) => path.endsWith('.h'));
   const stale = staleFor(headers, last, versions, workspace);
@@ -105,11 +93,11 @@ export async function relink(
   // They were made with the old headers, and only now is it known which are still good.
   if (headers.length > 0) remove(join(objects, ORIGINALS));
   const targets = [...new Set([...unbuilt.map(objectOf), ...stale])];
-  const included = await repeatSteps(workspace, next, targets, { jobs, onCompile });
+  const included = await repeatSteps(workspace, next, targets, how);
   if (!included) return false;
   markFinished(objects);
   if (headers.length > 0) fs.writeFileSync(join(objects, QUICKLY_MADE), '');
-  await writeRecord(cache, join(objects, RECORD), {
+  await keepFinishedBuild(workspace, {
     ...next,
     included: [...new Set([...last.included, ...included])],
   });

@@ -4,7 +4,9 @@ import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { WARNINGS_SUFFIX } from '../by-products.ts';
 import { remove, withScratch } from '../../cache/cache.ts';
-import { filesIn } from './dependencies.ts';
+import { dependencyFileOf, filesIn } from './dependencies.ts';
+import type { Steps } from './finished-build.ts';
+import type { HeadStart } from './head-start.ts';
 import { commandFileOf } from '../interruption.ts';
 import { fromTopOfTree } from '../make.ts';
 import { runGroup } from '../../host/process-group.ts';
@@ -12,14 +14,12 @@ import { IMAGES } from '../proof.ts';
 import { quickLink } from './quick-link.ts';
 import type { Workspace } from '../workspace.ts';
 
-export interface Steps {
-  readonly environment: Readonly<Record<string, string>>;
-  /** By target. */
-  readonly commands: Readonly<Record<string, string>>;
+export interface Repetition {
+  readonly jobs: number;
+  readonly onCompile: () => void;
+  readonly headStart?: HeadStart;
 }
 
-/** In their order. A tree has only some of them: later ones make an archive, and then copy it. */
-export const ARCHIVES = ['built-in-fixup.a', 'vmlinux.a'];
 /** The link does not need modpost, which is there to refuse calls into discarded sections. */
 export const MODPOST = ['vmlinux.o', 'vmlinux.symvers'];
 
@@ -28,7 +28,7 @@ export function repeatSteps(
   { cache, objects, lockFd }: Workspace,
   { commands, environment }: Steps,
   targets: readonly string[],
-  { jobs, onCompile }: { jobs: number; onCompile: () => void },
+  { jobs, onCompile, headStart }: Repetition,
 ): Promise<string[] | undefined> {
   return withScratch(cache, async (scratch) => {
     const succeeds = async (lines: readonly string[]): Promise<boolean> => {
@@ -36,8 +36,11 @@ export function repeatSteps(
       return (await runGroup(['sh', '-ec', lines.join('\n')], options)).status === 0;
     };
     const image = IMAGES.find((target) => target in commands)!;
-    const commandOf = (target: string): string | undefined =>
-      target === image ? quickLink(commands[image]!, image, objects, scratch) : commands[target];
+    const commandOf = (target: string): string | undefined => {
+      if (target === image) return quickLink(commands[image]!, image, objects, scratch);
+      // Only modpost reads this one, and not its line tables.
+      return commands[target]?.replace(' -r -o vmlinux.o ', ' --strip-debug$&');
+    };
     const making = (some: readonly string[]): string =>
       some
         .flatMap((target) => commandOf(target) ?? [])
@@ -49,10 +52,11 @@ export function repeatSteps(
       remove(commandFileOf(object));
       // With the old notes gone, an image that matches the notes holds this compilation.
       remove(object.replace(/\.o$/, '.gcno'));
-      return `${inSubshell(commands[target]!)} 2>"$TMPDIR/${at}${WARNINGS_SUFFIX}"`;
+      const command = headStart?.insteadOf(commands[target]!) ?? commands[target]!;
+      return `${inSubshell(command)} 2>"$TMPDIR/${at}${WARNINGS_SUFFIX}"`;
     };
+    // Kbuild's archives hold only the names of the objects, and so are still good.
     const linking = [
-      making(ARCHIVES),
       jobs > 1 ? `${inSubshell(making(MODPOST))} &` : making(MODPOST),
       making(IMAGES),
       'wait $!',
@@ -73,7 +77,7 @@ export function repeatSteps(
     const included: string[] = [];
     for (const [at, target] of targets.entries()) {
       const object = join(objects, target);
-      const list = commandFileOf(object).replace(/\.cmd$/, '.d');
+      const list = dependencyFileOf(object);
       if (!fs.existsSync(list)) return undefined;
       const warnings = fs.readFileSync(join(scratch, at + WARNINGS_SUFFIX), 'utf8');
       fs.writeFileSync(
