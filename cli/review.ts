@@ -17,6 +17,7 @@ import type { Flags } from './flags.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
 import { write } from './output.ts';
 import { NoPatchError, readSeries } from './read-patches.ts';
+import { spareCores } from './spare-cores.ts';
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
   try {
@@ -38,6 +39,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   if (flags.each && folder === undefined)
     throw new UsageError('--each builds every step of the series, so it needs --tree.');
   if (flags.each && flags.shard) throw new UsageError('--each cannot be split by --shard.');
+  if (folder !== undefined) spareCores();
   // What the user names or brings is checked first. Anything else can load while the compiler runs.
   const needsChecking = flags.model ?? flags.set ?? workingFolder();
   if (needsChecking) await workloadsFor(flags);

@@ -50,17 +50,24 @@ export function codeLines(source: string): string[] {
 }
 
 const MOST_REMEMBERED = 64;
-const remembered = new Map<string, Outline>();
 
 /** Many parts of a review look into the same few files. */
-export function outline(source: string): Outline {
-  if (remembered.size >= MOST_REMEMBERED) remembered.delete(remembered.keys().next().value!);
-  return remembered.get(source) ?? remembered.set(source, readOutline(source)).get(source)!;
+function remembering<Value>(read: (source: string) => Value): (source: string) => Value {
+  const known = new Map<string, Value>();
+  return (source) => {
+    if (known.has(source)) return known.get(source)!;
+    if (known.size >= MOST_REMEMBERED) known.delete(known.keys().next().value!);
+    return known.set(source, read(source)).get(source)!;
+  };
 }
+
+export const rememberedCode: (source: string) => readonly string[] = remembering(codeLines);
+
+export const outline: (source: string) => Outline = remembering(readOutline);
 
 /** Goes by braces, not by indentation, which a quoted patch has lost. */
 function readOutline(source: string): Outline {
-  const code = codeLines(source);
+  const code = rememberedCode(source);
   const items: Item[] = [];
   const branches: Span[] = [];
   const open: { first: number; depth: number; depthAfter?: number }[] = [];

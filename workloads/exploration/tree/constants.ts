@@ -1,10 +1,10 @@
 // The numbers that a tree's headers give names to.
-import { outline } from '../../../kernel/tree/c-source.ts';
+import { rememberedCode } from '../../../kernel/tree/c-source.ts';
 
 export type Read = (path: string) => string | undefined;
 
 /** Without comments and literals. */
-export const codeOf = (source: string): string => outline(source).code.join('\n');
+export const codeOf = (source: string): string => rememberedCode(source).join('\n');
 
 /** Macros and enumerators whose values are sums, shifts and unions of numbers and earlier names. */
 export function constantsIn(sources: readonly string[]): Map<string, number> {
