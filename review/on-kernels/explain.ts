@@ -60,6 +60,7 @@ export async function explain(
     ...comparison,
     findings: done[0],
     differences: done[1],
-    notes: [...own, ...notes.sort()],
+    // One property can be both fixed and broken.
+    notes: [...own, ...new Set(notes.sort())],
   };
 }
