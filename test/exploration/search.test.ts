@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { Boundaries } from '../../workloads/exploration/search/boundaries.ts';
 import { Queue } from '../../workloads/exploration/search/queue.ts';
 import { DifferenceProver } from '../../workloads/exploration/search/witness.ts';
+import { WouldBlock } from '../../workloads/exploration/search/would-block.ts';
 import { Nearby } from '../../workloads/exploration/tree/nearby.ts';
 import { seen } from '../../workloads/exploration/watch/seen.ts';
 
@@ -80,3 +81,22 @@ test.each([7, 1401, 12_345])(
     expect(tried.length).toBeLessThan(50);
   },
 );
+
+test('a call that gave EAGAIN blocks once for each way through the change, in its shortest trace', () => {
+  const recv = { type: 'recv', socket: 0, length: 9, flags: ['MSG_PEEK=2'] };
+  const blocking = { ...recv, type: 'block', call: 'recv' };
+  const send = { type: 'send', socket: 0, length: 1 };
+  const wouldBlock = new WouldBlock();
+  const note = (moves, arc, kind = 'change') =>
+    wouldBlock.note(moves, { arcs: [{ kind, arc }] }, (at) => (moves[at] === recv ? -11 : 1));
+  note([send, send, recv], 1);
+  note([recv, send], 1);
+  note([send, recv, send], 2);
+  note([recv], 3, 'around');
+  expect(wouldBlock.next(9)).toEqual([
+    [blocking, send],
+    [send, blocking, send],
+  ]);
+  note([recv], 1);
+  expect(wouldBlock.next(9)).toEqual([]);
+});

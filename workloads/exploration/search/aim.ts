@@ -34,6 +34,7 @@ import { type Opening, ROUND } from './opening.ts';
 import { Queue } from './queue.ts';
 import { VOCABULARY, driveMoves, realCrashes, subjectOn, traceOf } from './runner.ts';
 import { DifferenceProver, type Suspect } from './witness.ts';
+import { WouldBlock } from './would-block.ts';
 
 /** A trace costs more on the wide kernel, where selftests want the cores too. */
 const DEFAULT_TRACES = { small: 4000, wide: 1000 };
@@ -49,6 +50,7 @@ export class AimedSearch {
   private readonly prover: DifferenceProver;
   private readonly queue = new Queue();
   private readonly boundaries = new Boundaries();
+  private readonly wouldBlock = new WouldBlock();
   private readonly found = { findings: [] as Finding[], differences: [] as Witness[] };
   private readonly compared: Covered[] = [];
   private readonly trialOf = new Map<Witness, Covered>();
@@ -149,6 +151,7 @@ export class AimedSearch {
       const parents = this.queue.size > 0 ? this.queue.ranked().slice(0, MOST_PARENTS) : anywhere;
       const size = Math.min(ROUND, budget - made);
       const atBoundaries = this.boundaries.next(this.queue.atTheChange(parents)).slice(0, size / 2);
+      const planned = [...atBoundaries, ...this.wouldBlock.next(size / 8)];
       const ingredients = this.queue.ingredients(MOST_PARENTS);
       const stock = {
         offer,
@@ -160,8 +163,8 @@ export class AimedSearch {
         fresh: 0.15,
       };
       await this.tryAll([
-        ...atBoundaries,
-        ...newTraces(stock, seed * 100_003 + made, size - atBoundaries.length),
+        ...planned,
+        ...newTraces(stock, seed * 100_003 + made, size - planned.length),
       ]);
     }
     return Math.min(made, budget);
@@ -210,6 +213,9 @@ export class AimedSearch {
         const visit = visitOf(this.sides, runs);
         this.queue.offer(batch[at]!, visit);
         this.boundaries.note(batch[at]!, visit);
+        this.wouldBlock.note(batch[at]!, visit, (step) =>
+          parseInt(runs.before.results[driven[at]!.stepStarts[step]!]!, 10),
+        );
       }
       const counted = {
         before: { counts: runs.before.counts },
