@@ -8,6 +8,7 @@ import { readPacked, writePacked } from '../kernel/cache/cache.ts';
 import { digest } from '../kernel/cache/digest.ts';
 import type { CounterRange, Counts } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
+import { warningsIn } from '../kernel/guest/crashes.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
 import { type Ending, Recording, resultsIn } from '../kernel/guest/recording.ts';
 import { allFinished } from '../kernel/host/all-finished.ts';
@@ -49,8 +50,7 @@ export class Cases {
 
   /** The titles of all the kernel's warnings. */
   get warnings(): string[] {
-    const crashes = this.endings.flatMap((each) => each.crashes);
-    return [...new Set(crashes.flatMap(({ kind, title }) => (kind === 'warning' ? title : [])))];
+    return [...new Set(this.endings.flatMap(warningsIn))];
   }
 
   counts(ranges?: readonly CounterRange[]): Counts[] {

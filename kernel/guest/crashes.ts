@@ -136,3 +136,7 @@ function reportAt(lines: readonly string[], start: number): string[] {
 function stableTitle(line: string): string {
   return UNSTABLE.reduce((title, [part, stable]) => title.replace(part, stable), line).trim();
 }
+
+/** Their titles. */
+export const warningsIn = ({ crashes }: { readonly crashes: readonly Crash[] }): string[] =>
+  crashes.flatMap(({ kind, title }) => (kind === 'warning' ? title : []));

@@ -10,6 +10,7 @@ import { SubjectPair } from '../../../checker/trials/trial.ts';
 import { type Witness, witnessOf } from '../../../checker/witness.ts';
 import { isWide } from '../../../kernel/build/profile.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
+import { warningsIn } from '../../../kernel/guest/crashes.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
 import type { Script } from '../../../kernel/script/script.ts';
@@ -29,6 +30,7 @@ import type { Abi } from '../tree/abi.ts';
 import { survey } from '../tree/survey.ts';
 import { differingKeys, mapFields } from '../watch/seen.ts';
 import { Boundaries } from './boundaries.ts';
+import { boundsOf } from './bounds.ts';
 import { type Surroundings, visitOf } from './distance.ts';
 import { type Opening, ROUND } from './opening.ts';
 import { Queue } from './queue.ts';
@@ -101,20 +103,7 @@ export class AimedSearch {
       tally.unexamined > 0 &&
         `${tally.unexamined} traces differed several times, and were too many to look into`,
     ].flatMap((why) => (why && !this.isDone() ? [`${model}: ${why}`] : []));
-    const bounds = [
-      {
-        model,
-        method: 'exploration' as const,
-        parameters: {},
-        seed,
-        traces: made,
-        corpus: fromCorpus,
-        unsteady: [...this.prover.unsteady].sort(),
-      },
-      ...(tally.setAside > 0
-        ? [{ model, method: 'set-aside' as const, parameters: {}, traces: tally.setAside }]
-        : []),
-    ];
+    const bounds = boundsOf(seed, { ...tally, made, fromCorpus }, this.prover.unsteady);
     const comparison = mergeComparisons([
       { ...this.found, incomplete: unsure, measures: [], bounds },
     ]);
@@ -203,12 +192,7 @@ export class AimedSearch {
       const runs = outcomes[at]!;
       for (const title of warningsIn(runs.before)) this.oldWarnings.add(title);
       this.tally.run++;
-      if (
-        [runs.before, runs.after].some(
-          ({ results }) => results.length < scripts[at]!.operations.length,
-        )
-      )
-        return void this.tally.setAside++;
+      if (isUnfinished(runs, scripts[at]!)) return void this.tally.setAside++;
       if (!strict) {
         const visit = visitOf(this.sides, runs);
         this.queue.offer(batch[at]!, visit);
@@ -320,8 +304,8 @@ export class AimedSearch {
   }
 }
 
-export const warningsIn = ({ crashes }: Outcome): string[] =>
-  crashes.flatMap(({ kind, title }) => (kind === 'warning' ? title : []));
+export const isUnfinished = ({ before, after }: Both<Outcome>, { operations }: Script): boolean =>
+  [before, after].some(({ results }) => results.length < operations.length);
 
 export function oneSidedCrashes({ before, after }: Both<Outcome>): string[] {
   const [old = [], now = []] = [before, after].map((each) =>

@@ -2,6 +2,7 @@
 // a search takes minutes, and neither adds to a regression that another workload has shown by then.
 import { isDeepStrictEqual } from 'node:util';
 import { mergeComparisons } from '../../../checker/comparison.ts';
+import { warningsIn } from '../../../kernel/guest/crashes.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
 import {
@@ -11,9 +12,10 @@ import {
   type Target,
   type WorkloadOptions,
 } from '../../workload.ts';
-import { AimedSearch, oneSidedCrashes, warningsIn } from './aim.ts';
+import { AimedSearch, isUnfinished, oneSidedCrashes } from './aim.ts';
+import { boundsOf } from './bounds.ts';
 import type { Opening } from './opening.ts';
-import { REPEATABLE, VOCABULARY } from './runner.ts';
+import { REPEATABLE } from './runner.ts';
 
 export async function firstTurn(
   opening: Opening,
@@ -30,24 +32,23 @@ export async function firstTurn(
   );
   const search = (both: Both<Guest>, own: Target): Promise<Evidence> =>
     new AimedSearch(opening, { guest: watching(both), surroundings }, own).run(options, answers);
-  const pairs = opening.rounds.flatMap(({ before }, round) =>
-    before.map((outcome, at) => ({ before: outcome, after: answers[round]![at]! })),
+  const pairs = opening.rounds.flatMap(({ before, scripts }, round) =>
+    before.map((outcome, at) => ({
+      before: outcome,
+      after: answers[round]![at]!,
+      script: scripts[at]!,
+    })),
   );
   if (options.failFast || target.hasGivenUp() || pairs.flatMap(oneSidedCrashes).length > 0)
     return search(guests, target);
 
-  const bound = {
-    model: VOCABULARY.name,
-    method: 'exploration' as const,
-    parameters: {},
-    seed: options.seed ?? DEFAULT_SEED,
-    traces: 0,
-    corpus: pairs.length,
-    unsteady: [],
-  };
+  const finished = pairs.filter((pair) => !isUnfinished(pair, pair.script));
+  const tally = { made: 0, fromCorpus: pairs.length, setAside: pairs.length - finished.length };
   return {
-    comparison: { ...mergeComparisons([]), bounds: [bound] },
-    compared: pairs.filter(({ before, after }) => isDeepStrictEqual(before.results, after.results)),
+    comparison: { ...mergeComparisons([]), bounds: boundsOf(options.seed ?? DEFAULT_SEED, tally) },
+    compared: finished.filter(({ before, after }) =>
+      isDeepStrictEqual(before.results, after.results),
+    ),
     trialOf: new Map(),
     oldWarnings: [...opening.oldWarnings, ...pairs.flatMap(({ before }) => warningsIn(before))],
     rest: search,
