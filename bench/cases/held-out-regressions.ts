@@ -6,7 +6,8 @@ const SYSCTL = 'net/ipv4/sysctl_net_ipv4.c';
 const UNIX = 'net/unix/af_unix.c';
 
 /**
- * Upstream fixes, undone on Linux 6.12. Exploration must not be tuned to them.
+ * Upstream fixes, undone on Linux 6.12. Exploration must not be tuned to them. Only manage_oob has
+ * been in view, when blocking calls got their flags.
  *
  * Besides the fixes of the other two sets, the two releases differ by 30 in the socket layer whose bug
  * seems to show on one CPU in our configuration. A release carries no commit ids, so each is named
