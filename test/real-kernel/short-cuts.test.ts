@@ -48,6 +48,20 @@ test("a head start on the last patch's header is thrown away", async () => {
   expect(built.hadHeadStart).toBe(false);
 });
 
+test('so is one on a C file that the patch includes', async () => {
+  const giving = (number) => ({
+    'net/ipv4/datagram.c': (text) =>
+      `#ifdef BY_PING\n#define NUMBER ${number}\n#else\n${text}#endif\n`,
+  });
+  const user = `#define BY_PING\n#include "datagram.c"\nint number = NUMBER; /* ${randomUUID()} */\n`;
+  const built = await expectWhatMakeGives(
+    kernelTree(NEWEST),
+    { ...giving(2), [PING]: (text) => text + user },
+    giving(1),
+  );
+  expect(built.hadHeadStart).toBe(false);
+});
+
 test('a header that gains a function above its warnings, and changes one that some objects use', async () => {
   const { quick, make } = await expectWhatMakeGives(kernelTree(NEWEST), {
     [HEADER]: (text) =>

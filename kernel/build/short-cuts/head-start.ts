@@ -68,6 +68,8 @@ export class HeadStart {
       `exec 8>${this.folder}/busy >/dev/null 2>${this.folder}/warnings`,
       'flock 8',
       this.commandAside(),
+      // The patch may include another C file, of which the mirror has yet to get the right version.
+      `[ $(grep -o '\\.c\\b' ${this.folder}/list | wc -l) = 1 ]`,
       `: >${this.folder}/done`,
     ];
     const env = { ...last.environment, TMPDIR: folder };
