@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { simplerMoves } from '../../workloads/exploration/generate/traces.ts';
 import { Boundaries } from '../../workloads/exploration/search/boundaries.ts';
 import { Queue } from '../../workloads/exploration/search/queue.ts';
 import { DifferenceProver } from '../../workloads/exploration/search/witness.ts';
@@ -99,4 +100,42 @@ test('a call that gave EAGAIN blocks once for each way through the change, in it
   ]);
   note([recv], 1);
   expect(wouldBlock.next(9)).toEqual([]);
+});
+
+const inq = { level: 'SOL_TCP=6', name: 'TCP_INQ=36', value: [1] };
+const mark = { level: 'SOL_SOCKET=1', name: 'SO_MARK=36', value: [1] };
+const segment = {
+  type: 'segment',
+  ip: 4,
+  flow: 0,
+  length: 0,
+  flags: '.',
+  seq: 0,
+  ack: 0,
+  window: 1,
+};
+
+test.each([
+  ['flags', { type: 'block', socket: 0, call: 'recv' }, ['MSG_WAITALL=256', 'MSG_TRUNC=32']],
+  ['control', { type: 'send', socket: 0, length: 1 }, [inq, mark]],
+  [
+    'sack',
+    segment,
+    [
+      [1, 2],
+      [5, 2],
+    ],
+  ],
+  ['flags', segment, 'SE'],
+])('either member of %s can be shrunk away', (key, move, set) => {
+  expect(simplerMoves({ ...move, [key]: set })).toEqual(
+    expect.arrayContaining([
+      { ...move, [key]: set.slice(0, 1) },
+      { ...move, [key]: set.slice(1) },
+    ]),
+  );
+});
+
+test("a struct's pieces keep their places", () => {
+  expect(simplerMoves({ type: 'setsockopt', socket: 0, ...inq, value: [1, 2] })).toEqual([]);
 });

@@ -67,12 +67,23 @@ class Traces extends fc.Arbitrary<Move[]> {
   }
 }
 
-/** The move without one of its optional parts, or with a smaller count. */
+/** The lists whose members stand each for itself. In the others, a member's place gives its meaning. */
+const SETS = ['flags', 'control', 'sack'];
+
+/** The move without one of its optional parts, without one member of a set, or with a smaller count. */
 export function simplerMoves(move: Move): Move[] {
   const fields = move as Record<string, unknown>;
   const without = Object.keys(move)
     .filter((key) => !['says', 'socket'].includes(key) && !('says' in move))
     .map((key) => ({ ...move, [key]: undefined }));
+  const fewer = SETS.flatMap((key) => {
+    const set = fields[key] as string | unknown[] | undefined;
+    if (set === undefined || set.length < 2) return [];
+    return [...set].map((_, at, members) => {
+      const rest = members.toSpliced(at, 1);
+      return { ...move, [key]: typeof set === 'string' ? rest.join('') : rest };
+    });
+  });
   const smaller = ['times', 'count'].flatMap((key) =>
     typeof fields[key] === 'number' && fields[key] > 1
       ? [...fc.integer({ min: 1 }).shrink(fields[key], undefined)].map(({ value }) => ({
@@ -81,7 +92,7 @@ export function simplerMoves(move: Move): Move[] {
         }))
       : [],
   );
-  return [...without, ...smaller].flatMap(
+  return [...without, ...fewer, ...smaller].flatMap(
     (each) => MOVE.safeParse(JSON.parse(JSON.stringify(each))).data ?? [],
   );
 }
