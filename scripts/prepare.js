@@ -7,6 +7,7 @@ import {
   readdirSync,
   rmSync,
   statSync,
+  utimesSync,
   writeFileSync,
 } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -33,6 +34,7 @@ const sources = readJson('tsconfig.json')
       : [entry],
   );
 if (process.argv.includes('--force') || sources.some((path) => modified(path) > modified(stamp))) {
+  const began = new Date();
   // Models are found by their folders, so the output of a source that has gone must go too.
   for (const name of existsSync('dist') ? readdirSync('dist', { recursive: true }) : []) {
     const source = name.replace(/(\.d\.ts|\.js)$/, '.ts');
@@ -50,4 +52,6 @@ if (process.argv.includes('--force') || sources.some((path) => modified(path) > 
     'dist/list.json',
   ]);
   writeFileSync(stamp, '');
+  // A source that was saved during the build is then newer than the stamp.
+  utimesSync(stamp, began, began);
 }
