@@ -1,6 +1,7 @@
 // The few changes that the cache's copy of a tree needs, all outside networking code.
 import { type Profile, type Runner, isWide, settingsOf } from './profile.ts';
 import { inProcessEdits } from './in-process.ts';
+import { onOneCpu } from './one-cpu.ts';
 import type { Scope } from '../tree/source-filter.ts';
 import { type Sources, applyEdits } from '../tree/sources.ts';
 
@@ -145,6 +146,7 @@ const TWEAKS: readonly Tweak[] = [
         ? SPARE_REGISTER_WRITES.reduce((text, [from, to]) => text.replace(from, to), source)
         : source,
   },
+  { runner: 'uml', path: 'arch/um/os-Linux/skas/process.c', tweak: onOneCpu },
   {
     // 6.1 walks a new thread's mappings without their lock, which lockdep reports in every boot.
     runner: 'uml',
