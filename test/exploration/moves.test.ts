@@ -6,7 +6,7 @@ import { writeReproducer } from '../../kernel/reproducer/write.ts';
 import { SHIPPED, readCorpus } from '../../workloads/exploration/corpus.ts';
 import { exploration } from '../../workloads/exploration/exploration.ts';
 import { newTraces } from '../../workloads/exploration/generate/traces.ts';
-import { addressText, encodeAddress } from '../../workloads/exploration/moves/bytes.ts';
+import { addressText, bytesOf, encodeAddress } from '../../workloads/exploration/moves/bytes.ts';
 import { describeMove } from '../../workloads/exploration/moves/describe.ts';
 import { KINDS, MOVE } from '../../workloads/exploration/moves/move.ts';
 import { Peer, sumOf } from '../../workloads/exploration/moves/peer.ts';
@@ -234,4 +234,18 @@ test('a saved step that is no move is named', () => {
   expect(() => exploration.traceOf({ parameters: {}, events })).toThrow(
     /Step 2 is no move of exploration: socket/,
   );
+});
+
+test.each([
+  [0x1234, 2, '3412'],
+  [0x123456, -3, '123456'],
+  [0x1ff, 1, 'ff'],
+  [-2, 8, 'feffffffffffffff'],
+  [-(2 ** 32) - 1, 8, 'fffffffffeffffff'],
+  [2 ** 63, 8, '0000000000000080'],
+  [2 ** 64, 8, '0000000000000000'],
+  [-1.5, -2, 'ffff'],
+  [NaN, 4, '00000000'],
+])('%d in %d bytes is %s', (value, size, hex) => {
+  expect(bytesOf(value, size).toString('hex')).toBe(hex);
 });

@@ -8,9 +8,11 @@ const MOST_ZEROS = 400;
 
 /** Little-endian, unless the size is negative. A number that does not fit is cut. */
 export function bytesOf(value: number, size: number): Buffer {
-  const bytes = Buffer.alloc(8);
-  bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(Math.trunc(value) || 0)));
-  return size < 0 ? bytes.subarray(0, -size).reverse() : bytes.subarray(0, size);
+  // Pooled, since each packet is made of a dozen.
+  const bytes = Buffer.allocUnsafe(Math.abs(size));
+  for (let at = 0, rest = Math.trunc(value); at < bytes.length; at++, rest = Math.floor(rest / 256))
+    bytes[at] = rest & 255;
+  return size < 0 ? bytes.reverse() : bytes;
 }
 
 export function ipBytes(text: string): Buffer {
