@@ -40,7 +40,7 @@ export interface ComparisonPlan {
   landmarks?(): readonly Trace[];
   /** The titles of new crashes that have a finding elsewhere, and need no second one. */
   knownCrashes?(): Promise<readonly string[]>;
-  /** The suite will run again unless there is a regression, so mere differences and old violations can wait. */
+  /** The suite will run again unless there is a regression, so mere differences, old violations and long fair runs can wait. */
   readonly isProvisional?: boolean;
   /** The caller would run it again for what shows only in a batch, which then sets `isUnsettled`. */
   readonly canRunAgain?: boolean;
@@ -114,12 +114,19 @@ export class SubjectComparison {
     );
   }
 
-  /** Whether the subjects have differed in a trace that both lived through. */
+  /**
+   * Whether the subjects have differed in a trace that both lived through. But a fault that shows in
+   * most traces, and has broken a property, would only show again in more of them.
+   */
   get isWorthMore(): boolean {
-    return (
-      this.notBegun === 0 &&
-      this.trials.some((trial) => !isUnfinished(trial) && firstDifference(trial) > 0)
+    const differing = this.trials.filter(
+      (trial) => !isUnfinished(trial) && firstDifference(trial) > 0,
     );
+    const isBroken = ({ kind }: Property, index: number): boolean =>
+      kind === 'always' && differing.some(propertyGoal(index, 'broken').proven);
+    const isPlain =
+      differing.length > this.traces.length / 2 && this.plan.properties.some(isBroken);
+    return this.notBegun === 0 && differing.length > 0 && !isPlain;
   }
 
   /** One thing that is broken, if the suite shows any, without the cost of looking at the rest. */

@@ -12,6 +12,7 @@ import { SubjectPair, type Trial } from './trial.ts';
 /** A subject that is still at work when its fair rounds end gets this many times as many. */
 const MORE_ROUNDS = 16;
 const MOST_LONG_RUNS = 6;
+const PROVISIONAL_SUSPECTS = 16;
 
 interface Judged {
   /** `judgedBy` is the property with the rounds that it took. */
@@ -27,6 +28,8 @@ export async function judgeProgress(
     suite: Suite;
     before: Subject;
     after: Subject;
+    /** Then only the shortest suspects get a fair run, and none a long one. */
+    isProvisional?: boolean;
   },
   trials: readonly Trial[],
   { property, index, change }: { property: Eventually; index: number; change: Change },
@@ -34,6 +37,7 @@ export async function judgeProgress(
 ): Promise<Judged> {
   const {
     model,
+    isProvisional,
     suite: { reference, edits },
   } = plan;
   const judged: Judged = { bounds: [], incomplete: [] };
@@ -48,8 +52,11 @@ export async function judgeProgress(
   const known = change === 'still-violated' && (await confirmKnown(goal, pair));
   if (known) return { ...judged, proof: { trial: known, judgedBy: property } };
 
-  const suspects = trials.filter(goal.proven).map(({ trace }) => trace);
-  suspects.sort((a, b) => a.events.length - b.events.length);
+  const suspects = trials
+    .filter(goal.proven)
+    .map(({ trace }) => trace)
+    .sort((a, b) => a.events.length - b.events.length)
+    .slice(0, isProvisional ? PROVISIONAL_SUSPECTS : undefined);
   const [pending, modelled] = await Promise.all([
     pair.run(suspects),
     change !== 'broken' && reference ? pair.withBoth(reference).run(suspects) : [],
@@ -70,7 +77,7 @@ export async function judgeProgress(
   };
   await prove(pending, property);
   const open = pending.filter((trial) => isOpen(trial, property)).slice(0, MOST_LONG_RUNS);
-  if (judged.proof || change !== 'broken' || open.length === 0) return judged;
+  if (judged.proof || isProvisional || change !== 'broken' || open.length === 0) return judged;
 
   const rounds = property.rounds * MORE_ROUNDS;
   const longer = { ...property, rounds };

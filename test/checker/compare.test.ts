@@ -65,6 +65,27 @@ test('a provisional comparison leaves differences and old violations for later',
   expect(await conclude(false, wrongAt(2), wrongAt(2))).toEqual(['still-violated', 0]);
 });
 
+test.each([
+  ['no difference', right, false],
+  ['a rare break', wrongAt(2), true],
+  ['a break in most traces', wrongAt(0, 1, 2), false],
+  ['a harmless change in every trace', remarking, true],
+])('a sample that shows %s is worth more traces, or not', async (_, after, expected) => {
+  const traces = [0, 1, 2, 3].map((count) => ({
+    parameters: { limit: 4 },
+    events: [...Array(count).fill({ type: 'add', by: 1 }), { type: 'read' }],
+  }));
+  const comparison = new SubjectComparison({
+    model: counter,
+    properties,
+    suite: { ...suite, traces },
+    before: new VariantSubject(right),
+    after: new VariantSubject(after),
+  });
+  await comparison.runSuite();
+  expect(comparison.isWorthMore).toBe(expected);
+});
+
 test('what shows only in a batch is unsettled if it can run again, and otherwise no pass', async () => {
   const [before, wrong] = [right, wrongAt(2)].map((each) => new VariantSubject(each));
   const after = { run: (traces) => (traces.length > 1 ? wrong : before).run(traces) };

@@ -200,3 +200,31 @@ test.each([
       expect([trace, loop]).toEqual([[{ type: 'go', number: 1 }], [{ type: 'go', number: 0 }]]);
   }
 });
+
+test('a subject that is still at work gets its long fair run only once the suite is final', async () => {
+  const { model, properties } = graphModel(served);
+  const before = currentVariant(model);
+  const neverServing = new VariantSubject(
+    defineVariant(model, {
+      name: 'after',
+      ...decisionsFor([
+        [null, 1, null],
+        [1, null, null],
+        [0, null, null],
+      ]),
+    }),
+  );
+  const after = {
+    run: async (traces) =>
+      (await neverServing.run(traces)).map((run) => ({ ...run, sends: run.steps.map(() => true) })),
+  };
+  const suite = planSuite(before, properties, { walks: { seed: 1, walks: 0, length: 1 } });
+  const undecided = async (isProvisional) => {
+    const plan = { model, properties, suite, before: new VariantSubject(before), after };
+    const comparison = new SubjectComparison({ ...plan, isProvisional });
+    await comparison.runSuite();
+    return (await comparison.conclude()).incomplete.filter((why) => why.includes('undecided'));
+  };
+  expect(await undecided(true)).toHaveLength(0);
+  expect(await undecided(false)).toHaveLength(1);
+});
