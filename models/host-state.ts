@@ -44,7 +44,7 @@ export function portIsFree(script: Script, host: Host): () => boolean {
 /** A counter of Tcp or TcpExt, such as CurrEstab. Leaves the script in that host. */
 export function readCounter(script: Script, host: Host, name: string): () => number {
   script.host(HOSTS[host]);
-  const counters = script.readCounters();
+  const counters = script.readCounter(name);
   return () => {
     const entry = counters.rows.flat().find((each) => each.startsWith(`${name}=`));
     // The agent leaves out those that are 0.

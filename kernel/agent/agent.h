@@ -198,6 +198,7 @@ void forget_calls(void);
 
 /* inspect.c */
 long list_sockets(int host, int family, int protocol);
+long read_counter(const char *name);
 long read_nstat(void);
 long watch_socket(int sock);
 long wakeups(void);

@@ -6,7 +6,7 @@
 static int links[MAX_DEVICES];
 /* Each host has a socket, which keeps it alive and serves for its ioctls. */
 static int hosts[MAX_HOSTS], control;
-static int present, tables[MAX_HOSTS][KEPT_TABLES];
+static int present, namespaces[MAX_HOSTS], tables[MAX_HOSTS][KEPT_TABLES];
 
 long set_link(const char *name, int up)
 {
@@ -19,9 +19,6 @@ long set_link(const char *name, int up)
 /* Later sockets and links belong to this host. It is made on first use. */
 long enter_host(int host)
 {
-	long result;
-	int namespace;
-
 	if (hosts[host] && host == present)
 		return 0;
 	present = host;
@@ -34,10 +31,9 @@ long enter_host(int host)
 		return set_link("lo", true);
 	}
 	control = hosts[host];
-	namespace = ioctl(control, SIOCGSKNS);
-	result = checked(setns(namespace, CLONE_NEWNET));
-	close(namespace);
-	return result;
+	if (namespaces[host] <= 0)
+		namespaces[host] = ioctl(control, SIOCGSKNS);
+	return checked(setns(namespaces[host], CLONE_NEWNET));
 }
 
 static long add_ipv4(const char *name, const char *address)
@@ -174,5 +170,6 @@ void forget_hosts(void)
 	close_all(links, MAX_DEVICES);
 	for (int host = 0; host < MAX_HOSTS; host++)
 		close_all(tables[host], KEPT_TABLES);
+	close_all(namespaces, MAX_HOSTS);
 	close_all(hosts, MAX_HOSTS);
 }

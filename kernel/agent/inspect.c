@@ -71,25 +71,44 @@ long list_sockets(int host, int family, int protocol)
 	return -errno;
 }
 
-/* A line of names, and then a line of values, both with this heading. */
-static void add_counters(int table, const char *path, const char *heading)
+/* Each has a line of names, and then a line of values, both with this heading. */
+static const struct counter_table {
+	int kept;
+	const char *path, *heading;
+} tcp = { SNMP_TABLE, "/proc/thread-self/net/snmp", "\nTcp:" },
+  tcp_ext = { NETSTAT_TABLE, "/proc/thread-self/net/netstat", "TcpExt:" };
+
+/* Lists those that are not 0: all, or the one that is wanted. Returns whether the table has that. */
+static bool add_counters(const struct counter_table *table, const char *wanted)
 {
 	static char text[16384];
+	const char *heading = table->heading;
 	char *names, *values, *name, *rest;
+	bool found = false;
 
-	read_kept_table(table, path, text, sizeof(text));
+	read_kept_table(table->kept, table->path, text, sizeof(text));
 	names = strstr(text, heading);
 	values = names ? strstr(names + 1, heading) : NULL;
 	if (!values)
-		return;
+		return false;
 	*values = 0;
 	values += strlen(heading);
 	for (names += strlen(heading); (name = strtok_r(names, " \n", &rest)); names = NULL) {
 		long value = strtol(values, &values, 10);
 
+		if (wanted && strcmp(name, wanted))
+			continue;
+		found = true;
 		if (value)
 			add_detail("%s=%ld,", name, value);
 	}
+	return found;
+}
+
+/* One counter of Tcp or TcpExt, listed as by read_nstat(), at a third of the cost. */
+long read_counter(const char *name)
+{
+	return add_counters(&tcp, name) || add_counters(&tcp_ext, name) ? 0 : -ENOENT;
 }
 
 /* The present host's TCP counters and sockets in use, but for those that are 0. */
@@ -104,8 +123,8 @@ long read_nstat(void)
 		if (sscanf(line, "%31s %*d %ld", name, &used) == 2 && used &&
 		    (strstr(name, "TCP") || strstr(name, "DCCP")))
 			add_detail("%sInUse=%ld,", name, used);
-	add_counters(SNMP_TABLE, "/proc/thread-self/net/snmp", "\nTcp:");
-	add_counters(NETSTAT_TABLE, "/proc/thread-self/net/netstat", "TcpExt:");
+	add_counters(&tcp, NULL);
+	add_counters(&tcp_ext, NULL);
 	return result < 0 ? result : 0;
 }
 

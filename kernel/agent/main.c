@@ -153,6 +153,7 @@ static long perform(char **word)
 	OP(capture_headers);
 	OP(forge, N(1), N(2), N(3), N(4), N(5));
 	OP(list_sockets, N(1), N(2), N(3));
+	OP(read_counter, S(1));
 	OP(read_nstat);
 	OP(watch_socket, N(1));
 	OP(wakeups);

@@ -333,6 +333,11 @@ export class Script extends ByteScript {
     return this.add('read_nstat');
   }
 
+  /** Just one of those of Tcp and TcpExt. */
+  readCounter(name: string): Reply {
+    return this.add('read_counter', name);
+  }
+
   /** Makes `wakeups` tell of this socket. */
   watchSocket(socket: number): Reply {
     return this.on(socket, 'watch_socket');
