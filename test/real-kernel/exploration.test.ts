@@ -86,3 +86,13 @@ test('explore reaches most of the socket layer, and its shards merge', () => {
   );
   expect(patchwitnessJson(['merge', ...shards]).coverage).toEqual(whole.coverage);
 });
+
+test('an endless loop is one finding, with a short trace and a stack', () => {
+  const loop = '$&\twhile (mode >= 0) barrier();\n';
+  const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_shutdown', /\n\{\n/, loop]]);
+  const { verdict, findings } = review(diff, '--traces', '0');
+  expect(verdict).toBe('regression');
+  expect(findings).toMatchObject([{ change: 'broken', crash: { kind: 'hang' } }]);
+  expect(findings[0].trace.length).toBeLessThanOrEqual(2);
+  expect(findings[0].stack[0]).toMatch(/^unix_shutdown /);
+});

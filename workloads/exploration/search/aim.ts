@@ -222,7 +222,13 @@ export class AimedSearch {
       const known = titles.length > 0 ? await this.target.knownCrashes() : [];
       this.hasMetKnownCrash ||= titles.length > 0 && titles.every((each) => known.includes(each));
       if (this.hasMetKnownCrash) return;
-      if (!(await this.pursueCrashes(crashingAmong(traces, outcomes), known))) {
+      const crashing = crashingAmong(traces, outcomes);
+      // A finding's last run is patient in any case. Without a finding, haste settles nothing.
+      if (outcomes.some(({ after }) => after.crashes.some(({ kind }) => kind === 'hang'))) {
+        await this.pursueCrashes(crashing, known, 'hasty');
+        if (this.isBroken()) return;
+      }
+      if (!(await this.pursueCrashes(crashing, known))) {
         // A death that a second run does not repeat was the host's doing.
         const again = (await this.runBatch(scripts, { before: ran.before })).flatMap(
           oneSidedCrashes,
@@ -264,13 +270,15 @@ export class AimedSearch {
   private async pursueCrashes(
     traces: readonly Trace[],
     elsewhere: readonly string[],
+    how?: 'hasty',
   ): Promise<boolean> {
     const pair = new SubjectPair(
       subjectOn(this.guests.before, this.abi),
       subjectOn(this.guests.after, this.abi),
       [],
     );
-    const trials = await allFinished(traces.map((trace) => pair.runAlone(trace)));
+    const first = how ? pair.hasty() : pair;
+    const trials = await allFinished(traces.map((trace) => first.runAlone(trace)));
     const known = [...elsewhere, ...this.found.findings.map(({ complaint }) => complaint)];
     let isExplained = trials.length === 0;
     for (const change of ['broken', 'fixed'] satisfies Change[]) {
