@@ -31,10 +31,11 @@ const CRASHES: [string, Edit[]][] = [
 const QUICK = ['--traces', '0', '--selftest-seconds', '0'];
 
 class Yardstick {
-  readonly tree = kernelTree(WITH_DCCP) as string;
+  readonly tree: string;
   private readonly copy: string;
 
-  constructor(scratch: string) {
+  constructor(scratch: string, version: string) {
+    this.tree = kernelTree(version) as string;
     this.copy = join(scratch, 'linux');
   }
 
@@ -49,6 +50,15 @@ class Yardstick {
   unseen(edits: readonly Edit[]): string {
     const [path, name] = edits[0]!;
     return diffOf(this.tree, [...edits, [path, name, /\}$/, `} /* ${randomUUID()} */`]]);
+  }
+
+  /** The cases were written for 6.12, and a later tree may have lost their code. */
+  hasCodeOf(edits: readonly Edit[]): boolean {
+    try {
+      return diffOf(this.tree, edits) !== '';
+    } catch {
+      return false;
+    }
   }
 
   /** Gives the ratio. The copy keeps earlier cases' changes to other files, which cost make nothing. */
@@ -74,11 +84,14 @@ class Yardstick {
   }
 }
 
-export function reviewParts(scratch: string): Record<string, () => Promise<void>> {
+export function reviewParts(
+  scratch: string,
+  version: string = WITH_DCCP,
+): Record<string, () => Promise<void>> {
   let prepared: Promise<Yardstick> | undefined;
   const yardstick = (): Promise<Yardstick> =>
     (prepared ??= (async () => {
-      const own = new Yardstick(scratch);
+      const own = new Yardstick(scratch, version);
       await own.prepare();
       return own;
     })());
@@ -89,8 +102,10 @@ export function reviewParts(scratch: string): Record<string, () => Promise<void>
   ): Promise<void> => {
     const own = await yardstick();
     const ratios: number[] = [];
-    for (const [name, edits] of cases)
-      ratios.push(await own.compare(name, own.unseen(edits), QUICK));
+    for (const [name, edits] of cases) {
+      if (own.hasCodeOf(edits)) ratios.push(await own.compare(name, own.unseen(edits), QUICK));
+      else console.log(`  not run, since it does not apply to ${version}: ${name}`);
+    }
     const [middle, worst] = [median(ratios), Math.max(...ratios)].map((each) => each.toFixed(2));
     const within = ratios.filter((ratio) => ratio <= target).length;
     console.log(

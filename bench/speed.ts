@@ -1,9 +1,10 @@
 // Whole commands: the checker beside Spin and xstate/graph, with no reduction on any side, and reviews beside make.
-//   npm run bench [-- spin|memory|graph|dccp|rewrites|findings|crashes|budget|readme ...]
+//   npm run bench [-- [--linux 7.3] spin|memory|graph|dccp|rewrites|findings|crashes|budget|readme ...]
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 import { MAIN, ROOT } from '../test/support/paths.ts';
 import { median } from './review-command.ts';
 import { reviewParts } from './review-speed.ts';
@@ -15,6 +16,10 @@ const DCCP_SIZE = ['messages=2', 'faults=3', 'retries=2'].flatMap((setting) => [
 const PEAK =
   'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
 
+const { values, positionals } = parseArgs({
+  options: { linux: { type: 'string' } },
+  allowPositionals: true,
+});
 const scratch = mkdtempSync(join(tmpdir(), 'patchwitness-bench-'));
 process.on('exit', () => rmSync(scratch, { recursive: true }));
 
@@ -103,9 +108,8 @@ const parts: Record<string, () => unknown> = {
       `dccp-close, ${table!.states} states: ${table!.seconds.toFixed(1)} s, on xstate's transition ${xstate!.seconds.toFixed(1)} s, ${ratio} times`,
     );
   },
-  ...reviewParts(scratch),
+  ...reviewParts(scratch, values.linux),
 };
 
 console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}`);
-for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts))
-  await parts[name]!();
+for (const name of positionals.length > 0 ? positionals : Object.keys(parts)) await parts[name]!();
