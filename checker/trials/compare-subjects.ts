@@ -22,7 +22,7 @@ import {
 import type { Vocabulary } from '../define/model.ts';
 import type { Eventually, Property } from '../define/property.ts';
 import { steadyTrials } from './steady-trials.ts';
-import type { Crash, Run, Subject, Trace } from '../subject.ts';
+import { type Crash, type Run, type Subject, type Trace, isSurvivable } from '../subject.ts';
 import type { Suite } from './suite.ts';
 import { type JudgedRun, SubjectPair, type Trial } from './trial.ts';
 import { type Witness, witnessOf } from '../witness.ts';
@@ -201,7 +201,7 @@ export class SubjectComparison {
         measures,
         differences: difference ? [this.keep(this.witness(difference), difference)] : [],
         bounds: [...extent, ...unused, ...fairRuns, ...this.longRuns],
-        incomplete: this.incomplete.sort(),
+        incomplete: [...new Set(this.incomplete)].sort(),
       },
     ]);
   }
@@ -316,9 +316,32 @@ export class SubjectComparison {
       : this.finding(trial, property, 'fixed', 'it happened in no trace');
   }
 
-  private async crashFindings(change: Change, own: readonly string[] = []): Promise<Finding[]> {
-    const isNew = change === 'broken' && this.trials.some(crashGoal(change).proven);
-    const known = [...((isNew && (await this.plan.knownCrashes?.())) || []), ...own];
+  private async crashFindings(change: Change): Promise<Finding[]> {
+    const { suite, knownCrashes } = this.plan;
+    if (change !== 'broken' || !knownCrashes || !this.trials.some(crashGoal(change).proven))
+      return this.crashesBesides([], change);
+    const deaths = this.trials
+      .flatMap(({ after }) => after.crashes ?? [])
+      .flatMap((crash) => (isSurvivable(crash) ? [] : crash.title));
+    // A probe boots with checks that models lack, so its warnings are likely its own, and do not wait.
+    const [early, known] = await Promise.all([
+      suite.reference ? [] : this.crashesBesides(deaths, change),
+      knownCrashes(),
+    ]);
+    const own = early.filter(({ complaint }) => !known.includes(complaint));
+    return this.crashesBesides(known, change, own);
+  }
+
+  /** Adds to `found`, for as long as that holds only a few warnings. */
+  private async crashesBesides(
+    titles: readonly string[],
+    change: Change,
+    found: Finding[] = [],
+  ): Promise<Finding[]> {
+    const goesOn = ({ crash }: Finding): boolean =>
+      change === 'broken' && crash?.kind === 'warning';
+    if (found.length >= MOST_WARNINGS || !found.every(goesOn)) return found;
+    const known = [...titles, ...found.map(({ complaint }) => complaint)];
     const isKnownHang = ({ kind, title }: Crash): boolean =>
       kind === 'hang' && known.includes(title);
     const pair = this.trials.some(({ after }) => after.crashes?.some(isKnownHang))
@@ -326,14 +349,12 @@ export class SubjectComparison {
       : this.pair;
     const trial = await this.pursue(crashGoal(change, known), `a crash (${change})`, change, pair);
     const crash = trial && crashFor(change, withoutCrashes(trial, known));
-    if (!crash) return [];
+    if (!crash) return found;
     const finding = this.keep(
       { ...this.finding(trial, NO_CRASH, change, crash.title), crash },
       trial,
     );
-    const goesOn =
-      change === 'broken' && crash.kind === 'warning' && own.length + 1 < MOST_WARNINGS;
-    return [finding, ...(goesOn ? await this.crashFindings(change, [...own, crash.title]) : [])];
+    return this.crashesBesides(titles, change, [...found, finding]);
   }
 
   private worstCost(side: 'before' | 'after', measure: number): number | null {

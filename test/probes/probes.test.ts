@@ -25,8 +25,9 @@ describe('the comparison of two kernels on a probe', () => {
       steps: names.map((name, at) => [{ type: 'returns', text: answer(name, names.slice(0, at)) }]),
     }));
   const steady = answering(() => '= 0');
-  const compare = async (before, after) => {
+  const compare = async (before, after, knownCrashes) => {
     const comparison = new SubjectComparison({
+      knownCrashes,
       model: tcpProbe.vocabulary,
       properties: [],
       suite,
@@ -76,6 +77,41 @@ describe('the comparison of two kernels on a probe', () => {
       'fix',
       [{ type: 'move', name: 'L  TCP_SAVE_SYN' }],
     ]);
+  });
+
+  describe('with crashes that other workloads may have too', () => {
+    const WARNINGS = { 'L  TCP_SAVE_SYN': 'one', 'C  send(100)': 'two' };
+    const crashing = kernel((names) =>
+      names.includes('S  recv()')
+        ? { steps: [], crashes: [{ kind: 'panic', title: 'panic' }] }
+        : {
+            steps: names.map(() => [{ type: 'returns', text: '= 0' }]),
+            crashes: Object.entries(WARNINGS).flatMap(([name, title]) =>
+              names.includes(name) ? { kind: 'warning', title } : [],
+            ),
+          },
+    );
+    const titlesIn = ({ findings }) => findings.map(({ complaint }) => complaint).sort();
+
+    test.each([
+      [[], ['one', 'panic', 'two']],
+      [['panic'], ['one', 'two']],
+      [['one'], ['panic', 'two']],
+    ])('gives no second finding for %j', async (known, expected) => {
+      expect(titlesIn(await compare(steady, crashing, async () => known))).toEqual(expected);
+    });
+
+    test('shrinks its warnings while the others are at work', async () => {
+      let finishOthers;
+      const known = new Promise((resolve) => (finishOthers = resolve));
+      const after = {
+        run(traces) {
+          if (traces.length === 1) finishOthers(['panic']);
+          return crashing.run(traces);
+        },
+      };
+      expect(titlesIn(await compare(steady, after, () => known))).toEqual(['one', 'two']);
+    });
   });
 
   test('blames a leak only if the old kernel has none', async () => {
