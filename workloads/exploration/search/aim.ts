@@ -187,7 +187,7 @@ export class AimedSearch {
     const driven = traces.map((trace) => driveMoves(trace, abi));
     const scripts = driven.map(({ script }) => script);
     const outcomes = await this.runBatch(scripts, ran);
-    const suspects: Suspect[] = [];
+    const differing: number[] = [];
     traces.forEach((trace, at) => {
       const runs = outcomes[at]!;
       for (const title of warningsIn(runs.before)) this.oldWarnings.add(title);
@@ -201,19 +201,8 @@ export class AimedSearch {
           parseInt(runs.before.results[driven[at]!.stepStarts[step]!]!, 10),
         );
       }
-      const counted = {
-        before: { counts: runs.before.counts },
-        after: { counts: runs.after.counts },
-      };
-      if (isDeepStrictEqual(runs.before.results, runs.after.results))
-        return void this.compared.push(counted);
-      // A driven trace can be read only once.
-      const [before, after] = [
-        driven[at]!.read(runs.before),
-        driveMoves(trace, abi).read(runs.after),
-      ];
-      if (differingKeys(before, after).length === 0) this.compared.push(counted);
-      else suspects.push({ trace, runs: { before, after } });
+      if (isDeepStrictEqual(runs.before.results, runs.after.results)) this.count(runs);
+      else differing.push(at);
     });
     await this.target.timed('shrink', async () => {
       const titles = outcomes
@@ -236,7 +225,14 @@ export class AimedSearch {
         for (const title of outcomes.flatMap(oneSidedCrashes))
           if (again.includes(title) && !this.oldWarnings.has(title)) this.elusiveCrashes.add(title);
       }
-      if (!this.isDone()) await this.pursueDifferences(suspects);
+      if (this.isDone()) return;
+      const read = differing.map((at): Suspect => {
+        const [trace, runs] = [traces[at]!, outcomes[at]!];
+        // A driven trace can be read only once.
+        const after = driveMoves(trace, abi).read(runs.after);
+        return { trace, runs: { before: driven[at]!.read(runs.before), after } };
+      });
+      await this.pursueDifferences(read);
     });
   }
 
@@ -252,18 +248,24 @@ export class AimedSearch {
     return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
   }
 
-  private async pursueDifferences(suspects: readonly Suspect[]): Promise<void> {
+  private async pursueDifferences(all: readonly Suspect[]): Promise<void> {
+    const suspects: Suspect[] = [];
+    for (const each of all) {
+      if (differingKeys(each.runs.before, each.runs.after).length > 0) suspects.push(each);
+      else this.count(each.runs);
+    }
     const { proof, unsettled } = await this.prover.prove(suspects);
     if (proof) {
       this.found.differences.push(proof.witness);
       return this.keep(proof.witness, proof.runs);
     }
     this.tally.unexamined += unsettled.length;
-    for (const { runs } of suspects.filter((each) => !unsettled.includes(each)))
-      this.compared.push({
-        before: { counts: runs.before.counts },
-        after: { counts: runs.after.counts },
-      });
+    for (const { runs } of suspects.filter((each) => !unsettled.includes(each))) this.count(runs);
+  }
+
+  /** Only the counts are kept, since a search has thousands of runs. */
+  private count({ before, after }: Covered): void {
+    this.compared.push({ before: { counts: before.counts }, after: { counts: after.counts } });
   }
 
   /** Whether any of the traces crashes by itself, if there are any. */
