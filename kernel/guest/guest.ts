@@ -18,7 +18,8 @@ const STRICT_SCRIPTS_PER_BOOT = 50;
 // The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
 const CRASH_BUDGET = 200;
 const COST_OF_A_HANG = 25;
-const HASTE = 1 / 15;
+/** The share of the usual silence that is taken for a hang. A batch has slower scripts than a shrunk trace. */
+const HASTE = { alone: 1 / 15, batch: 1 / 5 };
 
 export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
 
@@ -52,6 +53,8 @@ export interface GuestSettings extends BootMode {
   readonly scriptsPerBoot?: number;
   /** Whether a batch in which the kernel has died so often should boot no more. */
   readonly givesUp?: (deaths: readonly Crash[]) => boolean;
+  /** Whether the kernel is known to hang, so that a batch need not wait as long to see it again. */
+  readonly hasHung?: () => boolean;
 }
 
 /** What is left for the boots of one batch. */
@@ -173,12 +176,14 @@ export class Guest {
       ...(scripts.length === 1 && { alone: '' }),
       ...(settings.program && { program: fs.readFileSync(settings.program) }),
     };
+    const expectsHang = scripts.length > 1 && settings.hasHung?.();
+    const haste = settings.isHasty ? HASTE.alone : expectsHang ? HASTE.batch : undefined;
     return boot(kernel, {
       ...this.modeFor(scripts),
       init,
       files,
       cache: resources.cache,
-      hastySeconds: settings.isHasty ? stallSeconds(kernel.profile) * HASTE : undefined,
+      hastySeconds: haste && stallSeconds(kernel.profile) * haste,
       stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
     });
   }

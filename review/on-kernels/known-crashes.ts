@@ -11,20 +11,29 @@ export function newCrashesIn(evidence: readonly Evidence[]): string[] {
     .flatMap(({ change, crash }) => (change === 'broken' && crash ? crash.title : []));
 }
 
-/** A batch ends once the patched kernel has died of one thing a few times. Its turn is then left for later, to run with patience. */
-export function sparingReboots(runAfter: RunAfter): RunAfter {
-  return async (guests, target) => {
-    let hasGivenUp = false;
-    const givesUp = (deaths: readonly Crash[]): boolean => {
-      const last = deaths.at(-1)!;
-      const isEnough = deaths.filter(({ title }) => title === last.title).length >= enoughOf(last);
-      hasGivenUp ||= isEnough;
-      return isEnough;
+/**
+ * For the workloads of one review. A batch ends once the patched kernel has died of one thing a few
+ * times. Its turn is then left for later, to run with patience.
+ */
+export function rebootSparer(): (runAfter: RunAfter) => RunAfter {
+  let hasHung = false;
+  const sparing =
+    (runAfter: RunAfter): RunAfter =>
+    async (guests, target) => {
+      let hasGivenUp = false;
+      const givesUp = (deaths: readonly Crash[]): boolean => {
+        const last = deaths.at(-1)!;
+        const isEnough =
+          deaths.filter(({ title }) => title === last.title).length >= enoughOf(last);
+        hasGivenUp ||= isEnough;
+        hasHung ||= last.kind === 'hang';
+        return isEnough;
+      };
+      const { rest, ...evidence } = await runAfter(
+        { ...guests, after: guests.after.with({ givesUp, hasHung: () => hasHung }) },
+        { ...target, hasGivenUp: () => hasGivenUp },
+      );
+      return { ...evidence, rest: hasGivenUp ? (rest ?? runAfter) : rest && sparing(rest) };
     };
-    const { rest, ...evidence } = await runAfter(
-      { ...guests, after: guests.after.with({ givesUp }) },
-      { ...target, hasGivenUp: () => hasGivenUp },
-    );
-    return { ...evidence, rest: hasGivenUp ? (rest ?? runAfter) : rest && sparingReboots(rest) };
-  };
+  return sparing;
 }

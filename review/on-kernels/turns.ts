@@ -3,7 +3,7 @@ import type { Guest } from '../../kernel/guest/guest.ts';
 import type { Both, Evidence, RunAfter, Target, Workload } from '../../workloads/workload.ts';
 import type { Options } from '../options.ts';
 import { gather } from './gather.ts';
-import { newCrashesIn, sparingReboots } from './known-crashes.ts';
+import { newCrashesIn, rebootSparer } from './known-crashes.ts';
 
 export async function runInTurns(
   runs: ReadonlyMap<Workload, RunAfter>,
@@ -16,6 +16,7 @@ export async function runInTurns(
     hasGivenUp: () => false,
     knownCrashes: async () => newCrashesIn(await earlier()),
   });
+  const sparingReboots = rebootSparer();
   const evidence = await gather([...runs.keys()], options, (workload, earlier) =>
     sparingReboots(runs.get(workload)!)(guests, knowing(earlier)),
   );

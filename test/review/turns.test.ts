@@ -79,3 +79,16 @@ test('a workload knows the crashes of those before it, however long they take', 
   await run({ slow: crashing('a', 20), quick: crashing('b', 0) });
   expect(known).toEqual([[], ['a']]);
 });
+
+test('once the kernel has hung, later batches know, but not a run in full', async () => {
+  const asked = [];
+  const dying =
+    (death) =>
+    async ({ after }) => {
+      asked.push(after.settings?.hasHung());
+      after.settings?.givesUp([death]);
+      return evidence();
+    };
+  await run({ a: dying(PANIC), b: dying({ kind: 'hang', title: 'a hang' }), c: dying(PANIC) });
+  expect(asked).toEqual([false, false, true, undefined]);
+});
