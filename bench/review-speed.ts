@@ -30,6 +30,9 @@ const CRASHES: [string, Edit[]][] = [
 
 const QUICK = ['--traces', '0', '--selftest-seconds', '0'];
 
+const NO_FINDING = ['unchanged', 'not-covered'];
+const BROKEN = ['regression'];
+
 class Yardstick {
   readonly tree: string;
   private readonly copy: string;
@@ -62,8 +65,14 @@ class Yardstick {
   }
 
   /** Gives the ratio. The copy keeps earlier cases' changes to other files, which cost make nothing. */
-  async compare(name: string, input: string, flags: readonly string[]): Promise<number> {
+  async compare(
+    name: string,
+    input: string,
+    flags: readonly string[],
+    expected: readonly string[],
+  ): Promise<number> {
     const { wall, verdict } = await review(input, this.tree, ...flags);
+    if (!expected.includes(verdict)) throw new Error(`The wrong verdict, ${verdict}: ${name}`);
     const { patches } = await readInput(Buffer.from(input), name);
     const application = admit(patches, openTree(this.tree), {});
     if (!application.applied) throw new Error(application.reason);
@@ -98,12 +107,14 @@ export function reviewParts(
   const group = async (
     title: string,
     target: number,
+    expected: readonly string[],
     cases: readonly (readonly [string, readonly Edit[]])[],
   ): Promise<void> => {
     const own = await yardstick();
     const ratios: number[] = [];
     for (const [name, edits] of cases) {
-      if (own.hasCodeOf(edits)) ratios.push(await own.compare(name, own.unseen(edits), QUICK));
+      if (own.hasCodeOf(edits))
+        ratios.push(await own.compare(name, own.unseen(edits), QUICK, expected));
       else console.log(`  not run, since it does not apply to ${version}: ${name}`);
     }
     const [middle, worst] = [median(ratios), Math.max(...ratios)].map((each) => each.toFixed(2));
@@ -117,18 +128,20 @@ export function reviewParts(
       group(
         'no finding',
         1,
+        NO_FINDING,
         REWRITES.map(({ name, edits }) => [name, edits]),
       ),
     findings: () =>
       group(
         'a finding',
         2,
+        BROKEN,
         (WRONG_PATCHES as [string, string, string, Edit[]][]).map(([, name, , edits]) => [
           name,
           edits,
         ]),
       ),
-    crashes: () => group('a crash', 2, CRASHES),
+    crashes: () => group('a crash', 2, BROKEN, CRASHES),
     async budget() {
       const own = await yardstick();
       const { name, edits } = REWRITES[0]!;
@@ -144,7 +157,7 @@ export function reviewParts(
       const { builds } = await review(thread, own.tree, '--model', 'selftests');
       rmSync(join(defaultCacheDir(), 'kernels', builds![1]), { recursive: true });
       await review(own.unseen(REWRITES[0]!.edits), own.tree, '--model', 'selftests');
-      await own.compare("the README's example", thread, []);
+      await own.compare("the README's example", thread, [], BROKEN);
     },
   };
 }
