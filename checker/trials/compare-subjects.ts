@@ -225,7 +225,9 @@ export class SubjectComparison {
     const { model, suite } = this.plan;
     const known = change === 'still-violated' && (await this.confirmKnown(goal, this.pair));
     if (known) return known;
-    let confirmation = await confirm(goal, this.trials, pair, suite.edits);
+    // Of the old subject, a new crash asks only that it lives, as the model does.
+    const standIn = goal.blind && change === 'broken' ? suite.reference : undefined;
+    let confirmation = await confirm(goal, this.trials, pair, suite.edits, standIn);
     if (confirmation.outcome === 'elusive' && (this.plan.isProvisional || this.plan.canRunAgain)) {
       this.isUnsettled = true;
       return undefined;

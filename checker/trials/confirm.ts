@@ -1,3 +1,4 @@
+import type { Subject } from '../subject.ts';
 import type { Goal } from './goals.ts';
 import { Shrinker, hangsIn } from './shrinker.ts';
 import type { TraceEdits } from './trace-edits.ts';
@@ -19,8 +20,9 @@ export async function confirm(
   trials: readonly Trial[],
   pair: SubjectPair,
   edits: TraceEdits,
+  standIn?: Subject,
 ): Promise<Confirmation> {
-  const shrinker = new Shrinker(goal, pair, edits);
+  const shrinker = new Shrinker(goal, pair, edits, standIn);
   // Only the last run counts, and that is a patient one.
   const first = trials.some((trial) => hangsIn(trial) && goal.hint(trial) > 0)
     ? pair.hasty()

@@ -1,5 +1,5 @@
 import type { Goal } from './goals.ts';
-import { type Trace, isSurvivable } from '../subject.ts';
+import { type Subject, type Trace, isSurvivable } from '../subject.ts';
 import type { TraceEdits } from './trace-edits.ts';
 import type { SubjectPair, Trial } from './trial.ts';
 
@@ -10,8 +10,11 @@ export class Shrinker {
   private readonly goal: Goal;
   private readonly pair: SubjectPair;
   private readonly edits: TraceEdits;
+  private readonly standIn: Subject | undefined;
 
-  constructor(goal: Goal, pair: SubjectPair, edits: TraceEdits) {
+  /** `standIn` may take the old subject's place where each try costs a start. The caller then checks the result. */
+  constructor(goal: Goal, pair: SubjectPair, edits: TraceEdits, standIn?: Subject) {
+    this.standIn = standIn;
     this.goal = goal;
     this.pair = pair;
     this.edits = edits;
@@ -50,8 +53,11 @@ export class Shrinker {
 
   private async shrinkAlone(start: Trial): Promise<Trial> {
     let best = start;
+    const { standIn } = this;
+    const cheap =
+      standIn && !start.before.crashes?.length ? this.pair.withBefore(standIn) : this.pair;
     // Waiting is most of what a hang costs, and the result is tried again with patience.
-    const pair = hangsIn(start) ? this.pair.hasty() : this.pair;
+    const pair = hangsIn(start) ? cheap.hasty() : cheap;
     const tried = new Set([keyOf(start.trace)]);
     const improves = async (candidate: Trace): Promise<boolean> => {
       const trace = this.edits.possiblePart(candidate);

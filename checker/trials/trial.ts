@@ -75,6 +75,10 @@ export class SubjectPair {
     );
   }
 
+  withBefore(subject: Subject): SubjectPair {
+    return new SubjectPair(subject, this.after, this.judge.properties, this.extend);
+  }
+
   withBoth(subject: Subject): SubjectPair {
     return new SubjectPair(subject, subject, this.judge.properties, this.extend);
   }

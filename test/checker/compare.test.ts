@@ -166,6 +166,47 @@ test('what happens in every batch, but never alone, is neither a finding nor a p
   expect(summary(comparison)).toEqual(['incomplete']);
 });
 
+describe('a new panic', () => {
+  const dying = (dies) => ({
+    run: async (traces) =>
+      (await new VariantSubject(right).run(traces)).map((run, at) =>
+        dies(traces[at].events.map(({ type }) => type))
+          ? { steps: [], crashes: [{ kind: 'panic', title: 'a panic' }] }
+          : run,
+      ),
+  });
+  const after = dying((types) => types.includes('reset') && types.includes('read'));
+  const brokenIn = ({ findings }) =>
+    findings.find(({ change, crash }) => crash && change === 'broken').trace;
+
+  test("is shrunk with the model in the old subject's place, which runs only the lead and the result", async () => {
+    const alone = [];
+    const before = {
+      run(traces) {
+        if (traces.length === 1) alone.push(traces[0].events);
+        return new VariantSubject(right).run(traces);
+      },
+    };
+    const comparison = new SubjectComparison({
+      model: counter,
+      properties: [],
+      suite,
+      before,
+      after,
+      isProvisional: true,
+    });
+    await comparison.runSuite();
+    const trace = brokenIn(await comparison.conclude());
+    expect(trace).toHaveLength(2);
+    expect(alone).toEqual([expect.anything(), trace]);
+  });
+
+  test('is not shrunk to a trace that kills the old subject too', async () => {
+    const before = dying((types) => types.length === 2);
+    expect(brokenIn(await compareSubjects(before, after)).length).toBeGreaterThan(2);
+  });
+});
+
 test('conformance covers every transition, and shrinks a mismatch', async () => {
   const good = await conform(counter, suite, new VariantSubject(right));
   expect(good).toMatchObject({ transitions: 17, transitionsCovered: 17, mismatches: [] });
