@@ -30,7 +30,6 @@ const innerLayers = {
     ['options'],
     ['build'],
     ['coverage', 'script'],
-    ['headers'],
     ['tree'],
     ['cache'],
     ['host'],

@@ -28,11 +28,8 @@ import { makeVariables, runMake } from './make.ts';
 import { withTweaks } from './tweaks.ts';
 import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
 import { BuildProgress } from './progress.ts';
-import { type LinePins, trueDiagnostics } from '../headers/line-pins.ts';
-import { pinnedHeaders } from './short-cuts/pinned-headers.ts';
-import { forgetFinishedBuild } from './short-cuts/finished-build.ts';
-import type { HeadStart } from './short-cuts/head-start.ts';
-import { type Versions, noteFinishedBuild, relink } from './short-cuts/relink.ts';
+import { forgetFinishedBuild } from './relink/finished-build.ts';
+import { noteFinishedBuild, relink } from './relink/relink.ts';
 import { listBuildInputs } from '../tree/listing.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
 import { applyEdits, scanTree, type Sources, sourcesKey } from '../tree/sources.ts';
@@ -55,8 +52,6 @@ export interface BuildRequest {
   compiledAmong?: ((paths: Iterable<string>) => string[]) | undefined;
   /** Called when it is about to wait for the compiler, or for another build. */
   onBusy?: (() => void) | undefined;
-  /** A build that has work to do ends it, whether it can use it or not. */
-  headStart?: HeadStart | undefined;
 }
 
 export interface BuiltKernel extends ByProducts {
@@ -67,8 +62,6 @@ export interface BuiltKernel extends ByProducts {
   readonly counted: ImageContents['objects'];
   /** Equal for equal machine code. Empty if it is not known. */
   readonly code: string;
-  /** Where the line numbers in its image and its notes are not those of its sources. */
-  readonly pins: LinePins;
   /** The ELF image, with line tables. */
   readonly image: string;
   /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
@@ -139,9 +132,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const unpatched = applyEdits(scanned, tree.overlay ?? [], scope);
   // The mirror has every Makefile, but a change to a selftest's is no reason to build again.
   const inKernel = build.edits.filter(({ path }) => !path.startsWith('tools/testing/selftests/'));
-  const { edits: renumbered, pins } = pinnedHeaders(tree, inKernel);
-  const patched = applyEdits(unpatched, [...inKernel, ...renumbered], scope);
-  const sources = withTweaks(patched, profile, scope);
+  const patched = applyEdits(unpatched, inKernel, scope);
+  const sources = withTweaks({ unpatched, patched }, profile, scope);
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
@@ -165,11 +157,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       namesIn(withEdits(tree, build.edits), folder).map((name) => join(folder, name));
     const { version } = tree;
     let headers: Promise<string> | undefined;
-    const made = byProducts()!;
     const kernel = {
-      ...made,
-      warnings: made.warnings.map((warning) => trueDiagnostics(pins, warning)),
-      pins,
+      ...byProducts()!,
       image,
       notes,
       counted,
@@ -186,36 +175,20 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   };
   if (isCached()) return success(true);
 
-  return inWorkspace(build, sources, async (workspace, headStart) => {
+  const onWait = (): void => {
+    progress.step('waiting for another build');
+    build.onBusy?.();
+  };
+  return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
     if (isCached()) return success(true);
     progress.step('copying sources');
-    const changed = await loadSources(workspace, sources, build.toolchain);
-    const own = { ...build, headStart: headStart?.isUntouchedBy(changed) ? headStart : undefined };
+    await loadSources(workspace, sources, build.toolchain);
     const built =
-      (await configure(workspace, sources, build)) ??
-      (await compile(workspace, { sources, unpatched }, own));
-    if (typeof built === 'string') return { ok: false, errors: trueDiagnostics(pins, built) };
+      (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
+    if (typeof built === 'string') return { ok: false, errors: built };
     await keepKernel(workspace, built, entry);
     return success(false);
   });
-}
-
-async function inWorkspace(
-  { cache, tree, profile, progress, onBusy, headStart }: Build,
-  sources: Sources,
-  work: (workspace: Workspace, headStart?: HeadStart) => Promise<BuildResult>,
-): Promise<BuildResult> {
-  try {
-    if (headStart?.suits(tree.version, profile, sources))
-      return await work(headStart.workspace, headStart);
-  } finally {
-    await headStart?.end();
-  }
-  const onWait = (): void => {
-    progress.step('waiting for another build');
-    onBusy?.();
-  };
-  return withWorkspace(cache, tree.version, profile, onWait, work);
 }
 
 async function configure(
@@ -259,8 +232,8 @@ async function configure(
 /** Gives what the image holds, or the errors. */
 async function compile(
   workspace: Workspace,
-  versions: Versions,
-  { progress, jobs, onBusy, compiledAmong, headStart }: Build,
+  sources: Sources,
+  { progress, jobs, onBusy, compiledAmong }: Build,
 ): Promise<ImageContents | string> {
   const { objects } = workspace;
   const onCompile = (object?: string): void => progress.countFile(object);
@@ -269,14 +242,13 @@ async function compile(
   onBusy?.();
   removeImages();
   const relinked =
-    (await relink(workspace, versions, { jobs, onCompile, headStart })) &&
-    (await proveImage(objects));
+    (await relink(workspace, sources, { jobs, onCompile })) && (await proveImage(objects));
   if (relinked && !('stale' in relinked)) return relinked;
   forgetFinishedBuild(workspace);
   repairIfInterrupted(objects);
   removeImages();
   if (compiledAmong && !fs.existsSync(join(objects, 'vmlinux.a'))) {
-    const all = compiledAmong(versions.sources.keys()).map((path) => path.replace(/c$/, 'o'));
+    const all = compiledAmong(sources.keys()).map((path) => path.replace(/c$/, 'o'));
     progress.expect(all.filter((object) => !fs.existsSync(join(objects, object))));
   }
   const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
@@ -288,7 +260,7 @@ async function compile(
     );
   }
   noteHeaders(objects);
-  await noteFinishedBuild(workspace, versions);
+  await noteFinishedBuild(workspace, sources);
   return made;
 }
 

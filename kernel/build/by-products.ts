@@ -42,7 +42,7 @@ export function collectByProducts(objectsFolder: string, notes: string): ByProdu
   return { objects, hostInputs: [...hostInputs], headers, warnings: [...warnings] };
 }
 
-/** Call it once make has succeeded. It reads too much to be done after every quick link. */
+/** Call it once make has succeeded. It reads too much to be done after every relink. */
 export function noteHeaders(objectsFolder: string): void {
   const headers = new Set<string>();
   for (const file of filesUnder(objectsFolder).filter((each) => each.endsWith('.o.cmd')))

@@ -30,10 +30,8 @@ export function restamp(previous: Stamps, sources: Sources): Stamps {
 /**
  * Makes the mirror hold exactly these sources with these times. A time is only ever given to one
  * content of a file, so the mirror needs no record of its own that a kill could leave wrong.
- * Gives the paths that it has written or removed.
  */
-export function syncMirror(mirror: string, sources: Sources, stamps: Stamps): string[] {
-  const removed: string[] = [];
+export function syncMirror(mirror: string, sources: Sources, stamps: Stamps): void {
   const missing = new Set(sources.keys());
   const sweep = (prefix: string): void => {
     for (const entry of fs.readdirSync(`${mirror}/${prefix}`, { withFileTypes: true })) {
@@ -42,30 +40,15 @@ export function syncMirror(mirror: string, sources: Sources, stamps: Stamps): st
       const file = `${mirror}/${path}`;
       if (entry.isDirectory() && !sources.has(path)) sweep(`${path}/`);
       else if (Math.round(fs.lstatSync(file).mtimeMs) === stamps[path]?.[1]) missing.delete(path);
-      // A file that stays is replaced in one step, since a compiler may be reading it.
-      else if (!entry.isFile() || !sources.has(path)) {
-        remove(file);
-        removed.push(path);
-      }
+      else remove(file);
     }
   };
   sweep('');
 
   for (const path of missing) place(mirror, path, sources.get(path)!, stamps[path]![1]);
-  return [...removed, ...missing];
 }
 
-/** No source is given this time, so the next sync replaces the file. */
-export function replaceUntilSync(mirror: string, path: string, content: Buffer): void {
-  place(mirror, path, { read: () => content, executable: false }, 0);
-}
-
-function place(
-  mirror: string,
-  path: string,
-  source: Omit<SourceFile, 'id'>,
-  mtimeMs: number,
-): void {
+function place(mirror: string, path: string, source: SourceFile, mtimeMs: number): void {
   const incoming = join(mirror, '.incoming');
   fs.writeFileSync(incoming, source.read(), { mode: source.executable ? 0o755 : 0o644 });
   fs.utimesSync(incoming, mtimeMs / 1000, mtimeMs / 1000);

@@ -6,10 +6,10 @@ const UP_TO_THE_LOOP = /\n(void userspace\([^]*?\n\twhile \(1\) \{\n)/;
 /** The ways in which trees name the host process that is about to run. */
 const PROCESS = ['userspace_pid[0]', 'current_mm_id()->pid'];
 
-/** Takes arch/um/os-Linux/skas/process.c. One that we do not know is left as it is. */
-export function onOneCpu(source: string): string {
+/** Takes arch/um/os-Linux/skas/process.c. Undefined for one that we do not know. */
+export function onOneCpu(source: string): string | undefined {
   const process = PROCESS.find((each) => source.includes(each.replace(/->.*/, '')));
-  if (!process) return source;
+  if (!process || !UP_TO_THE_LOOP.test(source)) return undefined;
   const ours = readFileSync(agentSources('one-cpu')[0]!, 'latin1');
   return source.replace(
     UP_TO_THE_LOOP,

@@ -1,19 +1,35 @@
 // The few changes that the cache's copy of a tree needs, all outside networking code.
-import { type Profile, type Runner, isWide, settingsOf } from './profile.ts';
-import { inProcessEdits } from './in-process.ts';
+import { type Profile, isWide, settingsOf } from './profile.ts';
+import { KernelSetupError } from '../errors.ts';
 import { onOneCpu } from './one-cpu.ts';
 import type { Scope } from '../tree/source-filter.ts';
 import { type Sources, applyEdits } from '../tree/sources.ts';
 
+/** Gives the new text of a file, or undefined if it does not match. */
+type Step = (source: string) => string | undefined;
+
 interface Tweak {
-  /** Both, unless given. */
-  readonly runner?: Runner;
-  readonly sanitize?: true;
-  /** Only for the kernels that can run selftests. */
-  readonly wide?: true;
+  readonly name: string;
+  /** An optional one is only for speed, or only for some versions of Linux. */
+  readonly need: 'required' | 'optional';
+  /** Every kernel gets it, unless this is given. */
+  readonly when?: (profile: Profile) => boolean;
   readonly path: string;
-  tweak(source: string, profile: Profile): string;
+  /** All of them are made, or none. */
+  readonly steps: readonly Step[];
 }
+
+const replace =
+  (pattern: RegExp, replacement: string): Step =>
+  (source) =>
+    pattern.test(source) ? source.replace(pattern, replacement) : undefined;
+
+const append =
+  (text: string): Step =>
+  (source) =>
+    source + text;
+
+const isUml = ({ runner }: Profile): boolean => runner === 'uml';
 
 const REGISTER_MEMORY = `/* What this host process is known to hold. */
 static int known_pid;
@@ -39,17 +55,24 @@ static int put_if_changed(int pid, struct uml_pt_regs *regs)
 `;
 
 /** The stub runs in the same host process, so nothing is known after it. */
-const SPARE_REGISTER_WRITES: readonly (readonly [RegExp, string])[] = [
-  [
+const SPARE_REGISTER_WRITES = [
+  replace(
     /(\nvoid userspace\(.*aux_fp_regs\)[^]*?)put_fp_registers\(pid, regs->fp\)/,
     '$1put_if_changed(pid, regs)',
-  ],
-  [/(\nvoid userspace\([^]*?)get_fp_registers\(pid, regs->fp\)/, '$1get_and_remember(pid, regs)'],
-  [/\nvoid wait_stub_done\(int pid\)\n\{\n.*;\n/, `\n${REGISTER_MEMORY}$&\tknown_pid = 0;\n`],
+  ),
+  replace(
+    /(\nvoid userspace\([^]*?)get_fp_registers\(pid, regs->fp\)/,
+    '$1get_and_remember(pid, regs)',
+  ),
+  replace(
+    /\nvoid wait_stub_done\(int pid\)\n\{\n.*;\n/,
+    `\n${REGISTER_MEMORY}$&\tknown_pid = 0;\n`,
+  ),
 ];
 
-const parameterFor = (variable: string, type: string): string =>
-  `\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`;
+/** Lets the kernel's command line set the variable. */
+const parameterFor = (variable: string, type: string): Step =>
+  append(`\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`);
 
 const emptyGcovFunction = (name: string): string =>
   `\nvoid __gcov_${name}(void);\nvoid __gcov_${name}(void) {}\n`;
@@ -111,150 +134,208 @@ const neverRun = (initcall: string): string =>
 const TWEAKS: readonly Tweak[] = [
   {
     // It only puts numbers for names into the formats of trace events, and takes an eighth of a boot.
+    name: 'no-trace-enums',
+    need: 'optional',
     path: 'kernel/trace/trace.c',
-    tweak: (source) =>
-      source.replace('subsys_initcall(trace_eval_init);', neverRun('trace_eval_init')),
+    steps: [replace(/subsys_initcall\(trace_eval_init\);/, neverRun('trace_eval_init'))],
   },
   {
     // The host's random gap before the heap counts as memory, whose pages each boot must set up.
-    runner: 'uml',
+    name: 'fixed-addresses',
+    need: 'optional',
+    when: isUml,
     path: 'arch/um/os-Linux/main.c',
-    tweak: (source) => (source.includes('ADDR_NO_RANDOMIZE') ? source : source + START_AGAIN),
+    steps: [(source) => (source.includes('ADDR_NO_RANDOMIZE') ? undefined : source + START_AGAIN)],
   },
   {
     // It spins until the clock moves. Older kernels have no names for initcall_blacklist to match.
-    runner: 'uml',
+    name: 'no-jitter-entropy',
+    need: 'optional',
+    when: isUml,
     path: 'crypto/jitterentropy-kcapi.c',
-    tweak: (source) => source.replace('module_init(jent_mod_init);', neverRun('jent_mod_init')),
+    steps: [replace(/module_init\(jent_mod_init\);/, neverRun('jent_mod_init'))],
   },
   {
     // User-Mode Linux offers no choice of HZ, and packetdrill scripts assume 1000.
-    runner: 'uml',
+    name: 'choice-of-hz',
+    need: 'required',
+    when: (profile) =>
+      isUml(profile) && settingsOf(profile).some((setting) => setting.startsWith('HZ=')),
     path: 'arch/um/Kconfig',
-    tweak: (source, profile) =>
-      settingsOf(profile).some((setting) => setting.startsWith('HZ='))
-        ? source.replace(/^config HZ\n\tint$/m, '$& "Timer frequency"')
-        : source,
+    steps: [replace(/^config HZ\n\tint$/m, '$& "Timer frequency"')],
   },
   {
     // Writing the vector registers back after every system call can be half of a guest's time.
     // Later kernels, without aux_fp_regs, size them at run time, and are left as they are.
-    runner: 'uml',
+    name: 'fewer-register-writes',
+    need: 'optional',
+    when: isUml,
     path: 'arch/um/os-Linux/skas/process.c',
-    tweak: (source) =>
-      SPARE_REGISTER_WRITES.every(([pattern]) => pattern.test(source))
-        ? SPARE_REGISTER_WRITES.reduce((text, [from, to]) => text.replace(from, to), source)
-        : source,
+    steps: SPARE_REGISTER_WRITES,
   },
-  { runner: 'uml', path: 'arch/um/os-Linux/skas/process.c', tweak: onOneCpu },
+  {
+    // Waking an idle CPU for each system call takes up to four times as long.
+    name: 'one-cpu',
+    need: 'optional',
+    when: isUml,
+    path: 'arch/um/os-Linux/skas/process.c',
+    steps: [onOneCpu],
+  },
   {
     // 6.1 walks a new thread's mappings without their lock, which lockdep reports in every boot.
-    runner: 'uml',
+    name: 'locked-tlb-flush',
+    need: 'optional',
+    when: isUml,
     path: 'arch/um/kernel/tlb.c',
-    tweak: (source) =>
-      source.replace(
+    steps: [
+      replace(
         /(\nvoid force_flush_all\(void\)\n[^}]*;\n\n)(\tfor_each_vma[^}]*)/,
         '$1\tmmap_read_lock(mm);\n$2\tmmap_read_unlock(mm);\n',
       ),
+    ],
   },
   {
     // lockdep asks for the names of data too. Stacks need only functions, and the link is quicker.
+    name: 'function-symbols-only',
+    need: 'optional',
     path: 'scripts/link-vmlinux.sh',
-    tweak: (source) => source.replace(' --all-symbols', ''),
+    steps: [replace(/ --all-symbols/, '')],
   },
   {
     // lockdep adds half to a boot's time, and has no switch of its own.
+    name: 'lockdep-switch',
+    need: 'required',
     path: 'lib/debug_locks.c',
-    tweak: (source) => source + parameterFor('debug_locks', 'int'),
+    steps: [parameterFor('debug_locks', 'int')],
   },
   {
     // The agent's reads of /dev/mem pass over the red zones between counters, which is no fault.
-    sanitize: true,
+    name: 'unchecked-counter-reads',
+    need: 'required',
+    when: ({ sanitize }) => sanitize,
     path: 'mm/Makefile',
-    tweak: (source) => `${source}\nKASAN_SANITIZE_maccess.o := n\n`,
+    steps: [append('\nKASAN_SANITIZE_maccess.o := n\n')],
   },
   {
     // The agent reads the counters from memory, so libgcov, which would write files, is left out.
-    runner: 'uml',
+    name: 'no-libgcov',
+    need: 'required',
+    when: isUml,
     path: 'arch/um/kernel/exitcode.c',
-    tweak: (source) => source + ['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''),
+    steps: [append(['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''))],
   },
   {
     // With one fixed_random, two kernels that do the same get the same ports, keys and numbers.
-    runner: 'uml',
+    name: 'fixed-random',
+    need: 'required',
+    when: isUml,
     path: 'drivers/char/random.c',
-    tweak: (source) =>
-      source
-        .replace(
-          /\n(static void _get_random_bytes\([^]*?)\tif \(!len\)/,
-          `${FIXED_RANDOM}\n$1\tif (!len || fill_fixed(buf, len))`,
-        )
-        .replace(/(\ntype get_random_ ##type[^]*?if +\()(!crng_ready)/, '$1fixed_random || $2') +
+    steps: [
+      replace(
+        /\n(static void _get_random_bytes\([^]*?)\tif \(!len\)/,
+        `${FIXED_RANDOM}\n$1\tif (!len || fill_fixed(buf, len))`,
+      ),
+      replace(/(\ntype get_random_ ##type[^]*?if +\()(!crng_ready)/, '$1fixed_random || $2'),
       parameterFor('fixed_random', 'ulong'),
+    ],
   },
   {
     // Each tick would set a timer to stir the pool, and so double what a long wait costs. The host seeds it.
-    runner: 'uml',
+    name: 'no-pool-stirring',
+    need: 'optional',
+    when: isUml,
     path: 'drivers/char/random.c',
-    tweak: (source) => source.replace('if (new_count & MIX_INFLIGHT)', 'if (true)'),
+    steps: [replace(/if \(new_count & MIX_INFLIGHT\)/, 'if (true)')],
   },
   {
     // Reading the clock moves it on. With still_clock=1, one read more cannot change a round-trip time.
-    runner: 'uml',
+    name: 'still-clock',
+    need: 'required',
+    when: isUml,
     path: 'arch/um/kernel/time.c',
-    tweak: (source) =>
-      source.replace(
+    steps: [
+      replace(
         /\n(static u64 timer_read\([^]*?if \()(!irqs_disabled)/,
         '\nstatic bool still_clock;\n$1!still_clock && $2',
-      ) + parameterFor('still_clock', 'bool'),
+      ),
+      parameterFor('still_clock', 'bool'),
+    ],
   },
   {
     // With entry_ns, a program's work takes time. One that spins then meets its deadline, and is preempted.
-    runner: 'uml',
-    wide: true,
+    name: 'work-takes-time',
+    need: 'required',
+    when: (profile) => isUml(profile) && isWide(profile),
     path: 'arch/um/kernel/process.c',
-    tweak: (source) =>
-      source.replace(
+    steps: [
+      replace(
         /\n(void interrupt_end\(void\)\n\{[^]*?\n\n)/,
         '\nstatic unsigned long entry_ns;\n$1\tif (entry_ns)\n\t\ttime_travel_ndelay(entry_ns);\n',
-      ) + parameterFor('entry_ns', 'ulong'),
+      ),
+      parameterFor('entry_ns', 'ulong'),
+    ],
   },
   {
     // A system call is dear here, and reading every option of a socket takes hundreds.
-    runner: 'uml',
+    name: 'many-options',
+    need: 'optional',
+    when: isUml,
     path: 'arch/um/kernel/umid.c',
-    tweak: (source) =>
-      `${source}\n#include <linux/proc_fs.h>\n#include <linux/uaccess.h>${MANY_OPTIONS}`,
+    steps: [append(`\n#include <linux/proc_fs.h>\n#include <linux/uaccess.h>${MANY_OPTIONS}`)],
   },
   {
     // TCP sizes its buffers by the free memory, which follows the sizes of the image and the initrd.
+    name: 'fixed-buffer-pages',
+    need: 'required',
     path: 'mm/page_alloc.c',
-    tweak: (source) =>
-      source.replace(
+    steps: [
+      replace(
         /\n(unsigned long nr_free_buffer_pages\(void\)\s*\{\s*return )/,
         '\nstatic unsigned long buffer_pages;\n$1buffer_pages ?: ',
-      ) + parameterFor('buffer_pages', 'ulong'),
+      ),
+      parameterFor('buffer_pages', 'ulong'),
+    ],
   },
   {
     // Measuring the APIC timer would take most of each boot, so the command line gives its speed.
-    runner: 'qemu',
+    name: 'known-apic-timer',
+    need: 'optional',
+    when: ({ runner }) => runner === 'qemu',
     path: 'arch/x86/kernel/apic/apic.c',
-    tweak: (source) => source + parameterFor('lapic_timer_period', 'uint'),
+    steps: [parameterFor('lapic_timer_period', 'uint')],
   },
 ];
 
-export function withTweaks(given: Sources, profile: Profile, scope: Scope): Sources {
-  const edits = profile.runner === 'uml' ? inProcessEdits(given) : [];
-  const texts = new Map(edits.map(({ path, content }) => [path, content]));
-  for (const { runner = profile.runner, sanitize, wide, path, tweak } of TWEAKS) {
-    if (runner !== profile.runner || (sanitize && !profile.sanitize) || (wide && !isWide(profile)))
-      continue;
-    const source = texts.get(path) ?? given.get(path)?.read().toString('latin1');
-    if (source !== undefined) texts.set(path, tweak(source, profile));
+/** The patched sources with our changes. `unpatched` tells whether a mismatch is the patch's doing. */
+export function withTweaks(
+  { unpatched, patched }: { unpatched: Sources; patched: Sources },
+  profile: Profile,
+  scope: Scope,
+): Sources {
+  const texts = new Map<string, string>();
+  for (const tweak of TWEAKS.filter(({ when }) => when?.(profile) ?? true)) {
+    const text = tweaked(tweak, texts.get(tweak.path) ?? textIn(patched, tweak));
+    if (text !== undefined) texts.set(tweak.path, text);
+    else if (tweak.need === 'required') throw mismatch(tweak, unpatched);
   }
   return applyEdits(
-    given,
+    patched,
     Array.from(texts, ([path, content]) => ({ path, content })),
     scope,
+  );
+}
+
+const textIn = (sources: Sources, { path }: Tweak): string | undefined =>
+  sources.get(path)?.read().toString('latin1');
+
+const tweaked = ({ steps }: Tweak, source: string | undefined): string | undefined =>
+  steps.reduce((text, step) => (text === undefined ? undefined : step(text)), source);
+
+function mismatch(tweak: Tweak, unpatched: Sources): KernelSetupError {
+  const edit = `The required edit "${tweak.name}", which patchwitness makes to its copy of the kernel,`;
+  return new KernelSetupError(
+    tweaked(tweak, textIn(unpatched, tweak)) === undefined
+      ? `${edit} does not match ${tweak.path} in this tree. Linux 6.1, 6.12 and 7.3 are known to work.`
+      : `${edit} no longer matches ${tweak.path} once the patch is applied. Review the patch without its change to that file.`,
   );
 }

@@ -33,23 +33,10 @@ interface Origin {
   stamps: Stamps;
 }
 
-/** Marks objects that took seconds to make from a spare, and are not worth another spare's place. */
-export const QUICKLY_MADE = '.quickly-made';
-
 const ORIGIN_FILE = '.origin.json';
 const MOST_SPARES = 4;
 /** A header or a Makefile can cost as much as this many C files. */
 const COSTLY = 100;
-
-type Places = Omit<Workspace, 'lockFd'>;
-
-export function placesOf(cache: string, version: string, profile: Profile): Places {
-  const folder = join(cache, 'workspaces', workspaceName(version, profile));
-  const [mirror, spares] = [join(folder, 'linux'), join(folder, 'shelf')];
-  return { cache, profile, mirror, objects: join(mirror, OBJECTS_FOLDER), spares };
-}
-
-export const lockOf = ({ mirror }: Places): string => join(dirname(mirror), 'lock');
 
 export function withWorkspace<Result>(
   cache: string,
@@ -58,20 +45,21 @@ export function withWorkspace<Result>(
   onWait: () => void,
   work: (workspace: Workspace) => Promise<Result>,
 ): Promise<Result> {
-  const places = placesOf(cache, version, profile);
-  for (const path of [places.mirror, places.spares]) fs.mkdirSync(path, { recursive: true });
-  return withLock(lockOf(places), onWait, (lockFd) => work({ ...places, lockFd }));
+  const folder = join(cache, 'workspaces', workspaceName(version, profile));
+  const [mirror, spares] = [join(folder, 'linux'), join(folder, 'shelf')];
+  const objects = join(mirror, OBJECTS_FOLDER);
+  for (const path of [mirror, spares]) fs.mkdirSync(path, { recursive: true });
+  return withLock(join(folder, 'lock'), onWait, (lockFd) =>
+    work({ cache, profile, mirror, objects, spares, lockFd }),
+  );
 }
 
-/**
- * Puts the sources in the mirror, and beside them the objects that leave make the least to do. Gives
- * the paths that have changed in the mirror.
- */
+/** Puts the sources in the mirror, and beside them the objects that leave make the least to do. */
 export async function loadSources(
   workspace: Workspace,
   sources: Sources,
   toolchain: string,
-): Promise<string[]> {
+): Promise<void> {
   const { cache, mirror, objects } = workspace;
   markUsed(dirname(mirror));
   const previous = await takeNearestObjects(workspace, sources, toolchain);
@@ -82,7 +70,7 @@ export async function loadSources(
   }
   const stamps = restamp(previous, sources);
   await writeRecord(cache, join(objects, ORIGIN_FILE), { toolchain, stamps } satisfies Origin);
-  return syncMirror(mirror, sources, stamps);
+  syncMirror(mirror, sources, stamps);
 }
 
 async function takeNearestObjects(
@@ -104,11 +92,10 @@ async function takeNearestObjects(
   }
 
   if (nearest.folder !== objects) {
-    if (isQuicklyMade(objects)) await discard(cache, objects);
     if (fs.existsSync(objects)) keepAsSpare(workspace, objects);
     fs.renameSync(nearest.folder, objects);
   }
-  if (nearest.cost >= COSTLY && nearest.cost < Infinity && !isQuicklyMade(objects)) {
+  if (nearest.cost >= COSTLY && nearest.cost < Infinity) {
     await withScratch(cache, async (scratch) => {
       // Unlike Node's copy, cp keeps times to the nanosecond. Without a copy we are only slower.
       const { status } = await runGroup(['cp', '-a', objects, 'copy'], { cwd: scratch });
@@ -118,8 +105,6 @@ async function takeNearestObjects(
   for (const old of sparesNewestFirst(workspace).slice(MOST_SPARES)) await discard(cache, old);
   return nearest.stamps;
 }
-
-const isQuicklyMade = (objects: string): boolean => fs.existsSync(join(objects, QUICKLY_MADE));
 
 function rebuildCost(stamps: Stamps, sources: Sources): number {
   let cost = 0;

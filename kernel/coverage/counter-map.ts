@@ -4,7 +4,6 @@ import { basename, join } from 'node:path';
 import { digest } from '../cache/digest.ts';
 import { type CounterRange, type Counts, forEachCount } from './counts.ts';
 import { flowSolver } from './flow.ts';
-import type { LinePins } from '../headers/line-pins.ts';
 import type { ImageContents } from './image.ts';
 import { type FunctionNotes, type SourceLine, parseNotes } from './notes.ts';
 
@@ -27,10 +26,10 @@ const MOST_REMEMBERED = 64;
 const remembered = new Map<string, FunctionNotes[]>();
 
 /** The two kernels of a review share all but a few of their objects. */
-function parsed(notes: Buffer, pins?: LinePins): FunctionNotes[] {
-  const key = digest(notes) + JSON.stringify(pins);
-  if (!remembered.has(key) && remembered.size >= MOST_REMEMBERED) return parseNotes(notes, pins);
-  return remembered.get(key) ?? remembered.set(key, parseNotes(notes, pins)).get(key)!;
+function parsed(notes: Buffer): FunctionNotes[] {
+  const key = digest(notes);
+  if (!remembered.has(key) && remembered.size >= MOST_REMEMBERED) return parseNotes(notes);
+  return remembered.get(key) ?? remembered.set(key, parseNotes(notes)).get(key)!;
 }
 
 /** Some functions of one kernel. An inline function is there once for each object that has it. */
@@ -41,7 +40,7 @@ export class CounterMap {
 
   /** Takes each function with code on a wanted line of these files. */
   constructor(
-    kernel: { notes: string; counted: ImageContents['objects']; pins?: LinePins },
+    kernel: { notes: string; counted: ImageContents['objects'] },
     paths: readonly string[],
     isWanted: (line: SourceLine) => boolean = () => true,
   ) {
@@ -53,7 +52,7 @@ export class CounterMap {
       if (!anywhere && !files.has(`${object}.c`)) continue;
       const notes = readFileSync(join(kernel.notes, `${object}.gcno`));
       if (names.size < 20 && ![...names].some((name) => notes.includes(`${name}\0`))) continue;
-      for (const each of parsed(notes, kernel.pins)) {
+      for (const each of parsed(notes)) {
         const range = counters[each.ident];
         const wanted = each.lines.some((block) =>
           block.some((line) => files.has(line.path) && isWanted(line)),

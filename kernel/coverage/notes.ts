@@ -1,7 +1,6 @@
 // Reads gcc's coverage notes (.gcno): the flow graph of each function, and the lines of its blocks.
 import { posix } from 'node:path';
 import { KernelSetupError } from '../errors.ts';
-import { type LinePins, trueLine } from '../headers/line-pins.ts';
 
 export interface Arc {
   readonly from: number;
@@ -33,7 +32,7 @@ const OLDEST_GCC = 9;
 /** Each compilation has a stamp of its own, which it puts in its notes and in its object. */
 export const stampOf = (notes: Buffer): number => notes.readUInt32LE(8);
 
-export function parseNotes(notes: Buffer, pins?: LinePins): FunctionNotes[] {
+export function parseNotes(notes: Buffer): FunctionNotes[] {
   // "B22*" is gcc 12.2.
   const gcc = (notes[7]! - 65) * 10 + notes[6]! - 48;
   if (notes.readUInt32LE(0) !== MAGIC || gcc < OLDEST_GCC)
@@ -76,7 +75,7 @@ export function parseNotes(notes: Buffer, pins?: LinePins): FunctionNotes[] {
         const line = word();
         const file = line === 0 && text();
         if (file) path = fromTop(file);
-        if (line > 0) lines.push({ path, line: trueLine(pins, path, line) });
+        if (line > 0) lines.push({ path, line });
       }
     }
     at = end;

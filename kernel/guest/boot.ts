@@ -4,7 +4,6 @@ import { qemu } from './boot-qemu.ts';
 import { userModeLinux } from './boot-uml.ts';
 import { openCache, withScratch } from '../cache/cache.ts';
 import type { CpioEntry } from './cpio.ts';
-import { type LinePins, withTrueLines } from '../headers/line-pins.ts';
 import { makeInitrd } from './initrd.ts';
 import type { Launcher } from './launcher.ts';
 import { startGroup } from '../host/process-group.ts';
@@ -35,8 +34,6 @@ export interface BootOptions {
   stillClock?: boolean;
   /** Boots with the same number, from 1, go exactly alike. User-Mode Linux only. */
   randomSeed?: number;
-  /** Process 1 is the agent, and may run in User-Mode Linux's own host process, which is much quicker. */
-  inProcess?: boolean;
 }
 
 export interface BootResult {
@@ -73,16 +70,13 @@ const DEBUG_THE_HEAP = 'slub_debug=FZP';
 /** In nanoseconds. What depends on the time of day varies with the seed too. */
 const startOfTime = (seed: number): number => 1e9 + (seed - 1) * 7_654_321_987;
 
-export type BootMode = Pick<
-  BootOptions,
-  'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed' | 'inProcess'
->;
+export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed'>;
 
 function settingsFor(
   { sanitize, optionSet }: Profile,
   mode: BootMode & Pick<BootOptions, 'userland'>,
 ): { memoryMib: number; kernelArguments: string[] } {
-  const { strict, ipv4Only, stillClock, randomSeed, inProcess, userland } = mode;
+  const { strict, ipv4Only, stillClock, randomSeed, userland } = mode;
   const memoryMib = sanitize || userland ? 512 : strict ? 256 : 128;
   return {
     memoryMib,
@@ -93,7 +87,6 @@ function settingsFor(
         ? [NO_JITTER, userland ? WORK_TAKES_TIME : NO_FALLBACK_TUNNELS]
         : []),
       ...(sanitize ? ['kasan_multi_shot'] : []),
-      ...(inProcess && !sanitize ? ['in_process=1'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),
       ...(randomSeed
@@ -119,7 +112,7 @@ export function commandFor(profile: Profile, mode: BootMode, image = ''): string
 
 /** Runs a kernel until it powers off, dies or stalls. It has no host files and no outside network. */
 export async function boot(
-  kernel: { image: string; profile?: Profile; pins?: LinePins },
+  kernel: { image: string; profile?: Profile },
   options: BootOptions,
 ): Promise<BootResult> {
   const { image, profile = DEFAULT_PROFILE } = kernel;
@@ -130,8 +123,7 @@ export async function boot(
       makeInitrd(fs.readFileSync(options.init), options.files, options.userland),
     );
     const end = await runGuest(launcher, command, scratch, options);
-    const log = fs.readFileSync(join(scratch, 'console'), 'utf8');
-    return { console: withTrueLines(kernel.pins, log), end };
+    return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };
   });
 }
 

@@ -160,7 +160,6 @@ export class Guest {
 
   private modeFor(scripts: readonly Written[]): BootMode {
     return {
-      inProcess: !this.settings.program,
       ...this.settings,
       strict: this.settings.strict || scripts.some(({ isStrict }) => isStrict),
     };

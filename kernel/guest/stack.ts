@@ -1,5 +1,4 @@
 import type { BuiltKernel } from '../build/build.ts';
-import { withTrueLines } from '../headers/line-pins.ts';
 import { runGroup } from '../host/process-group.ts';
 
 interface Frame {
@@ -13,7 +12,7 @@ interface Frame {
 const FRAME = /^\s*(RIP: \w+:)?\s*(?:\[<\w+>\]\s*)?(\? )?([\w.]+)\+0x(\w+)\/0x(\w+)/;
 // How the kernel came to print the stack, which says nothing of the fault.
 const MACHINERY =
-  /^_*(show_stack|dump_stack|warn$|warn_slowpath|panic|segv|relay_signal|sig_handler|hard_handler|on_host_trap|print_report|print_address|kasan_report|asan_|kasan_check|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
+  /^_*(show_stack|dump_stack|warn$|warn_slowpath|panic|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_report|asan_|kasan_check|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
 const MAX_FRAMES = 16;
 
 /** The first stack in a kernel's report, as "function (path:line)", inlined calls included. */
@@ -46,7 +45,7 @@ export async function symbolise(
       stack.push(`${name} (${path!.replace(/^.*\/\.build\/(\.\.\/|\.\/)*/, '')}:${number})`);
   });
   if (stack.length === 0) return frames.map(({ name }) => name);
-  return stack.slice(0, MAX_FRAMES).map((frame) => withTrueLines(kernel.pins, frame));
+  return stack.slice(0, MAX_FRAMES);
 }
 
 function framesIn(report: readonly string[]): Frame[] {

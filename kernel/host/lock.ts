@@ -34,28 +34,15 @@ export async function withLock<Result>(
   }
 }
 
-/** The descriptor that holds the lock until it is closed, unless another run has it for longer than that. */
-export async function lockIfFree(path: string, seconds = 0): Promise<number | undefined> {
-  const lockFd = openSync(path, 'a');
-  let isHeld = false;
-  try {
-    const command = ['flock', '-w', String(seconds), INHERITED_LOCK];
-    isHeld = (await runGroup(command, { cwd: dirname(path), lockFd })).status === 0;
-    return isHeld ? lockFd : undefined;
-  } finally {
-    if (!isHeld) closeSync(lockFd);
-  }
-}
-
 /**
  * Runs `work` under the lock if it comes free within a second, and otherwise does nothing.
  * A process that we have just killed may hold our own earlier lock for a moment.
  */
 export async function tryLock(path: string, work: () => Promise<unknown>): Promise<void> {
-  const lockFd = await lockIfFree(path, 1);
-  if (lockFd === undefined) return;
+  const lockFd = openSync(path, 'a');
   try {
-    await work();
+    const command = ['flock', '-w', '1', INHERITED_LOCK];
+    if ((await runGroup(command, { cwd: dirname(path), lockFd })).status === 0) await work();
   } finally {
     closeSync(lockFd);
   }

@@ -21,8 +21,6 @@ export interface KernelTree {
   readonly commit?: string;
   /** How the sources differ from the folder's, when they are those of a git revision. */
   readonly overlay?: readonly Edit[];
-  /** For a step of a series: the tree without any of the series, whose overlay begins this one's. */
-  readonly base?: KernelTree;
   /** Latin-1, so that bytes round-trip. Undefined unless the path names a file inside the tree. */
   read(relativePath: string): string | undefined;
 }

@@ -2,7 +2,7 @@
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { CounterMap } from '../../kernel/coverage/counter-map.ts';
 import type { Counts } from '../../kernel/coverage/counts.ts';
-import { definitionsIn } from '../../kernel/headers/definitions.ts';
+import { definitionsIn } from '../../kernel/tree/definitions.ts';
 import { contains, outline } from '../../kernel/tree/c-source.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
 import type { Reach } from '../../workloads/workload.ts';

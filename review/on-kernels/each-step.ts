@@ -78,8 +78,7 @@ async function judgeSteps(
     const application: Admission = admit([patch], tree, options);
     // What was refused must not be built as the base of the next step.
     const refused = result.verdict === 'not-applied';
-    tree =
-      application.applied && !refused ? { ...withEdits(tree, application.edits), base } : undefined;
+    tree = application.applied && !refused ? withEdits(tree, application.edits) : undefined;
   }
   return results;
 }

@@ -10,7 +10,6 @@ import {
   type Edit,
   buildKernel,
 } from '../../kernel/build/build.ts';
-import { HeadStart } from '../../kernel/build/short-cuts/head-start.ts';
 import { QEMU } from '../../kernel/guest/boot-qemu.ts';
 import { DEFAULT_LIMIT_BYTES, usingCache } from '../../kernel/cache/upkeep.ts';
 import { defaultCacheDir, openCache } from '../../kernel/cache/cache.ts';
@@ -58,7 +57,6 @@ export class KernelHost {
   private readonly spent: Seconds = { build: 0, run: 0, shrink: 0 };
   private readonly scans = new Map<string, Sources>();
   private profile: Profile;
-  private headStart: HeadStart | undefined;
 
   constructor(cache: string, options: Options) {
     this.options = options;
@@ -85,13 +83,6 @@ export class KernelHost {
   /** Known once the first kernel has been built. */
   get optionSet(): OptionSet | undefined {
     return this.profile.optionSet;
-  }
-
-  /** Begins on the patched kernel, in case it needs no more than the small one's options. */
-  async expectBuild(tree: KernelTree, edits: readonly Edit[]): Promise<void> {
-    this.headStart = await this.timed('build', () =>
-      HeadStart.begin(this.cache, tree.version, this.profile, edits),
-    );
   }
 
   /** Builds the unpatched kernel, and settles on the options, and on a runner under which it starts. */
@@ -132,24 +123,20 @@ export class KernelHost {
     edits: readonly Edit[] = [],
     { profile = this.profile, onBusy }: Pick<BuildRequest, 'profile' | 'onBusy'> = {},
   ): Promise<BuildResult> {
-    const { cache, jobs, headStart } = this;
-    return this.timed('build', async () => {
-      const built = await buildKernel({
+    const { cache, jobs } = this;
+    return this.timed('build', () =>
+      buildKernel({
         tree,
         edits,
         cache,
         profile,
         jobs,
         onBusy,
-        headStart,
         compiledAmong: (paths) => compiledAmong(paths, tree, profile),
         scans: this.scans,
         onProgress: this.options.onProgress,
-      });
-      // The kernel may have been in the cache.
-      if (edits.length > 0) await headStart?.end();
-      return built;
-    });
+      }),
+    );
   }
 
   /** Time that several phases share goes to the earliest of them. */
@@ -183,7 +170,6 @@ export class KernelHost {
   /** After a failure, guests may still be at work in folders that clean-up is about to remove. */
   async close(): Promise<void> {
     this.stopper.abort();
-    await this.headStart?.end();
     while (this.guestsAtWork.size > 0) await Promise.allSettled(this.guestsAtWork);
   }
 

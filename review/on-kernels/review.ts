@@ -72,7 +72,6 @@ function compareBuilds(
     options,
   );
   return withKernelHost([tree], options, async (host) => {
-    await host.expectBuild(tree, edits);
     const before = await host.buildFirst(tree, choose);
     const about = { ...base, applied, placements, optionSet: host.optionSet };
     if (!before.ok)

@@ -32,6 +32,19 @@ $(O)/%.o: %.c include/all.h
 `;
 };
 
+/** Just enough of each file for the required edits of kernel/build/tweaks.ts to match. */
+export const TWEAKED_FILES = {
+  'arch/um/Kconfig': 'config HZ\n\tint\n',
+  'arch/um/kernel/exitcode.c': '',
+  'arch/um/kernel/process.c': '\nvoid interrupt_end(void)\n{\n\n}\n',
+  'arch/um/kernel/time.c': '\nstatic u64 timer_read() { if (!irqs_disabled()); }\n',
+  'drivers/char/random.c':
+    '\nstatic void _get_random_bytes() {\tif (!len); }\ntype get_random_ ##type() { if (!crng_ready()); }\n',
+  'lib/debug_locks.c': '',
+  'mm/Makefile': '',
+  'mm/page_alloc.c': '\nunsigned long nr_free_buffer_pages(void) { return 0; }\n',
+};
+
 export function temporaryFolder(): string {
   const folder = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'patchwitness-')));
   onTestFinished(() => fs.rmSync(folder, { recursive: true, force: true }));
@@ -56,6 +69,7 @@ export function fakeTree(files: Record<string, string> = {}, version = '6.12.3')
     'net/b.c': 'b\n',
     'net/c.c': 'c\n',
     'include/all.h': '',
+    ...TWEAKED_FILES,
     ...files,
   });
   return root;

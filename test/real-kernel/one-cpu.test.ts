@@ -31,7 +31,7 @@ test.runIf(availableParallelism() > 1).each([NEWEST, WITH_DCCP])(
   (version) => {
     const tree = openTree(kernelTree(version));
     return withKernelHost([tree], {}, async (host) => {
-      const guest = host.guest((await host.buildFirst(tree)).kernel).with({ inProcess: false });
+      const guest = host.guest((await host.buildFirst(tree)).kernel);
       const scripts = tcpProbe.plan({ walks: 0 }).traces.map((each) => tcpProbe.drive(each).script);
       let isSeen = false;
       const looking = setInterval(() => (isSeen ||= isAnyOnOneCpu()), 10);

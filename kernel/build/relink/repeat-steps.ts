@@ -6,18 +6,15 @@ import { WARNINGS_SUFFIX } from '../by-products.ts';
 import { remove, withScratch } from '../../cache/cache.ts';
 import { dependencyFileOf, filesIn } from './dependencies.ts';
 import type { Steps } from './finished-build.ts';
-import type { HeadStart } from './head-start.ts';
 import { commandFileOf } from '../interruption.ts';
 import { fromTopOfTree } from '../make.ts';
 import { runGroup } from '../../host/process-group.ts';
 import { IMAGES } from '../proof.ts';
-import { quickLink } from './quick-link.ts';
 import type { Workspace } from '../workspace.ts';
 
 export interface Repetition {
   readonly jobs: number;
   readonly onCompile: () => void;
-  readonly headStart?: HeadStart;
 }
 
 /** The link does not need modpost, which is there to refuse calls into discarded sections. */
@@ -28,19 +25,16 @@ export function repeatSteps(
   { cache, objects, lockFd }: Workspace,
   { commands, environment }: Steps,
   targets: readonly string[],
-  { jobs, onCompile, headStart }: Repetition,
+  { jobs, onCompile }: Repetition,
 ): Promise<string[] | undefined> {
   return withScratch(cache, async (scratch) => {
     const succeeds = async (lines: readonly string[]): Promise<boolean> => {
       const options = { cwd: objects, env: { ...environment, TMPDIR: scratch }, lockFd };
       return (await runGroup(['sh', '-ec', lines.join('\n')], options)).status === 0;
     };
-    const image = IMAGES.find((target) => target in commands)!;
-    const commandOf = (target: string): string | undefined => {
-      if (target === image) return quickLink(commands[image]!, image, objects, scratch);
-      // Only modpost reads this one, and not its line tables.
-      return commands[target]?.replace(' -r -o vmlinux.o ', ' --strip-debug$&');
-    };
+    // Only modpost reads vmlinux.o, and not its line tables.
+    const commandOf = (target: string): string | undefined =>
+      commands[target]?.replace(' -r -o vmlinux.o ', ' --strip-debug$&');
     const making = (some: readonly string[]): string =>
       some
         .flatMap((target) => commandOf(target) ?? [])
@@ -52,8 +46,7 @@ export function repeatSteps(
       remove(commandFileOf(object));
       // With the old notes gone, an image that matches the notes holds this compilation.
       remove(object.replace(/\.o$/, '.gcno'));
-      const command = headStart?.insteadOf(commands[target]!) ?? commands[target]!;
-      return `${inSubshell(command)} 2>"$TMPDIR/${at}${WARNINGS_SUFFIX}"`;
+      return `${inSubshell(commands[target]!)} 2>"$TMPDIR/${at}${WARNINGS_SUFFIX}"`;
     };
     // Kbuild's archives hold only the names of the objects, and so are still good.
     const linking = [

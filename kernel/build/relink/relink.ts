@@ -1,45 +1,29 @@
-// Make spends half of a one-file build on finding out that nothing else has changed, and after a change
-// to a header it compiles nearly everything. Here Kbuild's own saved commands are run for what can differ.
+// Make spends half of a one-file build on finding out that nothing else has changed. When only C files
+// of networking code differ from the last build, Kbuild's saved commands are run again instead.
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { WARNINGS_SUFFIX } from '../by-products.ts';
 import { IMAGES } from '../proof.ts';
 import { remove } from '../../cache/cache.ts';
 import { digest } from '../../cache/digest.ts';
-import { readDependencies, savedCommands } from './dependencies.ts';
-import {
-  type Finished,
-  finishedBuild,
-  forgetFinishedBuild,
-  isSimpleSource,
-  keepFinishedBuild,
-  objectOf,
-} from './finished-build.ts';
+import { includedFiles, savedCommands } from './dependencies.ts';
+import { finishedBuild, forgetFinishedBuild, keepFinishedBuild } from './finished-build.ts';
 import { commandFileOf, markFinished, markUnfinished } from '../interruption.ts';
 import { runMake } from '../make.ts';
 import { MODPOST, type Repetition, repeatSteps } from './repeat-steps.ts';
-import { type HeaderChange, staleAfter } from './stale-objects.ts';
 import type { Sources } from '../../tree/sources.ts';
-import { QUICKLY_MADE, type Workspace } from '../workspace.ts';
-
-/** The sources to build, and those that the tree has by itself. */
-export interface Versions {
-  readonly sources: Sources;
-  readonly unpatched: Sources;
-}
+import type { Workspace } from '../workspace.ts';
 
 /** Holds what make built from each source that a patch has replaced, for when the source comes back. */
 const ORIGINALS = '.originals';
 const ENVIRONMENT = '.environment';
 const NOT_IN_EVERY_TREE = ['vmlinux.unstripped'];
 const MOST_FILES = 24;
-/** Past this, make is hardly slower, and can resume after a kill. */
-const MOST_OBJECTS = 150;
 
 /** Call it once make has succeeded. */
-export async function noteFinishedBuild(workspace: Workspace, versions: Versions): Promise<void> {
+export async function noteFinishedBuild(workspace: Workspace, sources: Sources): Promise<void> {
   const { objects, profile } = workspace;
-  for (const name of [ORIGINALS, QUICKLY_MADE]) remove(join(objects, name));
+  remove(join(objects, ORIGINALS));
   const lastTargets = [...IMAGES, ...MODPOST].filter(
     (target) => !NOT_IN_EVERY_TREE.includes(target) || fs.existsSync(join(objects, target)),
   );
@@ -52,8 +36,8 @@ export async function noteFinishedBuild(workspace: Workspace, versions: Versions
   await runMake(workspace, [`--eval=${rule}`, ENVIRONMENT]);
   if (!fs.existsSync(join(objects, ENVIRONMENT))) return;
   await keepFinishedBuild(workspace, {
-    ...readDependencies(objects),
-    ...contentsOf(versions),
+    included: includedFiles(objects),
+    ids: idsOf(sources),
     folder: objects,
     environment: parseEnvironment(fs.readFileSync(join(objects, ENVIRONMENT), 'utf8')),
     commands,
@@ -63,40 +47,32 @@ export async function noteFinishedBuild(workspace: Workspace, versions: Versions
 /** Returns false if make must do the build. That includes any failure, for make to tell. */
 export async function relink(
   workspace: Workspace,
-  versions: Versions,
+  sources: Sources,
   how: Repetition,
 ): Promise<boolean> {
   const { objects } = workspace;
   const last = finishedBuild(objects);
   if (!last) return false;
-  const { ids, edited } = contentsOf(versions);
+  const ids = idsOf(sources);
   const changed = Object.keys({ ...last.ids, ...ids }).filter(
     (path) => last.ids[path] !== ids[path],
   );
-  const files = changed.filter((path) => !path.endsWith('.h'));
-  const isSimple = (path: string): boolean => path in ids && isSimpleSource(path, last);
-  if (changed.length > MOST_FILES || !files.every(isSimple)) return false;
-  const headers = changed.filter((path) => path.endsWith('.h'));
-  const stale = staleFor(headers, last, versions, workspace);
-  if (!stale || stale.length > MOST_OBJECTS) return false;
-  const needed = [...files.map(objectOf), ...stale];
-  const unknown = needed.filter((object) => !last.commands[object]);
+  // Each must go into its own object, and no other.
+  const isSimple = (path: string): boolean =>
+    path in ids && /^(drivers\/)?net\/.*\.c$/.test(path) && !last.included.includes(path);
+  if (changed.length > MOST_FILES || !changed.every(isSimple)) return false;
+  const unknown = changed.map(objectOf).filter((object) => !last.commands[object]);
   const saved = savedCommands(objects, unknown);
   if (!saved) return false;
 
-  const next = { ...last, ids, edited, commands: { ...last.commands, ...saved } };
+  const next = { ...last, ids, commands: { ...last.commands, ...saved } };
   forgetFinishedBuild(workspace);
   markUnfinished(objects);
-  if (headers.length === 0)
-    for (const source of files) keepOriginal(objects, source, last.ids[source]!);
-  const unbuilt = files.filter((source) => !restoreOriginal(objects, source, ids[source]!));
-  // They were made with the old headers, and only now is it known which are still good.
-  if (headers.length > 0) remove(join(objects, ORIGINALS));
-  const targets = [...new Set([...unbuilt.map(objectOf), ...stale])];
-  const included = await repeatSteps(workspace, next, targets, how);
+  for (const source of changed) keepOriginal(objects, source, last.ids[source]!);
+  const unbuilt = changed.filter((source) => !restoreOriginal(objects, source, ids[source]!));
+  const included = await repeatSteps(workspace, next, unbuilt.map(objectOf), how);
   if (!included) return false;
   markFinished(objects);
-  if (headers.length > 0) fs.writeFileSync(join(objects, QUICKLY_MADE), '');
   await keepFinishedBuild(workspace, {
     ...next,
     included: [...new Set([...last.included, ...included])],
@@ -104,25 +80,7 @@ export async function relink(
   return true;
 }
 
-function staleFor(
-  headers: readonly string[],
-  last: Finished,
-  { sources, unpatched }: Versions,
-  workspace: Workspace,
-): string[] | undefined {
-  if (headers.length === 0) return [];
-  const changes: HeaderChange[] = [];
-  for (const path of headers) {
-    const own = unpatched.get(path);
-    const old =
-      own && own.id === last.ids[path] ? own.read().toString('latin1') : last.edited[path];
-    const now = sources.get(path)?.read().toString('latin1');
-    // A header that comes or goes may hide another, or uncover it.
-    if (old === undefined || now === undefined) return undefined;
-    changes.push({ path, old, now });
-  }
-  return staleAfter(changes, last, workspace);
-}
+const objectOf = (source: string): string => source.replace(/\.c$/, '.o');
 
 /** Each file that compiling the source gives, and where it is kept. */
 function productsOf(objects: string, source: string, id: string): [own: string, kept: string][] {
@@ -147,16 +105,8 @@ function restoreOriginal(objects: string, source: string, id: string): boolean {
   return true;
 }
 
-function contentsOf({ sources, unpatched }: Versions): Pick<Finished, 'ids' | 'edited'> {
-  const ids: Record<string, string> = {};
-  const edited: Record<string, string> = {};
-  for (const [path, file] of sources) {
-    ids[path] = file.id;
-    if (path.endsWith('.h') && unpatched.get(path)?.id !== file.id)
-      edited[path] = file.read().toString('latin1');
-  }
-  return { ids, edited };
-}
+const idsOf = (sources: Sources): Record<string, string> =>
+  Object.fromEntries(Array.from(sources, ([path, { id }]) => [path, id]));
 
 function parseEnvironment(text: string): Record<string, string> {
   const environment: Record<string, string> = {};
