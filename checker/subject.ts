@@ -11,6 +11,8 @@ export interface Crash {
   readonly kind: string;
   /** One line, the same for each occurrence of one fault. */
   readonly title: string;
+  /** Tells two faults with one title apart. Without it, the title does. */
+  readonly signature?: string;
   readonly report: readonly string[];
 }
 

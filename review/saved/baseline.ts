@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Finding } from '../../checker/comparison.ts';
+import { hasTitle } from '../../kernel/guest/crashes.ts';
 import type { Result } from '../result.ts';
 import { parseSavedJson, validated } from './saved-trace.ts';
 
@@ -26,9 +27,13 @@ export function parseBaseline(text: string, name: string): Baseline {
 
 function reasonFor(finding: Finding, { accepted }: Baseline): string | undefined {
   if (finding.change !== 'broken') return undefined;
+  const fits = (complaint?: string): boolean =>
+    complaint === undefined ||
+    complaint === finding.complaint ||
+    (finding.crash !== undefined && hasTitle(finding.crash, complaint));
   return accepted.find(
-    ({ model, property, complaint = finding.complaint }) =>
-      model === finding.model && property === finding.property && complaint === finding.complaint,
+    ({ model, property, complaint }) =>
+      model === finding.model && property === finding.property && fits(complaint),
   )?.reason;
 }
 
