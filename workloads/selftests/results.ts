@@ -39,12 +39,15 @@ const CONTEXT_LINES = 4;
 const BURST_MICROSECONDS = 1000;
 
 // A TAP parser would want a whole stream of TAP, and these programs mix it with anything.
-const KTAP = /^\s*(ok|not ok) (\d+)\b[ -]*(.*)/;
-const STATUS_LAST = /^(?!#)(.*?)\s*\[ *(OK|PASS|FAIL|SKIP|XFAIL|IGNO) *\]/i;
-const STATUS_FIRST = /^\s*\[?(PASS|OK|FAIL|ERROR|SKIP|XFAIL)[\]:]\s*(.+)/;
+const KTAP = /^\s*(?:#\s+)*(ok|not ok) (\d+)\b[ -]*(.*)/;
+const STATUS_LAST = /^(?:(?:# )+(?=\s*TEST:)|(?!#))(.*?)\s*\[ *(OK|X?PASS|X?FAIL|SKIP|IGNO) *\]/i;
+const STATUS_FIRST = /^\s*\[?(X?PASS|OK|X?FAIL|ERROR|SKIP)[\]:]\s*(.+)/;
+/** The kselftest runner prints this, and then the program's output with the same `# ` before each line. */
+const RUNNER_HEADING = /^((?:# )+)selftests: \S+: /;
 
+/** kselftest counts an expected failure as a pass, and an unexpected pass too. */
 const statusOf = (word: string): Status =>
-  /^(OK|PASS)/i.test(word) ? 'pass' : /^(FAIL|ERROR)/i.test(word) ? 'fail' : 'skip';
+  /^(OK|X?PASS|XFAIL)/i.test(word) ? 'pass' : /^(FAIL|ERROR)/i.test(word) ? 'fail' : 'skip';
 
 /** Without what differs from run to run: durations, and the random ends of namespaces' names. */
 const steadyName = (name: string): string =>
@@ -57,14 +60,36 @@ const steadyName = (name: string): string =>
 export function resultIn(line: string): { name: string; status: Status } | undefined {
   const [, verdict, number, rest = ''] = KTAP.exec(line) ?? [];
   if (verdict) {
-    const isExcused = /#\s*(SKIP|XFAIL|TODO|IGNORE)/i.test(rest);
-    const name = steadyName(rest.replace(/#.*/, '')) || `test ${number}`;
-    return { name, status: isExcused ? 'skip' : verdict === 'ok' ? 'pass' : 'fail' };
+    const [, directive] = /#\s*(SKIP|XFAIL|TODO|IGNORE)/i.exec(rest) ?? [];
+    // ksft_test_result_xfail() and ksft_test_result_xpass() print the name after the directive.
+    const name = steadyName(rest.replace(/^#\s*X(FAIL|PASS)\b|#.*/gi, '')) || `test ${number}`;
+    return { name, status: statusOf(directive ?? (verdict === 'ok' ? 'OK' : 'FAIL')) };
   }
   const [, first, after] = STATUS_FIRST.exec(line) ?? [];
   if (first) return { name: steadyName(after!), status: statusOf(first) };
   const [, before, last] = STATUS_LAST.exec(line) ?? [];
   return last ? { name: steadyName(before!) || UNNAMED, status: statusOf(last) } : undefined;
+}
+
+/** Returns a function that takes the lines in order, and removes the runner's `# ` from each. */
+function unnester(): (line: string) => string {
+  let prefix = '';
+  return (line) => {
+    // The runner's own result for the program ends that program's output.
+    while (KTAP.test(line) && !line.startsWith(prefix)) prefix = prefix.slice(2);
+    prefix = RUNNER_HEADING.exec(line)?.[1] ?? prefix;
+    return line.startsWith(prefix) ? line.slice(prefix.length) : line;
+  };
+}
+
+function statusOfExit(code: number, tests: readonly TestResult[]): Status {
+  const has = (wanted: Status): boolean => tests.some(({ status }) => status === wanted);
+  // Many a program says that it skips, or that a test failed, and then exits 0.
+  if (code === 0) return tests.length > 0 && !has('pass') ? 'skip' : 'pass';
+  if (code !== KSFT_XFAIL) return code === KSFT_SKIP ? 'skip' : 'fail';
+  // A shell also exits 2 on a syntax error, so the output has to confirm the expected failure.
+  const isExpected = !has('fail') && tests.some(({ lines }) => /\bXFAIL\b/i.test(lines.at(-1)!));
+  return isExpected ? 'pass' : has('skip') ? 'skip' : 'fail';
 }
 
 export function resultsOf({
@@ -75,6 +100,7 @@ export function resultsOf({
   const tests = new Map<string, TestResult>();
   const uses = new Map<string, number>();
   const stretches: Stretch[] = [];
+  const unnest = unnester();
   let [unfinished, counts, lines, lastResult] = ['', [] as Counts[], [] as string[], -Infinity];
   const report = (name: string, result: TestResult, microseconds: number): void => {
     const use = uses.set(name, (uses.get(name) ?? 0) + 1).get(name)!;
@@ -93,7 +119,7 @@ export function resultsOf({
       .map((each) => stripVTControlCharacters(each.slice(0, 400)).trimEnd())
       .filter(Boolean)) {
       lines = [...lines.slice(-CONTEXT_LINES), line];
-      const { name, status } = resultIn(line) ?? {};
+      const { name, status } = resultIn(unnest(line)) ?? {};
       if (status)
         report(
           name!,
@@ -104,11 +130,7 @@ export function resultsOf({
   }
   const { busySeconds = 0 } = pieces.at(-1) ?? {};
   if (typeof end === 'number') {
-    const statuses = [...tests.values()].map(({ status }) => status);
-    // Many a program says that it skips, or that a test failed, and then exits 0.
-    const didNothing = statuses.length > 0 && !statuses.includes('pass');
-    const isExcused = end === KSFT_SKIP || (end === KSFT_XFAIL && statuses.includes('skip'));
-    const status = isExcused || (end === 0 && didNothing) ? 'skip' : end === 0 ? 'pass' : 'fail';
+    const status = statusOfExit(end, [...tests.values()]);
     const shown = [...(status === 'pass' ? [] : lines), `exit ${end}`];
     report(EXIT_CODE, { status, busySeconds, lines: shown }, Infinity);
   }
