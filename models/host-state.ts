@@ -38,10 +38,13 @@ export function portIsFree(script: Script, host: Host): () => boolean {
   script.host(HOSTS[host]);
   const calls = bindSocket(script, probe, 'SOCK_STREAM', { address: '0.0.0.0', port: PORTS[host] });
   script.close(probe);
-  return () => !calls.at(-1)!.error;
+  return () => !calls.at(-1)!.errorAmong('EADDRINUSE');
 }
 
-/** A counter of Tcp or TcpExt, such as CurrEstab. Leaves the script in that host. */
+/**
+ * A counter of Tcp or TcpExt, such as CurrEstab. One that the kernel lacks is a failure of the
+ * trace's set-up. Leaves the script in that host.
+ */
 export function readCounter(script: Script, host: Host, name: string): () => number {
   script.host(HOSTS[host]);
   const counters = script.readCounter(name);

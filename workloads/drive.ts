@@ -16,6 +16,9 @@ import { type DrivenTrace, type KernelRun, type Workload, kernelSubject } from '
 const SET_UP = /^(enter_host|add_link|set_sysctl|open_socket|set_\w*option|watch_socket)$/;
 /** So does theirs, before the first step. */
 const OPENING = /^(bind_to|listen_on|set_linger|list_sockets)$/;
+/** Their failure would read as 0 or as nothing, so it spoils a trace unless the driver asks for the error. */
+const MEASURING =
+  /^(read_counter|read_nstat|list_sockets|newly_queued|ready|deliver|deliver_copy)$/;
 /** A step on a socket that is not open is only a step that cannot be taken. */
 const EBADF = -9;
 
@@ -32,12 +35,34 @@ export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrac
   const { operations } = script;
   const endOf = (step: number): number => stepStarts[step + 1] ?? operations.length;
 
+  const spoils = (result: string, at: number): boolean => {
+    if (result[0] !== '-') return false;
+    const { name } = operations[at]!;
+    const handled = script.handled.get(at);
+    if (handled !== undefined) return !handled;
+    const isNotOpen = parseInt(result, 10) === EBADF;
+    if (script.read.has(at)) return MEASURING.test(name) && !(name === 'ready' && isNotOpen);
+    return at < stepStarts[0]!
+      ? SET_UP.test(name) || OPENING.test(name)
+      : SET_UP.test(name) && !isNotOpen;
+  };
+
   const read = ({ results, crashes, counts }: Outcome): KernelRun => {
     script.results = results;
+    script.read.clear();
+    script.handled.clear();
     const answered = readings.filter(
       (_, step) => results.length > 0 && endOf(step) <= results.length,
     );
-    const steps = blamingDriver(() => answered.map((each) => each()));
+    const steps = answered.map((each, step) => {
+      try {
+        return blamingDriver(each);
+      } catch (error) {
+        // A driver need not make sense of what follows a failed set-up.
+        if (results.slice(0, endOf(step)).some(spoils)) return null;
+        throw error;
+      }
+    });
     const sends = steps.map((_, step) =>
       results
         .slice(stepStarts[step], endOf(step))
@@ -47,13 +72,7 @@ export function drive(driver: Driver, { parameters, events }: Trace): DrivenTrac
         ),
     );
     const run = { steps, sends, crashes, counts };
-    const failed = results.findIndex((result, at) => {
-      if (result[0] !== '-' || script.read.has(at)) return false;
-      const { name } = operations[at]!;
-      return at < stepStarts[0]!
-        ? SET_UP.test(name) || OPENING.test(name)
-        : SET_UP.test(name) && parseInt(result, 10) !== EBADF;
-    });
+    const failed = results.findIndex(spoils);
     if (failed < 0) return run;
     const setUpFailure = `${callText(operations[failed]!)} fails with ${errorName(-parseInt(results[failed]!, 10))}`;
     const spoiled = readings.findIndex((_, step) => failed < endOf(step));

@@ -21,6 +21,8 @@ export class Operations {
   results: readonly string[] = [];
   /** The operations whose replies have been looked at. */
   readonly read = new Set<number>();
+  /** Whether the reader has dealt with an operation's error, if it asked for that at all. */
+  readonly handled = new Map<number, boolean>();
 
   /** As the agent reads it. */
   toString(): string {
@@ -34,7 +36,7 @@ export class Operations {
 
   protected add(name: string, ...args: Argument[]): Reply {
     const index = this.operations.push({ name, args }) - 1;
-    return new Reply(() => (this.read.add(index), this.results), index);
+    return new Reply(() => (this.read.add(index), this.results), index, this.handled);
   }
 }
 

@@ -19,10 +19,16 @@ export interface Packet {
 export class Reply {
   private readonly results: () => readonly string[];
   private readonly index: number;
+  private readonly handled: Map<number, boolean>;
 
-  constructor(results: () => readonly string[], index: number) {
+  constructor(
+    results: () => readonly string[],
+    index: number,
+    handled = new Map<number, boolean>(),
+  ) {
     this.results = results;
     this.index = index;
+    this.handled = handled;
   }
 
   /** What the call returned, or a negative errno. */
@@ -32,7 +38,15 @@ export class Reply {
 
   /** Such as "EADDRINUSE", if the call failed. */
   get error(): string | undefined {
+    this.handled.set(this.index, true);
     return this.value < 0 ? errorName(-this.value) : undefined;
+  }
+
+  /** As `error`, for a call that may fail only in these ways. Any other error spoils the trace. */
+  errorAmong(...expected: string[]): string | undefined {
+    const { error } = this;
+    if (error && !expected.includes(error)) this.handled.set(this.index, false);
+    return error;
   }
 
   get detail(): string {

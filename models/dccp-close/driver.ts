@@ -26,6 +26,10 @@ const TIMEWAIT_MS = 70_000;
 
 const returns = (result: string): Observation => ({ type: 'returns', result });
 
+/** The probe may be bound already, or never have been opened. */
+const isInUse = (bind: Reply): boolean =>
+  bind.errorAmong('EADDRINUSE', 'EINVAL', 'EBADF') === 'EADDRINUSE';
+
 export default defineDriver(dccpClose, {
   needs: ['IP_DCCP', 'IP_DCCP_CCID3'],
   ipv4Only: true,
@@ -131,8 +135,8 @@ export default defineDriver(dccpClose, {
             return () => [
               ...sent(),
               ...ENDS.flatMap((at, index): Observation[] => {
-                if (later[index]!.error === 'EADDRINUSE') return [{ type: 'stuck', at }];
-                return now[index]!.error === 'EADDRINUSE' ? [{ type: 'timewait', at }] : [];
+                if (isInUse(later[index]!)) return [{ type: 'stuck', at }];
+                return isInUse(now[index]!) ? [{ type: 'timewait', at }] : [];
               }),
             ];
           }

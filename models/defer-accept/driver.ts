@@ -139,7 +139,8 @@ export default defineDriver(deferAccept, {
               const arrival = segment
                 ? { type: 'arrives' as const, client, segment }
                 : aside(`${segmentText(packet)} arrives`);
-              const taken = accepted.error
+              // The socket may not be listening yet.
+              const taken = accepted.errorAmong('EAGAIN', 'EINVAL')
                 ? []
                 : [{ type: 'accepted' as const, client: clientAt(accepted.value) }];
               return [arrival, ...heard(), ...taken];

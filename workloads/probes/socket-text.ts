@@ -36,8 +36,7 @@ export class SocketNarrator {
     const changed = [...new Set([...known.keys(), ...this.known.keys()])]
       .filter((name) => known.get(name) !== this.known.get(name))
       .map((name) => `ss: ${name} ${this.known.get(name) ?? 'is gone'}`);
-    const failures = lists.flatMap(({ error }) => (error ? [`ss fails with ${error}`] : []));
-    return [...failures, ...changed.sort()];
+    return changed.sort();
   }
 
   private describe(fields: readonly number[], nowMs: number): string {

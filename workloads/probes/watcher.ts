@@ -65,12 +65,15 @@ export class Watcher {
   }
 }
 
-function resultText({ error, value, detail }: Reply): string[] {
+function resultText(reply: Reply): string[] {
+  const { value, detail } = reply;
   if (detail.includes('=')) {
     const counters = detail.split(',').filter((each) => each && !CONSTANT_COUNTERS.test(each));
     return [counters.join(' ') || '(all 0)'];
   }
-  return value === 0 ? [] : [`= ${error ?? value}${detail && ` (flags/first byte ${detail})`}`];
+  return value === 0
+    ? []
+    : [`= ${reply.error ?? value}${detail && ` (flags/first byte ${detail})`}`];
 }
 
 /** How often a socket is woken within one step is nobody's promise, so repeats are left out. */
