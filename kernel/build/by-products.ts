@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { basename, dirname, join, posix } from 'node:path';
+import { readRecord } from '../cache/cache.ts';
 import { filesUnder } from './interruption.ts';
 
 /** What a build tells besides its image. Paths count from the top of the tree. */
@@ -38,20 +39,27 @@ export function collectByProducts(objectsFolder: string, notes: string): ByProdu
       hostInputsIn(fs.readFileSync(file, 'latin1')).forEach((input) => hostInputs.add(input));
     }
   }
-  const headers = JSON.parse(fs.readFileSync(join(objectsFolder, HEADERS), 'utf8')) as string[];
+  const headers = readRecord<string[]>(join(objectsFolder, HEADERS)) ?? noteHeaders(objectsFolder);
   return { objects, hostInputs: [...hostInputs], headers, warnings: [...warnings] };
 }
 
 /** Call it once make has succeeded. It reads too much to be done after every relink. */
-export function noteHeaders(objectsFolder: string): void {
+export function noteHeaders(objectsFolder: string): string[] {
   const headers = new Set<string>();
   for (const file of filesUnder(objectsFolder).filter((each) => each.endsWith('.o.cmd')))
     for (const [header] of fs.readFileSync(file, 'latin1').matchAll(/(?<= \.\.\/)\S+\.h\b/g))
       headers.add(header);
-  fs.writeFileSync(
-    join(objectsFolder, HEADERS),
-    JSON.stringify([...headers].map((path) => posix.normalize(path))),
-  );
+  const paths = [...headers].map((path) => posix.normalize(path));
+  fs.writeFileSync(join(objectsFolder, HEADERS), JSON.stringify(paths));
+  return paths;
+}
+
+/** Adds those among the files that a relink's objects include. */
+export function noteMoreHeaders(objectsFolder: string, files: readonly string[]): void {
+  const record = join(objectsFolder, HEADERS);
+  const known = readRecord<string[]>(record) ?? noteHeaders(objectsFolder);
+  const more = files.filter((path) => path.endsWith('.h') && !path.startsWith('.'));
+  fs.writeFileSync(record, JSON.stringify([...new Set([...known, ...more])]));
 }
 
 function hostInputsIn(command: string): string[] {

@@ -24,6 +24,20 @@ export function lineConditions(source: string): (Condition | undefined)[] {
   });
 }
 
+/** The lines, from 1, that #if is known to leave out of a kernel with these options. */
+export function linesSwitchedOff(source: string, options: ReadonlySet<string>): Set<number> {
+  const mayHold = (condition: Condition): boolean => {
+    if (typeof condition === 'boolean') return condition;
+    if (condition.kind === 'option') return options.has(condition.name);
+    if (condition.kind === 'not') return !mayHold(condition.of);
+    if (condition.kind === 'all') return condition.of.every(mayHold);
+    return condition.kind !== 'any' || condition.of.some(mayHold);
+  };
+  return new Set(
+    lineConditions(source).flatMap((each, at) => (mayHold(each ?? true) ? [] : at + 1)),
+  );
+}
+
 function testOf(text: string): Condition {
   if (/^\s*[01]\s*$/.test(text)) return text.includes('1');
   const tokens = tokensOf(

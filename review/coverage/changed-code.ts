@@ -1,8 +1,9 @@
 // Where a change lies in the two kernels, and what the cases made of its lines.
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { CounterMap } from '../../kernel/coverage/counter-map.ts';
+import { linesSwitchedOff } from '../../kernel/options/directives.ts';
 import type { Both, Evidence, Side } from '../../workloads/workload.ts';
-import { type ChangedFile, type FileChange, isBuiltFrom } from './changed-files.ts';
+import { type ChangedFile, type FileChange, isCompiledInto } from './changed-files.ts';
 import type { CoveredLine } from './coverage.ts';
 import { countLines } from './count-lines.ts';
 import { changedFunctions } from './touched.ts';
@@ -20,7 +21,8 @@ export class ChangedCode {
   ) {
     this.files = (changes ?? []).map((change) => ({
       ...change,
-      built: isBuiltFrom(kernels[change.side], change.path),
+      built: isCompiledInto(kernels[change.side], change.path),
+      switchedOff: linesSwitchedOff(change.source, kernels[change.side].options),
     }));
     const built = this.files.filter((file) => file.built);
     this.maps = { before, after: changedFunctions(kernels.after, 'after', built) };

@@ -22,6 +22,8 @@ export interface FileChange {
 export interface ChangedFile extends FileChange {
   /** Whether the build reads it at all. */
   readonly built: boolean;
+  /** The lines that #if leaves out of its kernel. */
+  readonly switchedOff?: ReadonlySet<number>;
 }
 
 export function changesOfPatch(tree: KernelTree, { edits, placements }: Applied): FileChange[] {
@@ -57,9 +59,7 @@ export async function differingFiles(
 export function builtFiles(paths: readonly string[], kernels: readonly BuiltKernel[]): string[] {
   return paths.filter((path) =>
     /\.[cSh]$/.test(path)
-      ? kernels.some((kernel) =>
-          path.endsWith('.h') ? kernel.headers.includes(path) : isBuiltFrom(kernel, path),
-        )
+      ? kernels.some((kernel) => isCompiledInto(kernel, path))
       : path.startsWith('net/'),
   );
 }
@@ -103,6 +103,12 @@ function sides(old: Version, now: Version): FileChange[] {
     { side: 'after', ...now, counterpart: old.source },
   ];
   return both.filter(({ lines }) => lines.length > 0);
+}
+
+/** As `isBuiltFrom`, but a header counts only if a compiled file includes it. */
+export function isCompiledInto(kernel: BuiltKernel, path: string): boolean {
+  if (path.endsWith('.rs')) return false;
+  return path.endsWith('.h') ? kernel.headers.includes(path) : isBuiltFrom(kernel, path);
 }
 
 export function isBuiltFrom(kernel: BuiltKernel, path: string): boolean {

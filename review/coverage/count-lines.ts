@@ -26,6 +26,9 @@ export interface SideCounts {
 type Count = Pick<CoveredLine, 'status'> &
   Partial<Pick<CoveredLine, 'models' | 'conditions' | 'inferred' | 'gap'>>;
 
+/** The compiler may drop what such a test guards. */
+const BY_OPTIONS = /IS_ENABLED|IS_BUILTIN|\bif ?\(0\b/;
+
 const numbersIn = ({ first, last }: Span): number[] =>
   Array.from({ length: last - first + 1 }, (_, at) => first + at);
 
@@ -71,8 +74,8 @@ class LineCounter {
   }
 
   count(line: number, item: Item | undefined): Count {
-    const { path, built } = this.file;
-    if (!/\.[ch]$/.test(path))
+    const { path, built, switchedOff } = this.file;
+    if (!/\.[ch]$/.test(path) && (built || !/\.(S|rs)$/.test(path)))
       return {
         status: 'no-code',
         gap: built ? 'it is not C, so what it does is not counted' : undefined,
@@ -81,10 +84,15 @@ class LineCounter {
     if (!built && path.startsWith('tools/')) return { status: 'no-code' };
     if (!built)
       return { status: isBlank ? 'no-code' : 'not-compiled', gap: 'it is not compiled in' };
+    // In a function, the counters tell.
+    if (item?.kind !== 'function' && switchedOff?.has(line))
+      return { status: 'not-compiled', gap: 'an #if leaves out LINES' };
     if (isBlank || !item || item.kind === 'declaration') return { status: 'no-code' };
     if (item.kind !== 'function') return { status: 'no-code', gap: this.gapOutsideFunctions(item) };
     if (!this.hasCode(item)) {
+      const body = this.outline.code.slice(item.first - 1, item.last).join('\n');
       return /^(drivers\/)?net\/|\.h$/.test(path) ||
+        BY_OPTIONS.test(body) ||
         this.outline.branches.some((each) => contains(each, line))
         ? { status: 'not-compiled', gap: `${item.name}() is not compiled into networking code` }
         : {
@@ -156,9 +164,7 @@ class LineCounter {
     const guard = all[start - 1];
     const ways = guard?.text.startsWith('if(') ? this.conditionsOf([guard]) : [];
     if (ways.length > 0) return { status: 'not-run', conditions: ways, inferred: true, gap };
-    const dependsOnOptions = all
-      .slice(0, chief + 1)
-      .some(({ text }) => /IS_ENABLED|IS_BUILTIN|^if\(0\b/.test(text));
+    const dependsOnOptions = all.slice(0, chief + 1).some(({ text }) => BY_OPTIONS.test(text));
     return dependsOnOptions
       ? undefined
       : { status: 'not-run', gap: `in ${item.name}(), nothing counts LINES` };

@@ -29,7 +29,7 @@ export interface Coverage {
   readonly lines: readonly CoveredLine[];
   /** What was changed and not exercised. Any of these stands in the way of `unchanged`. */
   readonly gaps: readonly string[];
-  /** Set if the patch compiles to the same machine code, so that nothing had to run. */
+  /** Set if all of the patch was compiled, and to the same machine code, so that nothing had to run. */
   readonly sameCode?: boolean;
 }
 
@@ -46,12 +46,21 @@ export function exerciseOf({ lines }: Coverage): { code: number; ran: number; ex
   };
 }
 
-export function coverageFrom(counted: readonly CoveredLine[], sameCode = false): Coverage {
+/** Equal images answer for a change only if all of it was compiled into them. */
+function isAllCompiled(lines: readonly CoveredLine[]): boolean {
+  return !isOutsideKernel(lines) && lines.every(({ status, gap }) => status === 'not-run' || !gap);
+}
+
+/** Whether the change is only to documents, tools and the like. */
+const isOutsideKernel = (lines: readonly CoveredLine[]): boolean =>
+  lines.length > 0 && lines.every(({ path }) => !/\.[ch]$/.test(path) || path.startsWith('tools/'));
+
+export function coverageFrom(counted: readonly CoveredLine[], sameImages = false): Coverage {
   const lines = counted.map((line): CoveredLine =>
     line.inferred ? { ...line, status: wentEveryWay(line) ? 'ran' : 'not-run' } : line,
   );
+  const sameCode = sameImages && isAllCompiled(lines);
   const gaps = new Map<string, CoveredLine[]>();
-  // The same machine code answers for what was compiled, and for nothing else.
   for (const line of lines.filter(({ status }) => !sameCode || status !== 'not-run')) {
     const gap = gapAt(line);
     if (gap) (gaps.get(gap) ?? gaps.set(gap, []).get(gap)!).push(line);

@@ -2,7 +2,7 @@
 // of networking code differ from the last build, Kbuild's saved commands are run again instead.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { WARNINGS_SUFFIX } from '../by-products.ts';
+import { WARNINGS_SUFFIX, noteMoreHeaders } from '../by-products.ts';
 import { IMAGES } from '../proof.ts';
 import { remove } from '../../cache/cache.ts';
 import { digest } from '../../cache/digest.ts';
@@ -72,6 +72,7 @@ export async function relink(
   const unbuilt = changed.filter((source) => !restoreOriginal(objects, source, ids[source]!));
   const included = await repeatSteps(workspace, next, unbuilt.map(objectOf), how);
   if (!included) return false;
+  noteMoreHeaders(objects, included);
   markFinished(objects);
   await keepFinishedBuild(workspace, {
     ...next,
