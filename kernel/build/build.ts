@@ -21,13 +21,15 @@ import {
 import { IMAGES, proveImage } from './proof.ts';
 import type { ImageContents } from '../coverage/image.ts';
 import { digest } from '../cache/digest.ts';
+import { isIntactFolder, sealFolder } from '../cache/seal.ts';
+import { noteSizes, removeDamagedObjects } from './damaged-objects.ts';
 import { KernelSetupError } from '../errors.ts';
 import { exportHeaders } from './exported-headers.ts';
 import { repairIfInterrupted } from './interruption.ts';
 import { makeVariables, runMake } from './make.ts';
 import { withTweaks } from './tweaks.ts';
 import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
-import { BuildProgress } from './progress.ts';
+import { BuildProgress, type OnProgress, type Work } from './progress.ts';
 import { forgetFinishedBuild } from './relink/finished-build.ts';
 import { noteFinishedBuild, relink } from './relink/relink.ts';
 import { listBuildInputs } from '../tree/listing.ts';
@@ -35,7 +37,7 @@ import { isBuildInput, type Scope } from '../tree/source-filter.ts';
 import { applyEdits, scanTree, type Sources, sourcesKey } from '../tree/sources.ts';
 import { BUILD_TOOLS, requireTools, toolchainVersion } from '../host/tools.ts';
 import { type Edit, type KernelTree, namesIn, withEdits } from '../tree/tree.ts';
-import { loadSources, withWorkspace, type Workspace } from './workspace.ts';
+import { isCompiled, loadSources, withWorkspace, type Workspace } from './workspace.ts';
 
 export type { Edit };
 
@@ -47,8 +49,8 @@ export interface BuildRequest {
   jobs?: number | undefined;
   /** Shared by the builds of one command, so that a tree is read once. */
   scans?: Map<string, Sources>;
-  onProgress?: ((text: string) => void) | undefined;
-  /** Which of these sources will be compiled. With it, a first build says how long it has left. */
+  onProgress?: OnProgress | undefined;
+  /** Which of these sources will be compiled. With it, a long build says how long it will take. */
   compiledAmong?: ((paths: Iterable<string>) => string[]) | undefined;
   /** Called when it is about to wait for the compiler, or for another build. */
   onBusy?: (() => void) | undefined;
@@ -137,17 +139,12 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const key = digest(build.recipe + sourcesKey(sources));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
-  const byProducts = (): ByProducts | undefined => readRecord(join(entry, 'by-products.json'));
-  // Only an image that was proved has this record.
-  const contents = (): ImageContents | undefined => readRecord(join(entry, 'contents.json'));
-  const isCached = (): boolean =>
-    fs.existsSync(image) && fs.existsSync(config) && !!byProducts() && !!contents();
   const success = (cached: boolean): BuildResult => {
     progress.step(cached ? 'found in the cache' : 'built');
     const options = enabledOptions(fs.readFileSync(config, 'utf8'));
     markUsed(entry);
     const notes = join(entry, 'notes');
-    const { objects: counted, code } = contents()!;
+    const { objects: counted, code } = readRecord<ImageContents>(join(entry, 'contents.json'))!;
     const edits = new Map(
       [...(tree.overlay ?? []), ...build.edits].map(({ path, content }) => [path, content]),
     );
@@ -158,7 +155,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     const { version } = tree;
     let headers: Promise<string> | undefined;
     const kernel = {
-      ...byProducts()!,
+      ...readRecord<ByProducts>(join(entry, 'by-products.json'))!,
       image,
       notes,
       counted,
@@ -173,22 +170,53 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     };
     return { ok: true, kernel, cached, filesCompiled: progress.compiled };
   };
-  if (isCached()) return success(true);
+  if (isIntactFolder(entry)) return success(true);
 
   const onWait = (): void => {
     progress.step('waiting for another build');
     build.onBusy?.();
   };
   return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
-    if (isCached()) return success(true);
+    if (isIntactFolder(entry)) return success(true);
     progress.step('copying sources');
-    await loadSources(workspace, sources, build.toolchain);
+    const changed = await loadSources(workspace, sources, build.toolchain);
+    if (removeDamagedObjects(workspace)) forgetFinishedBuild(workspace);
+    progress.announce(profile, build.jobs, workAhead(workspace, sources, changed, build));
     const built =
       (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
     if (typeof built === 'string') return { ok: false, errors: built };
+    await noteSizes(workspace);
     await keepKernel(workspace, built, entry);
     return success(false);
   });
+}
+
+const CONFIGURED = '.configured.json';
+
+const configurationKey = (sources: Sources, { recipe }: Build): string =>
+  digest(recipe + sourcesKey(sources, isKconfigFile));
+
+const isConfigured = ({ objects }: Workspace, sources: Sources, build: Build): boolean =>
+  readRecord(join(objects, CONFIGURED)) === configurationKey(sources, build) &&
+  fs.existsSync(join(objects, '.config'));
+
+/** `changed` are the paths that differ from what the workspace's objects were made from. */
+function workAhead(
+  workspace: Workspace,
+  sources: Sources,
+  changed: readonly string[],
+  build: Build,
+): Work {
+  const has = (path: string): boolean => fs.existsSync(join(workspace.objects, path));
+  const objectsOf = (paths: readonly string[]): string[] =>
+    paths.map((path) => path.replace(/[cS]$/, 'o'));
+  const isFirst = !has('vmlinux.a');
+  if (!isFirst && changed.every(isCompiled) && isConfigured(workspace, sources, build))
+    return { kind: 'few', objects: objectsOf(changed).filter(has) };
+  const all = objectsOf(build.compiledAmong?.(sources.keys()) ?? []);
+  return isFirst
+    ? { kind: 'first', objects: all.filter((object) => !has(object)) }
+    : { kind: 'up-to', objects: all };
 }
 
 async function configure(
@@ -197,9 +225,8 @@ async function configure(
   build: Build,
 ): Promise<string | undefined> {
   const { cache, objects } = workspace;
-  const record = join(objects, '.configured.json');
-  const key = digest(build.recipe + sourcesKey(sources, isKconfigFile));
-  if (readRecord(record) === key && fs.existsSync(join(objects, '.config'))) return undefined;
+  const record = join(objects, CONFIGURED);
+  if (isConfigured(workspace, sources, build)) return undefined;
 
   build.progress.step('configuring');
   remove(record);
@@ -225,7 +252,7 @@ async function configure(
   }
   // Headers are generated in a run of their own, so that an interrupted compilation keeps them.
   const unprepared = await runMake(workspace, [`-j${build.jobs}`, 'prepare']);
-  if (unprepared === undefined) await writeRecord(cache, record, key);
+  if (unprepared === undefined) await writeRecord(cache, record, configurationKey(sources, build));
   return unprepared;
 }
 
@@ -233,7 +260,7 @@ async function configure(
 async function compile(
   workspace: Workspace,
   sources: Sources,
-  { progress, jobs, onBusy, compiledAmong }: Build,
+  { progress, jobs, onBusy }: Build,
 ): Promise<ImageContents | string> {
   const { objects } = workspace;
   const onCompile = (object?: string): void => progress.countFile(object);
@@ -247,10 +274,7 @@ async function compile(
   forgetFinishedBuild(workspace);
   repairIfInterrupted(objects);
   removeImages();
-  if (compiledAmong && !fs.existsSync(join(objects, 'vmlinux.a'))) {
-    const all = compiledAmong(sources.keys()).map((path) => path.replace(/c$/, 'o'));
-    progress.expect(all.filter((object) => !fs.existsSync(join(objects, object))));
-  }
+  progress.startForecast();
   const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
   if (errors !== undefined) return errors;
   const made = await proveImage(objects);
@@ -277,6 +301,7 @@ function keepKernel(
     const byProducts = collectByProducts(objects, join(finished, 'notes'));
     fs.writeFileSync(join(finished, 'by-products.json'), JSON.stringify(byProducts));
     fs.writeFileSync(join(finished, 'contents.json'), JSON.stringify(contents));
+    sealFolder(finished);
     remove(entry);
     publish(finished, entry);
   });

@@ -1,7 +1,7 @@
 // The headers that a kernel exports to programs, as `make headers` gives them.
-import fs from 'node:fs';
 import { join } from 'node:path';
-import { markUsed, publish, withScratch } from '../cache/cache.ts';
+import { markUsed, publish, remove, withScratch } from '../cache/cache.ts';
+import { isIntactFolder, sealFolder } from '../cache/seal.ts';
 import { KernelSetupError } from '../errors.ts';
 import { runGroup } from '../host/process-group.ts';
 import { compiler } from '../host/tools.ts';
@@ -18,7 +18,7 @@ const INPUTS = new RegExp(
 export async function exportHeaders(all: Sources, cache: string, jobs: number): Promise<string> {
   const sources = new Map([...all].filter(([path]) => INPUTS.test(path)));
   const entry = join(cache, 'headers', sourcesKey(sources));
-  if (!fs.existsSync(entry)) {
+  if (!isIntactFolder(entry)) {
     await withScratch(cache, async (scratch) => {
       syncMirror(scratch, sources, restamp({}, sources));
       // User-Mode Linux exports none of its own, and runs a PC's programs.
@@ -28,7 +28,11 @@ export async function exportHeaders(all: Sources, cache: string, jobs: number): 
         { cwd: scratch, env: { TMPDIR: scratch } },
       );
       if (status !== 0) throw new KernelSetupError(`"make headers" fails:\n${stderr.trim()}`);
-      publish(join(scratch, OBJECTS_FOLDER, 'usr'), entry);
+      const finished = join(scratch, OBJECTS_FOLDER, 'usr');
+      sealFolder(finished);
+      // Another run may have been first, and be using its result.
+      if (!isIntactFolder(entry)) remove(entry);
+      publish(finished, entry);
     });
   }
   markUsed(entry);

@@ -54,12 +54,15 @@ export function withWorkspace<Result>(
   );
 }
 
-/** Puts the sources in the mirror, and beside them the objects that leave make the least to do. */
+/**
+ * Puts the sources in the mirror, and beside them the objects that leave make the least to do.
+ * Gives the paths that differ from what those objects were made from.
+ */
 export async function loadSources(
   workspace: Workspace,
   sources: Sources,
   toolchain: string,
-): Promise<void> {
+): Promise<string[]> {
   const { cache, mirror, objects } = workspace;
   markUsed(dirname(mirror));
   const previous = await takeNearestObjects(workspace, sources, toolchain);
@@ -71,6 +74,7 @@ export async function loadSources(
   const stamps = restamp(previous, sources);
   await writeRecord(cache, join(objects, ORIGIN_FILE), { toolchain, stamps } satisfies Origin);
   syncMirror(mirror, sources, stamps);
+  return differing(previous, sources);
 }
 
 async function takeNearestObjects(
@@ -106,15 +110,20 @@ async function takeNearestObjects(
   return nearest.stamps;
 }
 
-function rebuildCost(stamps: Stamps, sources: Sources): number {
-  let cost = 0;
-  for (const path of new Set([...Object.keys(stamps), ...sources.keys()])) {
-    if (stamps[path]?.[0] !== sources.get(path)?.id) cost += isCompiled(path) ? 1 : COSTLY;
-  }
-  return cost;
+function differing(stamps: Stamps, sources: Sources): string[] {
+  return [...new Set([...Object.keys(stamps), ...sources.keys()])].filter(
+    (path) => stamps[path]?.[0] !== sources.get(path)?.id,
+  );
 }
 
-function isCompiled(path: string): boolean {
+function rebuildCost(stamps: Stamps, sources: Sources): number {
+  return differing(stamps, sources).reduce(
+    (cost, path) => cost + (isCompiled(path) ? 1 : COSTLY),
+    0,
+  );
+}
+
+export function isCompiled(path: string): boolean {
   return /\.[cS]$/.test(path);
 }
 

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
+import { digest } from './digest.ts';
 import { errorCode, KernelSetupError } from '../errors.ts';
 import { isWithin, resolveLinks } from '../host/paths.ts';
 
@@ -87,9 +88,13 @@ export function publish(finished: string, destination: string): void {
   }
 }
 
+/** An object's first field is the checksum of the rest. The records of earlier releases have none. */
+const CHECKSUM_FIELD = /^\{"#":"([^"]*)",/;
+
 export function writeRecord(cache: string, path: string, value: unknown): Promise<void> {
+  const text = JSON.stringify(value);
   return withScratch(cache, (scratch) => {
-    fs.writeFileSync(join(scratch, 'record'), JSON.stringify(value));
+    fs.writeFileSync(join(scratch, 'record'), text.replace(/^\{(?=")/, `{"#":"${digest(text)}",`));
     publish(join(scratch, 'record'), path);
   });
 }
@@ -97,7 +102,10 @@ export function writeRecord(cache: string, path: string, value: unknown): Promis
 /** A record that is missing or damaged only means that its work is done again. */
 export function readRecord<Value>(path: string): Value | undefined {
   try {
-    return JSON.parse(fs.readFileSync(path, 'utf8')) as Value;
+    const stored = fs.readFileSync(path, 'utf8');
+    const checksum = CHECKSUM_FIELD.exec(stored)?.[1];
+    const text = stored.replace(CHECKSUM_FIELD, '{');
+    return checksum && checksum !== digest(text) ? undefined : (JSON.parse(text) as Value);
   } catch {
     return undefined;
   }

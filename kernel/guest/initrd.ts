@@ -1,8 +1,9 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { openCache, publish, withScratch } from '../cache/cache.ts';
 import { CHARACTER_DEVICE, type CpioEntry, FILE, FOLDER, cpioArchive } from './cpio.ts';
 import { digest } from '../cache/digest.ts';
+import { isIntactProgram, sealProgram } from '../cache/seal.ts';
 import { KernelSetupError } from '../errors.ts';
 import { runGroup } from '../host/process-group.ts';
 import { compiler, requireTools, toolchainVersion } from '../host/tools.ts';
@@ -24,7 +25,7 @@ export async function compileAgent(
   );
   const key = digest(JSON.stringify([toolchainVersion(), AGENT_FLAGS, sources]));
   const binary = join(cache, 'agents', key);
-  if (existsSync(binary)) return binary;
+  if (isIntactProgram(binary)) return binary;
 
   await withScratch(cache, async (scratch) => {
     for (const [name, content] of sources) writeFileSync(join(scratch, name), content, 'latin1');
@@ -37,6 +38,7 @@ export async function compileAgent(
           `glibc-static on Fedora). The compiler said:\n${stderr.trim()}`,
       );
     }
+    sealProgram(join(scratch, key));
     publish(join(scratch, key), binary);
   });
   return binary;

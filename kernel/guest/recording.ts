@@ -21,6 +21,9 @@ export interface Ending {
 /** Where each part lies in the file, from the end of this list. */
 type Contents = Record<string, [start: number, end: number]>;
 
+const checksumOf = (contents: Contents, body: Buffer): string =>
+  digest(JSON.stringify(contents) + digest(body));
+
 export class Recording {
   /** Its name in the cache, if it is there. */
   key: string | undefined;
@@ -35,7 +38,8 @@ export class Recording {
     this.bytes = bytes;
     this.contents = head[0];
     this.body = bytes.subarray(end + 1);
-    if (digest(this.body) !== head[1]) throw new Error('The recording is damaged.');
+    if (checksumOf(this.contents, this.body) !== head[1])
+      throw new Error('The recording is damaged.');
     this.endings = JSON.parse(this.part('endings').join('')) as Ending[];
   }
 
@@ -61,7 +65,7 @@ export class Recording {
       return own;
     });
     const body = Buffer.concat(packed);
-    const head = `${JSON.stringify([contents, digest(body)])}\n`;
+    const head = `${JSON.stringify([contents, checksumOf(contents, body)])}\n`;
     return new Recording(Buffer.concat([Buffer.from(head), body]));
   }
 

@@ -84,6 +84,12 @@ describe.runIf(canLinkStatically())('compiling the agent', () => {
     expect([first, second].map((path) => String(execFileSync(path)))).toEqual(['one\n', 'two\n']);
   });
 
+  it('compiles again what is damaged in the cache', async () => {
+    const cache = temporaryFolder();
+    fs.truncateSync(await compile('#define WORD "one"', cache), 4096);
+    expect(String(execFileSync(await compile('#define WORD "one"', cache)))).toBe('one\n');
+  });
+
   it("passes on the compiler's complaint", async () => {
     await expect(compile('', temporaryFolder())).rejects.toThrow(/main\.c.*WORD/);
   });

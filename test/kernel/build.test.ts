@@ -84,12 +84,16 @@ describe.runIf(canBuild)('building a kernel', () => {
     ]);
   });
 
-  it('exports the headers of the unpatched tree', async () => {
+  it('exports the headers of the unpatched tree, and again if they are damaged', async () => {
     const root = fakeTree({ 'include/uapi/a.h': 'old' });
     const rule = 'headers:\n\tmkdir -p $(O)/usr\n\tcp -r include/uapi $(O)/usr/include\n';
     fs.appendFileSync(join(root, 'Makefile'), rule);
     const { kernel } = await build(root, { 'include/uapi/a.h': 'new' });
-    expect(fs.readFileSync(join(await kernel.exportedHeaders(), 'a.h'), 'utf8')).toBe('old');
+    const header = join(await kernel.exportedHeaders(), 'a.h');
+    expect(fs.readFileSync(header, 'utf8')).toBe('old');
+    fs.truncateSync(header);
+    await (await build(root)).kernel.exportedHeaders();
+    expect(fs.readFileSync(header, 'utf8')).toBe('old');
   });
 
   it('keys kernels by content, not by path or time', async () => {
@@ -178,12 +182,49 @@ describe.runIf(canBuild)('building a kernel', () => {
     expect(lines.join()).not.toContain('compiling');
   });
 
-  it('does not trust a cached image that was never proved', async () => {
+  it.each(['linux', 'config', 'contents.json', 'by-products.json'])(
+    'builds again if the cached %s is cut short, altered or gone',
+    async (name) => {
+      const root = fakeTree();
+      const file = join((await build(root)).kernel.image, '..', name);
+      const whole = fs.readFileSync(file);
+      const altered = Buffer.from(whole).fill(whole[3]! ^ 1, 3, 4);
+      for (const damage of [
+        () => fs.truncateSync(file, 2),
+        () => fs.writeFileSync(file, altered),
+        () => fs.rmSync(file),
+      ]) {
+        damage();
+        expect(await build(root)).toMatchObject({ cached: false, linked: 'a b c flags:' });
+      }
+      expect((await build(root)).cached).toBe(true);
+    },
+  );
+
+  it('compiles an object again that was cut short in the workspace', async () => {
     const root = fakeTree();
-    const { kernel } = await build(root);
-    fs.rmSync(join(kernel.image, '../contents.json'));
-    fs.writeFileSync(kernel.image, 'another kernel');
-    expect(await build(root)).toMatchObject({ cached: false, linked: 'a b c flags:' });
+    await build(root);
+    fs.truncateSync(join(cache, 'workspaces/6.12/linux/.build/net/a.o'));
+    expect((await build(root, { 'net/b.c': 'B\n' })).linked).toBe('a B c flags:');
+  });
+
+  it('says which kernel it will build and for how long, unless that is in the cache', async () => {
+    const tree = openTree(fakeTree());
+    const said = async (edits) => {
+      const lines: string[] = [];
+      const compiledAmong = () => Array.from({ length: 200 }, (_, at) => `net/${at}.c`);
+      const onProgress = (text, kind) => kind === 'lasting' && lines.push(text);
+      await buildKernel({ tree, edits, cache, jobs: 1, compiledAmong, onProgress });
+      return lines.join('\n');
+    };
+    expect(await said([])).toMatch(
+      /^building Linux 6.12.3 \(User-Mode Linux, small options\): this first build takes about \d+ min$/,
+    );
+    expect(await said([])).toBe('');
+    expect(await said([{ path: 'net/a.c', content: 'A' }])).toMatch(
+      /with the patch .*: this takes under a minute$/,
+    );
+    expect(await said([{ path: 'include/all.h', content: 'h' }])).toMatch(/about \d+ min at most$/);
   });
 
   it('refuses a wanted option that the tree does not know', async () => {

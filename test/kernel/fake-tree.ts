@@ -20,6 +20,7 @@ allnoconfig:
 prepare:
 \tmkdir -p $(O)/net $(O)/drivers/odd
 vmlinux: $(objects)
+\ttouch $(O)/vmlinux.a
 \t(cat $^; echo "flags:$$CFLAGS$$KBUILD_OUTPUT") > $(O)/vmlinux
 $(O)/%.o: %.c include/all.h
 \t@echo '  CC      $*.o'

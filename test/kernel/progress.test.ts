@@ -1,4 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
+import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
 import { BuildProgress } from '../../kernel/build/progress.ts';
 
 afterEach(() => vi.useRealTimers());
@@ -8,12 +9,16 @@ test('a first build says how long it has left, and knows that networking code ta
   const told = [];
   const progress = new BuildProgress('Linux', (text) => told.push(text));
   const objects = (folder) => Array.from({ length: 10 }, (_, at) => `${folder}/${at}.o`);
+  progress.announce(DEFAULT_PROFILE, 1, {
+    kind: 'first',
+    objects: [...objects('mm'), ...objects('net')],
+  });
   progress.step('compiling');
-  progress.expect([...objects('mm'), ...objects('net')]);
+  progress.startForecast();
   objects('mm').forEach((object) => progress.countFile(object));
   vi.advanceTimersByTime(120_000);
   progress.stop();
-  expect([told[0], told.at(-1)]).toEqual([
+  expect([told[1], told.at(-1)]).toEqual([
     'Linux: compiling (0 s)',
     'Linux: compiling (10 files compiled, 120 s, about 4 min left)',
   ]);
