@@ -1,5 +1,5 @@
-// Whole commands: the checker beside Spin and xstate/graph, with no reduction on any side, and reviews beside make.
-//   npm run bench [-- [--linux 7.3] spin|memory|graph|dccp|rewrites|findings|crashes|budget|readme ...]
+// Whole commands: the checker beside Spin and xstate/graph, with no reduction on any side, and reviews on a warm cache.
+//   npm run bench [-- [--linux 7.3] spin|memory|graph|dccp|rewrites|findings|crashes ...]
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -108,7 +108,7 @@ const parts: Record<string, () => unknown> = {
       `dccp-close, ${table!.states} states: ${table!.seconds.toFixed(1)} s, on xstate's transition ${xstate!.seconds.toFixed(1)} s, ${ratio} times`,
     );
   },
-  ...reviewParts(scratch, values.linux),
+  ...reviewParts(values.linux),
 };
 
 console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}`);

@@ -1,30 +1,22 @@
-// Kbuild's own make, as the yardstick for the build's short cuts.
+// Kbuild's own make, as the yardstick for the relink.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
 import { buildKernel } from '../../kernel/build/build.ts';
 import { openTree } from '../../kernel/tree/tree.ts';
 import { defaultCacheDir } from '../../kernel/cache/cache.ts';
 import { runMake } from '../../kernel/build/make.ts';
 import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
 import { proveImage } from '../../kernel/build/proof.ts';
-import { HeadStart } from '../../kernel/build/short-cuts/head-start.ts';
 import { withWorkspace } from '../../kernel/build/workspace.ts';
 
 const SMALL_FILE = 'net/ipv4/protocol.c';
 
-const inWorkspace = (version, work) =>
-  withWorkspace(defaultCacheDir(), version, DEFAULT_PROFILE, () => {}, work);
-
 /**
  * Builds the tree with these files edited, and then has make go over the same sources, which compiles
- * all that it would have. Gives how many files each compiled, and whether the head start's object was taken.
- * The build before it has the `earlier` edits.
+ * all that it would have. Gives how many files the first build compiled, and its warnings.
  */
-export async function expectWhatMakeGives(folder, editors, earlier = {}) {
+export async function expectWhatMakeGives(folder, editors) {
   const [tree, cache] = [openTree(folder), defaultCacheDir()];
   const editsOf = (all) =>
     Object.entries(all).map(([path, edit]) => ({ path, content: edit(tree.read(path)) }));
@@ -32,25 +24,22 @@ export async function expectWhatMakeGives(folder, editors, earlier = {}) {
   const base = await buildKernel({
     tree,
     cache,
-    edits: editsOf({ ...earlier, [SMALL_FILE]: (text) => `${text}/* ${randomUUID()} */` }),
+    edits: editsOf({ [SMALL_FILE]: (text) => `${text}/* ${randomUUID()} */` }),
   });
   const edits = editsOf(editors);
-  const headStart = await HeadStart.begin(cache, tree.version, DEFAULT_PROFILE, edits);
-  const { kernel, filesCompiled, errors } = await buildKernel({ tree, edits, cache, headStart });
+  const { kernel, filesCompiled, errors } = await buildKernel({ tree, edits, cache });
   assert.equal(errors, undefined);
   assert.notEqual(kernel.code, base.kernel.code);
-  return inWorkspace(tree.version, async (workspace) => {
-    let make = 0;
-    const args = [`-j${availableParallelism()}`, 'vmlinux'];
-    assert.equal(await runMake(workspace, args, () => make++), undefined);
-    assert.equal((await proveImage(workspace.objects)).code, kernel.code);
-    const left = headStart ? readdirSync(join(workspace.mirror, '../head-start')) : [];
-    const hadHeadStart = left.includes('done') && !left.includes('object');
-    return { quick: filesCompiled, make, hadHeadStart, warnings: kernel.warnings };
-  });
-}
-
-/** A copy of the sources that the cache has last built, with their objects. */
-export function copyWorkspace(version, folder) {
-  return inWorkspace(version, async ({ mirror }) => execFileSync('cp', ['-aT', mirror, folder]));
+  return withWorkspace(
+    cache,
+    tree.version,
+    DEFAULT_PROFILE,
+    () => {},
+    async (workspace) => {
+      const args = [`-j${availableParallelism()}`, 'vmlinux'];
+      assert.equal(await runMake(workspace, args), undefined);
+      assert.equal((await proveImage(workspace.objects)).code, kernel.code);
+      return { filesCompiled, warnings: kernel.warnings };
+    },
+  );
 }

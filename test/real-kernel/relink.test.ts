@@ -1,0 +1,21 @@
+// The relink is held to Kbuild's own make, by the machine code that comes of it.
+import { randomUUID } from 'node:crypto';
+import { expect, test } from 'vitest';
+import { expectWhatMakeGives } from '../support/plain-make.ts';
+import { NEWEST, WITH_DCCP, kernelTree } from '../support/trees.ts';
+
+test.each([NEWEST, WITH_DCCP])('on %s, a C file that gains a function', async (version) => {
+  const helper = `static noinline int one_more(int flags) { return flags + 1; } /* ${randomUUID()} */\n\n`;
+  const built = await expectWhatMakeGives(kernelTree(version), {
+    'net/ipv4/ping.c': (text) =>
+      text.replace(
+        /^void ping_close\([^{]*\{\n/m,
+        `${helper}$&\tint idle;\n\tsk->sk_err = one_more(timeout);\n`,
+      ),
+  });
+  // The second is the small file of the build before, if its first object was not at hand.
+  expect(built.filesCompiled).toBeLessThanOrEqual(2);
+  expect(built.warnings.join()).toMatch(
+    /net\/ipv4\/ping\.c:\d+:\d+: warning: unused variable .idle/,
+  );
+});
