@@ -34,7 +34,7 @@ const innerLayers = {
     ['cache'],
     ['host'],
   ],
-  checker: [['exhaustive', 'trials'], ['plan'], ['search'], ['engine'], ['define']],
+  checker: [['exhaustive', 'trials'], ['judge'], ['plan'], ['search'], ['engine'], ['define']],
 };
 
 /** Each folder of a list, with the folders that it may not import. */

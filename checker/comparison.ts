@@ -12,8 +12,31 @@ export interface Finding extends Witness {
   /** What is wrong: after the patch, or before it if the property is fixed. */
   readonly complaint: string;
   readonly crash?: Crash;
-  /** Of a warning that this trace gives only with the patch: that the old kernel has it too. */
+  /** Of a crash that this trace gives only with the patch: why it is not held against the patch. */
   readonly old?: string;
+}
+
+export const NO_CRASH = {
+  name: 'no-crash',
+  statement: 'The kernel does not panic, warn, corrupt a list, leak or hang.',
+};
+
+export type State = 'confirmed' | 'old' | 'noise' | 'unresolved';
+
+/** The cases of one workload that show the same crash, failure or difference, and what came of them. */
+export interface Suspect {
+  readonly model: string;
+  readonly kind: 'crash' | 'failure' | 'difference';
+  /** What it would be if it were confirmed. */
+  readonly change: Change | 'changed';
+  /** The crash's signature, the expectation that fails, or the field that differs. */
+  readonly signature: string;
+  /** Of a crash. */
+  readonly title?: string;
+  readonly state: State;
+  readonly cases: number;
+  /** Why it is unresolved. */
+  readonly why?: string;
 }
 
 export interface MeasureChange {
@@ -70,6 +93,8 @@ export interface Comparison {
   readonly bounds: readonly Bound[];
   /** What was left unfinished, and why. */
   readonly incomplete: readonly string[];
+  /** Only where subjects were tried, and not searched. */
+  readonly suspects?: readonly Suspect[];
 }
 
 export function changeBetween(violatedBefore: boolean, violatedAfter: boolean): Change | undefined {
@@ -79,7 +104,9 @@ export function changeBetween(violatedBefore: boolean, violatedAfter: boolean): 
 
 export function mergeComparisons(parts: readonly Comparison[]): Comparison {
   const findings = parts.flatMap((part) => part.findings);
+  const suspects = parts.flatMap((part) => part.suspects ?? []);
   return {
+    ...(parts.some((part) => part.suspects) && { suspects }),
     findings: CHANGES.flatMap((change) => findings.filter((finding) => finding.change === change)),
     measures: parts.flatMap((part) => part.measures),
     differences: parts.flatMap((part) => part.differences),
@@ -92,10 +119,32 @@ export type ComparisonVerdict = 'regression' | 'incomplete' | 'fix' | 'changed' 
 
 /** A counterexample stands however little else was searched. A pass does not. */
 export function verdictOf(comparison: Comparison): ComparisonVerdict {
-  const { findings, measures, differences, incomplete } = comparison;
+  const { findings, incomplete } = comparison;
   if (findings.some(({ change }) => change === 'broken')) return 'regression';
-  if (incomplete.length > 0) return 'incomplete';
+  if (incomplete.length > 0 || doubtsIn(comparison).length > 0) return 'incomplete';
   if (findings.some(({ change }) => change === 'fixed')) return 'fix';
-  const moved = measures.some(({ before, after }) => before !== after);
-  return moved || differences.length > 0 ? 'changed' : 'unchanged';
+  return hasChanged(comparison) ? 'changed' : 'unchanged';
+}
+
+const hasChanged = ({ findings, measures, differences }: Comparison): boolean =>
+  differences.length > 0 ||
+  findings.some(({ change, old }) => change !== 'still-violated' || old) ||
+  measures.some(({ before, after }) => before !== after);
+
+/** The unresolved suspects that could alter the verdict. A difference cannot, once the kernels are known to differ. */
+export function doubtsIn(comparison: Comparison): Suspect[] {
+  const isChanged = hasChanged(comparison);
+  return (comparison.suspects ?? []).filter(
+    ({ state, kind }) => state === 'unresolved' && !(isChanged && kind === 'difference'),
+  );
+}
+
+export function doubtText({ model, kind, change, signature, title, why }: Suspect): string {
+  const side = change === 'fixed' ? 'without' : 'with';
+  const what = {
+    crash: `"${title}" came only ${side} the patch`,
+    failure: `${signature} failed only ${side} the patch`,
+    difference: `the kernels differed in "${signature}"`,
+  }[kind];
+  return `${model}: ${what}, but ${why}`;
 }

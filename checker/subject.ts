@@ -16,6 +16,8 @@ export interface Crash {
   readonly report: readonly string[];
 }
 
+export const signatureOf = ({ signature, title }: Crash): string => signature ?? title;
+
 /** Whether the subject goes on unharmed after it. */
 export const isSurvivable = ({ kind }: Crash): boolean => kind === 'warning' || kind === 'leak';
 
@@ -35,6 +37,6 @@ export interface Run {
 
 /** Whatever turns events into observations: a variant, or a running kernel. */
 export interface Subject {
-  /** Traces of one call may share a boot. Nothing outlasts the call. A `hasty` one may see a hang where there is none. */
-  run(traces: readonly Trace[], how?: 'hasty'): Promise<Run[]>;
+  /** Traces of one call may share a boot. Nothing outlasts the call. `seed` fixes a kernel's random numbers. */
+  run(traces: readonly Trace[], seed?: number): Promise<Run[]>;
 }

@@ -9,6 +9,7 @@ import { EXIT } from '../review/result.ts';
 import { runTasks } from '../review/on-models/pool.ts';
 import { shareOf } from '../review/saved/shards.ts';
 import type { Flags } from './flags.ts';
+import { catchInterrupt } from './interrupt.ts';
 import { REPRODUCER_NEEDS_TREE, optionsFrom, shardOf } from './options.ts';
 import { writeReport } from './output.ts';
 import { writeResult } from './write-result.ts';
@@ -28,11 +29,10 @@ export async function run(args: string[], flags: Flags): Promise<number> {
       import('../review/on-kernels/workloads.ts'),
     ]);
     const trees = [openTree(flags.tree[0]!), openTree(flags.tree[1]!)] as const;
-    const result = await compareTrees(
-      trees,
-      shareOf(selectWorkloads(catalogue, flags.model ?? []), flags.shard),
-      optionsFrom(flags, catalogue.models),
-    );
+    const result = await compareTrees(trees, selectWorkloads(catalogue, flags.model ?? []), {
+      ...optionsFrom(flags, catalogue.models),
+      interrupt: catchInterrupt(),
+    });
     return writeResult(result, flags, ['--tree', flags.tree[1]!]);
   }
   if (flags.reproducers) throw new UsageError(REPRODUCER_NEEDS_TREE);

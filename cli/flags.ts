@@ -7,12 +7,11 @@ import { VERDICTS, type Verdict } from '../review/result.ts';
 /** Every option of every command, as commander hands them over. */
 export interface Flags extends Omit<
   Options,
-  'settings' | 'reproducers' | 'onProgress' | 'selftests' | 'optionSet'
+  'settings' | 'reproducers' | 'onProgress' | 'selftests' | 'optionSet' | 'interrupt'
 > {
   readonly format: string;
   readonly output?: string;
   readonly set?: Readonly<Record<string, number>>;
-  readonly shard?: { readonly index: number; readonly total: number };
   readonly tree?: readonly string[];
   readonly git?: string;
   readonly cc?: string;
@@ -194,6 +193,14 @@ export function findingFlags(): Option[] {
     ).argParser(wholeNumber(0)),
     tracesFlag(
       'with --tree: new traces to aim at the change; 0 for none (default: 4000, or 1000 on the wide kernel)',
+    ),
+    new Option(
+      '--budget <n>',
+      "with --tree: the most work to do, in seconds of one core (default: the workloads' own limits)",
+    ).argParser(wholeNumber(1)),
+    new Option(
+      '--old-violations',
+      'with --tree: shrink old violations too, and write their reproducers',
     ),
     new Option('--fail-fast', 'with --tree: stop at the first thing that is broken'),
     ...resultFlags(),

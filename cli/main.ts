@@ -4,6 +4,7 @@ import { ModelError, UsageError } from '../checker/errors.ts';
 import { KernelSetupError } from '../kernel/errors.ts';
 import { MailError } from '../mail/errors.ts';
 import { asksForB4, b4Failure } from './b4-failure.ts';
+import { wasInterrupted } from './interrupt.ts';
 import { createProgram } from './program.ts';
 import { clearProgress } from './progress.ts';
 
@@ -29,6 +30,9 @@ try {
     if (!hasWritten()) write(b4Failure(error), {});
   }
 }
+
+// A build may still be at work. It ends with this process, and leaves the cache sound.
+if (wasInterrupted()) process.exit();
 
 async function explain(error: unknown): Promise<number> {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : USAGE;

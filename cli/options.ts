@@ -62,6 +62,7 @@ export function shardOf(
     ...(runner || failFast ? [runner, failFast] : []),
     ...(flags.traces === undefined ? [] : [flags.traces]),
     ...(flags.selftestSeconds === undefined ? [] : [`${flags.selftestSeconds} s`]),
+    ...(flags.budget === undefined ? [] : [`budget ${flags.budget}`]),
     ...(flags.selftest ? [flags.selftest] : []),
   ];
   return shard ? { shard: describeShard(shard, question, order) } : {};

@@ -9,11 +9,11 @@ import type { Catalogue } from '../review/catalogue/catalogue.ts';
 import { workingFolder } from '../review/catalogue/model-folders.ts';
 import { titleOf } from '../review/input/title.ts';
 import { EXIT, type Result, noVerdict } from '../review/result.ts';
-import { shareOf } from '../review/saved/shards.ts';
 import type { Workload } from '../workloads/workload.ts';
 import { excuseLonePart, treeTrackedByB4 } from './b4.ts';
 import { shellWord } from './files.ts';
 import type { Flags } from './flags.ts';
+import { catchInterrupt } from './interrupt.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
 import { write } from './output.ts';
 import { NoPatchError, readSeries } from './read-patches.ts';
@@ -48,7 +48,9 @@ async function review(paths: string[], flags: Flags): Promise<number> {
     flags.git === undefined
       ? await readMail(paths, folder, flags)
       : await readCommits(openTree(folder!), flags.git);
-  const judge: Judge = (some, on) => reviewOnKernel(some, on, () => workloadsFor(flags), options);
+  const interrupt = tree && catchInterrupt();
+  const judge: Judge = (some, on) =>
+    reviewOnKernel(some, on, () => workloadsFor(flags), { ...options, interrupt });
   let result: Result;
   if (refusal && patches.length === 0 && flags.format === 'b4') throw new NoPatchError(refusal);
   if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);
@@ -79,7 +81,7 @@ async function catalogueFor({ model }: Flags): Promise<Catalogue> {
 
 async function workloadsFor(flags: Flags): Promise<readonly Workload[]> {
   const { selectWorkloads } = await import('../review/on-kernels/workloads.ts');
-  return shareOf(selectWorkloads(await catalogueFor(flags), flags.model ?? []), flags.shard);
+  return selectWorkloads(await catalogueFor(flags), flags.model ?? []);
 }
 
 interface Input {

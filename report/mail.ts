@@ -11,6 +11,8 @@ import {
   facts,
   findingName,
   findingsThat,
+  othersOf,
+  shownFindings,
   foldedLine,
   headline,
   oldViolations,
@@ -45,7 +47,8 @@ export function mailReply(
 ): MailReply {
   const hunks = placedHunks(patches, result);
   const byHunk = new Map<PlacedHunk | undefined, KernelFinding[]>();
-  for (const finding of findingsThat(result, 'broken')) {
+  const shown = shownFindings(result, verbose);
+  for (const finding of shown.filter(({ change }) => change === 'broken')) {
     const hunk = hunkFor(
       finding,
       hunks,
@@ -61,7 +64,10 @@ export function mailReply(
     patches[(culprit?.index ?? 0) - 1] ?? [...byHunk.keys()].find(Boolean)?.patch ?? patches[0];
   const old = oldViolations(result, verbose);
   const style = { columns: COLUMNS, verbose };
-  const explained = (finding: KernelFinding): string[][] => findingProse(finding, style);
+  const explained = (finding: KernelFinding): string[][] => [
+    ...findingProse(finding, style),
+    ...othersOf(finding, result, verbose).map(prose),
+  ];
   const body = paragraphs(
     [
       prose(`Verdict: ${oneLine(headline(result))}${/[.]$/.test(headline(result)) ? '' : '.'}`),
@@ -78,10 +84,11 @@ export function mailReply(
           ? []
           : [hunk ? quote(hunk, hunk.patch !== patch) : [], ...findings.flatMap(explained)];
       }),
-      ...findingsThat(result, 'fixed').flatMap(explained),
+      ...shown.filter(({ change }) => change === 'fixed').flatMap(explained),
       ...shownDifferences(result, verbose).flatMap((difference) => [
         prose(`This changes what ${difference.model} shows:`),
         traceLines(difference, style),
+        ...othersOf(difference, result, verbose).map(prose),
       ]),
       prose(reminders(result, patches)),
       prose(

@@ -4,7 +4,8 @@ import { oneLine, paragraphs, printable } from './plain.ts';
 import {
   factLines,
   findingName,
-  findingsThat,
+  othersOf,
+  shownFindings,
   oldViolations,
   shownDifferences,
 } from './summary.ts';
@@ -35,13 +36,18 @@ export function markdown(result: Result, verbose = false): string {
     [`## patchwitness: ${verdict}`],
     [`Patch: ${code(title)}`],
     block([reason, ...lead(result), log].filter((text) => text !== undefined)),
-    ...[...findingsThat(result, 'broken'), ...findingsThat(result, 'fixed')].flatMap((finding) => [
+    ...shownFindings(result, verbose).flatMap((finding) => [
       [`### ${finding.change === 'broken' ? 'Broken' : 'Fixed'}: ${code(findingName(finding))}`],
-      block([finding.statement, '', ...findingLines(finding, { verbose })]),
+      block([
+        finding.statement,
+        '',
+        ...findingLines(finding, { verbose }),
+        ...othersOf(finding, result, verbose),
+      ]),
     ]),
     ...shownDifferences(result, verbose).flatMap((difference) => [
       [`### Changed: ${code(difference.model)}`],
-      block(traceLines(difference, { verbose })),
+      block([...traceLines(difference, { verbose }), ...othersOf(difference, result, verbose)]),
     ]),
     old.length > 0
       ? [

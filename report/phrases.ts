@@ -1,4 +1,4 @@
-import type { Bound, MeasureChange } from '../checker/comparison.ts';
+import type { Bound, MeasureChange, Suspect } from '../checker/comparison.ts';
 import type { Parameters } from '../checker/define/parameters.ts';
 import type { Seen, Witness } from '../checker/witness.ts';
 import type { Result } from '../review/result.ts';
@@ -54,7 +54,7 @@ export function boundPhrase(bound: Bound): string {
     scenarios: count(traces, 'chosen scenario'),
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
     sample: `${count(traces, 'trace')}: chosen by what reaches the change`,
-    'set-aside': `${count(traces, 'trace')} set aside, in which the old kernel died or did not repeat itself`,
+    'set-aside': `${count(traces, 'trace')} set aside, in which a kernel died or did not repeat itself`,
     exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${bound.unsteady?.length ? `; random on the old kernel: ${bound.unsteady.join(', ')}` : ''}`,
     selftests:
       (bound.tests ?? [])
@@ -64,6 +64,18 @@ export function boundPhrase(bound: Bound): string {
   }[method];
   const size = parametersPhrase(bound.parameters);
   return `${model}: ${extent}${size && ` (${size})`}${fallbackPhrase(fallback)}`;
+}
+
+export function suspectPhrase({
+  model,
+  kind,
+  signature,
+  title,
+  state,
+  cases,
+  why,
+}: Suspect): string {
+  return `${model}: ${state}${why ? `, as ${why}` : ''}: the ${kind} "${title ?? signature}", in ${count(cases, 'case')}`;
 }
 
 export function fallbackPhrase(reason: string | undefined): string {

@@ -3,7 +3,15 @@ import type { Result } from '../review/result.ts';
 import { lead } from './lead.ts';
 import { type Paint, painted } from './paint.ts';
 import { hanging, oneLine, paragraphs } from './plain.ts';
-import { facts, findingName, foldedLine, oldViolations, shownDifferences } from './summary.ts';
+import {
+  facts,
+  findingName,
+  foldedLine,
+  oldViolations,
+  othersOf,
+  shownDifferences,
+  shownFindings,
+} from './summary.ts';
 import { findingLines, traceLines } from './trace-text.ts';
 
 /** The command that replays each finding and difference, for those that were saved. */
@@ -15,8 +23,9 @@ export function resultText(
   replays: Replays = new Map(),
   verbose = false,
 ): string {
-  const { verdict, title, reason, log, findings } = result;
-  const news = findings.filter(({ change }) => change !== 'still-violated');
+  const { verdict, title, reason, log } = result;
+  const others = (witness: Witness): string[] =>
+    othersOf(witness, result, verbose).flatMap((line) => hanging('     ', line));
   // Never wrapped, so that it can be pasted.
   const replay = (witness: Witness): string[] =>
     replays.has(witness) ? [`     replay: ${oneLine(replays.get(witness)!)}`] : [];
@@ -26,18 +35,18 @@ export function resultText(
       ...[...(reason ? [reason] : []), ...lead(result)].flatMap((line) => hanging('  ', line)),
     ],
     log ? hanging('    ', log) : [],
-    ...news.flatMap((finding) => [
+    ...shownFindings(result, verbose).flatMap((finding) => [
       painted(
         paint,
         hanging(`${finding.change}  `, `${findingName(finding)}\n${finding.statement}`),
       ),
       findingLines(finding, { verbose }),
-      replay(finding),
+      [...replay(finding), ...others(finding)],
     ]),
     ...shownDifferences(result, verbose).flatMap((difference) => [
       painted(paint, hanging('changed  ', `${difference.model}: the observations differ`)),
       traceLines(difference, { verbose }),
-      replay(difference),
+      [...replay(difference), ...others(difference)],
     ]),
     oldViolations(result, verbose).flatMap(({ model, property, complaint }) =>
       painted(

@@ -1,11 +1,29 @@
 import type { Change } from '../checker/comparison.ts';
-import { EXIT, type KernelFinding, type Result, exitCodeFor } from '../review/result.ts';
+import {
+  EXIT,
+  type KernelFinding,
+  type KernelWitness,
+  type Result,
+  exitCodeFor,
+} from '../review/result.ts';
+import { alsoLines, oneOfEachCause } from './causes.ts';
 import { coveragePhrases } from './coverage-text.ts';
-import { boundPhrase, evidencePhrase, measurePhrase } from './phrases.ts';
+import { boundPhrase, evidencePhrase, measurePhrase, suspectPhrase } from './phrases.ts';
 import { count, firstFew } from './plain.ts';
 
 export function findingsThat({ findings }: Result, change: Change): KernelFinding[] {
   return findings.filter((finding) => finding.change === change);
+}
+
+/** The new findings that a report shows in full: unless `verbose`, the shortest of each cause. */
+export function shownFindings(result: Result, verbose = false): KernelFinding[] {
+  const news = [...findingsThat(result, 'broken'), ...findingsThat(result, 'fixed')];
+  return verbose ? news : oneOfEachCause(news);
+}
+
+/** The line that names what a shown witness stands for, if it stands for any other. */
+export function othersOf(shown: KernelWitness, result: Result, verbose = false): string[] {
+  return verbose ? [] : alsoLines(shown, 'change' in shown ? result.findings : unexplained(result));
 }
 
 export const findingName = ({ model, property }: KernelFinding): string => `${model}: ${property}`;
@@ -13,10 +31,14 @@ export const findingName = ({ model, property }: KernelFinding): string => `${mo
 /** The verdict in a sentence. */
 export function headline(result: Result): string {
   const { verdict, reason, incomplete } = result;
-  const names = (change: Change): string =>
-    findingsThat(result, change)
-      .map((each) => `${each.model}/${each.property}${each.accepted ? ' (accepted)' : ''}`)
-      .join(', ');
+  const names = (change: Change): string => {
+    const shown = shownFindings(result).filter((each) => each.change === change);
+    const more = findingsThat(result, change).length - shown.length;
+    const list = shown.map(
+      (each) => `${each.model}/${each.property}${each.accepted ? ' (accepted)' : ''}`,
+    );
+    return list.join(', ') + (more > 0 ? ` and ${more} more` : '');
+  };
   const effects = [
     names('broken') && `breaks ${names('broken')}`,
     names('fixed') && `fixes ${names('fixed')}`,
@@ -67,6 +89,7 @@ export function facts(
     ['measures', (verbose ? result.measures : moved).map(measurePhrase)],
     ['evidence', [evidencePhrase(result)]],
     ['bounds', verbose ? result.bounds.map(boundPhrase) : []],
+    ['suspects', verbose ? (result.suspects ?? []).map(suspectPhrase) : []],
     ['unfinished', few(result.incomplete)],
     ['time', verbose && seconds ? [times.join(', ')] : []],
     ['note', few(result.notes)],
@@ -106,13 +129,14 @@ export function oldViolations(result: Result, verbose = false): KernelFinding[] 
   return verbose ? findingsThat(result, 'still-violated') : [];
 }
 
-/** Unless `verbose`, only those in models that have no finding to show them. */
-export function shownDifferences(
-  { differences, findings }: Result,
-  verbose = false,
-): Result['differences'] {
+export function shownDifferences(result: Result, verbose = false): Result['differences'] {
+  return verbose ? result.differences : oneOfEachCause(unexplained(result));
+}
+
+/** The differences in models that have no finding to show them. */
+function unexplained({ differences, findings }: Result): Result['differences'] {
   return differences.filter(
     ({ model }) =>
-      verbose || !findings.some((each) => each.model === model && each.change !== 'still-violated'),
+      !findings.some((each) => each.model === model && each.change !== 'still-violated'),
   );
 }

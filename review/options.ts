@@ -1,6 +1,7 @@
 import type { Engine } from '../checker/engine/system.ts';
 import type { OptionSet, Runner } from '../kernel/build/profile.ts';
 import type { WorkloadOptions } from '../workloads/workload.ts';
+import type { ShardChoice } from './saved/shards.ts';
 
 export interface Options extends WorkloadOptions {
   readonly symmetry?: boolean;
@@ -17,6 +18,15 @@ export interface Options extends WorkloadOptions {
   /** The options that a saved trace was found with. */
   readonly optionSet?: OptionSet;
   readonly allowBuildChanges?: boolean;
+  /** The work that a review may do, in seconds. Unless given, it is the sum of what the workloads ask for. */
+  readonly budget?: number;
+  /** This review runs only a part of the workloads. */
+  readonly shard?: ShardChoice;
+  readonly failFast?: boolean;
+  /** Aborted to have a review end at once, with what it knows. */
+  readonly interrupt?: AbortSignal;
+  /** Whether old violations are shrunk, and get reproducers. */
+  readonly oldViolations?: boolean;
   /** Even once a regression is found, since a baseline may yet excuse that one. */
   readonly runsEveryCase?: boolean;
   /** Whether each finding on a kernel gets a C program. */

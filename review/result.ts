@@ -26,6 +26,8 @@ export const VERDICTS: readonly Verdict[] = [
 export interface KernelWitness extends Witness {
   /** The changed lines that its trace runs through. */
   readonly lines?: readonly Pick<CoveredLine, 'side' | 'path' | 'line'>[];
+  /** The same number for those that likely have one cause. */
+  readonly cause?: number;
   /** A stand-alone C program. */
   readonly reproducer?: string;
   /** The same as a packetdrill script. */
@@ -90,6 +92,8 @@ export interface Result extends Comparison {
   readonly coverage?: Coverage;
   /** The titles of the warnings that the unpatched kernel gave in any trace. */
   readonly oldWarnings?: readonly string[];
+  /** The signatures of those warnings. */
+  readonly oldSignatures?: readonly string[];
   /** The compiler's new warnings. */
   readonly warnings?: readonly string[];
   /** Models that this kernel could not run. */

@@ -1,37 +1,55 @@
 // The verdict on two kernels, from data alone. A review and `merge` both end here.
-import { type Comparison, mergeComparisons, verdictOf } from '../checker/comparison.ts';
+import {
+  type Comparison,
+  doubtText,
+  doubtsIn,
+  mergeComparisons,
+  verdictOf,
+} from '../checker/comparison.ts';
+import { withOldWarnings } from '../checker/judge/state.ts';
 import { isSurvivable } from '../checker/subject.ts';
+import { withCauses } from './causes.ts';
 import type { Coverage } from './coverage/coverage.ts';
-import type { KernelFinding, Result } from './result.ts';
+import type { KernelFinding, KernelWitness, Result } from './result.ts';
 
 export interface Facts extends Comparison {
   readonly findings: readonly KernelFinding[];
+  readonly differences: readonly KernelWitness[];
   /** Undefined if there are too many changes to follow. */
   readonly coverage?: Coverage;
-  /** The titles of the warnings that the old kernel gave in any case. */
-  readonly oldWarnings?: readonly string[];
+  readonly oldWarnings?: Result['oldWarnings'];
+  readonly oldSignatures?: Result['oldSignatures'];
   readonly evidence: Result['evidence'];
 }
-
-const OLD =
-  'The unpatched kernel gives this warning too, in other traces. The patch only reaches it by a new path.';
 
 export function withVerdict<Known extends Facts>(
   facts: Known,
 ): Known & Pick<Result, 'verdict' | 'reason'> {
-  const { oldWarnings = [], evidence } = facts;
-  const findings = facts.findings.map((finding): KernelFinding =>
-    finding.change === 'broken' && finding.crash && oldWarnings.includes(finding.crash.title)
-      ? { ...finding, change: 'still-violated', old: OLD }
-      : finding,
-  );
-  // Sorted, since a shard may have known a warning for an old one, or not.
-  const old = findings.filter((each) => each.old).sort((a, b) => a.model.localeCompare(b.model));
-  const comparison = mergeComparisons([
-    { ...facts, findings: [...findings.filter((each) => !each.old), ...old] },
+  const { oldSignatures = facts.oldWarnings ?? [], suspects = [], evidence } = facts;
+  // A shard has listed its own doubts, which the other shards may have settled.
+  const listed = suspects.map(doubtText);
+  const judged = mergeComparisons([
+    {
+      ...facts,
+      ...withOldWarnings(facts.findings, suspects, oldSignatures),
+      incomplete: facts.incomplete.filter((line) => !listed.includes(line)),
+    },
   ]);
-  const seen = verdictOf(comparison);
-  const verdict = seen === 'unchanged' && old.length > 0 ? 'changed' : seen;
+  const verdict = verdictOf(judged);
+  // Sorted, since a shard may have known a warning for an old one, or not.
+  const old = judged.findings
+    .filter((each) => each.old)
+    .sort((a, b) => a.model.localeCompare(b.model));
+  const findings = withCauses(
+    [...judged.findings.filter((each) => !each.old), ...old],
+    facts.coverage,
+  );
+  const comparison = {
+    ...judged,
+    findings,
+    differences: withCauses(judged.differences, facts.coverage, findings.length + 1),
+    incomplete: [...doubtsIn(judged).map(doubtText), ...judged.incomplete],
+  };
   // A guest that dies takes that trace's counts with it.
   const died = findings.some(
     ({ crash, change }) => crash && !isSurvivable(crash) && change !== 'still-violated',

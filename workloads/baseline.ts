@@ -8,16 +8,17 @@ import { readPacked, writePacked } from '../kernel/cache/cache.ts';
 import { digest } from '../kernel/cache/digest.ts';
 import type { CounterRange, Counts } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
-import { warningsIn } from '../kernel/guest/crashes.ts';
+import type { Crash } from '../kernel/guest/crashes.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
 import { type Ending, Recording, resultsIn } from '../kernel/guest/recording.ts';
 import { allFinished } from '../kernel/host/all-finished.ts';
 import type { Written } from '../kernel/script/written.ts';
 import type { Reach } from './workload.ts';
 
-export const SAMPLE_EVERY = { near: 16, elsewhere: 256 };
-
-const FIRST = { most: 40, eachWay: 4 };
+/** Of the cases that do not reach the change, one in so many runs all the same. */
+const SAMPLE_EVERY = 256;
+/** So many cases go first for each way in which they run the changed functions. */
+const FIRST_OF_EACH_WAY = 4;
 
 const OUR_CODE = ['checker', 'kernel', 'models', 'patches', 'properties', 'review', 'workloads'];
 const PACKAGES_THAT_PLAN = ['fast-check', 'xstate'];
@@ -48,22 +49,22 @@ export class Cases {
     return (this.answers ??= this.recordings.flatMap((each) => each.results()));
   }
 
-  /** The titles of all the kernel's warnings. */
-  get warnings(): string[] {
-    return [...new Set(this.endings.flatMap(warningsIn))];
+  /** One of each. */
+  get warnings(): Crash[] {
+    const all = this.endings.flatMap(({ crashes }) =>
+      crashes.filter(({ kind }) => kind === 'warning'),
+    );
+    return [...new Map(all.map((crash) => [crash.signature, crash])).values()];
   }
 
   counts(ranges?: readonly CounterRange[]): Counts[] {
     return this.recordings.flatMap((each) => each.counts(ranges));
   }
 
-  /** Those that reach the change, and a sample of the rest, which is larger the nearer they come. */
-  bearingOn({ reaches, enters }: Reach, counts: readonly Counts[]): number[] {
+  /** Those that reach the change, and a sample of the rest. */
+  bearingOn({ reaches }: Reach, counts: readonly Counts[]): number[] {
     return [...counts.keys()].filter(
-      (at) =>
-        at % SAMPLE_EVERY.elsewhere === 0 ||
-        !this.endings[at]!.hasCounts ||
-        (at % SAMPLE_EVERY.near === 0 ? enters : reaches)(counts[at]!),
+      (at) => at % SAMPLE_EVERY === 0 || !this.endings[at]!.hasCounts || reaches(counts[at]!),
     );
   }
 
@@ -72,14 +73,14 @@ export class Cases {
   }
 }
 
-/** Of many cases, a few for each way in which they run the changed functions, and a sample of the rest. */
-export function firstOf(chosen: readonly number[], counts: readonly Counts[]): readonly number[] {
-  if (chosen.length <= FIRST.most) return chosen;
+/** A few cases for each way through the changed functions, and then the others. */
+export function mostPromisingFirst(chosen: readonly number[], counts: readonly Counts[]): number[] {
   const seen = new Map<Counts, number>();
-  return chosen.filter((at) => {
+  const ranked = chosen.map((at) => {
     seen.set(counts[at]!, (seen.get(counts[at]!) ?? 0) + 1);
-    return seen.get(counts[at]!)! <= FIRST.eachWay || at % SAMPLE_EVERY.near === 0;
+    return { at, isLater: Number(seen.get(counts[at]!)! > FIRST_OF_EACH_WAY) };
   });
+  return ranked.sort((a, b) => a.isLater - b.isLater).map(({ at }) => at);
 }
 
 export interface Baseline<Summary> {

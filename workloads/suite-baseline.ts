@@ -1,5 +1,6 @@
 // A suite on the unpatched kernel: its traces, and which of them would tell the most about each property.
 import type { Property } from '../checker/define/property.ts';
+import { FIRST_SEED } from '../checker/judge/source.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import type { Suite } from '../checker/trials/suite.ts';
 import { type JudgedRun, RunJudge } from '../checker/trials/trial.ts';
@@ -34,7 +35,7 @@ export function suiteBaseline(
   // What these two limits cut short depends on the machine.
   const isRepeatable = isBuiltIn && maxSeconds === undefined && maxMemory === undefined;
   const inputs = [name, settings, seed, walks, maxStates, maxDepth];
-  const booted = guest.with(workload.boot);
+  const booted = guest.with({ ...workload.boot, randomSeed: FIRST_SEED });
   return baselineOf(booted, isRepeatable ? inputs : undefined, async () => {
     const { traces, unseeded, bounds, incomplete } = workload.plan(options);
     const driven = traces.map((trace) => workload.drive(trace, guest.kernel));
@@ -75,20 +76,11 @@ function rankOf({ judgements, pending }: JudgedRun, { kind }: Property, index: n
 
 /**
  * Where both kernels answer alike, judging a few traces gives what judging all would: an old
- * violation, a sighting, a worst cost. `alike` ran on both, and `spared` on the old kernel alone.
+ * violation, a sighting, a worst cost.
  */
 export function mostTelling(
   { telling }: Pick<SuiteSummary, 'telling'>,
-  properties: readonly Pick<Property, 'kind'>[],
   alike: ReadonlySet<number>,
-  spared: ReadonlySet<number>,
 ): number[] {
-  return properties.flatMap(({ kind }, index) => {
-    const own = telling[index]!;
-    if (kind === 'sometimes') return own.find((at) => alike.has(at) || spared.has(at)) ?? [];
-    // Only a fair run shows whether a trace stays pending.
-    return own
-      .filter((at) => alike.has(at))
-      .slice(0, kind === 'eventually' ? Infinity : TELLING_TRACES);
-  });
+  return telling.flatMap((own) => own.filter((at) => alike.has(at)).slice(0, TELLING_TRACES));
 }

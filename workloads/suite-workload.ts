@@ -9,8 +9,10 @@ import type { Suite } from '../checker/trials/suite.ts';
 import type { Driver } from '../models/driver.ts';
 import { drive } from './drive.ts';
 import { suiteBaseline } from './suite-baseline.ts';
-import { SuiteReview } from './suite-review.ts';
+import { SuiteSupply } from './suite-supply.ts';
 import type { DrivenWorkload, WorkloadOptions } from './workload.ts';
+
+const BUDGET = { planned: 150, eachWalk: 0.1 };
 
 export interface SuiteDefinition<Planned extends Suite = Suite> {
   readonly vocabulary: Vocabulary;
@@ -52,10 +54,13 @@ export function suiteWorkload<Planned extends Suite>(
         `Step ${stranger + 1}, ${event}, is no event of ${vocabulary.name} at this size.`,
       );
     },
-    async runBefore(guest, options, reach) {
+    budget: ({ walks = 0 }) => BUDGET.planned + walks * BUDGET.eachWalk,
+    async prepare(guest, options, reach) {
       const baseline = await suiteBaseline(workload, guest, options);
-      const review = new SuiteReview(workload, baseline, guest, options, reach);
-      return (...args) => review.firstTurn(...args);
+      return {
+        oldWarnings: baseline.cases.warnings,
+        supply: (guests) => new SuiteSupply(workload, baseline, guests, options, reach),
+      };
     },
   };
   return workload;

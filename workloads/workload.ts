@@ -1,20 +1,22 @@
 // The contract between a review and each source of cases that it runs on both kernels.
-import type { Comparison } from '../checker/comparison.ts';
+import type { Comparison, Suspect } from '../checker/comparison.ts';
 import type { Limits } from '../checker/limits.ts';
 import type { Vocabulary } from '../checker/define/model.ts';
 import type { Parameters } from '../checker/define/parameters.ts';
 import type { Property } from '../checker/define/property.ts';
+import type { Share } from '../checker/judge/budget.ts';
+import type { Batch, Both, Side, Source, Trial } from '../checker/judge/source.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import type { Witness } from '../checker/witness.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
 import type { BootMode } from '../kernel/guest/boot.ts';
 import type { BuiltKernel } from '../kernel/build/build.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
+import type { Crash } from '../kernel/guest/crashes.ts';
 import type { Counts } from '../kernel/coverage/counts.ts';
 import type { Script } from '../kernel/script/script.ts';
 
-export type Side = 'before' | 'after';
-export type Both<T> = Readonly<Record<Side, T>>;
+export type { Both, Side };
 
 export interface Workload {
   readonly name: string;
@@ -33,15 +35,47 @@ export interface Workload {
   subjectOn?(guest: Guest): KernelSubject;
   /** Whether a series can bring cases of its own, which run even if the kernel's code stays the same. */
   readonly comesWithSeries?: boolean;
-  /** All that needs only the old kernel, which runs while the new one is built. Gives the rest. */
-  runBefore(before: Guest, options: WorkloadOptions, reach: Reach): Promise<RunAfter>;
+  /** Its part of the default budget, in seconds of work. */
+  budget(options: WorkloadOptions): number;
+  /** All that needs only the old kernel, which runs while the new one is built. */
+  prepare(before: Guest, options: WorkloadOptions, reach: Reach): Promise<Prepared>;
+}
+
+export interface Prepared {
+  /** The warnings that the old kernel gave meanwhile. */
+  readonly oldWarnings: readonly Crash[];
+  /** What the guests run is charged to the target's share. */
+  supply(guests: Both<Guest>, target: Target): Supply;
+}
+
+/** A workload's cases in one review. It judges nothing. */
+export interface Supply {
+  readonly source: Source;
+  /** The most promising first. Each is run when it is asked for, and the judge may stop asking. */
+  batches(): AsyncIterable<Batch>;
+  /** What has run so far. `judged` is what the judge made of it. */
+  account(judged: Judged): Account;
+  /** The coverage behind a finding. */
+  coveredBy(trial: Trial): readonly Covered[];
+}
+
+export interface Judged extends Pick<Comparison, 'findings' | 'differences'> {
+  readonly suspects: readonly Suspect[];
+  readonly trialOf: ReadonlyMap<Witness, Trial>;
+}
+
+export interface Account extends Pick<Comparison, 'measures' | 'bounds' | 'incomplete'> {
+  /** The coverage of the cases that both kernels ran to the end. */
+  readonly compared: readonly Covered[];
+  /** Whether cases that a pass needs have not run. */
+  readonly isCutShort: boolean;
+  /** What else the reader should know. */
+  readonly notes?: readonly string[];
 }
 
 export type DrivenWorkload = Workload & Required<Pick<Workload, 'drive'>>;
 
 export const isDriven = (workload: Workload): workload is DrivenWorkload => !!workload.drive;
-
-export type RunAfter = (guests: Both<Guest>, target: Target) => Promise<Evidence>;
 
 export interface WorkloadOptions extends Limits {
   /** Values for the models' parameters. */
@@ -55,15 +89,12 @@ export interface WorkloadOptions extends Limits {
   readonly selftests?: readonly string[];
   /** How long those that are chosen may run, added up. */
   readonly selftestSeconds?: number;
-  readonly failFast?: boolean;
   /** A `lasting` text is news that later ones must not overwrite. */
   readonly onProgress?: (text: string, kind?: 'lasting') => void;
 }
 
 /** Fixed, so that a run can be repeated without having noted anything down. */
 export const DEFAULT_SEED = 1;
-
-export const STOPPED_EARLY = '--fail-fast stopped at the first thing that is broken';
 
 /** What the patch changes, as far as the old kernel can tell. */
 export interface Reach {
@@ -72,8 +103,6 @@ export interface Reach {
   readPatched(path: string): string | undefined;
   /** Whether a case that had these counts on the old kernel can go otherwise on the new. */
   reaches(before: Counts): boolean;
-  /** Whether it so much as ran a changed function. */
-  enters(before: Counts): boolean;
   /** gcc's numbers for the changed functions, unless the change can also act outside them. */
   readonly functions?: ReadonlySet<number>;
 }
@@ -84,30 +113,24 @@ export interface Target extends Reach {
   readonly isBuilt: boolean;
   /** A name for each changed line that these cases ran. */
   linesRun(cases: readonly Covered[]): string[];
-  /** The titles of the crashes that earlier workloads have shown the patch to bring. It waits for them. */
-  knownCrashes(): Promise<readonly string[]>;
-  /** Whether a batch was given up, so that the workload runs again unless there is a regression. */
-  hasGivenUp(): boolean;
-  /** Adds the work's time to one of the review's phases. */
-  timed<Result>(phase: 'run' | 'shrink', work: () => Promise<Result>): Promise<Result>;
+  readonly share: Share;
+  /** Aborted once a regression has ended the review. */
+  readonly ended: AbortSignal;
 }
 
 /** The coverage of one case on the two kernels. */
 export type Covered = Both<Pick<Run, 'counts'>>;
 
-export interface Evidence {
-  readonly comparison: Comparison;
-  /** The coverage of the cases that were really compared. */
-  readonly compared: readonly Covered[];
-  /** The runs behind each finding and difference. */
-  readonly trialOf: ReadonlyMap<Witness, Covered | readonly Covered[]>;
-  /** The titles of the warnings that the old kernel gave in any case. */
-  readonly oldWarnings: readonly string[];
-  /** What else the reader should know. */
-  readonly notes?: readonly string[];
-  /** Set if it has left cases for later. It runs them, and gives evidence that takes this one's place. */
-  readonly rest?: RunAfter;
-}
+/** Only the counts are kept, since a review has thousands of runs. */
+export const countsOf = ({ before, after }: Covered): Covered => ({
+  before: { counts: before.counts },
+  after: { counts: after.counts },
+});
+
+/** For a workload whose runs carry their own counts. */
+export const coveredBy = ({ before, after }: Trial<Trace, Pick<Run, 'counts'>>): Covered[] => [
+  countsOf({ before: before.run, after: after.run }),
+];
 
 export interface DrivenTrace {
   readonly script: Script;
@@ -122,7 +145,7 @@ export interface KernelRun extends Run {
 }
 
 interface KernelSubject {
-  run(traces: readonly Trace[], how?: 'hasty'): Promise<KernelRun[]>;
+  run(traces: readonly Trace[], seed?: number): Promise<KernelRun[]>;
 }
 
 /** A running kernel as a subject. */
@@ -136,11 +159,9 @@ export function kernelSubject(guest: Guest, workload: Workload): KernelSubject {
 
 export function drivenSubject(guest: Guest, drive: (trace: Trace) => DrivenTrace): KernelSubject {
   return {
-    async run(traces, how) {
+    async run(traces, randomSeed = guest.settings.randomSeed) {
       const driven = traces.map((trace) => drive(trace));
-      const outcomes = await guest
-        .with({ isHasty: how === 'hasty' })
-        .run(driven.map(({ script }) => script));
+      const outcomes = await guest.with({ randomSeed }).run(driven.map(({ script }) => script));
       return driven.map((each, index) => each.read(outcomes[index]!));
     },
   };

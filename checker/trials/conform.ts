@@ -1,11 +1,14 @@
 import type { Bound } from '../comparison.ts';
-import { confirm } from './confirm.ts';
-import { type Goal, crashFor, crashGoal, firstDifference } from './goals.ts';
 import type { Vocabulary } from '../define/model.ts';
+import { Share } from '../judge/budget.ts';
+import { Docket } from '../judge/docket.ts';
+import { Judge } from '../judge/judge.ts';
+import { FIRST_SEED } from '../judge/source.ts';
 import type { Crash, Subject } from '../subject.ts';
+import type { Witness } from '../witness.ts';
 import type { ModelSuite } from './suite.ts';
-import { SubjectPair, type Trial } from './trial.ts';
-import { type Witness, witnessOf } from '../witness.ts';
+import { TraceSource, type TraceTrial } from './trace-source.ts';
+import { firstDifference } from './trial.ts';
 
 // One wrong decision spoils many traces. A few kinds, each shrunk, say more than all of them.
 const MAX_KINDS = 5;
@@ -33,62 +36,59 @@ export async function conform(
   suite: ModelSuite,
   subject: Subject,
 ): Promise<Conformance> {
-  const first = await attempt(model, suite, subject);
-  // What no trace shows alone may have been chance, such as a hash that missed a listener.
-  const elusive = first.tracesDiffering > 0 && first.mismatches.length === 0;
-  return elusive ? attempt(model, suite, subject) : first;
-}
-
-async function attempt(
-  model: Vocabulary,
-  suite: ModelSuite,
-  subject: Subject,
-): Promise<Conformance> {
-  const pair = new SubjectPair(suite.reference, subject, []);
-  const trials = await pair.run(suite.traces);
-  const differing = trials.filter(
-    (trial) => firstDifference(trial) > 0 || crashFor('broken', trial),
-  );
-  const kinds = [...new Set(differing.map(kindOfDifference))].filter((kind) => kind !== undefined);
-  const goals = [...kinds.slice(0, MAX_KINDS).map(kindGoal), crashGoal('broken')];
-  const confirmations = await Promise.all(
-    goals.map((goal) => confirm(goal, differing, pair, suite.edits)),
-  );
-  const mismatches = confirmations.flatMap((confirmation) => {
-    if (confirmation.outcome !== 'proven') return [];
-    const { trace, before, after } = confirmation.trial;
-    return [
-      { ...witnessOf(model, trace, before, after), crash: crashFor('broken', confirmation.trial) },
-    ];
-  });
-  const covered = new Set(
-    suite.paths.flatMap((path, index) => {
-      const trial = trials[index]!;
-      return path.slice(0, firstDifference(trial) || trial.after.steps.length);
+  const { reference, edits } = suite;
+  const subjects = { before: reference, after: subject };
+  const source = new TraceSource({ model, properties: [], edits, subjects });
+  const trials = await source.run(suite.traces, FIRST_SEED);
+  const kinds = trials.map(kindOfMismatch);
+  const judged = await Promise.all(
+    [...new Set(kinds.filter(Boolean))].slice(0, MAX_KINDS).map(async (kind) => {
+      const judge = new Judge(
+        source,
+        new Share(Infinity),
+        new Docket({ regressionEnds: 'nothing' }),
+      );
+      await judge.hear([{ trials: trials.filter((_, at) => kinds[at] === kind) }]);
+      return judge.conclude();
     }),
   );
-  const unexplained = mismatches.length === 0 && differing.length > 0;
-  const elusive = `${model.name}: ${differing.length} traces differed in a second batch too, but none alone`;
+  const witnesses = judged.flatMap(({ witnesses }) => [...witnesses.keys()]);
+  const mismatches = witnesses.flatMap((each): Mismatch[] => {
+    const { model, parameters, trace, steps } = each;
+    if (!('change' in each)) return [each];
+    return each.change === 'broken' ? [{ model, parameters, trace, steps, crash: each.crash }] : [];
+  });
+  const doubts = judged.flatMap(({ suspects }) =>
+    suspects.filter(({ state }) => state === 'unresolved' && mismatches.length === 0),
+  );
+  const covered = new Set(
+    suite.paths.flatMap((path, at) =>
+      path.slice(0, differsAt(trials[at]!) || trials[at]!.after.answered),
+    ),
+  );
   return {
     model: model.name,
     traces: trials.length,
-    tracesDiffering: differing.length,
+    tracesDiffering: kinds.filter(Boolean).length,
     transitions: suite.transitions,
     transitionsCovered: covered.size,
-    mismatches,
+    mismatches: [...new Map(mismatches.map((each) => [JSON.stringify(each.steps), each])).values()],
     bounds: suite.bounds,
-    incomplete: [...suite.incomplete, ...(unexplained ? [elusive] : [])],
+    incomplete: [
+      ...suite.incomplete,
+      ...doubts.map(({ signature, why }) => `${model.name}: "${signature}" differed, but ${why}`),
+    ],
   };
 }
 
-function kindOfDifference(trial: Trial): string | undefined {
-  const step = firstDifference(trial) - 1;
-  if (step < 0) return undefined;
-  const types = [trial.before, trial.after].map((run) => run.steps[step]?.map(({ type }) => type));
-  return JSON.stringify([trial.trace.events[step]!.type, types]);
-}
+const differsAt = ({ before, after }: TraceTrial): number =>
+  firstDifference({ before: before.run, after: after.run });
 
-function kindGoal(kind: string): Goal {
-  const proven = (trial: Trial): boolean => kindOfDifference(trial) === kind;
-  return { proven, hint: (trial) => (proven(trial) ? firstDifference(trial) : 0) };
+function kindOfMismatch(trial: TraceTrial): string | undefined {
+  const { case: trace, before, after } = trial;
+  if (after.crashes.length > before.crashes.length) return 'crash';
+  const step = differsAt(trial) - 1;
+  if (step < 0) return undefined;
+  const types = [before, after].map(({ run }) => run.steps[step]?.map(({ type }) => type));
+  return JSON.stringify([trace.events[step]!.type, types]);
 }

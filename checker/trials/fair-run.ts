@@ -1,14 +1,11 @@
-import { type Change, changeBetween } from '../comparison.ts';
 import { DISABLED } from '../engine/stepper.ts';
 import type { System } from '../engine/system.ts';
 import { explore } from '../search/explore.ts';
-import { type Goal, rightSideStrays } from './goals.ts';
 import type { ModelEvent, Vocabulary } from '../define/model.ts';
 import type { Parameters } from '../define/parameters.ts';
 import type { Eventually, Property } from '../define/property.ts';
 import { simulate } from '../plan/simulator.ts';
-import type { Trace } from '../subject.ts';
-import type { Trial } from './trial.ts';
+import type { Run, Trace } from '../subject.ts';
 import type { Variant } from '../define/variant.ts';
 import { type Witness, unrolled, witnessOf } from '../witness.ts';
 
@@ -76,33 +73,14 @@ export function firstPending(
     .map((state) => ({ parameters, events: graph.traceTo({ state }) }));
 }
 
-export function progressGoal(property: number, change: Change): Goal {
-  const proven = (trial: Trial): boolean => {
-    const [before, after] = [trial.before.pending, trial.after.pending];
-    return (
-      !!before &&
-      !!after &&
-      changeBetween(!!before[property], !!after[property]) === change &&
-      !rightSideStrays(trial, change)
-    );
-  };
-  return { proven, hint: (trial) => (proven(trial) ? trial.trace.events.length : 0) };
-}
-
-/**
- * Whether the side on which it is pending still sent packets in its last round. Then the rounds
- * ran out, and the property may yet come true.
- */
+/** Whether the subject still sent packets in the last round. */
 export function isStillAtWork(
   property: Eventually,
-  index: number,
   model: Vocabulary,
-  trial: Trial,
+  { parameters }: Trace,
+  { sends = [] }: Run,
 ): boolean {
-  const { length } = fairRound(property, model, trial.trace.parameters);
-  return [trial.before, trial.after].some(
-    ({ pending, sends }) => pending?.[index] && sends?.slice(-length).includes(true),
-  );
+  return sends.slice(-fairRound(property, model, parameters).length).includes(true);
 }
 
 // Enough of a fair run to see where the two sides part.
@@ -111,7 +89,9 @@ const SHOWN_STEPS = 8;
 export function fairRunWitness(
   property: Eventually,
   model: Vocabulary,
-  { trace, before, after }: Trial,
+  trace: Trace,
+  before: Run,
+  after: Run,
 ): Witness {
   const { steps, ...whole } = witnessOf(model, withFairRun(property, model, trace), before, after);
   const { length } = trace.events;

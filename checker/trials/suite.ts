@@ -8,7 +8,7 @@ import type { Property } from '../define/property.ts';
 import { VariantSubject } from '../plan/simulator.ts';
 import type { Trace } from '../subject.ts';
 import { tour } from '../plan/tour.ts';
-import { type TraceEdits, editsWithin } from './trace-edits.ts';
+import { type TraceEdits, editsWithin } from '../judge/trace-edits.ts';
 import type { Variant } from '../define/variant.ts';
 import { type WalkOptions, randomWalks } from '../plan/walks.ts';
 

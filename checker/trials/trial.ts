@@ -1,10 +1,11 @@
-// Runs one trace on two subjects, and judges both runs.
+// Applies the properties to a run.
 import { type Judgement, type Pending, StepJudge } from '../engine/step-judge.ts';
 import { Values } from '../engine/values.ts';
 import { ASIDE, type Aside, type Observation } from '../define/model.ts';
 import type { Parameters } from '../define/parameters.ts';
 import type { Property } from '../define/property.ts';
-import type { Run, Subject, Trace } from '../subject.ts';
+import type { Both } from '../judge/source.ts';
+import type { Run, Trace } from '../subject.ts';
 
 export interface JudgedRun extends Run {
   readonly judgements: readonly Judgement[];
@@ -14,79 +15,14 @@ export interface JudgedRun extends Run {
   readonly numbers: readonly number[];
 }
 
-/** One trace, run on both subjects. */
-export interface Trial {
-  readonly trace: Trace;
-  readonly before: JudgedRun;
-  readonly after: JudgedRun;
+export function outcomeIn(run: JudgedRun, property: number): string | true | number | undefined {
+  return run.judgements.find((judgement) => judgement[property] !== undefined)?.[property];
 }
 
-export type Runs = readonly [before: readonly Run[], after: readonly Run[]];
-
-/** Two subjects, and the properties that judge them both. */
-export class SubjectPair {
-  private readonly before: Subject;
-  private readonly after: Subject;
-  private readonly judge: RunJudge;
-  private readonly extend: (trace: Trace) => Trace;
-
-  /** The runs of a trial are of the trace as `extend` lengthens it. */
-  constructor(
-    before: Subject,
-    after: Subject,
-    properties: readonly Property[],
-    extend = (trace: Trace): Trace => trace,
-  ) {
-    this.extend = extend;
-    this.before = before;
-    this.after = after;
-    this.judge = new RunJudge(properties);
-  }
-
-  /** `runs` are the subjects' runs of these traces, if the caller has them already. */
-  async run(traces: readonly Trace[], runs?: Runs): Promise<Trial[]> {
-    if (traces.length === 0) return [];
-    const whole = traces.map(this.extend);
-    const [before, after] =
-      runs ?? (await Promise.all([this.before.run(whole), this.after.run(whole)]));
-    return traces.map((trace, index) => {
-      const judged = this.judge.judge(whole[index]!, before[index]!);
-      const own = after[index]!;
-      // Most traces get the very same answers, and need not be judged twice.
-      const isSame = own.steps === judged.steps;
-      return {
-        trace,
-        before: judged,
-        after: isSame ? { ...judged, ...own } : this.judge.judge(whole[index]!, own),
-      };
-    });
-  }
-
-  /** The same subjects, which do not wait long before they report a hang. */
-  hasty(): SubjectPair {
-    const hasten = (subject: Subject): Subject => ({
-      run: (traces) => subject.run(traces, 'hasty'),
-    });
-    return new SubjectPair(
-      hasten(this.before),
-      hasten(this.after),
-      this.judge.properties,
-      this.extend,
-    );
-  }
-
-  withBefore(subject: Subject): SubjectPair {
-    return new SubjectPair(subject, this.after, this.judge.properties, this.extend);
-  }
-
-  withBoth(subject: Subject): SubjectPair {
-    return new SubjectPair(subject, subject, this.judge.properties, this.extend);
-  }
-
-  /** With no other trace on the same boot, whose damage could be taken for this one's. */
-  async runAlone(trace: Trace): Promise<Trial> {
-    return (await this.run([trace]))[0]!;
-  }
+/** How many steps it takes for the runs to differ, or 0 if they do not while both live. */
+export function firstDifference({ before, after }: Both<JudgedRun>): number {
+  const shared = before.numbers.slice(0, after.numbers.length);
+  return shared.findIndex((number, step) => number !== after.numbers[step]) + 1;
 }
 
 /** Applies the properties to what a subject showed. */

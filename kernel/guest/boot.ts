@@ -20,8 +20,6 @@ export interface BootOptions {
   cache: string;
   /** How long the console may stay silent, not counting time spent waiting for a busy host. */
   stallSeconds: number;
-  /** The same, once the agent has started, if that is to be less. */
-  hastySeconds?: number;
   /** How long it may run in all, counted likewise. */
   mostSeconds?: number;
   /** Ends it as if it were out of time. */
@@ -153,15 +151,7 @@ async function runGuest(
     launcher.askForStack(guest.id, scratch);
     lastChance = setTimeout(guest.kill, Math.min(options.stallSeconds, 3) * 1000);
   };
-  let isReady = false;
-  const printedOnceReady = (): number => {
-    isReady ||= fs.readFileSync(join(scratch, 'console'), 'latin1').includes('@@ready');
-    return isReady ? printed() : -performance.now();
-  };
   const watches = [
-    ...(options.hastySeconds
-      ? [watchForStall(guest.id, printedOnceReady, options.hastySeconds, giveUp)]
-      : []),
     watchForStall(guest.id, printed, options.stallSeconds, giveUp),
     ...(options.mostSeconds ? [watchForStall(guest.id, () => 0, options.mostSeconds, cutOff)] : []),
   ];

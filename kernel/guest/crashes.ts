@@ -18,7 +18,7 @@ const LEAK = /^LEAK: objects of (\S+) /;
 
 const OUT_OF_MEMORY =
   / invoked oom-killer: |^(Kernel panic - not syncing: )?(Out of memory|System is deadlocked on memory)/;
-const OUT_OF_MEMORY_TITLE = 'the kernel runs out of memory';
+export const OUT_OF_MEMORY_TITLE = 'the kernel runs out of memory';
 
 /** Such a heading names the function that noticed the fault, which is the same for every caller. */
 const IN_LIBRARY = /^WARNING: at lib\/\S+ (\w+)/;
@@ -198,7 +198,3 @@ function stableTitle(line: string): string {
   if (OUT_OF_MEMORY.test(line)) return OUT_OF_MEMORY_TITLE;
   return UNSTABLE.reduce((title, [part, stable]) => title.replace(part, stable), line).trim();
 }
-
-/** Their titles. */
-export const warningsIn = ({ crashes }: { readonly crashes: readonly Crash[] }): string[] =>
-  crashes.flatMap(({ kind, title }) => (kind === 'warning' ? title : []));

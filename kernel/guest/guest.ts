@@ -5,7 +5,7 @@ import type { BuiltKernel } from '../build/build.ts';
 import { type Outcome, parseLog } from './console-log.ts';
 import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
 import { digest } from '../cache/digest.ts';
-import { type Crash, crashesAtDeath } from './crashes.ts';
+import { crashesAtDeath } from './crashes.ts';
 import { Recording } from './recording.ts';
 import type { Written } from '../script/written.ts';
 import type { Profile } from '../build/profile.ts';
@@ -15,13 +15,16 @@ import { allFinished } from '../host/all-finished.ts';
 // Enough to make a boot's cost small, and few enough to share the work among cores.
 const SCRIPTS_PER_BOOT = 300;
 const STRICT_SCRIPTS_PER_BOOT = 50;
-// The first crash decides the verdict. A kernel that dies in every trace is not rebooted for ever.
-const CRASH_BUDGET = 200;
-const COST_OF_A_HANG = 25;
-/** The share of the usual silence that is taken for a hang. A batch has slower scripts than a shrunk trace. */
-const HASTE = { alone: 1 / 15, batch: 1 / 5 };
+/** A kernel that dies in every script is not booted again for ever. */
+const MOST_SECONDS_FOR_DEATHS = 10;
+
+/** About what each takes of one core, in seconds. They are counted and not timed, so every machine gets the same sum. */
+export const COST = { boot: 0.1, operation: 0.000_05, byte: 0.000_000_2, hang: 2 };
 
 export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
+
+export const costOf = ({ results }: Outcome): number =>
+  results.reduce((sum, { length }) => sum + COST.operation + length * COST.byte, 0);
 
 /** Several times what the slowest script takes. */
 function stallSeconds({ runner, sanitize }: Profile): number {
@@ -36,9 +39,9 @@ export interface Resources {
   readonly cache: string;
   /** The path of the compiled agent. */
   agent(): Promise<string>;
-  /** Keeps them from crowding the machine together. A `lone` script does not wait behind batches. */
-  limit<Result>(work: () => Promise<Result>, kind?: 'lone'): Promise<Result>;
-  /** Once it is aborted, no guest boots. */
+  /** The one queue of all work that takes a core. The highest priority goes first. */
+  limit<Result>(work: () => Promise<Result>, priority?: number): Promise<Result>;
+  /** Once it is aborted, every guest is ended, and none boots. */
   readonly signal: AbortSignal;
 }
 
@@ -47,20 +50,12 @@ export interface GuestSettings extends BootMode {
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
   readonly program?: string;
-  /** It takes a short silence for a hang. */
-  readonly isHasty?: boolean;
   /** Fewer than usual, for a small batch that should have more than one core. */
   readonly scriptsPerBoot?: number;
-  /** Whether a batch in which the kernel has died so often should boot no more. */
-  readonly givesUp?: (deaths: readonly Crash[]) => boolean;
-  /** Whether the kernel is known to hang, so that a batch need not wait as long to see it again. */
-  readonly hasHung?: () => boolean;
-}
-
-/** What is left for the boots of one batch. */
-interface Budget {
-  left: number;
-  readonly deaths: Crash[];
+  /** The scripts that would follow a death in the same boot are not run. */
+  readonly stopsAtDeath?: boolean;
+  /** Whose work this is. */
+  readonly account?: { readonly priority: number; charge(seconds: number): void };
 }
 
 /** A built kernel that runs scripts. */
@@ -93,26 +88,17 @@ export class Guest {
       : log.trimEnd().split('\n').slice(-12).join('\n');
   }
 
-  /** Scripts that it gave up on have no results. `onOutcome` hears of each while later boots run. */
-  async run(
-    scripts: readonly Written[],
-    onOutcome?: (outcome: Outcome, at: number) => void,
-  ): Promise<Outcome[]> {
-    const budget: Budget = { left: CRASH_BUDGET, deaths: [] };
-    const { scriptsPerBoot = SCRIPTS_PER_BOOT } = this.settings;
-    const perBoot = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : scriptsPerBoot;
-    const boots = Math.ceil(scripts.length / perBoot);
-    const edge = (index: number): number => Math.round((index * scripts.length) / boots);
-    const parts = Array.from({ length: boots }, async (_, index) => {
-      const outcomes = await this.resources.limit(
-        () => this.runPart(scripts.slice(edge(index), edge(index + 1)), budget),
-        scripts.length === 1 ? 'lone' : undefined,
-      );
-      // The next boot starts first.
-      if (onOutcome) await new Promise(setImmediate);
-      outcomes.forEach((outcome, at) => onOutcome?.(outcome, edge(index) + at));
-      return outcomes;
-    });
+  /** A script that it gave up on has the outcome NOT_RUN. */
+  async run(scripts: readonly Written[]): Promise<Outcome[]> {
+    const { scriptsPerBoot = SCRIPTS_PER_BOOT, account } = this.settings;
+    // It never depends on the number of cores, since a script's random numbers depend on those before it.
+    const size = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : scriptsPerBoot;
+    const parts = Array.from({ length: Math.ceil(scripts.length / size) }, (_, at) =>
+      this.resources.limit(
+        () => this.runPart(scripts.slice(at * size, (at + 1) * size), scripts.length === 1),
+        account?.priority,
+      ),
+    );
     return (await allFinished(parts)).flat();
   }
 
@@ -140,21 +126,22 @@ export class Guest {
   }
 
   /** Boots once, and again after each crash. */
-  private async runPart(scripts: readonly Written[], budget: Budget): Promise<Outcome[]> {
+  private async runPart(scripts: readonly Written[], isAlone: boolean): Promise<Outcome[]> {
+    const { stopsAtDeath, account } = this.settings;
     const outcomes: Outcome[] = [];
-    while (outcomes.length < scripts.length && budget.left > 0) {
+    let forDeaths = 0;
+    while (outcomes.length < scripts.length && forDeaths < MOST_SECONDS_FOR_DEATHS) {
       const { console: log, end } = await this.boot(scripts.slice(outcomes.length));
       const { ready, wantsReboot, finished, rest } = parseLog(log);
       outcomes.push(...finished);
+      account?.charge(COST.boot + (end === 'stalled' ? COST.hang : 0));
       if (outcomes.length === scripts.length || wantsReboot) continue;
-      budget.left -= !ready ? CRASH_BUDGET : end === 'stalled' ? COST_OF_A_HANG : 1;
       const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
-      const results = complete || scripts.length === 1 ? rest.results : [];
       const crashes = crashesAtDeath(rest.kernelLines, end === 'stalled');
-      outcomes.push({ results, crashes, counts: '' });
-      budget.deaths.push(crashes.at(-1)!);
-      if (scripts.length > 1 && this.settings.givesUp?.(budget.deaths)) budget.left = 0;
+      outcomes.push({ results: complete || isAlone ? rest.results : [], crashes, counts: '' });
+      forDeaths += stopsAtDeath || !ready ? Infinity : end === 'stalled' ? COST.hang : COST.boot;
     }
+    account?.charge(outcomes.reduce((sum, outcome) => sum + costOf(outcome), 0));
     return scripts.map((_, index) => outcomes[index] ?? NOT_RUN);
   }
 
@@ -175,15 +162,15 @@ export class Guest {
       ...(scripts.length === 1 && { alone: '' }),
       ...(settings.program && { program: fs.readFileSync(settings.program) }),
     };
-    const expectsHang = scripts.length > 1 && settings.hasHung?.();
-    const haste = settings.isHasty ? HASTE.alone : expectsHang ? HASTE.batch : undefined;
-    return boot(kernel, {
+    const booted = await boot(kernel, {
       ...this.modeFor(scripts),
       init,
       files,
       cache: resources.cache,
-      hastySeconds: haste && stallSeconds(kernel.profile) * haste,
+      stop: resources.signal,
       stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),
     });
+    resources.signal.throwIfAborted();
+    return booted;
   }
 }

@@ -36,12 +36,14 @@ export interface ShellRun {
   readonly crashes: readonly Crash[];
   /** Empty if the guest was stopped from outside. */
   readonly allCounts: Counts;
-  /** Of real time. */
+  /** Its cost in work, which is the same on every machine. */
   readonly seconds: number;
 }
 
 /** The longest timeout that the networking selftests ask for. */
 const MOST_VIRTUAL_SECONDS = 3600;
+/** In seconds of work. The guest's clock counts only the programs' work, and not the kernel's. */
+export const SHELL_COST = { boot: 1, busySecond: 2 };
 const SHARED_WITH_THE_AGENT = ['agent.h', 'basics.c', 'coverage.c'];
 
 const inits = new WeakMap<Resources, Promise<string>>();
@@ -66,20 +68,26 @@ export async function runShell(guest: Guest, request: ShellRequest): Promise<She
   const slowness = (kernel.profile.runner === 'uml' ? 1 : 6) * (kernel.profile.sanitize ? 4 : 1);
   return resources.limit(async () => {
     resources.signal.throwIfAborted();
-    const start = performance.now();
     const booted = await boot(kernel, {
       ...settings,
       init,
       files,
       userland,
-      stop,
+      stop: AbortSignal.any([resources.signal, ...(stop ? [stop] : [])]),
       cache: resources.cache,
       stallSeconds: 20 * slowness,
       // The guest's clock does not count the kernel's own work.
       mostSeconds: (30 + 8 * busySeconds) * slowness,
     });
-    return { ...readShellLog(booted), seconds: (performance.now() - start) / 1000 };
-  });
+    resources.signal.throwIfAborted();
+    const run = readShellLog(booted);
+    // A guest that had to be ended has used all its time, whatever its own clock says.
+    const isEnded = booted.end === 'stalled' || booted.end === 'out-of-time';
+    const busy = isEnded ? busySeconds + 10 : (run.pieces.at(-1)?.busySeconds ?? 0);
+    const seconds = SHELL_COST.boot + SHELL_COST.busySecond * busy;
+    settings.account?.charge(seconds);
+    return { ...run, seconds };
+  }, settings.account?.priority);
 }
 
 export function readShellLog({ console: log, end: how }: BootResult): Omit<ShellRun, 'seconds'> {

@@ -2,13 +2,14 @@ import { createHash } from 'node:crypto';
 import type { Witness } from '../../checker/witness.ts';
 import type { PlacedHunk } from '../../review/coverage/blame.ts';
 import type { Chart } from '../../review/on-models/chart.ts';
-import type { KernelFinding, Result } from '../../review/result.ts';
+import type { KernelFinding, KernelWitness, Result } from '../../review/result.ts';
 import { lead } from '../lead.ts';
 import { type Content, Markup, markup } from '../markup.ts';
 import {
   facts,
   findingName,
-  findingsThat,
+  othersOf,
+  shownFindings,
   foldedLine,
   headline,
   oldViolations,
@@ -49,7 +50,9 @@ export function htmlPage(result: Result, parts: PageParts, verbose = false): str
     ]);
   const panel = (heading: string, content: Content): Content =>
     content && markup`<section><h3>${heading}</h3>${content}</section>`;
-  const news = [...findingsThat(result, 'broken'), ...findingsThat(result, 'fixed')];
+  const news = shownFindings(result, verbose);
+  const others = (shown: KernelWitness): Content =>
+    othersOf(shown, result, verbose).map((line) => markup`<p class="soft">${line}</p>`);
   const old = oldViolations(result, verbose);
   const differences = shownDifferences(result, verbose);
   return markup`<!doctype html>
@@ -61,8 +64,8 @@ export function htmlPage(result: Result, parts: PageParts, verbose = false): str
 ${lead(result).map((line) => markup`<p><b>${line}</b></p>`)}
 ${news.length + differences.length > 0 && markup`<p class="soft">Keys: ← and → walk the steps, d goes to the first difference, and Tab to the next trace.</p>`}
 ${panel("The compiler's words", log && markup`<pre>${log}</pre>`)}
-${news.map(finding)}
-${differences.map((difference) => trace(difference, 'changed', difference.model, '', ''))}
+${news.map((each) => [finding(each), others(each)])}
+${differences.map((difference) => [trace(difference, 'changed', difference.model, '', ''), others(difference)])}
 ${panel('Violated with and without the patch', old.length > 0 && old.map((each) => markup`<p>${findingName(each)}: <span class="soft">${each.complaint}</span></p>`))}
 ${panel('The patch', parts.hunks.length > 0 && patchDiff(parts.hunks, result.coverage))}
 ${panel('The variant', parts.variantSource && sourceDiff(parts.variantSource))}

@@ -2,7 +2,7 @@
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { CounterMap } from '../../kernel/coverage/counter-map.ts';
 import { linesSwitchedOff } from '../../kernel/options/directives.ts';
-import type { Both, Evidence, Side } from '../../workloads/workload.ts';
+import type { Both, Covered, Side } from '../../workloads/workload.ts';
 import { type ChangedFile, type FileChange, isCompiledInto } from './changed-files.ts';
 import type { CoveredLine } from './coverage.ts';
 import { countLines } from './count-lines.ts';
@@ -29,7 +29,7 @@ export class ChangedCode {
   }
 
   /** What these cases of each workload made of the changed lines. */
-  linesUnder(cases: ReadonlyMap<string, Evidence['compared']>): CoveredLine[] {
+  linesUnder(cases: ReadonlyMap<string, readonly Covered[]>): CoveredLine[] {
     const countsOf = (side: Side): Parameters<typeof countLines>[1] => {
       const map = this.maps[side];
       const taken = [...cases].map(

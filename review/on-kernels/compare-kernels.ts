@@ -3,49 +3,48 @@ import { mergeComparisons } from '../../checker/comparison.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import { newWarnings } from '../../kernel/build/by-products.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
-import {
-  type Both,
-  type RunAfter,
-  type Target,
-  type Workload,
-  runnable,
-} from '../../workloads/workload.ts';
+import { type Both, type Target, type Workload, runnable } from '../../workloads/workload.ts';
 import type { FileChange } from '../coverage/changed-files.ts';
 import { coverageFrom } from '../coverage/coverage.ts';
 import { ChangedCode } from '../coverage/changed-code.ts';
 import type { reachOf } from '../coverage/reach.ts';
 import { explain } from './explain.ts';
+import { type Entrant, hearAll, sharesOf } from './hearing.ts';
 import type { KernelHost } from './kernel-host.ts';
-import { runInTurns } from './turns.ts';
 import type { Result } from '../result.ts';
+import { shareOf } from '../saved/shards.ts';
 import { withVerdict } from '../verdict.ts';
 
 export interface Prepared {
   readonly reach: ReturnType<typeof reachOf>;
   readonly all: readonly Workload[];
-  /** What is left to do for each workload, once the old kernel has run it. */
-  readonly rest: ReadonlyMap<Workload, RunAfter>;
+  /** Those that the old kernel can run, once it has run them. */
+  readonly entrants: readonly (Entrant & { workload: Workload })[];
 }
 
+/** `selected` includes the workloads of other shards. */
 export async function runBefore(
   host: KernelHost,
   before: BuiltKernel,
   reach: Prepared['reach'],
-  all: readonly Workload[],
+  selected: readonly Workload[],
 ): Promise<Prepared> {
+  const { options } = host;
   const guest = host.guest(before).with({ watch: reach.map.ranges });
-  const started: Promise<readonly [Workload, RunAfter]>[] = [];
+  const [all, shares] = [shareOf(selected, options.shard), sharesOf(selected, options)];
+  const started: Promise<Prepared['entrants'][number]>[] = [];
   for (const workload of runnable(all, [before]).workloads) {
+    const seconds = shares[selected.indexOf(workload)]!;
     const running = workload
-      .runBefore(guest, host.options, reach)
-      .then((rest) => [workload, rest] as const);
+      .prepare(guest, options, reach)
+      .then((prepared) => ({ workload, prepared, seconds }));
     // Its failure is thrown below, once the others have ended.
     running.catch(() => {});
     started.push(running);
     // Planning takes a moment, in which the build must still be heard.
     await new Promise(setImmediate);
   }
-  return { reach, all, rest: new Map(await allFinished(started)) };
+  return { reach, all, entrants: await allFinished(started) };
 }
 
 /** `changes` is undefined if there are too many to follow. */
@@ -53,7 +52,7 @@ export async function compareKernels(
   host: KernelHost,
   kernels: Both<BuiltKernel>,
   changes: readonly FileChange[] | undefined,
-  { reach, all, rest }: Prepared,
+  { reach, all, entrants }: Prepared,
 ): Promise<Omit<Result, 'title'>> {
   const { before, after } = kernels;
   const { workloads, skipped } = runnable(all, [before, after]);
@@ -64,7 +63,7 @@ export async function compareKernels(
     after: host.guest(after).with({ watch: code.maps.after.ranges }),
   };
   const built = code.files.filter((file) => file.built);
-  const target: Omit<Target, 'knownCrashes' | 'hasGivenUp'> = {
+  const target: Omit<Target, 'share' | 'ended'> = {
     ...reach,
     changes: built,
     isBuilt: !sameCode && (changes === undefined || built.length > 0),
@@ -74,20 +73,29 @@ export async function compareKernels(
         .flatMap(({ status, side, path, line }) =>
           status === 'ran' ? `${side} ${path}:${line}` : [],
         ),
-    timed: (phase, work) => host.timed(phase, work),
   };
 
   host.progress('running the traces');
-  const toRun = workloads.filter(({ comesWithSeries }) => comesWithSeries || !sameCode);
-  const runs = new Map(toRun.map((workload) => [workload, rest.get(workload)!]));
-  const { evidence, incomplete } = await runInTurns(runs, guests, target, host.options);
+  const toRun = entrants.filter(
+    ({ workload }) => workloads.includes(workload) && (workload.comesWithSeries || !sameCode),
+  );
+  const oldWarnings = entrants.flatMap(({ prepared }) => prepared.oldWarnings);
+  const distinct = (names: readonly string[]): string[] => [...new Set(names)].sort();
+  const oldSignatures = distinct(oldWarnings.map(({ signature }) => signature));
+  const { evidence, incomplete } = await hearAll(
+    toRun,
+    guests,
+    target,
+    { ...host.options, oldWarnings: oldSignatures },
+    (phase, work) => host.timed(phase, work),
+  );
   const lines = code.linesUnder(
-    new Map([...evidence].map(([{ name }, { compared }]) => [name, compared])),
+    new Map(toRun.map(({ workload }, at) => [workload.name, evidence[at]!.compared])),
   );
   const explained = await host.timed('shrink', () =>
     allFinished(
-      [...evidence].map(([workload, own]) =>
-        explain(own, { workload, guests, code, reproducers: host.options.reproducers }),
+      toRun.map(({ workload }, at) =>
+        explain(evidence[at]!, { workload, guests, code, options: host.options }),
       ),
     ),
   );
@@ -98,9 +106,8 @@ export async function compareKernels(
     ...after.profile,
     ...mergeComparisons([...explained, { ...mergeComparisons([]), incomplete }]),
     coverage: changes && coverageFrom(lines, sameCode),
-    oldWarnings: [
-      ...new Set([...evidence.values()].flatMap(({ oldWarnings }) => oldWarnings)),
-    ].sort(),
+    oldWarnings: distinct(oldWarnings.map(({ title }) => title)),
+    oldSignatures,
     warnings: newWarnings(before.warnings, after.warnings),
     skipped,
     notes: [...host.notes, ...explained.flatMap(({ notes }) => notes)],

@@ -1,12 +1,15 @@
 // Adds to each finding and difference what a reader needs: its lines, its stack and a reproducer.
-import type { Comparison } from '../../checker/comparison.ts';
+import type { Comparison, Finding } from '../../checker/comparison.ts';
 import { type Witness, unrolled } from '../../checker/witness.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { symbolise } from '../../kernel/guest/stack.ts';
-import type { Both, Evidence, Workload } from '../../workloads/workload.ts';
+import type { Both, Workload } from '../../workloads/workload.ts';
 import type { ChangedCode } from '../coverage/changed-code.ts';
 import { asScript } from './as-script.ts';
+import type { Evidence } from './hearing.ts';
+import { unlessInterrupted } from './interrupt.ts';
+import type { Options } from '../options.ts';
 import { reproduce } from './reproduce.ts';
 import type { KernelFinding, KernelWitness } from '../result.ts';
 
@@ -14,27 +17,35 @@ interface Setting {
   readonly workload: Workload;
   readonly guests: Both<Guest>;
   readonly code: ChangedCode;
-  readonly reproducers: boolean | undefined;
+  readonly options: Pick<Options, 'reproducers' | 'oldViolations' | 'interrupt'>;
 }
 
 export async function explain(
-  { comparison, trialOf, notes: own = [] }: Evidence,
-  { workload, guests, code, reproducers }: Setting,
+  { comparison, coveredBy, notes: own }: Evidence,
+  { workload, guests, code, options }: Setting,
 ): Promise<Comparison & { notes: string[] }> {
   const notes: string[] = [];
-  const details = async (witness: Witness, property?: string): Promise<KernelWitness> => {
+  const details = async (witness: Witness & Partial<Finding>): Promise<KernelWitness> => {
+    const { property, change, old } = witness;
+    const isWanted = change !== 'still-violated' || old !== undefined || options.oldViolations;
+    const reproducers = options.reproducers && isWanted;
     const trace = { parameters: witness.parameters, events: unrolled(witness) };
     const lines = code
-      .linesUnder(new Map([[workload.name, [trialOf.get(witness)!].flat()]]))
+      .linesUnder(new Map([[workload.name, coveredBy.get(witness)!]]))
       .flatMap(({ status, side, path, line }) => (status === 'ran' ? [{ side, path, line }] : []));
     const made = reproducers
-      ? await reproduce(workload, trace, property, [guests.before, guests.after])
+      ? await unlessInterrupted(
+          reproduce(workload, trace, property, [guests.before, guests.after]),
+          options.interrupt,
+        )
       : undefined;
     if (made?.refusal)
       notes.push(
         `No reproducer was written for ${workload.name}: ${property ?? 'a difference'}. ${made.refusal}`,
       );
-    const written = reproducers ? await asScript(workload, witness, guests) : undefined;
+    const written = reproducers
+      ? await unlessInterrupted(asScript(workload, witness, guests), options.interrupt)
+      : undefined;
     if (written?.refusal)
       notes.push(
         `No packetdrill script was written for ${workload.name}: ${property ?? 'a difference'}, as ${written.refusal}.`,
@@ -42,9 +53,9 @@ export async function explain(
     return { ...witness, lines, reproducer: made?.source, script: written?.source };
   };
   const findings = comparison.findings.map(async (finding): Promise<KernelFinding> => {
-    const { crash, change, property } = finding;
+    const { crash, change } = finding;
     const { kernel, resources } = guests[change === 'fixed' ? 'before' : 'after'];
-    const { lines, reproducer, script } = await details(finding, property);
+    const { lines, reproducer, script } = await details(finding);
     const stack = crash && (await symbolise(kernel, crash.report, resources.cache));
     return {
       ...finding,

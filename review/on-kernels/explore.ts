@@ -101,7 +101,7 @@ export function exploreTree(
     const crashes: KernelCrash[] = [];
     for (const found of grower.crashes.values()) {
       host.progress(`shrinking: ${found.crash.title}`);
-      const short = await shrinkCrash(guest, offer.abi, found.trace, found.crash.title);
+      const short = await shrinkCrash(guest, offer.abi, found.trace, found.crash.signature);
       const { parameters, events } = short ?? found.trace;
       const stack = await symbolise(kernel, found.crash.report, host.cache);
       crashes.push({

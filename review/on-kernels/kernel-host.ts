@@ -1,5 +1,6 @@
+import { setMaxListeners } from 'node:events';
 import { availableParallelism } from 'node:os';
-import pLimit from 'p-limit';
+import PQueue from 'p-queue';
 import { Guest, type Resources } from '../../kernel/guest/guest.ts';
 import { agentSources } from '../../kernel/host/agent-sources.ts';
 import { compileAgent } from '../../kernel/guest/initrd.ts';
@@ -20,6 +21,7 @@ import type { Sources } from '../../kernel/tree/sources.ts';
 import { howToInstall } from '../../kernel/host/packages.ts';
 import { hasTool } from '../../kernel/host/tools.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
+import { untilInterrupted } from './interrupt.ts';
 import type { Options } from '../options.ts';
 import { type ChooseOptions, optionsForTree } from './option-sets.ts';
 import type { Seconds } from '../result.ts';
@@ -51,7 +53,7 @@ export class KernelHost {
   private readonly jobs: number;
   private readonly resources: Resources;
   private readonly stopper = new AbortController();
-  private readonly guestsAtWork = new Set<Promise<unknown>>();
+  private readonly queue: PQueue;
   private readonly phases: (keyof Seconds)[] = [];
   private phaseBegan = 0;
   private readonly spent: Seconds = { build: 0, run: 0, shrink: 0 };
@@ -60,22 +62,20 @@ export class KernelHost {
 
   constructor(cache: string, options: Options) {
     this.options = options;
+    // Every guest that runs listens to it.
+    setMaxListeners(0, this.stopper.signal);
     this.cache = cache;
     this.jobs = options.jobs ?? availableParallelism();
-    const batches = pLimit(this.jobs);
-    // Shrinking is a long chain of short boots, each of which would wait for a batch to end.
-    const lone = this.jobs > 1 ? pLimit(this.jobs) : batches;
+    this.queue = new PQueue({ concurrency: this.jobs });
+    options.interrupt?.addEventListener('abort', () => this.stopper.abort(), {
+      signal: this.stopper.signal,
+    });
     let agent: Promise<string> | undefined;
     this.resources = {
       cache,
       agent: () => (agent ??= compileAgent(agentSources(), cache)),
       signal: this.stopper.signal,
-      limit: (work, kind) => {
-        const limit = kind === 'lone' ? lone : batches;
-        const running = limit(work).finally(() => this.guestsAtWork.delete(running));
-        this.guestsAtWork.add(running);
-        return running;
-      },
+      limit: (work, priority = 0) => this.queue.add(work, { priority, throwOnTimeout: true }),
     };
     this.profile = { runner: options.runner ?? 'uml', sanitize: options.sanitize ?? false };
   }
@@ -124,7 +124,7 @@ export class KernelHost {
     { profile = this.profile, onBusy }: Pick<BuildRequest, 'profile' | 'onBusy'> = {},
   ): Promise<BuildResult> {
     const { cache, jobs } = this;
-    return this.timed('build', () =>
+    const build = (): Promise<BuildResult> =>
       buildKernel({
         tree,
         edits,
@@ -135,8 +135,8 @@ export class KernelHost {
         compiledAmong: (paths) => compiledAmong(paths, tree, profile),
         scans: this.scans,
         onProgress: this.options.onProgress,
-      }),
-    );
+      });
+    return this.timed('build', () => untilInterrupted(build, this.options.interrupt));
   }
 
   /** Time that several phases share goes to the earliest of them. */
@@ -170,7 +170,7 @@ export class KernelHost {
   /** After a failure, guests may still be at work in folders that clean-up is about to remove. */
   async close(): Promise<void> {
     this.stopper.abort();
-    while (this.guestsAtWork.size > 0) await Promise.allSettled(this.guestsAtWork);
+    await this.queue.onIdle();
   }
 
   progress(text: string): void {

@@ -1,10 +1,9 @@
 // Turns a trace into a C selftest, and runs that on the kernels to prove that it tells them apart.
-import { NO_CRASH } from '../../checker/trials/compare-subjects.ts';
-import { crashOnlyIn, firstDifference } from '../../checker/trials/goals.ts';
+import { NO_CRASH } from '../../checker/comparison.ts';
 import { describeEvent } from '../../checker/define/model.ts';
 import type { Property } from '../../checker/define/property.ts';
-import type { Trace } from '../../checker/subject.ts';
-import { type JudgedRun, RunJudge } from '../../checker/trials/trial.ts';
+import { type Crash, type Trace, signatureOf } from '../../checker/subject.ts';
+import { type JudgedRun, RunJudge, firstDifference } from '../../checker/trials/trial.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { leakedCache } from '../../kernel/guest/crashes.ts';
 import { writeReproducer } from '../../kernel/reproducer/write.ts';
@@ -109,7 +108,7 @@ function symptomOf(
 ): Symptom | string {
   const steps = [...trace.events.keys()];
   const [before, after] = [runs[0]!, runs.at(-1)!];
-  const differsAt = firstDifference({ trace, before, after });
+  const differsAt = firstDifference({ before, after });
   for (const [index, { name, kind, statement }] of properties.entries()) {
     if (wanted ? name !== wanted : kind !== 'always') continue;
     if (kind === 'invariant')
@@ -133,11 +132,12 @@ function symptomOf(
     return { name, statement, wrong, steps: order };
   }
 
-  const crash = crashOnlyIn(after, before) ?? crashOnlyIn(before, after) ?? after.crashes?.[0];
+  const has = ({ crashes = [] }: JudgedRun, crash: Crash): boolean =>
+    crashes.some((each) => signatureOf(each) === signatureOf(crash));
+  const crashes = [after, before].flatMap((run) => run.crashes ?? []);
+  const crash = crashes.find((each) => has(before, each) !== has(after, each)) ?? crashes[0];
   if (crash && (wanted || !differsAt)) {
-    const wrong = runs.map(({ crashes = [] }) =>
-      crashes.some(({ title }) => title === crash.title),
-    );
+    const wrong = runs.map((run) => has(run, crash));
     return { ...NO_CRASH, wrong, steps: [], leakedCache: leakedCache(crash) };
   }
   if (differsAt === 0)

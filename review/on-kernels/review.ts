@@ -16,6 +16,7 @@ import {
 } from '../coverage/changed-files.ts';
 import { reachOf } from '../coverage/reach.ts';
 import type * as Comparing from './compare-kernels.ts';
+import { INTERRUPTED, unlessInterrupted } from './interrupt.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
 import type { Options } from '../options.ts';
@@ -71,7 +72,7 @@ function compareBuilds(
     changesOfPatch(tree, application),
     options,
   );
-  return withKernelHost([tree], options, async (host) => {
+  return withHost(title, [tree], options, async (host) => {
     const before = await host.buildFirst(tree, choose);
     const about = { ...base, applied, placements, optionSet: host.optionSet };
     if (!before.ok)
@@ -112,7 +113,7 @@ export async function compareTrees(
   const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
   await requireSelftests(trees[1], options);
   const { compareKernels, runBefore } = await comparing();
-  return withKernelHost(trees, options, async (host) => {
+  return withHost(title, trees, options, async (host) => {
     const differing = await differingFiles(trees, host.cache);
     const choose = optionsForTrees(
       trees,
@@ -138,6 +139,17 @@ export async function compareTrees(
     );
     return { ...(await compareKernels(host, kernels, changes, prepared)), title };
   });
+}
+
+async function withHost(
+  title: string,
+  trees: readonly KernelTree[],
+  options: Options,
+  work: (host: KernelHost) => Promise<Result>,
+): Promise<Result> {
+  const result = await unlessInterrupted(withKernelHost(trees, options, work), options.interrupt);
+  const reason = 'The review was interrupted before the two kernels were compared.';
+  return result ?? { ...noVerdict('incomplete', title, reason), incomplete: [INTERRUPTED] };
 }
 
 async function requireSelftests(tree: KernelTree, { selftests }: Options): Promise<void> {

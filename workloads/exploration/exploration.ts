@@ -10,11 +10,12 @@ import { requireSetUp } from '../drive.ts';
 import type { DrivenWorkload } from '../workload.ts';
 import { SHIPPED, cachedCorpus, readCorpus } from './corpus.ts';
 import { MOVE, type Move } from './moves/move.ts';
-import { firstTurn } from './search/first-turn.ts';
+import { AimedSearch, DEFAULT_TRACES } from './search/aim.ts';
 import { openingFor } from './search/opening.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, traceOf } from './search/runner.ts';
 import { Abi } from './tree/abi.ts';
 
+const BUDGET = { corpus: 120, eachTrace: 0.04 };
 const SET_UPS_CHECKED = 100;
 const abis = new WeakMap<BuiltKernel, Abi>();
 
@@ -61,7 +62,9 @@ export const explorationFrom = (seeds?: Seeds): DrivenWorkload => ({
     );
   },
 
-  async runBefore(before, options, reach) {
+  budget: ({ traces = DEFAULT_TRACES.small }) => BUDGET.corpus + traces * BUDGET.eachTrace,
+
+  async prepare(before, options, reach) {
     const files = [SHIPPED, cachedCorpus(before.resources.cache)];
     const inputs = [
       VOCABULARY.name,
@@ -76,8 +79,11 @@ export const explorationFrom = (seeds?: Seeds): DrivenWorkload => ({
         return { cases: await recordCorpus(before, parts), summary: parts.flat() };
       },
     );
-    const opening = await openingFor(before, reach, traces, cases, options.traces !== 0);
-    return (guests, target) => firstTurn(opening, guests, target, options);
+    const opening = openingFor(before, reach, traces, cases, options.traces !== 0);
+    return {
+      oldWarnings: cases.warnings,
+      supply: (guests, target) => new AimedSearch(opening, guests, target, options),
+    };
   },
 });
 

@@ -4,7 +4,7 @@ import { parametersAt, rejectUnknownSettings } from '../../checker/define/parame
 import type { Property } from '../../checker/define/property.ts';
 import { type ModelSuite, planSuite } from '../../checker/trials/suite.ts';
 import { VariantSubject } from '../../checker/plan/simulator.ts';
-import { editsWithin } from '../../checker/trials/trace-edits.ts';
+import { editsWithin } from '../../checker/judge/trace-edits.ts';
 import { currentVariant } from '../../checker/define/variant.ts';
 import type { Driver } from '../../models/driver.ts';
 import { type SuiteDefinition, type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';

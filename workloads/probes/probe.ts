@@ -1,6 +1,6 @@
 import { UsageError } from '../../checker/errors.ts';
 import type { Vocabulary } from '../../checker/define/model.ts';
-import { FREE_EDITS } from '../../checker/trials/trace-edits.ts';
+import { freeEdits } from '../../checker/judge/trace-edits.ts';
 import type { Driver } from '../../models/driver.ts';
 import { type SuiteWorkload, suiteWorkload } from '../suite-workload.ts';
 import { type Move, type Protocol, Network } from './network.ts';
@@ -51,7 +51,7 @@ export function defineProbe<Name extends string>(probe: ProbeDefinition<Name>): 
     properties: [],
     driver,
     isBuiltIn: true,
-    shrinking: () => ({ edits: FREE_EDITS }),
+    shrinking: () => ({ edits: freeEdits() }),
     parameters(given) {
       if (Object.keys(given).length > 0) throw new UsageError(`${name} has no parameters.`);
       return {};

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import type { ModelEvent, Vocabulary } from '../../checker/define/model.ts';
 import type { Suite } from '../../checker/trials/suite.ts';
-import { FREE_EDITS } from '../../checker/trials/trace-edits.ts';
+import { freeEdits } from '../../checker/judge/trace-edits.ts';
 import { DEFAULT_SEED, type WorkloadOptions } from '../workload.ts';
 
 const SURPRISES = 4;
@@ -33,7 +33,7 @@ export function planProbeSuite(
     );
   const walked = fc.sample(fc.noBias(walk), { seed, numRuns: Math.ceil(walks / COST_OF_A_WALK) });
   return {
-    edits: FREE_EDITS,
+    edits: freeEdits(),
     traces: [...scenarios, ...walked].map((events) => ({ parameters, events })),
     unseeded: scenarios.length,
     bounds: [

@@ -7,11 +7,12 @@ import { REPEATABLE } from '../exploration/search/runner.ts';
 import { type Seen, seen } from '../exploration/watch/seen.ts';
 import type { DrivenWorkload } from '../workload.ts';
 import { type Case, VERSION_NUMBERS, playCase, traceOf } from './cases.ts';
-import { runBefore } from './compare.ts';
 import { IP_VERSIONS } from './play/settings.ts';
 import { parseScript } from './read/parse.ts';
 import { VOCABULARY, mismatchText } from './runs.ts';
+import { prepare } from './supply.ts';
 
+const BUDGET_SECONDS = 200;
 const MISMATCH = 'mismatch';
 const EVENTS = z.array(
   z.union([
@@ -75,5 +76,6 @@ export const packetdrill: DrivenWorkload = {
       },
     };
   },
-  runBefore,
+  budget: () => BUDGET_SECONDS,
+  prepare,
 };

@@ -40,26 +40,23 @@ export function failureText({ whyNot, mismatch, crashes }: ScriptRun): string {
   return mismatch ? mismatchText(mismatch) : (crashes?.[0]?.title ?? 'the kernel did not answer');
 }
 
-/** A batch that is written, and can be run more than once before its outcomes are read. */
-export class Batch {
+/** Cases that are written for one kernel. A string says why one cannot run on it. */
+export class Plays {
   private readonly guest: Guest;
   readonly plays: readonly (Play | string)[];
 
-  constructor(guest: Guest, plays: readonly (Play | string)[]) {
+  constructor(guest: Guest, cases: readonly Case[]) {
     this.guest = guest;
-    this.plays = plays;
+    this.plays = cases.map((each) => orWhyNot(() => playCase(each, guest.kernel)));
   }
 
-  static of(guest: Guest, cases: readonly Case[]): Batch {
-    const plays = cases.map((each) => orWhyNot(() => playCase(each, guest.kernel)));
-    return new Batch(guest, plays);
+  get scripts(): Play['script'][] {
+    return this.plays.flatMap((play) => (typeof play === 'string' ? [] : play.script));
   }
 
   /** Undefined for those that cannot run. */
   async outcomes(randomSeed = 1): Promise<(Outcome | undefined)[]> {
-    const scripts = this.plays.flatMap((play) => (typeof play === 'string' ? [] : play.script));
-    const guest = this.guest.with({ ...REPEATABLE, randomSeed });
-    const all = await guest.run(scripts);
+    const all = await this.guest.with({ ...REPEATABLE, randomSeed }).run(this.scripts);
     let next = 0;
     return this.plays.map((play) => (typeof play === 'string' ? undefined : all[next++]));
   }
@@ -75,6 +72,6 @@ export async function runCases(
   cases: readonly Case[],
   randomSeed?: number,
 ): Promise<ScriptRun[]> {
-  const batch = Batch.of(guest, cases);
+  const batch = new Plays(guest, cases);
   return (await batch.outcomes(randomSeed)).map((each, at) => batch.read(at, each));
 }

@@ -1,25 +1,38 @@
 // The selftests of one review: the series' own, and then those that reach the change, within a budget.
-import { mergeComparisons, type TestAccount } from '../../checker/comparison.ts';
+import type { TestAccount } from '../../checker/comparison.ts';
+import { signsIn } from '../../checker/judge/signs.ts';
+import { type Batch, FIRST_SEED, type Source, type Trial } from '../../checker/judge/source.ts';
 import type { Witness } from '../../checker/witness.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
+import { SHELL_COST } from '../../kernel/guest/shell-run.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
-import {
-  type Both,
-  type Covered,
-  type Evidence,
-  STOPPED_EARLY,
-  type Target,
-  type WorkloadOptions,
+import type {
+  Account,
+  Both,
+  Covered,
+  Judged,
+  Side,
+  Supply,
+  Target,
+  WorkloadOptions,
 } from '../workload.ts';
 import type { Selftest } from './catalogue.ts';
 import { type Candidate, LEAST_RELEVANCE, costOf, inOrder } from './choose.ts';
 import { isExportedHeader } from './compile.ts';
 import { recall, remember } from './history.ts';
-import { CUT_SHORT, notesOn, ownTestNote } from './notes.ts';
+import { CUT_SHORT, type Outcome, notesOn, ownTestNote } from './notes.ts';
 import { relevanceOf } from './relevance.ts';
 import { countOf, isSkipped } from './results.ts';
-import { type SelftestRun, SelftestRunner } from './runner.ts';
-import { NAME, type Trial, judge } from './trial.ts';
+import { type RunSettings, type SelftestRun, SelftestRunner } from './runner.ts';
+import {
+  NAME,
+  type SelftestCase,
+  type SelftestTrial,
+  caseOf,
+  coveredIn,
+  sourceOn,
+  trialOf,
+} from './source.ts';
 
 /** Of runs on either kernel, added up. Repeats come on top. */
 export const DEFAULT_SECONDS = 150;
@@ -29,20 +42,20 @@ export const BUSY_SECONDS = { chosen: 10, asked: 900 };
 const LIKELY = 0.7;
 /** A file that more tests share is a library, and a change to it is no test of the series. */
 const MOST_USERS = 4;
-const AT_ONCE = 2;
+const TESTS_PER_BATCH = 4;
+/** A test that shows something runs once and then four times more, on two kernels. */
+const RUNS_TO_CONFIRM = 10;
 
-export class Campaign {
+export class Campaign implements Supply {
+  readonly source: Source<SelftestCase, SelftestRun>;
   private readonly guests: Both<Guest>;
   private readonly target: Target;
   private readonly options: WorkloadOptions;
   private readonly runner: SelftestRunner;
-  private readonly trials = new Map<Selftest, Trial>();
+  private readonly trials = new Map<Selftest, SelftestTrial>();
   private readonly accounts = new Map<Selftest, Omit<TestAccount, 'name'>>();
-  /** Once something is broken, further tests would only keep the reviewer waiting. */
-  private readonly broken = new AbortController();
-  /** Repeats go before new tests. */
-  private judging: Promise<unknown> = Promise.resolve();
-  private readonly oldWarnings = new Set<string>();
+  private readonly own: readonly Selftest[];
+  private hasEnded = false;
 
   constructor(guests: Both<Guest>, target: Target, options: WorkloadOptions) {
     const headers = target.changes.map(({ path }) => path).filter(isExportedHeader);
@@ -53,56 +66,72 @@ export class Campaign {
       guests.after,
       new Map(headers.map((path) => [path, guests.after.kernel.read(path) ?? ''])),
     );
+    this.source = sourceOn((own, side, seed) => this.runOne(own, side, { seed }));
+    // Two releases differ in many tests, none of which was sent with a fix.
+    this.own = guests.before.kernel.version === guests.after.kernel.version ? this.ownTests() : [];
   }
 
-  async run(): Promise<Evidence> {
+  coveredBy(trial: Trial): Covered[] {
+    return coveredIn(trial as SelftestTrial, true);
+  }
+
+  async *batches(): AsyncGenerator<Batch<SelftestCase, SelftestRun>> {
     const { target, options } = this;
     const named = (options.selftests ?? []).flatMap((name) => this.runner.catalogue.named(name));
-    // Two releases differ in many tests, none of which was sent with a fix.
-    const own =
-      this.guests.before.kernel.version === this.guests.after.kernel.version ? this.ownTests() : [];
-    const asked = [...new Set([...named, ...own])];
-    const runs = await allFinished(asked.map((test) => this.runAsked(test)));
-    if (named.length === 0 && target.isBuilt) await this.runChosen(this.candidates(asked));
-
-    const tests = [
-      ...asked,
-      ...this.runner.catalogue.tests.filter((test) => !asked.includes(test)),
-    ];
-    const accounts = tests.flatMap((test) =>
-      this.accounts.has(test) ? { name: test.name, ...this.accounts.get(test)! } : [],
-    );
-    const trials = tests.flatMap((test) => this.trials.get(test) ?? []);
-    const trialOf = new Map<Witness, readonly Covered[]>();
-    for (const { finding, difference, covered } of trials)
-      if (finding ?? difference) trialOf.set((finding ?? difference)!, covered);
-    const ownNotes = own.map((test) => {
-      const trial = this.trials.get(test);
-      return ownTestNote(
-        test,
-        runs[asked.indexOf(test)]!,
-        trial,
-        target.linesRun(trial?.covered ?? []).length,
+    const asked = [...new Set([...named, ...this.own])];
+    if (asked.length > 0) {
+      const each = target.share.secondsLeft / Math.max(RUNS_TO_CONFIRM, 4 * asked.length);
+      const busySeconds = Math.min(BUSY_SECONDS.asked, each / SHELL_COST.busySecond);
+      for (const test of asked) this.accounts.set(test, { status: 'left out' });
+      const trials = await this.source.run(
+        asked.map((test) => caseOf(test, busySeconds)),
+        FIRST_SEED,
       );
+      yield { trials: trials.map((trial) => this.keep(trial)) };
+    }
+    if (named.length === 0 && target.isBuilt) yield* this.chosen(this.candidates(asked));
+    this.hasEnded = true;
+  }
+
+  account(judged: Judged): Account {
+    const tests = [...new Set([...this.own, ...this.runner.catalogue.tests])];
+    const outcomes = new Map(
+      [...this.trials].map(([test, trial]) => [test, this.outcomeOf(trial, judged)]),
+    );
+    const covered = (test: Selftest): Covered[] => {
+      const { finding, difference } = outcomes.get(test)!;
+      return coveredIn(this.trials.get(test)!, (finding ?? difference) !== undefined);
+    };
+    const accounts = tests.flatMap((test): TestAccount[] => {
+      const trial = this.trials.get(test);
+      const own = trial ? accountOf(trial, outcomes.get(test)!) : this.accounts.get(test);
+      return own ? [{ name: test.name, ...own }] : [];
     });
+    const own = this.own.filter((test) => this.trials.has(test));
+    const stuck = [...this.trials.values()].filter(
+      ({ before, after }) =>
+        after.run.end === 'cut short' &&
+        2 * countOf(after.run, 'pass') < countOf(before.run, 'pass'),
+    );
     return {
-      comparison: mergeComparisons([
-        {
-          findings: trials.flatMap(({ finding }) => finding ?? []),
-          differences: trials.flatMap(({ difference }) => difference ?? []),
-          measures: [],
-          incomplete: [
-            ...trials.flatMap(({ doubt }) => (doubt ? `${NAME}: ${doubt}` : [])),
-            ...(options.failFast && this.isBroken() ? [STOPPED_EARLY] : []),
-          ],
-          bounds: [{ model: NAME, method: 'selftests', parameters: {}, tests: accounts }],
-        },
-      ]),
-      compared: trials.flatMap(({ covered }) => covered),
-      trialOf,
-      oldWarnings: [...this.oldWarnings],
+      measures: [],
+      bounds: [{ model: NAME, method: 'selftests', parameters: {}, tests: accounts }],
+      incomplete: stuck.map(
+        (trial) => `${NAME}: ${trial.case.test.name} gets less than half as far with the patch`,
+      ),
+      compared: [...this.trials.keys()].flatMap(covered),
+      isCutShort: !this.hasEnded,
       notes: [
-        ...ownNotes,
+        ...own.map((test) => {
+          const { before, after } = this.trials.get(test)!;
+          const lines = this.target.linesRun(covered(test)).length;
+          return ownTestNote(
+            test,
+            { before: before.run, after: after.run },
+            outcomes.get(test)!,
+            lines,
+          );
+        }),
         ...notesOn(accounts.filter(({ name }) => !own.some((test) => test.name === name))),
       ],
     };
@@ -158,107 +187,102 @@ export class Campaign {
     );
   }
 
-  private async runChosen(candidates: readonly Candidate[]): Promise<void> {
-    const queue = inOrder(candidates);
+  private async *chosen(
+    candidates: readonly Candidate[],
+  ): AsyncGenerator<Batch<SelftestCase, SelftestRun>> {
+    let waiting = inOrder(candidates);
+    for (const { test } of waiting)
+      if (!this.accounts.has(test)) this.accounts.set(test, { status: 'left out' });
     let left = this.options.selftestSeconds ?? DEFAULT_SECONDS;
-    const work = async (): Promise<void> => {
-      for (let next; (next = queue.shift());) {
-        await this.judging;
-        const expected = 2 * costOf(next);
+    while (left > 0 && this.target.share.allows('search')) {
+      const batch: Candidate[] = [];
+      let expected = 0;
+      for (const next of waiting) {
         // The first may overdraw the budget: a long test can be the only one for its code.
-        const fits = left > 0 && (expected <= left || this.trials.size === 0);
-        if (!fits || this.isBroken()) {
-          if (!this.accounts.has(next.test)) this.accounts.set(next.test, { status: 'left out' });
+        const isFirst = this.trials.size + batch.length === 0;
+        if (batch.length === TESTS_PER_BATCH || !(isFirst || expected + 2 * costOf(next) <= left))
           continue;
-        }
-        left -= expected;
-        const spent = await this.runIfItReaches(next);
-        left += expected - spent;
+        batch.push(next);
+        expected += 2 * costOf(next);
       }
-    };
-    await allFinished(Array.from({ length: AT_ONCE }, work));
+      if (batch.length === 0) return;
+      waiting = waiting.filter((each) => !batch.includes(each));
+      const ran = await allFinished(batch.map((each) => this.runIfItReaches(each)));
+      left -= ran.reduce((sum, { seconds }) => sum + seconds, 0);
+      yield { trials: ran.flatMap(({ trial }) => trial ?? []) };
+    }
   }
 
-  /** Gives the seconds that it took. */
-  private async runIfItReaches({ test, relevance, reaches: reached }: Candidate): Promise<number> {
+  private async runIfItReaches({
+    test,
+    relevance,
+    reaches: reached,
+  }: Candidate): Promise<{ seconds: number; trial?: SelftestTrial }> {
     const { guests, runner, target } = this;
-    const busySeconds = BUSY_SECONDS.chosen * (0.4 + 0.6 * relevance);
-    this.options.onProgress?.(`running the selftest ${test.name}`);
-    const stop = this.broken.signal;
-    const runAfter = (): Promise<SelftestRun> => this.runOne(test, 'after', { busySeconds, stop });
+    const own = caseOf(test, BUSY_SECONDS.chosen * (0.4 + 0.6 * relevance));
+    // Once something is broken, further tests would only keep the reviewer waiting.
+    const stop = target.ended;
+    const runAfter = (): Promise<SelftestRun> => this.runOne(own, 'after', { stop });
     const [before, early] = await allFinished([
-      this.runOne(test, 'before', { busySeconds, countsAll: true, stop }),
+      this.runOne(own, 'before', { countsAll: true, stop }),
       reached || relevance >= LIKELY ? runAfter() : Promise.resolve(undefined),
     ]);
-    if (stop.aborted) return (this.accounts.set(test, { status: 'left out' }), 0);
+    if (stop.aborted) return { seconds: 0 };
     if (before.allCounts || before.useless)
       await remember(guests.before, test, runner.keyOf(test, guests.before.kernel), before);
     const counts = [before.allCounts, ...before.stretches.flatMap((each) => each.counts)];
-    const reaches = counts.some((each) => target.reaches(each));
     // One that fails or dies on the old kernel may be what the patch fixes.
-    const mayBeFixed = reaches && !isSkipped(before);
-    const after = early ?? (mayBeFixed ? await runAfter() : undefined);
-    if (after && mayBeFixed) await this.compare(test, { before, after }, busySeconds);
-    else if (before.useless)
-      this.accounts.set(test, { status: 'counts for nothing', why: before.useless });
-    else this.accounts.set(test, { status: 'does not reach the change' });
-    return before.seconds + (after?.seconds ?? 0);
-  }
-
-  private async runAsked(test: Selftest): Promise<Both<SelftestRun>> {
-    const busySeconds = BUSY_SECONDS.asked;
-    this.options.onProgress?.(`running the selftest ${test.name}`);
-    const [before, after] = await allFinished([
-      this.runOne(test, 'before', { busySeconds }),
-      this.runOne(test, 'after', { busySeconds }),
-    ]);
-    await this.compare(test, { before, after }, busySeconds);
-    return { before, after };
-  }
-
-  private async runOne(
-    test: Selftest,
-    side: keyof Both<Guest>,
-    settings: Parameters<SelftestRunner['run']>[2],
-  ): Promise<SelftestRun> {
-    const run = await this.target.timed('run', () =>
-      this.runner.run(test, this.guests[side], settings),
+    const bears = counts.some((each) => target.reaches(each)) && !isSkipped(before);
+    const after = early ?? (bears ? await runAfter() : undefined);
+    const seconds = before.seconds + (after?.seconds ?? 0);
+    if (stop.aborted) return { seconds };
+    // A crash of the patched kernel counts, even in a test that did not seem to reach the change.
+    if (after && (bears || after.crashes.length > 0))
+      return { seconds, trial: this.keep(trialOf(own, { before, after })) };
+    const why = before.useless;
+    this.accounts.set(
+      test,
+      why ? { status: 'counts for nothing', why } : { status: 'does not reach the change' },
     );
-    if (side === 'before')
-      for (const { kind, title } of run.crashes)
-        if (kind === 'warning') this.oldWarnings.add(title);
-    return run;
+    return { seconds };
   }
 
-  private async compare(test: Selftest, runs: Both<SelftestRun>, limit: number): Promise<void> {
-    const { before, after } = runs;
-    if (this.isBroken() && limit < BUSY_SECONDS.asked)
-      return void this.accounts.set(test, { status: 'left out' });
-    const judging = judge(test, runs, async (side, seed, { busySeconds = limit, only }) => {
-      const commandArguments = only && this.runner.catalogue.argumentsFor(test, only);
-      if (only && !commandArguments) return undefined;
-      return this.runOne(test, side, {
-        seed,
-        commandArguments,
-        busySeconds: Math.min(busySeconds, limit),
-      });
-    });
-    this.judging = Promise.allSettled([this.judging, judging]);
-    const trial = await judging;
-    if (trial.finding?.change === 'broken') this.broken.abort();
-    if (before.useless && !trial.finding && !trial.difference)
-      return void this.accounts.set(test, { status: 'counts for nothing', why: before.useless });
-    const uncounted = countOf(before, 'fail') + countOf(before, 'skip');
-    const limits = [
-      uncounted > 0 && `${uncounted} of its tests fail or skip without the patch`,
-      trial.flaky && `"${trial.flaky}" comes and goes`,
-      [before.end, after.end].some((end) => typeof end !== 'number') && CUT_SHORT,
-    ].filter(Boolean);
-    this.trials.set(test, trial);
-    this.accounts.set(test, { status: 'compared', why: limits.join(', and ') || undefined });
+  private runOne(
+    { test, busySeconds }: SelftestCase,
+    side: Side,
+    settings: Omit<RunSettings, 'busySeconds'>,
+  ): Promise<SelftestRun> {
+    this.options.onProgress?.(`running the selftest ${test.name}`);
+    return this.runner.run(test, this.guests[side], { ...settings, busySeconds });
   }
 
-  private isBroken(): boolean {
-    return this.broken.signal.aborted;
+  private keep(trial: SelftestTrial): SelftestTrial {
+    this.trials.set(trial.case.test, trial);
+    return trial;
   }
+
+  private outcomeOf(trial: SelftestTrial, { findings, differences, trialOf }: Judged): Outcome {
+    const isOwn = (witness: Witness): boolean =>
+      (trialOf.get(witness) as SelftestTrial).case.test === trial.case.test;
+    return {
+      finding: findings.filter(({ change }) => change !== 'still-violated').find(isOwn),
+      difference: differences.find(isOwn),
+      hasDiffered: signsIn(trial, this.source).some(({ change }) => change !== 'still-violated'),
+    };
+  }
+}
+
+function accountOf(
+  { before: { run: before }, after: { run: after } }: SelftestTrial,
+  { finding, difference, hasDiffered }: Outcome,
+): Omit<TestAccount, 'name'> {
+  const isShown = (finding ?? difference) !== undefined;
+  if (before.useless && !isShown) return { status: 'counts for nothing', why: before.useless };
+  const uncounted = countOf(before, 'fail') + countOf(before, 'skip');
+  const limits = [
+    uncounted > 0 && `${uncounted} of its tests fail or skip without the patch`,
+    hasDiffered && !isShown && 'a difference in it was not confirmed',
+    [before.end, after.end].some((end) => typeof end !== 'number') && CUT_SHORT,
+  ].filter(Boolean);
+  return { status: 'compared', why: limits.join(', and ') || undefined };
 }

@@ -112,20 +112,14 @@ export class Catalogue {
     );
   }
 
-  /** The arguments that run only this one of its tests, if it has such. */
-  argumentsFor({ folder, source }: Selftest, test: string): string | undefined {
-    if (folder === TDC) return /^\w+(?= - )/.exec(test)?.[0].replace(/^/, '-e ');
-    return this.hasHarness(source) && /^[\w.]+$/.test(test) ? `-r ${test}` : undefined;
-  }
-
   /**
    * The shell line that runs it. A program may repeat its tests for a dozen variants, such as
    * ciphers. Those past the first two go last, so that a run which is cut short has tried every test.
    */
-  commandFor({ command, source, folder }: Selftest, commandArguments?: string): string {
+  commandFor({ command, source, folder }: Selftest): string {
     const { ids = [] } = folder === TDC ? withoutScapy(this.read(source)!) : {};
     const skips = ids.map((id, at) => `echo 'ok ${at + 1} ${id} # SKIP it needs scapy' && `);
-    if (skips.length > 0 && !commandArguments) return `${skips.join('')}exec ${command}`;
+    if (skips.length > 0) return `${skips.join('')}exec ${command}`;
     const seen = new Map<string, number>();
     const [early, all] = [new Set<string>(), new Set<string>()];
     const text = this.hasHarness(source) ? this.read(source)! : '';
@@ -135,7 +129,7 @@ export class Catalogue {
       all.add(variant!);
     }
     const late = [...all].filter((variant) => !early.has(variant));
-    if (commandArguments || late.length === 0) return `exec ${command} ${commandArguments ?? ''}`;
+    if (late.length === 0) return `exec ${command}`;
     const run = (flag: string): string => `${command} ${flag} ${late.join(` ${flag} `)}`;
     return `{ ${run('-V')}; first=$?; ${run('-v')} && exit $first; }`;
   }

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { markUsed, publish, withScratch } from '../../kernel/cache/cache.ts';
+import { isIntactProgram, sealProgram } from '../../kernel/cache/seal.ts';
 import { digest } from '../../kernel/cache/digest.ts';
 import { runGroup } from '../../kernel/host/process-group.ts';
 import { compiler } from '../../kernel/host/tools.ts';
@@ -36,7 +37,7 @@ export async function compile(program: Program, toolchain: Toolchain): Promise<C
   ];
   const key = digest(JSON.stringify([version, FLAGS, DEFINES, headers, program.flags, files]));
   const entry = join(cache, 'agents', key);
-  if (fs.existsSync(entry)) return (markUsed(entry), { binary: fs.readFileSync(entry) });
+  if (isIntactProgram(entry)) return (markUsed(entry), { binary: fs.readFileSync(entry) });
 
   return withScratch(cache, async (scratch) => {
     for (const [path, text] of files) {
@@ -63,6 +64,7 @@ export async function compile(program: Program, toolchain: Toolchain): Promise<C
           /(?:error: |cannot find|undefined reference).*/.exec(stderr)?.[0] ??
           stderr.trim().slice(0, 200),
       };
+    sealProgram(join(scratch, key));
     const binary = fs.readFileSync(join(scratch, key));
     publish(join(scratch, key), entry);
     return { binary };

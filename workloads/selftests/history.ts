@@ -21,7 +21,7 @@ export interface Memory {
   readonly entered: readonly number[];
 }
 
-const FORMAT = 1;
+const FORMAT = 2;
 
 function pathOf({ kernel, resources }: Guest, { name }: Selftest): string {
   const series = workspaceName(kernel.version, kernel.profile);

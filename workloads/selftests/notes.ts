@@ -1,10 +1,18 @@
 // What a review says of its selftests, besides findings.
-import type { TestAccount } from '../../checker/comparison.ts';
+import type { Finding, TestAccount } from '../../checker/comparison.ts';
+import type { Witness } from '../../checker/witness.ts';
 import type { Both } from '../workload.ts';
 import type { Selftest } from './catalogue.ts';
 import { countOf } from './results.ts';
 import type { SelftestRun } from './runner.ts';
-import type { Trial } from './trial.ts';
+
+/** What the judge made of one test. */
+export interface Outcome {
+  readonly finding?: Finding;
+  readonly difference?: Witness;
+  /** Whether the kernels differed in its first run. */
+  readonly hasDiffered: boolean;
+}
 
 const MOST_NAMED = 4;
 export const CUT_SHORT = 'it did not run to its end';
@@ -13,23 +21,21 @@ export const CUT_SHORT = 'it did not run to its end';
 export function ownTestNote(
   { name }: Selftest,
   { before, after }: Both<SelftestRun>,
-  trial: Trial | undefined,
+  { finding, difference, hasDiffered }: Outcome,
   lines: number,
 ): string {
   const about = `The series' test ${name}`;
   const ran =
     lines > 0 ? `runs ${lines} of the changed lines` : 'was not seen to run a changed line';
-  if (trial?.finding?.change === 'broken')
-    return `${about} passes without the patch, and fails with it.`;
-  if (trial?.finding)
+  if (finding?.change === 'broken') return `${about} passes without the patch, and fails with it.`;
+  if (finding)
     return lines > 0
       ? `${about} shows the fix: it fails before, passes after, and ${ran}.`
       : `${about} fails before and passes after, but ${ran}.`;
-  if (trial?.difference)
-    return `${about} is skipped on one kernel and passes on the other, and ${ran}.`;
+  if (difference) return `${about} is skipped on one kernel and passes on the other, and ${ran}.`;
   if (after.useless ?? before.useless)
-    return `${about} shows nothing here. ${after.useless ? `With the patch it ${after.useless}` : `Without the patch it ${before.useless}, but not every time`}.`;
-  if (trial?.doubt ?? trial?.flaky) return `${about} does not give the same result every time.`;
+    return `${about} shows nothing here. ${after.useless ? `With the patch it ${after.useless}` : `Without the patch it ${before.useless}`}.`;
+  if (hasDiffered) return `${about} differed between the kernels, but that was not confirmed.`;
   const failing = countOf(after, 'fail') > 0 || (typeof after.end === 'number' && after.end !== 0);
   return failing || typeof after.end !== 'number'
     ? `${about} does not show a fix: it passes only in part, and alike on both kernels.`

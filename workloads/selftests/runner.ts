@@ -17,7 +17,6 @@ export interface RunSettings {
   /** Runs with one seed meet the same random ports and keys. */
   readonly seed?: number;
   readonly countsAll?: boolean;
-  readonly commandArguments?: string;
   readonly stop?: AbortSignal;
 }
 
@@ -25,7 +24,7 @@ export interface SelftestRun extends Results {
   /** Why it counts for nothing, if it does. */
   readonly useless?: string;
   readonly allCounts: Counts;
-  /** Of real time. */
+  /** Its cost in work. */
   readonly seconds: number;
 }
 
@@ -74,7 +73,7 @@ export class SelftestRunner {
       const nothing = resultsOf({ pieces: [], end: 'cut short', crashes: [] });
       return { ...nothing, useless: `does not compile: ${ownError}`, allCounts: '', seconds: 0 };
     }
-    const script = `export ${ENVIRONMENT}\ncd /linux/${test.folder} && ${this.catalogue.commandFor(test, settings.commandArguments)}\n`;
+    const script = `export ${ENVIRONMENT}\ncd /linux/${test.folder} && ${this.catalogue.commandFor(test)}\n`;
     const seeded = guest.with({ randomSeed: settings.seed ?? 1 });
     const { allCounts, seconds, ...run } = await runShell(seeded, {
       ...settings,

@@ -7,11 +7,12 @@ import type { Run, Subject } from '../../checker/subject.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import type { Workload } from '../workload.ts';
-import { BUSY_SECONDS, Campaign } from './campaign.ts';
+import { BUSY_SECONDS, Campaign, DEFAULT_SECONDS } from './campaign.ts';
 import { EXIT_CODE, type Status, countOf } from './results.ts';
 import { SelftestRunner } from './runner.ts';
-import { NAME, STATEMENT } from './trial.ts';
+import { NAME, STATEMENT } from './source.ts';
 
+const SECONDS_IF_ASKED = 600;
 const EVENTS = z.tuple([z.object({ type: z.literal('selftest'), name: z.string() })]);
 
 interface Said extends Observation {
@@ -72,6 +73,13 @@ export const selftests: Workload = {
     throw new UsageError('A trace of selftests is one step, which names the test.');
   },
 
-  runBefore: (_, options) =>
-    Promise.resolve((guests, target) => new Campaign(guests, target, options).run()),
+  // Repeats cost four times what a chosen test does, and a test that is asked for may be long.
+  budget: ({ selftestSeconds = DEFAULT_SECONDS, selftests: named = [] }) =>
+    3 * selftestSeconds + SECONDS_IF_ASKED * (1 + named.length),
+
+  prepare: (_, options) =>
+    Promise.resolve({
+      oldWarnings: [],
+      supply: (guests, target) => new Campaign(guests, target, options),
+    }),
 };

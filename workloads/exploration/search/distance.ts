@@ -39,11 +39,8 @@ export class Surroundings {
   private readonly marks: Uint32Array;
   private readonly linesAfter: (readonly number[])[] = [];
 
-  constructor(
-    kernel: BuiltKernel,
-    changes: Target['changes'],
-    nearby = new Nearby(kernel, changes),
-  ) {
+  constructor(kernel: BuiltKernel, changes: Target['changes']) {
+    const nearby = new Nearby(kernel, changes);
     const { paths, places } = nearby;
     const files = new Set([...paths, ...[...places.keys()].map(({ path }) => path)]);
     const placeAt = (line: SourceLine): Place | undefined =>

@@ -3,14 +3,14 @@ import fc from 'fast-check';
 import type { Trace } from '../../../checker/subject.ts';
 import { CounterMap } from '../../../kernel/coverage/counter-map.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
-import type { Crash } from '../../../kernel/guest/crashes.ts';
+import { type Crash, OUT_OF_MEMORY_TITLE } from '../../../kernel/guest/crashes.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { codeOf } from '../tree/constants.ts';
 import { newTraces } from '../generate/traces.ts';
 import type { Move } from '../moves/move.ts';
 import { NO_HINTS, hintsFrom } from '../tree/hints.ts';
 import type { Offer } from '../tree/survey.ts';
-import { REPEATABLE, driveMoves, realCrashes, traceOf } from './runner.ts';
+import { REPEATABLE, driveMoves, traceOf } from './runner.ts';
 
 const [TARGETS_PER_ROUND, TRACES_PER_TARGET, UNAIMED] = [40, 20, 400];
 const MOST_PARENTS = 12;
@@ -29,7 +29,7 @@ export class CorpusGrower {
   readonly map: CounterMap;
   /** By arc. */
   readonly taken: Uint8Array;
-  /** By title, with the shortest trace. */
+  /** By signature, with the shortest trace. */
   readonly crashes = new Map<string, { crash: Crash; trace: Trace }>();
   private readonly guest: Guest;
   private readonly offer: Offer;
@@ -52,9 +52,12 @@ export class CorpusGrower {
 
   add(moves: readonly Move[], outcome: Outcome): void {
     const trace = traceOf(moves);
-    for (const crash of realCrashes(outcome))
-      if (trace.events.length < (this.crashes.get(crash.title)?.trace.events.length ?? Infinity))
-        this.crashes.set(crash.title, { crash, trace });
+    // A trace may ask for more memory than the guest has, which is no fault of this kernel.
+    for (const crash of outcome.crashes.filter(({ title }) => title !== OUT_OF_MEMORY_TITLE))
+      if (
+        trace.events.length < (this.crashes.get(crash.signature)?.trace.events.length ?? Infinity)
+      )
+        this.crashes.set(crash.signature, { crash, trace });
     // One that hangs or panics would cost every review a boot.
     if (outcome.results.length === 0) return;
     const improved: number[] = [];

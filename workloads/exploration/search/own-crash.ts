@@ -1,31 +1,26 @@
 // Shrinks a trace on which one kernel crashes by itself.
-import type { Subject, Trace } from '../../../checker/subject.ts';
-import { confirm } from '../../../checker/trials/confirm.ts';
-import { FREE_EDITS } from '../../../checker/trials/trace-edits.ts';
-import { SubjectPair, type Trial } from '../../../checker/trials/trial.ts';
+import { type Attempt, shrinkAlone } from '../../../checker/judge/shrink.ts';
+import { freeEdits } from '../../../checker/judge/trace-edits.ts';
+import { type Trace, signatureOf } from '../../../checker/subject.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
+import { drivenSubject } from '../../workload.ts';
 import type { Abi } from '../tree/abi.ts';
-import { REPEATABLE, subjectOn } from './runner.ts';
+import { REPEATABLE, driveMoves } from './runner.ts';
 
 /** Undefined if the trace does not crash in a boot of its own. */
 export async function shrinkCrash(
   guest: Guest,
   abi: Abi,
   trace: Trace,
-  title: string,
+  signature: string,
 ): Promise<Trace | undefined> {
-  const nobody: Subject = {
-    run: (traces) => Promise.resolve(traces.map(({ events }) => ({ steps: events.map(() => []) }))),
-  };
-  const pair = new SubjectPair(nobody, subjectOn(guest.with(REPEATABLE), abi), []);
-  const proven = ({ after }: Trial): boolean =>
-    after.crashes?.some((crash) => crash.title === title) ?? false;
-  const hint = (trial: Trial): number => (proven(trial) ? trial.trace.events.length : 0);
-  const confirmation = await confirm(
-    { proven, hint },
-    [await pair.runAlone(trace)],
-    pair,
-    FREE_EDITS,
-  );
-  return confirmation.outcome === 'proven' ? confirmation.trial.trace : undefined;
+  const subject = drivenSubject(guest.with(REPEATABLE), (each) => driveMoves(each, abi));
+  const attempt: Attempt = async (traces) =>
+    (await subject.run(traces)).map(({ crashes = [] }, at) =>
+      crashes.map(signatureOf).includes(signature)
+        ? { trace: traces[at]!, isClean: true }
+        : undefined,
+    );
+  const [whole] = await attempt([trace]);
+  return whole && (await shrinkAlone(whole, freeEdits(), attempt)).trace;
 }

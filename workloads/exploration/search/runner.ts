@@ -1,16 +1,29 @@
 // Runs exploration's traces on a guest.
 import type { Vocabulary } from '../../../checker/define/model.ts';
-import type { Subject, Trace } from '../../../checker/subject.ts';
+import {
+  type Both,
+  FIRST_SEED,
+  type Reading,
+  type Side,
+  type Source,
+  type Trial,
+} from '../../../checker/judge/source.ts';
+import { freeEdits } from '../../../checker/judge/trace-edits.ts';
+import type { Run, Trace } from '../../../checker/subject.ts';
+import { cutAfter } from '../../../checker/trials/trace-source.ts';
+import { witnessOf } from '../../../checker/witness.ts';
 import type { BootMode } from '../../../kernel/guest/boot.ts';
-import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
+import { allFinished } from '../../../kernel/host/all-finished.ts';
+import type { Driver } from '../../../models/driver.ts';
 import { drive } from '../../drive.ts';
 import { type DrivenTrace, drivenSubject } from '../../workload.ts';
+import { simplerMoves } from '../generate/traces.ts';
 import { describeMove } from '../moves/describe.ts';
 import { type Move, inspected } from '../moves/move.ts';
 import { Player } from '../moves/play.ts';
 import type { Abi } from '../tree/abi.ts';
-import { seenText } from '../watch/seen.ts';
+import { readingOf, seenText, shownRuns, topicOf } from '../watch/seen.ts';
 
 export const VOCABULARY: Vocabulary = {
   name: 'exploration',
@@ -20,7 +33,7 @@ export const VOCABULARY: Vocabulary = {
 };
 
 /** Two kernels that behave alike then give the very same bytes. */
-export const REPEATABLE: BootMode = { stillClock: true, randomSeed: 1 };
+export const REPEATABLE: BootMode = { stillClock: true, randomSeed: FIRST_SEED };
 
 /** With `strict`, the kernel checks its locks and its heap, and the agent looks for leaks. */
 export const traceOf = (moves: readonly Move[], strict = false): Trace => ({
@@ -28,27 +41,36 @@ export const traceOf = (moves: readonly Move[], strict = false): Trace => ({
   events: inspected(moves),
 });
 
-/** A trace may ask for more memory than the guest has. That ends it, and is nobody's fault. */
-const OUT_OF_MEMORY = /out of memory|deadlocked on memory/i;
-
 export function driveMoves(trace: Trace, abi: Abi): DrivenTrace {
-  const driven = drive(
-    {
-      start(script, { strict }) {
-        if (strict) script.beStrict();
-        return new Player(script, abi, trace.events as Move[]);
-      },
+  const driver: Driver = {
+    start(script, { strict }) {
+      if (strict) script.beStrict();
+      return new Player(script, abi, trace.events as Move[]);
     },
-    trace,
-  );
-  const read = (outcome: Outcome): ReturnType<DrivenTrace['read']> =>
-    driven.read({ ...outcome, crashes: realCrashes(outcome) });
-  return { ...driven, read };
+  };
+  return drive(driver, trace);
 }
 
-export const realCrashes = ({ crashes }: Outcome): Outcome['crashes'] =>
-  crashes.filter(({ title }) => !OUT_OF_MEMORY.test(title));
+export function trialOf(trace: Trace, runs: Both<Run>): Trial<Trace, Run> {
+  const read = (run: Run): Reading<Run> => readingOf(run, run.steps.length === trace.events.length);
+  return { case: trace, before: read(runs.before), after: read(runs.after) };
+}
 
-export function subjectOn(guest: Guest, abi: Abi): Subject {
-  return drivenSubject(guest, (trace) => driveMoves(trace, abi));
+export function sourceOn(guests: Both<Guest>, abi: Abi): Source<Trace, Run> {
+  const runOn = (side: Side, traces: readonly Trace[], seed: number): Promise<Run[]> =>
+    drivenSubject(guests[side], (trace) => driveMoves(trace, abi)).run(traces, seed);
+  return {
+    name: VOCABULARY.name,
+    edits: freeEdits((move) => simplerMoves(move as Move)),
+    cut: cutAfter,
+    topicOf,
+    async run(traces, seed) {
+      const [before, after] = await allFinished([
+        runOn('before', traces, seed),
+        runOn('after', traces, seed),
+      ]);
+      return traces.map((trace, at) => trialOf(trace, { before: before[at]!, after: after[at]! }));
+    },
+    witness: (proof) => witnessOf(VOCABULARY, proof.trial.case, ...shownRuns(proof)),
+  };
 }

@@ -1,5 +1,6 @@
 // What exploration observes: lines of named fields, which are compared one by one.
-import type { Run } from '../../../checker/subject.ts';
+import type { Field, Proof, Reading } from '../../../checker/judge/source.ts';
+import type { Run, Trace } from '../../../checker/subject.ts';
 
 export type Fields = Record<string, string | number | false | undefined>;
 
@@ -28,17 +29,13 @@ export function seenText({ label, fields }: Seen): string {
   return `${label}${label === '=' ? '' : ':'} ${words.join(', ')}`;
 }
 
-/** A field of a run. It begins with its step and the line's count among those of its label. */
-export type Key = string;
-
-export const stepOf = (key: Key): number => parseInt(key, 10);
-/** The same for that field in any step, and of any socket. */
-export const topicOf = (key: Key): string => key.replace(/^\d+ \d+ ([A-F] )?/, '');
+/** A field's name begins with its step, and its line's count among those of that label. */
+export const topicOf = (field: Field): string => field.replace(/^\d+ \d+ ([A-F] )?/, '');
 
 /** Rewrites each field of a run. A field is dropped if `change` gives nothing. */
 export function mapFields(
   { steps }: Run,
-  change: (key: Key, value: string, line: Seen) => string | undefined,
+  change: (field: Field, value: string, line: Seen) => string | undefined,
 ): Seen[][] {
   return steps.map((lines, step) => {
     const counts = new Map<string, number>();
@@ -56,25 +53,25 @@ export function mapFields(
   });
 }
 
-const knownFields = new WeakMap<Run, ReadonlyMap<Key, string>>();
-
-export function fieldsOf(run: Run): ReadonlyMap<Key, string> {
-  if (knownFields.has(run)) return knownFields.get(run)!;
-  const fields = new Map<Key, string>();
-  mapFields(run, (key, value) => void fields.set(key, value));
-  knownFields.set(run, fields);
-  return fields;
+/** A run as the judge wants it. It expects nothing. */
+export function readingOf<Own extends Run>(run: Own, ended: boolean): Reading<Own> {
+  let known: Map<Field, string> | undefined;
+  const fields = (): Map<Field, string> => {
+    if (known) return known;
+    const all = (known = new Map<Field, string>());
+    mapFields(run, (field, value) => void all.set(field, value));
+    return all;
+  };
+  const { crashes = [], steps } = run;
+  return { run, ended, crashes, failures: [], checks: () => false, answered: steps.length, fields };
 }
 
-/** In the steps that both kernels lived to see, the earliest first. */
-export function differingKeys(one: Run, other: Run): Key[] {
-  if (one.steps === other.steps) return [];
-  const [mine, theirs] = [fieldsOf(one), fieldsOf(other)];
-  const steps = Math.min(one.steps.length, other.steps.length);
-  return [
-    ...[...mine.keys()].filter((key) => mine.get(key) !== theirs.get(key)),
-    ...[...theirs.keys()].filter((key) => !mine.has(key)),
-  ]
-    .filter((key) => stepOf(key) < steps)
-    .sort((a, b) => stepOf(a) - stepOf(b));
+/** What a witness shows of each run: no field that is random, and a quiet one only where it differs. */
+export function shownRuns({ trial, differing, isSteady }: Proof<Trace, Run>): [Run, Run] {
+  const shown = ({ run }: Reading<Run>): Run => ({
+    steps: mapFields(run, (field, value, { quiet }) =>
+      (quiet ? differing.includes(field) : isSteady(field)) ? value : undefined,
+    ),
+  });
+  return [shown(trial.before), shown(trial.after)];
 }

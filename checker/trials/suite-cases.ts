@@ -1,0 +1,165 @@
+// A suite's traces on two subjects, and the further cases that `eventually` and `sometimes` need.
+import type { Bound, Comparison } from '../comparison.ts';
+import type { Eventually } from '../define/property.ts';
+import { type Batch, FIRST_SEED, type Side } from '../judge/source.ts';
+import type { TraceCase, TraceSource, TraceTrial } from './trace-source.ts';
+import { type JudgedRun, outcomeIn } from './trial.ts';
+
+/** A subject that is still at work when its fair rounds end gets this many times as many. */
+const MORE_ROUNDS = 16;
+const MOST_LONG_RUNS = 6;
+/** How many traces get a fair run in one batch, and how many stand for a fault that both subjects have. */
+const [FAIR_RUNS_AT_ONCE, TELLING_TRACES] = [32, 8];
+const SIDES = ['before', 'after'] as const;
+
+export type TraceBatch = Batch<TraceCase, JudgedRun>;
+
+const byLength = (a: TraceTrial, b: TraceTrial): number =>
+  a.case.events.length - b.case.events.length;
+
+export class SuiteCases {
+  private readonly source: TraceSource;
+  /** By property, and then by subject: the highest cost of a measure. */
+  private readonly worst: Partial<Record<Side, number>>[];
+  /** Likewise, the shortest trials in which a `sometimes` happened. */
+  private readonly sightings: Record<Side, TraceTrial[]>[];
+  /** The properties whose old violation has had its fair runs. */
+  private readonly triedOld = new Set<string>();
+  private readonly longRuns: Bound[] = [];
+  private readonly incomplete = new Set<string>();
+  private isFinished = false;
+
+  constructor(source: TraceSource) {
+    this.source = source;
+    this.worst = source.plan.properties.map(() => ({}));
+    this.sightings = source.plan.properties.map(() => ({ before: [], after: [] }));
+  }
+
+  /**
+   * `isShared` says whether a `sometimes` happened in a trace that the batches leave out, since the
+   * subjects cannot differ in it.
+   */
+  async *batches(
+    planned: AsyncIterable<TraceBatch>,
+    isShared: (property: number) => boolean = () => false,
+  ): AsyncGenerator<TraceBatch> {
+    let hasDied = false;
+    for await (const batch of planned) {
+      batch.trials.forEach((trial) => this.note(trial));
+      hasDied ||= batch.trials.some(({ before, after }) => before.ended && !after.ended);
+      // The judge ends a review between batches, so the first fair runs go with their traces.
+      const fair = this.fairRuns(batch.trials);
+      const { value: first } = await fair.next();
+      yield { ...batch, trials: [...batch.trials, ...(first?.trials ?? [])] };
+      yield* fair;
+    }
+    const trials = this.lostOrGained(isShared, hasDied);
+    this.isFinished = true;
+    if (trials.length > 0) yield { trials };
+  }
+
+  /** Whether every batch has been given. */
+  get hasEnded(): boolean {
+    return this.isFinished;
+  }
+
+  account(): Pick<Comparison, 'measures' | 'bounds' | 'incomplete'> {
+    const { model, properties } = this.source.plan;
+    const own = { model: model.name, parameters: {} };
+    const measures = properties.flatMap(({ kind, name, statement }, index) => {
+      const { before = null, after = null } = this.worst[index]!;
+      const isSeen = kind === 'measure' && (before ?? after) !== null;
+      return isSeen ? [{ model: model.name, name, statement, before, after }] : [];
+    });
+    const fairRuns = properties.flatMap((each): Bound[] =>
+      each.kind === 'eventually'
+        ? [{ ...own, method: 'fair-run', property: each.name, rounds: each.rounds }]
+        : [],
+    );
+    return { measures, bounds: [...fairRuns, ...this.longRuns], incomplete: [...this.incomplete] };
+  }
+
+  private note(trial: TraceTrial): void {
+    for (const [index, { kind }] of this.source.plan.properties.entries())
+      for (const side of SIDES) {
+        const { run } = trial[side];
+        const [worst, sightings] = [this.worst[index]!, this.sightings[index]!];
+        if (kind === 'sometimes' && outcomeIn(run, index))
+          sightings[side] = [...sightings[side], trial].sort(byLength).slice(0, TELLING_TRACES);
+        if (kind === 'measure')
+          for (const cost of run.judgements.map((each) => each[index]))
+            if (typeof cost === 'number') worst[side] = Math.max(worst[side] ?? cost, cost);
+      }
+  }
+
+  /** Only a fair run shows whether what is pending at the end of a trace stays so. */
+  private async *fairRuns(trials: readonly TraceTrial[]): AsyncGenerator<TraceBatch, undefined> {
+    const sorted = trials.filter(({ before, after }) => before.ended && after.ended).sort(byLength);
+    const all = this.source.plan.properties.flatMap((fair, index) => {
+      if (fair.kind !== 'eventually') return [];
+      const pendingOn = (count: number): TraceTrial[] =>
+        sorted.filter(
+          (trial) => SIDES.filter((side) => trial[side].run.pending![index]).length === count,
+        );
+      const old = this.triedOld.has(fair.name) ? [] : pendingOn(2).slice(0, TELLING_TRACES);
+      if (old.length > 0) this.triedOld.add(fair.name);
+      return [...old, ...pendingOn(1)].map((trial, rank) => ({ rank, ...trial.case, fair }));
+    });
+    const cases = all.sort((a, b) => a.rank - b.rank);
+    for (let at = 0; at < cases.length; at += FAIR_RUNS_AT_ONCE) {
+      const ran = await this.source.run(cases.slice(at, at + FAIR_RUNS_AT_ONCE), FIRST_SEED);
+      yield { trials: ran, cases: ran.map((trial) => trial.case) };
+      for (const fair of new Set(ran.map((trial) => trial.case.fair!))) {
+        const open = ran.filter((trial) => trial.case.fair === fair && this.isOpen(trial));
+        if (open.length > 0) yield await this.longRun(fair, open.slice(0, MOST_LONG_RUNS));
+      }
+    }
+  }
+
+  private isOpen(trial: TraceTrial): boolean {
+    const index = this.source.plan.properties.findIndex(
+      ({ name }) => name === trial.case.fair!.name,
+    );
+    return this.source.isUndecided(trial) && !trial.before.run.pending?.[index];
+  }
+
+  private async longRun(property: Eventually, open: readonly TraceTrial[]): Promise<TraceBatch> {
+    const { name: model } = this.source;
+    const fair = { ...property, rounds: property.rounds * MORE_ROUNDS };
+    const { name, rounds } = fair;
+    const cases = open.map((trial) => ({ ...trial.case, fair }));
+    const trials = await this.source.run(cases, FIRST_SEED);
+    const traces = open.length;
+    this.longRuns.push({
+      model,
+      method: 'fair-run',
+      parameters: {},
+      property: name,
+      rounds,
+      traces,
+    });
+    if (trials.some((trial) => this.isOpen(trial)))
+      this.incomplete.add(
+        `${model}: ${name} is undecided: after ${rounds} fair rounds the patched kernel was still at work`,
+      );
+    return { trials, cases };
+  }
+
+  /** The trials in which a `sometimes` happened, if that was only ever on one subject. */
+  private lostOrGained(isShared: (property: number) => boolean, hasDied: boolean): TraceTrial[] {
+    return this.source.plan.properties.flatMap((sought, index) => {
+      const { before, after } = this.sightings[index]!;
+      if (sought.kind !== 'sometimes' || isShared(index)) return [];
+      if (before.length + after.length === 0)
+        this.incomplete.add(`${this.source.name}: ${sought.name} happened on neither side`);
+      // A trace that did not run to its end may have been about to show it.
+      if (after.length > 0 ? before.length > 0 : hasDied) return [];
+      return [...before, ...after].map((trial) =>
+        this.source.trialOf(
+          { ...trial.case, sought },
+          { before: trial.before.run, after: trial.after.run },
+        ),
+      );
+    });
+  }
+}
