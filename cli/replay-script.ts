@@ -8,7 +8,7 @@ import { treeAtBase } from '../review/input/base-commit.ts';
 import { replayScript } from '../review/on-kernels/replay-script.ts';
 import { EXIT } from '../review/result.ts';
 import { MOST_SCRIPT_BYTES } from '../workloads/scripts/read/parse.ts';
-import { cannot, readText } from './files.ts';
+import { STANDARD_INPUT, cannot, nameOf, readBytes } from './files.ts';
 import type { Flags } from './flags.ts';
 import { onlyTree, optionsFrom } from './options.ts';
 import { writeReport } from './output.ts';
@@ -32,20 +32,25 @@ export async function runScript(path: string, flags: Flags): Promise<number> {
     throw new UsageError(
       'Only a kernel can run a packetdrill script: pass --tree DIR, and no --variant or --reproducer.',
     );
-  if ((sizeOf(path) ?? 0) > MOST_SCRIPT_BYTES)
+  if (path !== STANDARD_INPUT && (sizeOf(path) ?? 0) > MOST_SCRIPT_BYTES)
     throw new UsageError(
       `${path} is larger than the ${MOST_SCRIPT_BYTES} bytes that a script may have.`,
     );
-  const text = await readText(path);
+  const bytes = await readBytes(path);
   // They are only read, and interpreted as the script's own commands are.
-  const helpers = (name: string): string | undefined => {
+  const helpers = (name: string): Buffer | undefined => {
     const own = resolve(dirname(path), name.replaceAll('\0', ''));
-    return (sizeOf(own) ?? Infinity) > MOST_SCRIPT_BYTES ? undefined : readFileSync(own, 'latin1');
+    if ((sizeOf(own) ?? Infinity) > MOST_SCRIPT_BYTES) return undefined;
+    try {
+      return readFileSync(own);
+    } catch (error) {
+      throw cannot('read', own, error);
+    }
   };
   const { patches = [], refusal, base } = flags.patch ? await readSeries(flags.patch) : {};
   if (refusal) throw new UsageError(refusal);
   const report = await replayScript(
-    { name: path, text, helpers },
+    { name: nameOf(path), bytes, beside: helpers },
     treeAtBase(openTree(tree), base).tree,
     patches,
     optionsFrom(flags, []),

@@ -14,13 +14,14 @@ import { reproduce } from '../review/on-kernels/reproduce.ts';
 import { EXIT } from '../review/result.ts';
 import { writeText } from './files.ts';
 import type { Flags } from './flags.ts';
+import { isScript } from './is-script.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree } from './options.ts';
 import { writeReport } from './output.ts';
 import { readSeries } from './read-patches.ts';
 import { readTrace } from './read-trace.ts';
 
 export async function run([path = '']: string[], flags: Flags): Promise<number> {
-  if (path.endsWith('.pkt')) return (await import('./replay-script.ts')).runScript(path, flags);
+  if (await isScript(path)) return (await import('./replay-script.ts')).runScript(path, flags);
   const tree = onlyTree(flags);
   if (flags.patch && tree === undefined)
     throw new UsageError('--patch needs a --tree to apply to.');

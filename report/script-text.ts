@@ -5,7 +5,10 @@ import { hanging, oneLine, paragraphs } from './plain.ts';
 const LABEL = 13;
 const UNDER = ' '.repeat(LABEL);
 
-function details({ mismatch, unsupported, crash }: Partial<ScriptReplay>): string[] {
+const noteLines = (notes: readonly string[] = []): string[] =>
+  notes.flatMap((note) => hanging(`${UNDER}note      `, note));
+
+function details({ mismatch, unsupported, crash, notes }: Partial<ScriptReplay>): string[] {
   const { line, what } = unsupported ?? {};
   return [
     ...(mismatch
@@ -17,6 +20,7 @@ function details({ mismatch, unsupported, crash }: Partial<ScriptReplay>): strin
       : []),
     ...(what ? hanging(UNDER, line ? `line ${line}: ${what}` : what) : []),
     ...(crash ? hanging(UNDER, [crash.title, ...crash.report].join('\n')) : []),
+    ...noteLines(notes),
   ];
 }
 
@@ -38,5 +42,5 @@ export function scriptText(report: ScriptReport): string {
     ...hanging(status.padEnd(LABEL), `${oneLine(script)} was not run`),
     ...details(report),
   ];
-  return paragraphs(runs.length > 0 ? told : [notRun]);
+  return paragraphs(runs.length > 0 ? [...told, noteLines(report.notes)] : [notRun]);
 }

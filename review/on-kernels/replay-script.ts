@@ -3,11 +3,15 @@ import type { Crash } from '../../checker/subject.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
+import { bytesToText, toByteString } from '../../mail/encoding.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { type Case, casesOf, surroundingsOf } from '../../workloads/scripts/cases.ts';
 import { packetdrill } from '../../workloads/scripts/packetdrill.ts';
 import { type Mismatch, type Play, playScript } from '../../workloads/scripts/play/play.ts';
+import type { Note } from '../../workloads/scripts/play/stage.ts';
+import { scriptIn } from '../../workloads/scripts/read/from-mail.ts';
 import { Malformed, Unsupported, problemText } from '../../workloads/scripts/read/problems.ts';
+import { unwrapFile } from '../../workloads/scripts/read/unwrap.ts';
 import type { Helpers } from '../../workloads/scripts/shell/shell.ts';
 import { UsageError } from '../../checker/errors.ts';
 import type { Options } from '../options.ts';
@@ -22,6 +26,8 @@ export interface ScriptReplay {
   readonly mismatch?: Omit<Mismatch, 'step' | 'lacking'>;
   readonly unsupported?: { readonly line?: number; readonly what: string };
   readonly crash?: Crash;
+  /** What went wrong without failing the script. */
+  readonly notes?: readonly string[];
 }
 
 /** What `replay` answers for a script. Its status is that on the last kernel. */
@@ -29,13 +35,15 @@ export interface ScriptReport extends Pick<ScriptReplay, 'status' | 'unsupported
   readonly script: string;
   readonly ok: boolean;
   readonly runs: readonly ScriptReplay[];
+  /** How the script was recovered from a mail or a web page. */
+  readonly notes?: readonly string[];
 }
 
 export interface ScriptFile {
   readonly name: string;
-  readonly text: string;
-  /** The shell scripts that lie beside it. */
-  readonly helpers: Helpers;
+  readonly bytes: Uint8Array;
+  /** Reads a file by its path from the script's folder. */
+  beside(path: string): Uint8Array | undefined;
 }
 
 type Kernel = Pick<Guest['kernel'], 'read' | 'filesIn' | 'options'>;
@@ -49,27 +57,47 @@ export async function replayScript(
   patches: readonly MailPatch[],
   options: Options,
 ): Promise<ScriptReport> {
-  const script = file.name;
+  const about: { script: string; notes?: readonly string[] } = { script: file.name };
   try {
-    const cases = casesOf(file.name, file.text);
+    const { text, notes } = await scriptIn(file.bytes, file.name);
+    if (notes.length > 0) about.notes = notes;
+    const cases = casesOf(file.name, text);
     // A patch may bring the names that the script needs.
     const unbuilt = { read: tree.read, filesIn: () => [], options: EVERY_OPTION };
     const [refusal] = cases
       .map((each) => play(file, each, unbuilt))
       .filter((each) => 'what' in each);
-    if (refusal && patches.length === 0)
-      return { script, ok: false, status: 'unsupported', unsupported: refusal, runs: [] };
+    if (refusal && patches.length === 0) throw new Unsupported(refusal.what, refusal.line);
     const all = await withKernels(packetdrill, tree, patches, options, (guests) =>
       allFinished(guests.map((guest, at) => runOn(guest, at > 0, file, cases))),
     );
-    const statuses = all.at(-1)!.map(({ status }) => status);
+    const runs = all.map((own) => own.map((run, at) => judged(run, all[0]![at]!)));
+    const statuses = runs.at(-1)!.map(({ status }) => status);
     const status =
       (['fails', 'unsupported'] as const).find((each) => statuses.includes(each)) ?? 'passes';
-    return { script, ok: status === 'passes', status, runs: all.flat() };
+    return { ...about, ok: status === 'passes', status, runs: runs.flat() };
   } catch (error) {
+    if (error instanceof Unsupported) {
+      const unsupported = { line: error.line, what: error.message };
+      return { ...about, ok: false, status: 'unsupported', unsupported, runs: [] };
+    }
     if (!(error instanceof Malformed)) throw error;
-    throw new UsageError(`${script} is no packetdrill script: ${problemText(error)}.`);
+    const how = about.notes ? ` Before that, ${about.notes.join('; ')}.` : '';
+    throw new UsageError(
+      `${file.name} is not a valid packetdrill script: ${problemText(error)}.${how}`,
+    );
   }
+}
+
+/** `notBuilt` is a set-up command that failed for want of a kernel option. */
+type Ran = ScriptReplay & { readonly notBuilt?: Note };
+
+/** A failure after such a command says nothing of the kernel, unless the unpatched one passes. */
+function judged({ notBuilt, ...run }: Ran, unpatched: Ran): ScriptReplay {
+  if (!notBuilt || !run.mismatch || run.crash || unpatched.status === 'passes') return run;
+  const { mismatch, ...rest } = run;
+  const what = `${notBuilt.text}. Then line ${mismatch.line} failed with: ${mismatch.came}`;
+  return { ...rest, status: 'unsupported', unsupported: { line: notBuilt.line, what } };
 }
 
 function play(
@@ -78,9 +106,13 @@ function play(
   kernel: Kernel,
 ): Play | NonNullable<ScriptReplay['unsupported']> {
   const ofTree = surroundingsOf(kernel);
-  const helpers: Helpers = (path) => file.helpers(path) ?? ofTree.helpers(path);
+  const helpers: Helpers = (path) => {
+    const own = file.beside(path);
+    return own ? unwrapFile(bytesToText(toByteString(own))).text : ofTree.helpers(path);
+  };
+  const liesInSuite = file.beside('ksft_runner.sh') !== undefined;
   try {
-    return playScript(statements, version, { ...ofTree, helpers, abi: undefined });
+    return playScript(statements, version, { ...ofTree, helpers, liesInSuite, abi: undefined });
   } catch (error) {
     if (error instanceof Unsupported) return { line: error.line, what: error.message };
     throw error;
@@ -92,20 +124,23 @@ async function runOn(
   isPatched: boolean,
   file: ScriptFile,
   cases: readonly Case[],
-): Promise<ScriptReplay[]> {
+): Promise<Ran[]> {
   const subject = `Linux ${guest.kernel.version}${isPatched ? ' with the patch' : ''}`;
   return allFinished(
-    cases.map(async (own): Promise<ScriptReplay> => {
-      const about = { subject, version: own.version };
+    cases.map(async (own): Promise<Ran> => {
+      const where = { subject, version: own.version };
       const planned = play(file, own, guest.kernel);
-      if ('what' in planned) return { ...about, status: 'unsupported', unsupported: planned };
+      if ('what' in planned) return { ...where, status: 'unsupported', unsupported: planned };
       const [outcome] = await guest.with(packetdrill.boot).run([planned.script]);
-      const { mismatch, crashes: [crash] = [], ended } = planned.read(outcome!);
+      const { mismatch, crashes: [crash] = [], ended, notes = [] } = planned.read(outcome!);
+      const told = notes.map(({ line, text }) => `line ${line}: ${text}`);
+      const about = { ...where, ...(told.length > 0 && { notes: told }) };
+      const notBuilt = notes.find(({ isNotBuilt }) => isNotBuilt);
       if (!mismatch) return { ...about, status: ended && !crash ? 'passes' : 'fails', crash };
       const { line, expected, came, lacking } = mismatch;
       if (!lacking || crash)
-        return { ...about, status: 'fails', mismatch: { line, expected, came }, crash };
-      const what = `it needs ${expected}, and this kernel gives ${came}`;
+        return { ...about, status: 'fails', mismatch: { line, expected, came }, crash, notBuilt };
+      const what = `it needs ${expected}, which is not so on this kernel: ${came}`;
       return { ...about, status: 'unsupported', unsupported: { line, what } };
     }),
   );

@@ -60,8 +60,12 @@ export interface Kernel {
   readonly refusesSysctl?: string;
 }
 
-export function playOn(text: string, kernel: Kernel = {}): Played & { operations: Operation[] } {
-  const play = playScript(parseScript(text), 'ipv4', SURROUNDINGS);
+export function playOn(
+  text: string,
+  kernel: Kernel = {},
+  helpers = SURROUNDINGS.helpers,
+): Played & { operations: Operation[] } {
+  const play = playScript(parseScript(text), 'ipv4', { ...SURROUNDINGS, helpers });
   const [sends, returns, files] = [
     [...(kernel.sends ?? [])],
     [...(kernel.returns ?? [])],

@@ -41,7 +41,6 @@ test.each([
   ['ack 501', 'ack 1', 4, 'ack'],
   ['mss 1460', 'mss 1400', 4, 'the option mss'],
   ['mss 1460,sackOK', 'sackOK,mss 1460', 4, 'the option sackOK'],
-  ['val 100 ecr 7', 'val 100 ecr 6', 4, 'the option TS'],
   ['> S.', '> [ect0] S.', 4, 'the ECN bits'],
   ['ecr 100', 'ecr 101', 5, 'no outbound packet had TS val 101'],
   ['accept(3, ..., ...) = 4', 'accept(3, ..., ...) = -1', 6, '= a descriptor'],
@@ -125,15 +124,8 @@ test("nstat tells how much a counter has grown, and a pipe's last status decides
   });
 });
 
-test('a sysctl that the kernel refuses keeps a script from passing, unless it is hushed', () => {
-  const play = (command: string): ReturnType<typeof playOn> =>
-    playOn(`\`${command}\ntrue\`\n0 \`:\``, { refusesSysctl: 'ipv4/new' });
-  expect(play('sysctl -q net.ipv4.new=1').mismatch).toMatchObject({
-    came: 'ENOENT',
-    lacking: true,
-  });
-  expect(play('sysctl -q net.ipv4.new=1 >/dev/null 2>&1').mismatch).toBeUndefined();
-  expect(play('sysctl net/ipv4/old="1 $((7/2*1024))"').operations).toContainEqual({
+test("a sysctl's value may have arithmetic", () => {
+  expect(playOn('0 `sysctl net/ipv4/old="1 $((7/2*1024))"`').operations).toContainEqual({
     name: 'write_sysctl',
     args: ['ipv4/old', '1,3072'],
   });

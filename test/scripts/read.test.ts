@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { playScript } from '../../workloads/scripts/play/play.ts';
-import { versionsOf } from '../../workloads/scripts/play/settings.ts';
 import { parseScript } from '../../workloads/scripts/read/parse.ts';
 import { isProblem, problemText } from '../../workloads/scripts/read/problems.ts';
 import { type Variables, parsePython, runPython } from '../../workloads/scripts/read/python.ts';
@@ -59,17 +58,6 @@ test('#ifdef keeps the lines for Linux and for what is defined, with their numbe
   expect(parseScript(text.join('\n')).map(({ line }) => line)).toEqual([1, 5, 12]);
 });
 
-test('a script runs over the versions that it fits', () => {
-  const versions = (text: string, name?: string): string[] => versionsOf(parseScript(text), name);
-  expect(versions(SOCKET)).toHaveLength(3);
-  expect(versions(`--ip_version=ipv6\n${SOCKET}`)).toEqual(['ipv6']);
-  expect(versions(SOCKET, 'mtu-v6.pkt')).toEqual(['ipv6']);
-  expect(versions('0 < icmp unreachable frag_needed mtu 576')).toEqual([
-    'ipv4',
-    'ipv4-mapped-ipv6',
-  ]);
-});
-
 test.each([
   ['+0 > S 0:5(4)', 'Malformed line 2: 0:5(4) does not add up'],
   ['+0 < S 0:0(0) win 70000', 'Malformed line 2: 70000 is out of range'],
@@ -85,15 +73,14 @@ test.each([
   ['+0 listen(3, SO_NEW) = 0', 'Unsupported line 2: the name SO_NEW'],
   ['+0 open("/dev/mem", 2) = 4', 'Unsupported line 2: opening /dev/mem'],
   ['+0 > S 0:0(0) <mpcapable v1 flags[flag_h] nokey>', 'Unsupported line 2: the TCP option'],
-  ['+0 < ipv4 1.1.1.1 > 2.2.2.2: gre: S 0:0(0)', 'Unsupported line 2: a packet with ipv4'],
+  ['+0 < ipv4 1.1.1.1 > 2.2.2.2: gre: S 0:0(0)', 'Unsupported line 2: an encapsulated packet'],
   ['+0 %{\nx = 1\nimport os\n}%', 'Unsupported line 4: the Python "import os"'],
   ['+0 %{ assert tcpi_new == 1 }%', 'Unsupported line 2: the Python name tcpi_new'],
   ['+0 `true\nreboot -f`', 'Unsupported line 3: the command "reboot -f"'],
   ['+0 `echo $(id)`', 'Unsupported line 2: the shell syntax'],
   ['+0 `sysctl vm.drop_caches=1`', 'Unsupported line 2: writing to /proc/sys/vm/drop_caches'],
   ['+0 `echo 1 > /proc/sys/net/../vm/x`', 'Unsupported line 2: writing to'],
-  ['+0 `tc qdisc add dev tun0 root fq`', 'Unsupported line 2: CONFIG_NET_SCH_FQ'],
-  ['+0 `sysctl net.ipv4.tcp_congestion_control=bbr`', 'CONFIG_TCP_CONG_BBR'],
+  ['+0 setsockopt(3, SOL_TCP, 13, "bbr", 3) = 0', 'line 2: CONFIG_TCP_CONG_BBR'],
   ['+0 `./setup.sh`', 'Unsupported line 2: the command "ss -t", in line 2 of setup.sh'],
   ['+0 `./absent.sh`', './absent.sh, which cannot be found'],
 ])('%#: what is wrong is named with its line', (text, problem) => {

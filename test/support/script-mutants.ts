@@ -10,7 +10,7 @@ const toggled = (flag: string): Change => [
     start + (flags.includes(flag) ? flags.replace(flag, '') || '-' : flag + flags),
 ];
 
-/** A SYN's own number and a TS val are names that the script gives, and so are left alone. */
+/** A SYN's own number and a TS val are names that the script gives, and an ecr is not compared. */
 const OF_PACKETS: readonly Change[] = [
   ...[...'PFRU.'].map(toggled),
   [/(> *(?:\[\w+\] *)?[A-Z.]*)[EWA]/g, (_, start) => start],
@@ -18,7 +18,7 @@ const OF_PACKETS: readonly Change[] = [
   [/(?<=\[)\w+(?=\])/g, (ecn) => (ecn === 'ce' ? 'noecn' : 'ce')],
   [/(?<!S\S* +|\d)(\d+):(\d+)\(/g, (_, from, to) => `${next(from)}:${next(to)}(`],
   [/(\d+)\((\d+)\)/g, (_, to, length) => `${next(to)}(${next(length)})`],
-  [/\b(ack|win|urg|mss|wscale|ecr|e0b|e1b|ceb|sack) (\d+)/g, (_, name, n) => `${name} ${next(n)}`],
+  [/\b(ack|win|urg|mss|wscale|e0b|e1b|ceb|sack) (\d+)/g, (_, name, n) => `${name} ${next(n)}`],
   [/(?<=sack[ \d:]*:)\d+/g, (edge) => String(next(edge))],
   [/sackOK/g, () => 'nop,nop'],
   [/(?<=FO(EXP)? )\w+/g, () => '0123456789abcdef'],

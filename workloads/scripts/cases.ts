@@ -5,8 +5,8 @@ import type { Trace } from '../../checker/subject.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import { Abi } from '../exploration/tree/abi.ts';
 import { type Play, type Surroundings, playScript } from './play/play.ts';
-import { type IpVersion, versionsOf } from './play/settings.ts';
 import { symbolsOf } from './play/symbols.ts';
+import { type IpVersion, versionsOf } from './play/versions.ts';
 import { parseScript } from './read/parse.ts';
 import { isProblem, problemText } from './read/problems.ts';
 import type { Statement } from './read/syntax.ts';
@@ -63,7 +63,7 @@ export function playAlike(trees: readonly [Tree, Tree]): boolean {
   return isDeepStrictEqual(one, other);
 }
 
-/** Throws if the script is malformed. */
+/** Throws if the script is malformed, or has the syntax of a fork. */
 export function casesOf(name: string, text: string): Case[] {
   const statements = parseScript(text);
   return versionsOf(statements, name).map((version) => ({ name, text, statements, version }));

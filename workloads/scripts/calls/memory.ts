@@ -30,6 +30,8 @@ export const SYSCALLS = {
   fcntl: 72,
   mkdir: 83,
   unlink: 87,
+  mount: 165,
+  umount2: 166,
   epoll_create: 213,
   epoll_wait: 232,
   epoll_ctl: 233,

@@ -38,7 +38,8 @@ export class CallLines {
     const blocks = call.until !== undefined;
     const memory = new Memory(blocks ? 1 : 0);
     const expected = values.number(call.result);
-    const errno = call.errno === undefined ? undefined : values.constant(call.errno);
+    const errno =
+      call.errno === undefined ? undefined : values.number({ kind: 'word', word: call.errno });
     const { name, args, makes, differs } = planCall(this.callerWith(memory), call, expected);
     this.awaitBlocked();
     const started = memory.start(script, name, args, makes);

@@ -10,7 +10,7 @@ import { arrivalOf } from '../wire/encode.ts';
 import { differenceOf, joined, shown } from '../wire/match.ts';
 import { packetText, secondsText } from '../wire/packet-text.ts';
 import { optionText, optionsBytes, timestampIn } from '../wire/tcp-options.ts';
-import type { Miss, Reading, Stage, Timing } from './stage.ts';
+import type { Miss, Note, Reading, Stage, Timing } from './stage.ts';
 
 /** A late packet is waited for so much longer, to say when it came. */
 const GRACE = 2e6;
@@ -97,11 +97,22 @@ export function playOutbound(given: Packet, time: Time, take: number, stage: Sta
     const own = mapped.filter(({ isWanted }) => isWanted);
     return {
       seen: mapped.flatMap(seenOf),
+      notes: echoNotes(packet, own.at(-1)?.packet),
       miss:
         packetMiss(packet, own, connection, timing, stage) ??
         timeMiss(own[0]!, time, timing, stage),
     };
   };
+}
+
+/** packetdrill never compares an outbound ecr, so a wrong one is only worth a note. */
+function echoNotes(...packets: (Packet | undefined)[]): Note[] {
+  const [expected, came] = packets.map((each) =>
+    each?.protocol === 'tcp' ? timestampIn(each.options)?.ecr : undefined,
+  );
+  if (expected === undefined || came === undefined || expected === came) return [];
+  const text = `the kernel sent ecr ${came}, not ${expected}; packetdrill does not compare it`;
+  return [{ line: 1, text }];
 }
 
 function departuresIn({ rows, value }: Reply): Departure[] | undefined {

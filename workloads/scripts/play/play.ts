@@ -5,16 +5,17 @@ import { DrillScript } from '../../../kernel/script/drill-script.ts';
 import type { Abi } from '../../exploration/tree/abi.ts';
 import type { Seen } from '../../exploration/watch/seen.ts';
 import { Sockets } from '../calls/sockets.ts';
-import { Unplayable, Unsupported, excerpt, fromLine } from '../read/problems.ts';
+import { Unplayable, excerpt, fromLine } from '../read/problems.ts';
 import type { Event, Statement } from '../read/syntax.ts';
 import { type Helpers, Shell } from '../shell/shell.ts';
 import type { Departure } from '../wire/decode.ts';
 import { CallLines } from './call-lines.ts';
 import { lateStart, playInbound, playLeftOver, playOutbound } from './packet-lines.ts';
 import { PythonLines } from './python-lines.ts';
-import { type IpVersion, settingsOf } from './settings.ts';
-import type { Miss, Reading, Stage, Timing } from './stage.ts';
+import { settingsOf } from './settings.ts';
+import type { Miss, Note, Reading, Stage, Timing } from './stage.ts';
 import type { Symbols } from './symbols.ts';
+import type { IpVersion } from './versions.ts';
 import { SocketWatcher } from './watch.ts';
 
 /** What a script needs to know of the kernel and its tree. */
@@ -22,6 +23,8 @@ export interface Surroundings {
   readonly symbols: Symbols;
   readonly options: ReadonlySet<string>;
   readonly helpers: Helpers;
+  /** False for a script from outside the tree's folder of scripts. */
+  readonly liesInSuite?: boolean;
   /** With it, sockets and counters are looked at, whatever the script asserts. */
   readonly abi?: () => Abi;
 }
@@ -40,6 +43,8 @@ export interface Played extends Run {
   readonly steps: readonly (readonly Seen[])[];
   /** The first. */
   readonly mismatch?: Mismatch;
+  /** Those up to the mismatch. */
+  readonly notes?: readonly Note[];
   /** Whether the kernel lived to the end. */
   readonly ended: boolean;
   /** When each step was due, in microseconds. */
@@ -84,8 +89,8 @@ class Player implements Play {
 
   constructor(statements: readonly Statement[], version: IpVersion, surroundings: Surroundings) {
     const { script } = this;
-    const { symbols, options, helpers, abi } = surroundings;
-    const settings = settingsOf(statements, version);
+    const { symbols, options, helpers, liesInSuite, abi } = surroundings;
+    const settings = settingsOf(statements, version, liesInSuite);
     const clock = (): ReturnType<Stage['clock']> => ({
       start: Number(this.started!.detail),
       coarseJiffy: this.started!.value > 1000 ? this.started!.value : 0,
@@ -125,7 +130,7 @@ class Player implements Play {
     this.leftOver = playLeftOver(this.stage);
     const watched = watcher?.atEnd();
     this.steps.push({ reading: () => ({ seen: watched?.() ?? [] }) });
-    this.shell.removeFiles();
+    this.shell.cleanUp();
   }
 
   /** As packetdrill does, in a namespace of its own. */
@@ -139,12 +144,12 @@ class Player implements Play {
     // Without a link-local address the device solicits no routers, at times of its own choosing.
     script.sysctl('ipv6/conf/default/addr_gen_mode', 1);
     replies.push(script.openDrill());
-    const failure = this.shell.run(
-      `ip link set tun0 mtu ${mtu} up; ip address add ${local}/${prefix} dev tun0
+    const ran = this.shell.run(
+      `set -e; ip link set tun0 mtu ${mtu} up; ip address add ${local}/${prefix} dev tun0
        ip route add ${remote} via ${gateway} dev tun0`,
     );
     return () => {
-      const { came, command } = failure() ?? {};
+      const { came, command } = ran().failure ?? {};
       return replies.find(({ error }) => error)?.error ?? (came && `${came}, from "${command}"`);
     };
   }
@@ -178,15 +183,13 @@ class Player implements Play {
         if (step === this.statements.length - 1) this.shell.end();
         if (!event.time) this.calls.awaitBlocked();
         const time = event.time && stage.script.awaitLine();
-        const failure = this.shell.run(event.code);
+        const ran = this.shell.run(event.code);
         return (timing) => {
-          const own = failure();
+          const { failure: own, notes } = ran();
           const miss = own && { ...own, expected: `\`${own.command}\` to succeed` };
-          return { seen: [], miss: (time && lateStart(time.value, timing)) ?? miss };
+          return { seen: [], notes, miss: (time && lateStart(time.value, timing)) ?? miss };
         };
       }
-      case 'unknown':
-        throw new Unsupported(event.what);
     }
   }
 
@@ -202,6 +205,7 @@ class Player implements Play {
     const misses: (Miss & { step: number; time: number })[] = failure
       ? [{ step: 0, time: -1, expected: 'a link to the peer', came: failure, lacking: true }]
       : [];
+    const notes: Note[] = [];
     const steps = answered.map(({ reading, due: dueOf, offset }, step) => {
       const last = times.at(-1) ?? 0;
       const due = dueOf?.() ?? last;
@@ -211,14 +215,16 @@ class Player implements Play {
         tolerance: Math.max(tolerance, ((due - last) * tolerancePercent) / 100),
       };
       times.push(due);
-      const { seen, miss } = reading(timing);
+      const { seen, miss, notes: own = [] } = reading(timing);
+      for (const note of misses.length > 0 ? [] : own)
+        notes.push({ ...note, line: this.statements[step]!.line + note.line - 1 });
       if (miss) misses.push({ ...miss, step, time: miss.time ?? due });
       return [...seen];
     });
     const left = ended ? this.leftOver() : undefined;
     steps.at(-1)?.unshift(...(left?.seen ?? []));
     const mismatch = this.firstOf(misses);
-    return { steps, crashes, counts, mismatch, ended, times, leftOver: left?.packets ?? [] };
+    return { steps, crashes, counts, mismatch, notes, ended, times, leftOver: left?.packets ?? [] };
   }
 
   /** A call that blocks has its line before those that may be to blame for it. */

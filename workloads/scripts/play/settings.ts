@@ -4,10 +4,9 @@ import { ipBytes } from '../../exploration/moves/bytes.ts';
 import { Malformed, Unsupported, excerpt, fromLine } from '../read/problems.ts';
 import type { HeadOption, Statement } from '../read/syntax.ts';
 import { cookieNames } from '../wire/cookie.ts';
-import { icmpNumbers } from '../wire/icmp.ts';
+import { DEFAULT_MTU, type IpVersion, ipv6MtuOf } from './versions.ts';
 
-export const IP_VERSIONS = ['ipv4', 'ipv6', 'ipv4-mapped-ipv6'] as const;
-export type IpVersion = (typeof IP_VERSIONS)[number];
+export { IP_VERSIONS } from './versions.ts';
 
 export interface Settings {
   readonly version: IpVersion;
@@ -33,14 +32,12 @@ export interface Settings {
 }
 
 const LINKS = {
-  4: { local: '192.168.0.1', prefix: 16, gateway: '192.168.0.1', remote: '192.0.2.1', mtu: 1500 },
-  // The larger MTU gives both versions the same MSS.
+  4: { local: '192.168.0.1', prefix: 16, gateway: '192.168.0.1', remote: '192.0.2.1' },
   6: {
     local: 'fd3d:a0b:17d6::1',
     prefix: 48,
     gateway: 'fd3d:a0b:17d6:8888::1',
     remote: 'fd3d:fa7b:d17d::1',
-    mtu: 1520,
   },
 };
 
@@ -54,42 +51,27 @@ const NUMBERS = {
   tcp_ts_tick_usecs: ['timestampTick', 0, 1e6],
 } as const;
 const ADDRESSES = { local_ip: 'local', remote_ip: 'remote', gateway_ip: 'gateway' } as const;
-/** Our buffers are never freed, and we print nothing on the way. */
-const WITHOUT_EFFECT = ['send_omit_free', 'verbose', 'debug', 'ip_version'];
+/** Our buffers are never freed, we print nothing on the way, and we interpret Python ourselves. */
+const WITHOUT_EFFECT =
+  /^(send_omit_free|verbose|debug|ip_version|code_(format=python|sockopt=TCP_INFO|command=.*python[\d.]*))(=|$)/;
 
 const isKey = <Table extends object>(table: Table, key: string): key is string & keyof Table =>
   Object.hasOwn(table, key);
 const optionsOf = (statements: readonly Statement[]): HeadOption[] =>
   statements.filter((each) => each.kind === 'option');
 
-/** All three, unless the script names one, or its name or its ICMP messages fit only some. */
-export function versionsOf(statements: readonly Statement[], name = ''): IpVersion[] {
-  const named = optionsOf(statements).findLast((each) => each.name === 'ip_version');
-  if (named) {
-    const own = IP_VERSIONS.filter((each) => each === named.value);
-    if (own.length > 0) return own;
-    throw new Malformed(`--ip_version is one of ${IP_VERSIONS.join(', ')}`, named.line);
-  }
-  const suffix = /-v([46])\.pkt$/.exec(name)?.[1];
-  const fitting = IP_VERSIONS.filter((version) => {
-    const ip = version === 'ipv6' ? 6 : 4;
-    return (
-      (!suffix || Number(suffix) === ip) &&
-      statements.every(
-        (each) =>
-          !('packet' in each) || each.packet.protocol !== 'icmp' || icmpNumbers(each.packet, ip),
-      )
-    );
-  });
-  return fitting.length > 0 ? fitting : [...IP_VERSIONS];
-}
-
-export function settingsOf(statements: readonly Statement[], version: IpVersion): Settings {
+/** A script `liesInSuite` if it is in a tree's folder of scripts, beside the runner. */
+export function settingsOf(
+  statements: readonly Statement[],
+  version: IpVersion,
+  liesInSuite = true,
+): Settings {
   const ip = version === 'ipv6' ? 6 : 4;
   const settings: Settings = {
     version,
     ip,
     ...LINKS[ip],
+    mtu: ip === 6 ? ipv6MtuOf(statements, liesInSuite) : DEFAULT_MTU,
     bindPort: 8080,
     connectPort: 8080,
     mss: 0,
@@ -132,5 +114,6 @@ function apply({ name, value = '' }: HeadOption, settings: Settings): void {
     settings.defines.set(symbol, meaning);
   } else if (name === 'tcp_ts_ecr_scaled') settings.scalesEchoes = true;
   else if (name === 'strict_segments') settings.strictSegments = true;
-  else if (!WITHOUT_EFFECT.includes(name)) throw new Unsupported(`the option --${excerpt(name)}`);
+  else if (!WITHOUT_EFFECT.test(`${name}=${value}`))
+    throw new Unsupported(`the option --${excerpt(name)}`);
 }

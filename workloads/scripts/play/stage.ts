@@ -36,9 +36,19 @@ export interface Miss {
   readonly time?: number;
 }
 
+/** Something that went wrong, but does not fail a script under packetdrill. */
+export interface Note {
+  readonly line: number;
+  readonly text: string;
+  /** Whether the cause is an option that this kernel was built without. */
+  readonly isNotBuilt?: boolean;
+}
+
 export interface Told {
   readonly seen: readonly Seen[];
   readonly miss?: Miss;
+  /** Their lines count from 1, within the statement. */
+  readonly notes?: readonly Note[];
 }
 
 /** Called once the script has run, in the order of the lines. */

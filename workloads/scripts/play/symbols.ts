@@ -7,22 +7,33 @@ const HEADERS = [
   ...['in', 'in6', 'tcp', 'udp', 'sockios', 'eventpoll', 'errqueue', 'net_tstamp'].map(
     (name) => `uapi/linux/${name}`,
   ),
+  ...['errno-base', 'errno'].map((name) => `uapi/asm-generic/${name}`),
   'linux/socket',
   'linux/net',
   'linux/splice',
   'net/tcp_states',
 ].map((name) => `include/${name}.h`);
 
-/** Those that the headers define in ways that we do not follow. */
+/** Those that the headers define in ways that we do not follow, and those that only packetdrill has. */
 const BUILT_IN = {
   ...constants.errno,
   NULL: 0,
   SOCK_NONBLOCK: 0o4000,
   SOCK_CLOEXEC: 0o2000000,
-  EHOSTDOWN: 112,
-  ENONET: 64,
-  ESHUTDOWN: 108,
-  ESOCKTNOSUPPORT: 94,
+  SEEK_SET: 0,
+  SEEK_CUR: 1,
+  SEEK_END: 2,
+  F_SETLEASE: 1024,
+  F_GETLEASE: 1025,
+  F_NOTIFY: 1026,
+  F_DUPFD_CLOEXEC: 1030,
+  MSG_PROXY: 0x10,
+  TCP_COOKIE_TRANSACTIONS: 15,
+  TCP_INFINITE_SSTHRESH: 0x7fffffff,
+  TCP_CA_OPEN: 0,
+  TCP_CA_DISORDER: 1,
+  TCP_CA_RECOVERY: 3,
+  TCP_CA_LOSS: 4,
 };
 
 export interface Field {

@@ -24,9 +24,7 @@ Time
 Seconds = ([0-9]* "." [0-9]+ / [0-9]+) { return Math.round(upTo(86400, Number(text())) * 1e6); }
 
 Action
-  = [<>] _ what:$("ipv4" / "ipv6" / "gre" / "mpls" / "psp" / "sctp" / "udplite") [^\n]*
-    { return { kind: 'unknown', what: 'a packet with ' + what }; }
-  / way:[<>] _ ip:(@IpFields _)? packet:(Icmp / Datagram / Segment)
+  = way:[<>] _ ip:(@IpFields _)? packet:(Icmp / Datagram / Segment)
     { return { kind: way === '<' ? 'inbound' : 'outbound', packet: { ...packet, ip: ip ?? {} } }; }
   / Shell
   / "%{" code:$(!"}%" .)* "}%" { return { kind: 'python', code }; }
@@ -49,7 +47,7 @@ Segment
     { return { protocol: 'tcp', ports: maybe(ports), flags, ...span, ack: maybe(ack), win: maybe(win),
                urg: maybe(urg), options: options === 'any' ? undefined : options ?? [] }; }
 Ports = @Natural _ ">" _ @U16
-Flags = "-" { return ''; } / $[FSRPUEWA.0-7]|1..9|
+Flags = "-" { return ''; } / letters:$[FSRPUEWA.0-7]|1..9| dot:([ \t]+ @$("." [0-7]?))? { return letters + (dot ?? ''); }
 Span = seq:U32 _ ":" _ end:U32 _ "(" _ length:U16 _ ")"
   { return (seq + length) % 2 ** 32 === end ? { seq, length } : error(text() + ' does not add up'); }
 
@@ -66,11 +64,12 @@ TcpOption
 
 Datagram = "udp" _ ports:(@Ports _)? "(" _ length:U16 _ ")" { return { protocol: 'udp', ports: maybe(ports), length }; }
 
+// packetdrill 1.0 has the quoted packet first.
 Icmp
-  = "icmp" _ type:Name code:(_ !(("mtu" / "id") End) @Name)? mtu:(_ "mtu" _ @U32)? id:(_ "id" _ @U16)?
+  = early:("[" _ @Quoted _ "]" _)? "icmp" _ type:Name code:(_ !(("mtu" / "id") End) @Name)? mtu:(_ "mtu" _ @U32)? id:(_ "id" _ @U16)?
     quoted:(_ "[" _ @Quoted _ "]")?
     { return { protocol: 'icmp', type, code: maybe(code), mtu: maybe(mtu), id: maybe(id),
-               quoted: quoted ?? { protocol: 'tcp', seq: 0, length: 0 } }; }
+               quoted: quoted ?? early ?? { protocol: 'tcp', seq: 0, length: 0 } }; }
 Quoted
   = protocol:("udp" / "raw") _ "(" _ length:U16 _ ")" { return { protocol, seq: 0, length }; }
   / span:Span { return { protocol: 'tcp', ...span }; }
@@ -78,7 +77,7 @@ Quoted
 Call
   = until:("..." _ @Seconds _)? name:Name _ "(" _ args:Values ")" _ "=" _ result:Or errno:(_ @Name)? (_ Note)?
     { return { name, args, result, errno: maybe(errno), until: maybe(until) }; }
-Note = "(" [^)\n]* ")"
+Note = "(" [^)\n]* ("\n" [a-zA-Z \t]*)? ")"
 
 Values = all:Value|.., _ "," _| _ { return all; }
 Value = Deeper value:(Field / Or)? &{ depth--; return value; } { return value; }

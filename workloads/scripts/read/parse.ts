@@ -1,7 +1,9 @@
 // Reads the text of a script as statements, and checks how they are put together.
+import { plainText, requireAscii } from './characters.ts';
+import { dialectOf } from './dialects.ts';
 import { GRAMMAR } from './grammar.ts';
 import { parserOf } from './parser.ts';
-import { Malformed, excerpt } from './problems.ts';
+import { Malformed, Unsupported, excerpt } from './problems.ts';
 import type { Statement } from './syntax.ts';
 
 export const MOST_SCRIPT_BYTES = 2 ** 20;
@@ -10,7 +12,10 @@ const MOST_STATEMENTS = 10_000;
 const DAY = 86_400e6;
 
 const parse = parserOf<Statement[]>(GRAMMAR, ({ line, rest, reason }, text) => {
-  const whole = excerpt(text.split('\n')[line - 1] ?? '');
+  const own = text.split('\n')[line - 1] ?? '';
+  const [whole, dialect] = [excerpt(own), dialectOf(own, text)];
+  requireAscii(rest.split(/\/[/*]/)[0]!, line);
+  if (dialect && !reason) return new Unsupported(`${dialect}: ${whole}`, line);
   const place = rest.trim() ? `"${excerpt(rest, 30)}"` : 'the end';
   return new Malformed(reason ?? `cannot read ${place}${whole && ` in: ${whole}`}`, line);
 });
@@ -18,7 +23,7 @@ const parse = parserOf<Statement[]>(GRAMMAR, ({ line, rest, reason }, text) => {
 export function parseScript(text: string): Statement[] {
   if (text.length > MOST_SCRIPT_BYTES)
     throw new Malformed(`it is larger than the ${MOST_SCRIPT_BYTES} bytes that a script may have`);
-  const statements = parse(withoutConditionals(text.replace(/^(\ufeff|\xef\xbb\xbf)/, '')));
+  const statements = parse(withoutConditionals(plainText(text)));
   if (statements.length > MOST_STATEMENTS)
     throw new Malformed(
       `it has more than the ${MOST_STATEMENTS} statements that a script may have`,
@@ -32,7 +37,7 @@ function withoutConditionals(text: string): string {
   const defined = new Set(['Linux', 'linux']);
   const open: { holds: boolean; line: number }[] = [];
   let failing = 0;
-  const lines = text.split(/\r?\n/).map((line, at) => {
+  const lines = text.split('\n').map((line, at) => {
     const [, word, name = ''] = /^[ \t]*#(ifdef|ifndef|else|endif)\b[ \t]*(\w*)/.exec(line) ?? [];
     if (!word) {
       if (failing > 0) return '';
@@ -60,6 +65,7 @@ function checkOrder(statements: readonly Statement[]): void {
       throw new Malformed(reason, statement.line);
     };
     if (statement.kind === 'option') {
+      requireAscii(statement.text, statement.line);
       if (head >= 0 && at > head) refuse('options stand at the head of a script');
       return;
     }
@@ -68,7 +74,7 @@ function checkOrder(statements: readonly Statement[]): void {
       if (at !== head && at !== statements.length - 1) refuse('this command needs a time');
       return;
     }
-    if (kind !== 'outbound' && kind !== 'unknown' && (time.kind === 'any' || time.to !== undefined))
+    if (kind !== 'outbound' && (time.kind === 'any' || time.to !== undefined))
       refuse('only an outbound packet may have * or a range for its time');
     if ((time.to ?? Infinity) < time.from) refuse('the range of times runs backwards');
     if (isFirst && time.from !== 0) refuse('the first event must be at time 0');

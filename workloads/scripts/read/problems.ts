@@ -17,6 +17,9 @@ export class Malformed extends Problem {}
 /** It may be a good script, but it needs something that we or this kernel do not have. */
 export class Unsupported extends Problem {}
 
+/** This kernel was built without an option. A shell command that needs it fails, as it would under sh. */
+export class NotBuilt extends Unsupported {}
+
 /** A line that cannot be played, such as a call on a descriptor that is not open. The script fails. */
 export class Unplayable extends Problem {}
 

@@ -1,4 +1,5 @@
 // Reads and runs the Python between %{ and }%: assertions, assignments and if. No Python is started.
+import { requireAscii } from './characters.ts';
 import { parserOf } from './parser.ts';
 import { Unsupported, excerpt, fromLine } from './problems.ts';
 import { type Expression, PYTHON_GRAMMAR, type PythonStatement } from './python-grammar.ts';
@@ -18,7 +19,11 @@ export type PythonLine = PythonStatement & {
 const LONGEST_STATEMENT = 2000;
 const TOKEN = /'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|#.*|\\\n|[^'"#\\\n;()[\]]+|[^]/g;
 
-const unsupported = (text: string): Unsupported => new Unsupported(`the Python "${excerpt(text)}"`);
+function unsupported(text: string): Unsupported {
+  requireAscii(text.replace(/"[^"]*"|'[^']*'/g, ''));
+  return new Unsupported(`the Python "${excerpt(text)}"`);
+}
+
 const parseStatement = parserOf<PythonStatement>(PYTHON_GRAMMAR, (_, text) => unsupported(text));
 
 /** `known` are the variables that will have a value. Those that the code assigns are added. */

@@ -24,6 +24,9 @@ export type TcpOption =
 
 export const ECN_NAMES = ['noecn', 'ect1', 'ect0', 'ce'] as const;
 
+/** packetdrill takes this ttl, and 0, for none: it is then sent inbound, and not checked outbound. */
+export const DEFAULT_TTL = 255;
+
 export interface IpFields {
   readonly ecn?: (typeof ECN_NAMES)[number] | 'ect01';
   readonly tos?: number;
@@ -86,8 +89,7 @@ export interface Call {
 export type Action =
   | { readonly kind: 'inbound' | 'outbound'; readonly packet: Packet }
   | { readonly kind: 'call'; readonly call: Call }
-  | { readonly kind: 'shell' | 'python'; readonly code: string }
-  | { readonly kind: 'unknown'; readonly what: string };
+  | { readonly kind: 'shell' | 'python'; readonly code: string };
 
 export interface Located {
   readonly line: number;

@@ -1,14 +1,16 @@
 // What the shell's commands have in common. None is run: each becomes operations of the agent.
-import type { DrillScript } from '../../../kernel/script/drill-script.ts';
+import { type DrillScript, descriptorOf } from '../../../kernel/script/drill-script.ts';
 import { errorName } from '../../../kernel/script/reply.ts';
 import { Memory, type Syscall } from '../calls/memory.ts';
-import { Unsupported, excerpt } from '../read/problems.ts';
+import { SHELL_SOCKET } from '../calls/sockets.ts';
+import { NotBuilt, Unsupported, excerpt } from '../read/problems.ts';
 
 export interface Exit {
   readonly status: number;
   readonly output?: string;
-  /** The errno with which the kernel refused a change. */
+  /** Why the kernel refused a change: an errno, or an option that it was built without. */
   readonly refusal?: string;
+  readonly isNotBuilt?: boolean;
 }
 
 export interface Command {
@@ -27,6 +29,8 @@ export interface Machine {
   readonly sysctls: Map<string, string>;
   readonly restored: Map<string, string | undefined>;
   readonly files: Set<string>;
+  /** The paths of the module parameters that the script has set. */
+  readonly parameters: string[];
   /** As nstat last saw them. */
   readonly counters: Map<string, number>;
 }
@@ -56,7 +60,7 @@ export function refuse(program: string, args: readonly string[]): never {
 
 export function requireOption({ options }: Pick<Machine, 'options'>, option: string): void {
   if (!options.has(option))
-    throw new Unsupported(`CONFIG_${excerpt(option)}, which this kernel lacks`);
+    throw new NotBuilt(`CONFIG_${excerpt(option)}, which this kernel lacks`);
 }
 
 export function requireCongestionControl(machine: Pick<Machine, 'options'>, name: string): void {
@@ -75,4 +79,21 @@ export function systemCall(
   memory.start(script, name, args(memory), makes);
   const returned = memory.await(script);
   return () => returned()?.result ?? ETIMEDOUT;
+}
+
+const OPEN_FLAGS = { read: 0, write: 1, create: 0o1101 };
+
+/** Opens a file, reads or writes it once, and closes it. */
+export function useFile(
+  machine: Machine,
+  path: string,
+  use: keyof typeof OPEN_FLAGS,
+  buffer: (memory: Memory) => number[],
+): Answer[] {
+  const [fd, flags] = [descriptorOf(SHELL_SOCKET), OPEN_FLAGS[use]];
+  return [
+    systemCall(machine, 'open', (memory) => [memory.putText(path), flags, 0o644], [SHELL_SOCKET]),
+    systemCall(machine, use === 'read' ? use : 'write', (memory) => [fd, ...buffer(memory)]),
+    systemCall(machine, 'close', () => [fd]),
+  ];
 }

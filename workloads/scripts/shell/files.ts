@@ -1,8 +1,5 @@
 // Commands that write: sysctls, and files of zeros.
-import { descriptorOf } from '../../../kernel/script/drill-script.ts';
 import { SCRATCH_FILE } from '../calls/calls.ts';
-import type { Memory } from '../calls/memory.ts';
-import { SHELL_SOCKET } from '../calls/sockets.ts';
 import { Unsupported, excerpt } from '../read/problems.ts';
 import {
   type Answer,
@@ -12,34 +9,23 @@ import {
   refuse,
   requireCongestionControl,
   systemCall,
+  useFile,
 } from './command.ts';
+import { MODULE_PARAMETER, writeParameter } from './parameters.ts';
 import { contentOf } from './text.ts';
 
-const [O_WRONLY, O_CREAT_AND_TRUNC] = [1, 0o1100];
+const ENOENT = -2;
 const UNITS: Record<string, number> = { '': 1, k: 1024, K: 1024, M: 2 ** 20 };
 
-function writeFile(
-  machine: Machine,
-  path: string,
-  flags: number,
-  content: (memory: Memory) => number[],
-): Answer[] {
-  const fd = descriptorOf(SHELL_SOCKET);
-  return [
-    systemCall(machine, 'open', (memory) => [memory.putText(path), flags, 0o644], [SHELL_SOCKET]),
-    systemCall(machine, 'write', (memory) => [fd, ...content(memory)]),
-    systemCall(machine, 'close', () => [fd]),
-  ];
-}
-
-/** Only those of a network namespace, as any other would outlast the script. */
+/** Only a network namespace's sysctls and TCP's module parameters, as others would outlast the script. */
 export function writeSysctl(machine: Machine, path: string, value: string): Answer[] {
+  if (MODULE_PARAMETER.test(path)) return writeParameter(machine, path, value);
   const name = /^\/proc\/sys\/net\/(\w[\w/-]{0,100})$/.exec(path)?.[1];
   if (!name) throw new Unsupported(`writing to ${excerpt(path)}`);
   if (name === 'ipv4/tcp_congestion_control') requireCongestionControl(machine, value);
   machine.sysctls.set(name, value);
   if (!/^[\w\s.-]{0,200}$/.test(value))
-    return writeFile(machine, path, O_WRONLY, (memory) => [memory.putText(value), value.length]);
+    return useFile(machine, path, 'write', (memory) => [memory.putText(value), value.length]);
   const reply = machine.script.writeSysctl(name, value.trim().split(/\s+/));
   return [() => reply.value];
 }
@@ -59,7 +45,6 @@ export const sysctl: Program = (args, machine) => {
     const answers = given
       .map(assignment)
       .flatMap(([key, value]) => writeSysctl(machine, pathOf(key), value));
-    const ENOENT = -2;
     return changing(
       answers.map((answer) => () => (flags.includes('e') && answer() === ENOENT ? 0 : answer())),
     );
@@ -73,16 +58,19 @@ export const sysctl: Program = (args, machine) => {
   };
 };
 
-/** The tree's set_sysctls.py, which takes path=value. */
+/** The tree's set_sysctls.py, which takes path=value. A missing file fails it, and a bad value does not. */
 export const setSysctls: Program = (args, machine) => {
   if (!args.every((each) => each.includes('='))) refuse('set_sysctls.py', args);
   machine.restored.clear();
-  return changing(
-    args.map(assignment).flatMap(([path, value]) => {
-      machine.restored.set(path, machine.sysctls.get(path.replace('/proc/sys/net/', '')));
-      return writeSysctl(machine, path, value);
-    }),
-  );
+  const answers = args.map(assignment).flatMap(([path, value]) => {
+    machine.restored.set(path, machine.sysctls.get(path.replace('/proc/sys/net/', '')));
+    return writeSysctl(machine, path, value);
+  });
+  const status = (): number => Number(answers.some((answer) => answer() === ENOENT));
+  return {
+    changes: true,
+    exit: (input) => ({ ...changing(answers).exit(input), status: status() }),
+  };
 };
 
 /** The file that set_sysctls.py leaves. */
@@ -107,10 +95,7 @@ export const dd: Program = (args, machine) => {
   machine.files.add(of);
   systemCall(machine, 'mkdir', (memory) => [memory.putText('/tmp'), 0o777]);
   return changing(
-    writeFile(machine, of, O_WRONLY | O_CREAT_AND_TRUNC, (memory) => [
-      memory.buffer('sent', length),
-      length,
-    ]),
+    useFile(machine, of, 'create', (memory) => [memory.buffer('sent', length), length]),
   );
 };
 

@@ -1,28 +1,30 @@
 // Interprets a script's shell commands. Nothing is run on the host, and the guest has no shell.
 import { posix } from 'node:path';
+import { plainText, requireAscii } from '../read/characters.ts';
 import { parserOf } from '../read/parser.ts';
-import { Unsupported, excerpt, fromLine, isProblem } from '../read/problems.ts';
+import {
+  Malformed,
+  NotBuilt,
+  Unsupported,
+  excerpt,
+  fromLine,
+  isProblem,
+} from '../read/problems.ts';
 import { arithmetic } from '../read/python.ts';
-import { type Command, type Machine, type Program, changing, exits, refuse } from './command.ts';
+import { type Machine, type Program, changing, exits, refuse } from './command.ts';
 import { dd, restoreSysctls, rm, setSysctls, sysctl, writeSysctl } from './files.ts';
 import { type Pipeline, SHELL_GRAMMAR, type Simple, type Word } from './grammar.ts';
 import { ethtool, ip, tc } from './network.ts';
+import { restoreParameters } from './parameters.ts';
+import { type Planned, type Ran, isExit, statusOf } from './status.ts';
 import { cat, echo, grep, nstat } from './text.ts';
 
 /** Gives a shell script, such as ./defaults.sh, by the name that a script calls it. */
 export type Helpers = (path: string) => string | undefined;
 
-export interface ShellFailure {
-  /** From 1, within the code. */
-  readonly line: number;
-  readonly command: string;
-  readonly came: string;
-  /** If so, the kernel is not as the script needs it, and the script says nothing of it. */
-  readonly lacking: boolean;
-}
-
 const MOST_COMMANDS = 2000;
 const MOST_DEPTH = 3;
+const SHELL_FILE = /\.sh$|^\.\.?\/(.*\/)?[\w-]+$/;
 
 const sleep: Program = (args, { script }) => {
   if (!/^(\d{1,4}|\d{0,4}\.\d+)$/.test(args.join(' '))) refuse('sleep', args);
@@ -36,6 +38,9 @@ const PROGRAMS = new Map<string, Program>(
     ...{ sysctl, ip, tc, ethtool, nstat, grep, cat, echo, dd, rm, sleep },
     'set_sysctls.py': setSysctls,
     'sysctl_restore_1.sh': restoreSysctls,
+    set: (args) => (/^-[euvx]+$/.test(args.join(' ')) ? exits(0) : refuse('set', args)),
+    exit: (args) =>
+      /^\d{1,3}$/.test(args.join(' ')) ? exits(Number(args[0])) : refuse('exit', args),
     true: () => exits(0),
     ':': () => exits(0),
     false: () => exits(1),
@@ -43,10 +48,9 @@ const PROGRAMS = new Map<string, Program>(
 );
 
 const parse = parserOf<Pipeline[]>(SHELL_GRAMMAR, ({ line }, text) => {
-  return new Unsupported(
-    `the shell syntax of "${excerpt(text.split('\n')[line - 1] ?? '')}"`,
-    line,
-  );
+  const own = text.split('\n')[line - 1] ?? '';
+  requireAscii(own.split('#')[0]!, line);
+  return new Unsupported(`the shell syntax of "${excerpt(own)}"`, line);
 });
 
 const textOf = (word: Word): string =>
@@ -65,41 +69,21 @@ export class Shell {
       sysctls: new Map(),
       restored: new Map(),
       files: new Set(),
+      parameters: [],
       counters: new Map(),
     };
     this.helpers = helpers;
   }
 
-  /** The function is for once the script has run. As in a shell, the last status decides. */
-  run(code: string): () => ShellFailure | undefined {
-    const list = parse(code).map((pipeline) => ({
+  /** The function is for once the script has run. */
+  run(code: string): () => Ran {
+    const all = parse(code);
+    const end = all.findIndex((pipeline) => isExit(pipeline) && pipeline.after === ';');
+    const list = all.slice(0, end < 0 ? undefined : end + 1).map((pipeline) => ({
       ...pipeline,
       planned: pipeline.commands.map((each) => fromLine(each.line, () => this.plan(each))),
     }));
-    return () => {
-      let failure: ShellFailure | undefined;
-      for (const [at, { after, isNegated, commands, planned }] of list.entries()) {
-        const own = {
-          line: commands[0]!.line,
-          command: commands.map(({ text }) => text).join(' | '),
-        };
-        if (after !== ';' && (after === '&&') === !!failure) {
-          if (!planned.some(({ changes }) => changes)) continue;
-          return { ...own, came: 'it ran, though a shell would have skipped it', lacking: true };
-        }
-        let [status, output, input] = [0, '', ''];
-        for (const command of planned) {
-          const exit = command.exit((input = output));
-          if (exit.refusal && list[at + 1]?.after !== '||')
-            return { ...own, came: exit.refusal, lacking: true };
-          [status, output] = [exit.status, exit.output ?? ''];
-        }
-        const read = planned.length > 1 ? `, having read "${excerpt(input, 200)}"` : '';
-        const came = `exit status ${isNegated ? 1 : status}${read}`;
-        failure = (status === 0) === isNegated ? { ...own, came, lacking: false } : undefined;
-      }
-      return failure;
-    };
+    return () => statusOf(list);
   }
 
   /** From here on, there is no need to put sysctls back: the namespace is about to go. */
@@ -107,12 +91,13 @@ export class Shell {
     this.isEnding = true;
   }
 
-  /** Files outlive a namespace. */
-  removeFiles(): void {
+  /** Files and module parameters outlive a namespace. */
+  cleanUp(): void {
+    restoreParameters(this.machine);
     rm(['-f', ...this.machine.files], this.machine);
   }
 
-  private plan({ parts, text }: Simple): Command {
+  private plan({ parts, text }: Simple): Planned {
     if (++this.commands > MOST_COMMANDS)
       throw new Unsupported(`more than ${MOST_COMMANDS} shell commands`);
     const [path = '', ...args] = parts.flatMap((part) => ('word' in part ? textOf(part.word) : []));
@@ -124,48 +109,50 @@ export class Shell {
     }
     const isFile = (target = ''): boolean => !/^(output|errors|\/dev\/null)$/.test(target);
     if (isFile(targets[2]) || (isFile(targets[1]) && path !== 'echo')) refuse(text, []);
-    const command = isFile(targets[1])
-      ? changing(writeSysctl(this.machine, targets[1]!, args.join(' ')))
-      : this.start(path, args);
-    return {
-      changes: command.changes,
-      exit(input) {
-        const { status, output, refusal } = command.exit(input);
-        return {
-          status,
-          output: targets[1] === 'output' ? output : '',
-          // A script that hides a command's complaints does not count on it.
-          refusal: targets[2] === '/dev/null' ? undefined : refusal,
-        };
-      },
-    };
+    if (path !== 'echo' || isFile(targets[1])) requireAscii(text);
+    try {
+      const command: Planned = isFile(targets[1])
+        ? changing(
+            writeSysctl(this.machine, targets[1]!, args.slice(Number(args[0] === '-n')).join(' ')),
+          )
+        : this.start(path, args);
+      if (targets[1] === 'output') return command;
+      return { ...command, exit: (input) => ({ ...command.exit(input), output: '' }) };
+    } catch (error) {
+      if (!(error instanceof NotBuilt)) throw error;
+      return { exit: () => ({ status: 1, refusal: error.message, isNotBuilt: true }) };
+    }
   }
 
-  private start(path: string, args: readonly string[]): Command {
+  private start(path: string, args: readonly string[]): Planned {
     const name = posix.basename(path);
     if (this.isEnding && PROGRAMS.get(name) === restoreSysctls) return exits(0);
     if (PROGRAMS.has(name)) return PROGRAMS.get(name)!(args, this.machine);
     const isStarter = /^(source|\.|sh|bash)$/.test(name);
-    if (isStarter && args.length === 1 && args[0]!.endsWith('.sh')) return this.start(args[0]!, []);
-    if (!name.endsWith('.sh') || args.length > 0 || this.depth >= MOST_DEPTH) refuse(path, args);
+    if (isStarter && args.length === 1 && SHELL_FILE.test(args[0]!))
+      return this.start(args[0]!, []);
+    if (!SHELL_FILE.test(path) || args.length > 0 || this.depth >= MOST_DEPTH) refuse(path, args);
     const code = this.helpers(path);
     if (code === undefined) throw new Unsupported(`${excerpt(path)}, which cannot be found`);
     this.depth++;
     try {
-      const failure = this.run(code);
+      const ran = this.run(plainText(code).replace(/^#!\S+ +(-[euvx]+)$/m, 'set $1'));
       return {
         changes: true,
         exit() {
-          const { command, came, lacking } = failure() ?? {};
+          const { failure, notes } = ran();
           return {
-            status: came ? 1 : 0,
-            refusal: lacking ? `${came}, from "${command}"` : undefined,
+            status: failure ? 1 : 0,
+            refusal: failure?.lacking ? `${failure.came}, from "${failure.command}"` : undefined,
+            isNotBuilt: failure?.isNotBuilt,
+            notes: notes.map((note) => ({ ...note, text: `${name}:${note.line}: ${note.text}` })),
           };
         },
       };
     } catch (error) {
       if (!isProblem(error)) throw error;
-      throw new Unsupported(`${error.message}, in line ${error.line} of ${name}`);
+      const Problem = error instanceof Malformed ? Malformed : Unsupported;
+      throw new Problem(`${error.message}, in line ${error.line} of ${name}`);
     } finally {
       this.depth--;
     }

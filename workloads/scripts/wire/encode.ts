@@ -3,7 +3,14 @@ import type { Fix } from '../../../kernel/script/drill-script.ts';
 import { bytesOf, ipBytes } from '../../exploration/moves/bytes.ts';
 import { PROTOCOLS, sumOf } from '../../exploration/moves/peer.ts';
 import { Malformed, Unplayable, Unsupported, excerpt } from '../read/problems.ts';
-import { ECN_NAMES, type Icmp, type IpFields, type Packet, type Segment } from '../read/syntax.ts';
+import {
+  DEFAULT_TTL,
+  ECN_NAMES,
+  type Icmp,
+  type IpFields,
+  type Packet,
+  type Segment,
+} from '../read/syntax.ts';
 import type { Connection } from './connection.ts';
 import { icmpNumbers } from './icmp.ts';
 import { flagBits } from './packet-text.ts';
@@ -41,7 +48,8 @@ const pair = (from: string, to: string): Buffer => Buffer.concat([ipBytes(from),
 
 function ipHeader(addresses: Buffer, protocol: number, length: number, fields: IpFields): Buffer {
   if (fields.ecn === 'ect01') throw new Malformed('only an outbound packet may have ect01');
-  const { ecn = 'noecn', tos = ECN_NAMES.indexOf(ecn), ttl = 255, flowlabel = 0 } = fields;
+  const { ecn = 'noecn', tos = ECN_NAMES.indexOf(ecn), flowlabel = 0 } = fields;
+  const ttl = fields.ttl || DEFAULT_TTL;
   if (length + (addresses.length === 8 ? 20 : 0) > 0xffff)
     throw new Malformed('the packet is larger than IP allows');
   if (addresses.length > 8) {
@@ -150,8 +158,10 @@ function echoOf(ecr: number, connection: Connection, link: Link): { more: number
 function icmpOf(packet: Icmp, connection: Connection, link: Link): Transport {
   const { type, code, mtu = 0, quoted } = packet;
   const numbers = icmpNumbers(packet, link.ip);
-  if (!numbers || type.startsWith('echo') || quoted.protocol === 'raw')
-    throw new Unsupported(`icmp ${excerpt(`${type} ${code ?? ''}`)} over IPv${link.ip}`);
+  const name = `icmp ${excerpt([type, code, packet.mtu !== undefined && `mtu ${mtu}`].filter(Boolean).join(' '))}`;
+  if (!numbers) throw new Malformed(`packetdrill has no "${name}" for IPv${link.ip}`);
+  if (type.startsWith('echo') || quoted.protocol === 'raw')
+    throw new Unsupported(`${name}, which is for ping or raw sockets`);
   const isTcp = quoted.protocol === 'tcp';
   const ip = ipHeader(
     pair(link.local, link.remote),

@@ -1,29 +1,38 @@
 // Whether the packets that left are the one that a line expects.
-import { type Datagram, ECN_NAMES, type IpFields, type Segment } from '../read/syntax.ts';
+import {
+  DEFAULT_TTL,
+  type Datagram,
+  ECN_NAMES,
+  type IpFields,
+  type Segment,
+} from '../read/syntax.ts';
 import type { Connection } from './connection.ts';
 import { flagBits, flagsText } from './packet-text.ts';
-import { optionText } from './tcp-options.ts';
+import { optionSize, optionText } from './tcp-options.ts';
 
 type Sent = Segment | Datagram;
 
 /** The flags that only the first or the last part of a large segment has. */
 const AT_THE_EDGES = flagBits('FPW');
 
-/** One line may stand for several segments of equal size that follow on. Undefined if they do not. */
+/**
+ * One line may stand for several segments of equal size that follow on. Undefined if they do not.
+ * As in packetdrill, their TOS bytes and the content of their options may differ.
+ */
 export function joined(parts: readonly Sent[]): Sent | undefined {
   const [first, ...rest] = parts as [Sent, ...Sent[]];
   const length = parts.reduce((sum, each) => sum + each.length, 0);
   const shape = (packet: Sent): string =>
     JSON.stringify(
       packet.protocol === 'udp'
-        ? packet.ip
+        ? packet.ip.ttl
         : [
-            packet.ip,
+            packet.ip.ttl,
             flagBits(packet.flags) & ~AT_THE_EDGES,
             packet.ack,
             packet.win,
             packet.urg,
-            packet.options?.map(({ name }) => name),
+            packet.options?.reduce((size, each) => size + optionSize(each), 0),
           ],
     );
   const followsOn = (packet: Sent, at: number): boolean =>
@@ -40,7 +49,7 @@ export function joined(parts: readonly Sent[]): Sent | undefined {
   return { ...last, seq: first.seq, length, flags: flagsText(flags) };
 }
 
-/** Names the first thing that differs. `timestampSlack` is how far off a TS val may be. */
+/** Names the first difference that packetdrill checks. A TS val may be off by `timestampSlack`. */
 export function differenceOf(
   expected: Sent,
   came: Sent,
@@ -62,7 +71,7 @@ export function differenceOf(
   const wrong = expected.options.find((option, at) => {
     const other = came.options![at]!;
     return option.name === 'TS' && other.name === 'TS'
-      ? option.ecr !== other.ecr || Math.abs((option.val - other.val) | 0) > timestampSlack
+      ? Math.abs((option.val - other.val) | 0) > timestampSlack
       : optionText(option) !== optionText(other);
   });
   return wrong ? `the option ${wrong.name}` : ofIp;
@@ -73,11 +82,11 @@ function ipDifference(
   came: IpFields,
   { live }: Connection,
 ): string | undefined {
-  const { ecn, tos = came.tos, ttl = came.ttl, flowlabel: written } = expected;
+  const { ecn, tos = came.tos, ttl, flowlabel: written } = expected;
   const own = ECN_NAMES[came.tos! & 3]!;
   if (ecn && (ecn === 'ect01' ? !own.startsWith('ect') : ecn !== own)) return 'the ECN bits';
   if (tos !== came.tos) return 'tos';
-  if (ttl !== came.ttl) return 'ttl';
+  if (ttl && ttl !== DEFAULT_TTL && ttl !== came.ttl) return 'ttl';
   if (!written || came.flowlabel === undefined) return undefined;
   // The kernel picks its labels, so a script can only say when they change.
   const [last, sent] = [live.label, came.flowlabel];

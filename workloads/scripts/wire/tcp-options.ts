@@ -50,6 +50,10 @@ export function optionBytes(option: TcpOption): Buffer {
   }
 }
 
+/** Of an option that was on the wire, where an unknown one is its bytes in hexadecimal. */
+export const optionSize = (option: TcpOption): number =>
+  option.name === 'unknown' ? option.text.length / 2 - 1 : optionBytes(option).length;
+
 export function optionsBytes(options: readonly TcpOption[]): Buffer {
   const bytes = Buffer.concat(options.map(optionBytes));
   if (bytes.length % 4 === 0 && bytes.length <= 40) return bytes;
