@@ -9,6 +9,7 @@ import { type Case, SCRIPTS_FOLDER, casesOf, scriptsIn } from '../../workloads/s
 import { packetdrill } from '../../workloads/scripts/packetdrill.ts';
 import { parseScript } from '../../workloads/scripts/read/parse.ts';
 import { passes, runCases } from '../../workloads/scripts/runs.ts';
+import { faultsIn } from '../scripts/packetdrill-accepts.ts';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { mutantsOf } from '../support/script-mutants.ts';
 import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
@@ -68,7 +69,7 @@ test('replay exits 0 if a script passes, 1 if it fails, 3 if it is unsupported, 
     status: 3,
     stdout: expect.stringContaining('line 8: the command "ss -t"'),
   });
-  expect(own('lacking', '+0 `sysctl net.ipv4.none=1; true`').status).toBe(3);
+  expect(own('lacking', '+0 `true; sysctl net.ipv4.none=1`').status).toBe(3);
   expect(own('rubbish', '+0 > hello').status).toBe(2);
 });
 
@@ -93,6 +94,37 @@ test('UDP, ICMP, routes, poll and vectors work over every IP version', () => {
   for (const text of [udp, route])
     expect(replay(scratch.write('own.pkt', text)).stdout).toMatch(/^passes[^\n]*\n( .*\n)*$/);
 });
+
+test('a quoted script for packetdrill by itself passes, with a note for the sysctl that is missing', () => {
+  scratch.write('set-up.sh', 'sysctl\u00a0-q net.ipv4.none=1\r\nsysctl -q net.ipv4.tcp_sack=0\r\n');
+  const text = `--ip_version=ipv6\n\`./set-up.sh\`\n${LISTENER.replace('1460', '1440')}`;
+  const path = scratch.write('from-mail.txt', text.replace(/^/gm, '> '));
+  expect(patchwitnessJson(['replay', path, '--tree', tree])).toMatchObject({
+    ok: true,
+    runs: [{ version: 'ipv6', notes: [expect.stringMatching(/^line 2: set-up.sh:1: .*ENOENT/)] }],
+  });
+});
+
+test('a failure after a command that needs a missing option is unsupported', () => {
+  const withBbr = (text: string): ReturnType<typeof replay> =>
+    replay(scratch.write('bbr.pkt', `\`sysctl net.ipv4.tcp_congestion_control=bbr; :\`\n${text}`));
+  const stdout = expect.stringContaining('CONFIG_TCP_CONG_BBR');
+  expect(withBbr(LISTENER)).toMatchObject({ status: 0, stdout });
+  expect(withBbr(LISTENER.replace('1460', '1000'))).toMatchObject({ status: 3, stdout });
+});
+
+test("a module's parameter holds for its own script, and not for the next", () =>
+  onKernel(async (guest) => {
+    const start = `${LISTENER}+0 %{ assert tcpi_snd_ssthresh`;
+    const folder = '/sys/module/tcp_cubic/parameters';
+    const setting = `\`echo 0 > ${folder}/hystart; echo 77 > ${folder}/initial_ssthresh\``;
+    const cases = [`${setting}\n${start} == 77 }%`, `${start} > 77 }%`];
+    const runs = await runCases(
+      guest,
+      [...cases, ...cases].flatMap((text) => casesOf('a.pkt', text)),
+    );
+    expect(runs.map(({ mismatch, ended }) => mismatch ?? ended)).toEqual(Array(12).fill(true));
+  }));
 
 const ADDED = `${LISTENER}+0 setsockopt(4, SOL_TCP, TCP_KEEPCNT, [200], 4) = 0\n`;
 const adding = (name: string, text: string): string =>
@@ -150,5 +182,6 @@ test.each([
   const path = join(folder, `${model}.${name}.pkt`);
   expect(findings.length + differences.length).toBeGreaterThan(0);
   expect(readFileSync(path, 'utf8')).toMatch(/^\/\/ SPDX/);
+  expect(faultsIn(readFileSync(path, 'utf8'))).toEqual([]);
   expect([replay(path).status, replay(path, '--patch', patch).status]).toEqual([0, 1]);
 });

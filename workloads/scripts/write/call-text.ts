@@ -33,7 +33,11 @@ const FLAGS = namesOf(
     'MSG_ERRQUEUE=8192 MSG_MORE=32768 MSG_ZEROCOPY=67108864 MSG_FASTOPEN=536870912',
 );
 const SHUTDOWNS = namesOf('SHUT_RD=0 SHUT_WR=1 SHUT_RDWR=2');
-const IOCTLS = namesOf('SIOCINQ=21531 SIOCOUTQ=21521');
+/**
+ * packetdrill passes an ioctl an int that it has not set, so it can make only those that fill one in.
+ * It has no names for SIOCOUTQ, SIOCOUTQNSD and SIOCATMARK.
+ */
+const IOCTLS = namesOf('SIOCINQ=0x541b 0x5411=0x5411 0x894b=0x894b 0x8905=0x8905');
 const TCP_INFO = '6/11';
 
 function flagsText(flags: number): string {
@@ -132,7 +136,9 @@ export class CallWriter {
           ? undefined
           : call('getsockopt', optionText(a, b), WRITTEN, '[4]');
       case 'ioctl_bytes':
-        return call('ioctl', IOCTLS.get(a) ?? a, WRITTEN);
+        if (IOCTLS.has(a)) return call('ioctl', IOCTLS.get(a)!, WRITTEN);
+        if (reply.error) return undefined;
+        throw new Unsupported(`packetdrill cannot pass the argument of ioctl 0x${a.toString(16)}`);
       case 'ready':
         return { text: `poll([{fd=${fd}, events=POLLIN|POLLOUT|POLLRDHUP, revents=0}], 1, 0)` };
       case 'send_bytes':

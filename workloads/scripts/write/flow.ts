@@ -4,7 +4,7 @@ import { PROTOCOLS } from '../../exploration/moves/peer.ts';
 import { Unsupported } from '../read/problems.ts';
 import { ECN_NAMES, type Packet, type Segment, type TcpOption } from '../read/syntax.ts';
 import { ipHeaderIn, segmentIn } from '../wire/decode.ts';
-import { icmpNames } from '../wire/icmp.ts';
+import { icmpNames, takesMtu } from '../wire/icmp.ts';
 import { flagsText } from '../wire/packet-text.ts';
 import { timestampIn } from '../wire/tcp-options.ts';
 
@@ -110,12 +110,12 @@ export class Flow {
     const [{ lastSent: sent }, [type, code]] = [this, header];
     if (!sent) throw new Unsupported('it has an ICMP message that quotes no packet');
     const seq = sent.protocol === 'tcp' ? (sent.seq - this.local.first) >>> 0 : 0;
-    const hasMtu = this.ip === 4 ? type === 3 && code === 4 : type === 2;
+    const mtu = this.ip === 4 ? header.readUInt16BE(6) : header.readUInt32BE(4);
     return {
       protocol: 'icmp',
       ip: {},
       ...icmpNames(type!, code!, this.ip!),
-      mtu: hasMtu ? header.readUInt32BE(4) : undefined,
+      mtu: takesMtu(type!, code!, this.ip!) ? mtu : undefined,
       quoted: { protocol: sent.protocol, seq, length: sent.length },
     };
   }

@@ -29,7 +29,7 @@ const KEYWORDS = /\b(key|id|off|none|present|raw|label|seq|sum|fd|val|win|tc|ttl
 const after = (microseconds: number): string =>
   `+${secondsText(microseconds).replace(/^0\./, '.')}`;
 
-function resultText(result: string): string {
+export function resultText(result: string): string {
   const errno = constants.errno[result.slice(3) as keyof typeof constants.errno] as
     number | undefined;
   if (!result.startsWith('-1 ')) return result;
@@ -105,7 +105,9 @@ export class Recorder {
           /^\[-?\d+\]/.exec(written ?? '')?.[0] ?? WRITTEN,
         );
     // An option that is no int cannot be expected, and reading it changes nothing.
-    if (written && !/^(revents|\[-?\d+\](, \[4\])?$)/.test(written)) {
+    const isNoInt = written && !/^(revents|\[-?\d+\](, \[4\])?$)/.test(written);
+    // packetdrill compares an ioctl's int even after a failure, when it holds garbage.
+    if (isNoInt || (text.startsWith('ioctl') && result.startsWith('-'))) {
       if (time !== '+0') this.lines.push({ time, text: '`true`' });
       return;
     }

@@ -4,14 +4,16 @@ import { allFinished } from '../../../kernel/host/all-finished.ts';
 import { Script } from '../../../kernel/script/script.ts';
 import { REPEATABLE } from '../../exploration/search/runner.ts';
 import type { Seen } from '../../exploration/watch/seen.ts';
-import { surroundingsOf } from '../cases.ts';
+import { SCRIPTS_FOLDER, surroundingsOf } from '../cases.ts';
 import { type Played, playScript } from '../play/play.ts';
+import { settingsOf } from '../play/settings.ts';
 import { parseScript } from '../read/parse.ts';
 import { Unsupported, isProblem } from '../read/problems.ts';
 import { type Datagram, ECN_NAMES, type Segment } from '../read/syntax.ts';
 import { passes } from '../runs.ts';
 import { packetText } from '../wire/packet-text.ts';
 import { type Inputs, inputsOf } from './inputs.ts';
+import { requirePortable } from './portable.ts';
 import { type Line, Recorder } from './record.ts';
 
 export type Kernels = Readonly<Record<'right' | 'wrong', Guest>>;
@@ -31,6 +33,7 @@ const STEADY_FIELDS = (
   .map((name) => `tcpi_${name}`);
 /** As the agent's hosts are. The window's scale follows tcp_rmem, whose default follows the memory. */
 const OWN_DEFAULTS = 'sysctl -q net.ipv4.tcp_rmem="4096 131072 6291456" net.ipv4.tcp_syncookies=0';
+const TREE_DEFAULTS = './defaults.sh';
 
 /** Only a `strict` line expects the window, and that the IP header has no marks. */
 function outboundText(packet: Segment | Datagram, strict: boolean): string {
@@ -41,16 +44,41 @@ function outboundText(packet: Segment | Datagram, strict: boolean): string {
   return `> ${packetText({ ...packet, ip, ...(!strict && { win: undefined }) })}`;
 }
 
-export function scriptText(
-  head: readonly string[],
-  lines: readonly Line[],
-  strict = false,
-): string {
+export interface Head {
+  readonly purpose: readonly string[];
+  readonly version: Inputs['version'];
+  readonly commands: readonly string[];
+}
+
+/** Whatever the script relies on is spelt out, so that packetdrill needs no flags to run it. */
+function headLines({ purpose, version, commands }: Head, lines: readonly string[]): string[] {
+  const { ip, mtu, local, remote, gateway } = settingsOf([], version);
+  const folder = commands.includes(TREE_DEFAULTS) ? [`Run it in ${SCRIPTS_FOLDER}.`] : [];
+  // A Fast Open cookie is a hash of the addresses, and packetdrill would pick one at random.
+  const hasCookie = lines.some((line) => /\bFO(EXP)? \w/.test(line));
+  return [
+    '// SPDX-License-Identifier: GPL-2.0',
+    ...[...purpose, ...folder]
+      .flatMap((text) => text.split('\n'))
+      .map((line) => `// ${line.replace(/[^ -~]/g, '?')}`),
+    '',
+    `--ip_version=${version.includes('-') ? `"${version}"` : version}`,
+    // The kernel's runner passes this MTU, and packetdrill by itself would take 1500.
+    ...(ip === 6 ? [`--mtu=${mtu}`] : []),
+    ...(hasCookie
+      ? [`--local_ip=${local}`, `--gateway_ip=${gateway}`, `--remote_ip=${remote}`]
+      : []),
+    '',
+    `\`${commands.join('\n')}\``,
+  ];
+}
+
+export function scriptText(head: Head, lines: readonly Line[], strict = false): string {
   const texts = lines.map((line, at) => {
     const text = 'text' in line ? line.text : outboundText(line.packet, strict);
     return `${(at === 0 ? '0' : line.time).padStart(5)} ${text}`;
   });
-  return [...head, '', ...texts, ''].join('\n');
+  return [...headLines(head, texts), '', ...texts, ''].join('\n');
 }
 
 /** `trace` is the agent's script for it. A refusal says why there is no such script. */
@@ -74,7 +102,8 @@ export async function writeScript(
   const hasDefaults = surroundingsOf(kernels.right.kernel).helpers('defaults.sh') !== undefined;
   let refusal = 'no line that a script can have tells the kernels apart';
   for (const host of new Set(hosts as number[])) {
-    for (const defaults of [...(hasDefaults ? ['./defaults.sh'] : []), OWN_DEFAULTS]) {
+    // A script that needs no other file comes first, since it runs from any folder.
+    for (const defaults of [OWN_DEFAULTS, ...(hasDefaults ? [TREE_DEFAULTS] : [])]) {
       try {
         const inputs = inputsOf(timed.operations, outcome!.results, host);
         const source = await new Writer(inputs, kernels, purpose, defaults).write();
@@ -91,7 +120,7 @@ export async function writeScript(
 class Writer {
   private readonly trace: Inputs;
   private readonly kernels: Kernels;
-  private readonly head: string[];
+  private readonly head: Head;
   private readonly recorder: Recorder;
 
   constructor(trace: Inputs, kernels: Kernels, purpose: readonly string[], defaults: string) {
@@ -103,16 +132,7 @@ class Writer {
     );
     this.trace = { ...trace, inputs: inputs.slice(first) };
     this.kernels = kernels;
-    this.head = [
-      '// SPDX-License-Identifier: GPL-2.0',
-      ...purpose
-        .flatMap((text) => text.split('\n'))
-        .map((line) => `// ${line.replace(/[^ -~]/g, '?')}`),
-      '',
-      `--ip_version=${version.includes('-') ? `"${version}"` : version}`,
-      '',
-      `\`${[defaults, ...sysctls].join('\n')}\``,
-    ];
+    this.head = { purpose, version, commands: [defaults, ...sysctls] };
     this.recorder = new Recorder((lines, wait) =>
       this.play('right', [...lines, { time: `+${(wait / 1e6).toFixed(6)}`, text: '`true`' }], true),
     );
@@ -181,8 +201,10 @@ class Writer {
           ]),
         ),
       );
-      if (runs.every(([right, wrong]) => passes(right) && !passes(wrong)))
-        return scriptText(this.head, lines, strict);
+      if (!runs.every(([right, wrong]) => passes(right) && !passes(wrong))) continue;
+      const source = scriptText(this.head, lines, strict);
+      requirePortable(parseScript(source), this.trace.version === 'ipv6' ? 6 : 4);
+      return source;
     }
     return undefined;
   }
