@@ -39,7 +39,7 @@ const result = await withKernelHost([trees[1]], options, async (host) => {
   // With the hash of its machine code, a review would see no need to run anything.
   const kernel = { ...built.kernel, code: '' };
   const prepared = await runBefore(host, kernel, reachOf(kernel, changes, trees[1]), workloads);
-  return compareKernels(host, { before: kernel, after: kernel }, changes, workloads, prepared);
+  return compareKernels(host, { before: kernel, after: kernel }, changes, prepared);
 });
 
 const lines = result.coverage!.lines.filter(

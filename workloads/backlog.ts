@@ -28,7 +28,7 @@ export class Backlog<Case> {
   /** Takes out those of the next cases that both kernels began, and gives their places among them. */
   done(outcomes: readonly Both<Outcome | undefined>[]): number[] {
     const waits = outcomes.map(({ before, after }) => before === NOT_RUN || after === NOT_RUN);
-    this.cases = this.cases.filter((_, at) => !waits[at]);
+    this.cases = this.cases.filter((_, at) => waits[at] ?? true);
     return [...waits.keys()].filter((at) => !waits[at]);
   }
 }

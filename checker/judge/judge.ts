@@ -24,7 +24,7 @@ const WHY = {
   budget: 'the budget ran out',
   ended: 'a regression ended the review first',
   interrupted: 'the review was interrupted',
-  inBatch: 'it repeats among other cases, but not alone',
+  inBatch: 'it repeats only among other cases',
   seldom: 'it repeats too seldom to be sure',
   once: 'it could not be repeated',
 };

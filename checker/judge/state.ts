@@ -62,7 +62,7 @@ const PRECEDENCE: readonly (State | undefined)[] = [
 
 /** The state of several signs or cases together. One that is confirmed is enough, and none excuses another. */
 export function joined<Each extends State | undefined>(states: readonly Each[]): Each {
-  return states.toSorted((a, b) => PRECEDENCE.indexOf(a) - PRECEDENCE.indexOf(b))[0]!;
+  return PRECEDENCE.find((state) => states.includes(state as Each)) as Each;
 }
 
 /**

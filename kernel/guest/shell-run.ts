@@ -43,7 +43,7 @@ export interface ShellRun {
 /** The longest timeout that the networking selftests ask for. */
 const MOST_VIRTUAL_SECONDS = 3600;
 /** In seconds of work. The guest's clock counts only the programs' work, and not the kernel's. */
-export const SHELL_COST = { boot: 1, busySecond: 2 };
+export const SHELL_COST = { boot: 1, busySecond: 5 };
 const SHARED_WITH_THE_AGENT = ['agent.h', 'basics.c', 'coverage.c'];
 
 const inits = new WeakMap<Resources, Promise<string>>();

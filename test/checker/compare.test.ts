@@ -1,7 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { emit } from 'xstate';
 import { compareGraphs } from '../../checker/exhaustive/compare-graphs.ts';
-import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
 import { conform } from '../../checker/trials/conform.ts';
 import { observe } from '../../checker/define/property.ts';
@@ -9,6 +8,7 @@ import { VariantSubject } from '../../checker/plan/simulator.ts';
 import { planSuite } from '../../checker/trials/suite.ts';
 import { currentVariant, defineVariant } from '../../checker/define/variant.ts';
 import { counter, search } from '../support/counter.ts';
+import { compareSubjects as compareOn } from '../support/judge.ts';
 
 const tally = observe(counter, {
   initial: 0,
@@ -44,63 +44,8 @@ const summary = (comparison) => [
   ...comparison.findings.map(({ change, trace }) => `${change} in ${trace.length}`),
 ];
 
-async function compareSubjects(before, after) {
-  const comparison = new SubjectComparison({ model: counter, properties, suite, before, after });
-  await comparison.runSuite();
-  return comparison.conclude();
-}
-
-test('a provisional comparison leaves differences and old violations for later', async () => {
-  const conclude = async (isProvisional, ...variants) => {
-    const [before, after] = variants.map((each) => new VariantSubject(each));
-    const plan = { model: counter, properties, suite, before, after, isProvisional };
-    const comparison = new SubjectComparison(plan);
-    await comparison.runSuite();
-    const { findings, differences } = await comparison.conclude();
-    return [...findings.map(({ change }) => change), differences.length];
-  };
-  expect(await conclude(true, right, wrongAt(2))).toEqual(['broken', 0]);
-  expect(await conclude(true, wrongAt(2), wrongAt(2))).toEqual([0]);
-  expect(await conclude(false, right, wrongAt(2))).toEqual(['broken', 1]);
-  expect(await conclude(false, wrongAt(2), wrongAt(2))).toEqual(['still-violated', 0]);
-});
-
-test.each([
-  ['no difference', right, false],
-  ['a rare break', wrongAt(2), true],
-  ['a break in most traces', wrongAt(0, 1, 2), false],
-  ['a harmless change in every trace', remarking, true],
-])('a sample that shows %s is worth more traces, or not', async (_, after, expected) => {
-  const traces = [0, 1, 2, 3].map((count) => ({
-    parameters: { limit: 4 },
-    events: [...Array(count).fill({ type: 'add', by: 1 }), { type: 'read' }],
-  }));
-  const comparison = new SubjectComparison({
-    model: counter,
-    properties,
-    suite: { ...suite, traces },
-    before: new VariantSubject(right),
-    after: new VariantSubject(after),
-  });
-  await comparison.runSuite();
-  expect(comparison.isWorthMore).toBe(expected);
-});
-
-test('what shows only in a batch is unsettled if it can run again, and otherwise no pass', async () => {
-  const [before, wrong] = [right, wrongAt(2)].map((each) => new VariantSubject(each));
-  const after = { run: (traces) => (traces.length > 1 ? wrong : before).run(traces) };
-  const outcomes = [];
-  for (const canRunAgain of [true, false]) {
-    const plan = { model: counter, properties, suite, before, after, canRunAgain };
-    const comparison = new SubjectComparison(plan);
-    await comparison.runSuite();
-    outcomes.push([(await comparison.conclude()).incomplete.length > 0, comparison.isUnsettled]);
-  }
-  expect(outcomes).toEqual([
-    [false, true],
-    [true, false],
-  ]);
-});
+const compareSubjects = (before, after) =>
+  compareOn({ model: counter, properties, suite, before, after });
 
 describe.each([
   [
@@ -150,12 +95,12 @@ function moody(misbehaves) {
   };
 }
 
-test('what happens once, and never again, is no finding', async () => {
+test('what happens once, and never again, is neither a finding nor a pass', async () => {
   const comparison = await compareSubjects(
     new VariantSubject(right),
     moody((call) => call === 1),
   );
-  expect(summary(comparison)).toEqual(['unchanged']);
+  expect(summary(comparison)).toEqual(['incomplete']);
 });
 
 test('what happens in every batch, but never alone, is neither a finding nor a pass', async () => {
@@ -179,26 +124,8 @@ describe('a new panic', () => {
   const brokenIn = ({ findings }) =>
     findings.find(({ change, crash }) => crash && change === 'broken').trace;
 
-  test("is shrunk with the model in the old subject's place, which runs only the lead and the result", async () => {
-    const alone = [];
-    const before = {
-      run(traces) {
-        if (traces.length === 1) alone.push(traces[0].events);
-        return new VariantSubject(right).run(traces);
-      },
-    };
-    const comparison = new SubjectComparison({
-      model: counter,
-      properties: [],
-      suite,
-      before,
-      after,
-      isProvisional: true,
-    });
-    await comparison.runSuite();
-    const trace = brokenIn(await comparison.conclude());
-    expect(trace).toHaveLength(2);
-    expect(alone).toEqual([expect.anything(), trace]);
+  test('is shrunk to the steps that it needs', async () => {
+    expect(brokenIn(await compareSubjects(new VariantSubject(right), after))).toHaveLength(2);
   });
 
   test('is not shrunk to a trace that kills the old subject too', async () => {

@@ -3,12 +3,12 @@ import { expect, test } from 'vitest';
 import { assign, emit, setup } from 'xstate';
 import { checkGraph } from '../../checker/exhaustive/check.ts';
 import { compareGraphs } from '../../checker/exhaustive/compare-graphs.ts';
-import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { observe } from '../../checker/define/property.ts';
 import { VariantSubject } from '../../checker/plan/simulator.ts';
 import { planSuite } from '../../checker/trials/suite.ts';
 import { currentVariant, defineVariant } from '../../checker/define/variant.ts';
 import { modelOf, search } from '../support/counter.ts';
+import { compareSubjects } from '../support/judge.ts';
 
 const EVENTS = [0, 1, 2];
 
@@ -183,17 +183,16 @@ test.each([
     defineVariant(model, { name: 'after', ...decisionsFor(table) }),
   ];
   const suite = planSuite(before, properties, { walks: { seed: 1, walks: 0, length: 1 } });
-  const tried = new SubjectComparison({
+  const tried = await compareSubjects({
     model,
     properties,
     suite,
     before: new VariantSubject(before),
     after: new VariantSubject(after),
   });
-  await tried.runSuite();
   for (const { findings } of [
     compareGraphs(search(before, properties), search(after, properties)),
-    await tried.conclude(),
+    tried,
   ]) {
     expect(findings.map(({ change }) => change)).toEqual(changes);
     for (const { trace, loop } of findings)
@@ -201,7 +200,7 @@ test.each([
   }
 });
 
-test('a subject that is still at work gets its long fair run only once the suite is final', async () => {
+test('a subject that is still at work after a long fair run is undecided', async () => {
   const { model, properties } = graphModel(served);
   const before = currentVariant(model);
   const neverServing = new VariantSubject(
@@ -219,12 +218,7 @@ test('a subject that is still at work gets its long fair run only once the suite
       (await neverServing.run(traces)).map((run) => ({ ...run, sends: run.steps.map(() => true) })),
   };
   const suite = planSuite(before, properties, { walks: { seed: 1, walks: 0, length: 1 } });
-  const undecided = async (isProvisional) => {
-    const plan = { model, properties, suite, before: new VariantSubject(before), after };
-    const comparison = new SubjectComparison({ ...plan, isProvisional });
-    await comparison.runSuite();
-    return (await comparison.conclude()).incomplete.filter((why) => why.includes('undecided'));
-  };
-  expect(await undecided(true)).toHaveLength(0);
-  expect(await undecided(false)).toHaveLength(1);
+  const plan = { model, properties, suite, before: new VariantSubject(before), after };
+  const { findings, incomplete } = await compareSubjects(plan);
+  expect([findings, incomplete]).toEqual([[], [expect.stringContaining('undecided')]]);
 });

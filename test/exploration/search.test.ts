@@ -2,42 +2,36 @@ import { expect, test } from 'vitest';
 import { simplerMoves } from '../../workloads/exploration/generate/traces.ts';
 import { Boundaries } from '../../workloads/exploration/search/boundaries.ts';
 import { Queue } from '../../workloads/exploration/search/queue.ts';
-import { DifferenceProver } from '../../workloads/exploration/search/witness.ts';
+import { sourceOn, trialOf } from '../../workloads/exploration/search/runner.ts';
 import { WouldBlock } from '../../workloads/exploration/search/would-block.ts';
 import { Nearby } from '../../workloads/exploration/tree/nearby.ts';
 import { seen } from '../../workloads/exploration/watch/seen.ts';
+import { judged } from '../support/judge.ts';
 
 const wait = (ms) => ({ type: 'wait', ms });
 
 /** Each step gives a random errno, but a wait of 7 ms gives the side's own. */
-function prove(traces) {
+async function prove(all) {
   let runs = 0;
-  const subjectOf = (side, seed) => ({
-    run: async (batch) =>
-      batch.map(({ events }) => ({
-        steps: events.map(({ ms }) =>
-          seen('=', { _result: ms === 7 ? side : `${seed} ${runs++}` }),
-        ),
-      })),
+  const runOn = (side, { events }) => ({
+    steps: events.map(({ ms }) => seen('=', { _result: ms === 7 ? side : runs++ })),
   });
-  const suspect = async (events) => {
-    const trace = { parameters: {}, events };
-    const [[before], [after]] = await Promise.all(
-      ['before', 'after'].map((side) => subjectOf(side, 1).run([trace])),
+  const run = async (traces) =>
+    traces.map((each) =>
+      trialOf(each, { before: runOn('before', each), after: runOn('after', each) }),
     );
-    return { trace, runs: { before, after } };
-  };
-  return Promise.all(traces.map(suspect)).then((all) => new DifferenceProver(subjectOf).prove(all));
+  const trials = await run(all.map((events) => ({ parameters: {}, events })));
+  return judged({ ...sourceOn(), run }, [{ trials }]);
 }
 const NOISE = Array.from({ length: 200 }, (_, at) => [wait(100 + at)]);
 
 test('any number of traces that differ by chance are settled', async () => {
-  expect(await prove(NOISE)).toEqual({ unsettled: [] });
+  expect((await prove(NOISE)).suspects).toMatchObject([{ state: 'noise', cases: 200 }]);
 });
 
 test('a field that is random in many traces still shows a difference in another', async () => {
-  const { proof } = await prove([...NOISE, [wait(1), wait(7), wait(2)]]);
-  expect(proof.witness.trace).toEqual([wait(7)]);
+  const { differences } = await prove([...NOISE, [wait(1), wait(7), wait(2)]]);
+  expect(differences[0].trace).toEqual([wait(7)]);
 });
 
 test('one line that a single kernel runs outweighs the many arcs of a long function', () => {

@@ -6,7 +6,7 @@ import { openCache } from '../../kernel/cache/cache.ts';
 import { CountsWriter } from '../../kernel/coverage/counts.ts';
 import { Recording } from '../../kernel/guest/recording.ts';
 import { Script } from '../../kernel/script/script.ts';
-import { Cases, baselineOf, firstOf } from '../../workloads/baseline.ts';
+import { Cases, baselineOf, mostPromisingFirst } from '../../workloads/baseline.ts';
 import { mostTelling } from '../../workloads/suite-baseline.ts';
 import { temporaryFolder } from './fake-tree.ts';
 
@@ -61,26 +61,12 @@ test('a baseline is worked out again if its inputs differ, or its recording is d
   expect((await baseline(['a'])).summary).toBe(4);
 });
 
-test('the first turn has every way through the change', () => {
+test('every way through the change comes early, and no case is left out', () => {
   const counts = Array.from({ length: 320 }, (_, at) => (at === 301 ? 'rare' : 'usual'));
-  const first = firstOf([...counts.keys()], counts);
-  expect(first).toContain(301);
-  expect(first.length).toBe(24);
+  const order = mostPromisingFirst([...counts.keys()], counts);
+  expect([order.indexOf(301), new Set(order).size]).toEqual([4, 320]);
 });
 
-test('an old violation is taken only from traces that both kernels ran, and a sighting from any', () => {
-  const properties = [{ kind: 'always' }, { kind: 'sometimes' }];
-  expect(
-    mostTelling(
-      {
-        telling: [
-          [1, 2],
-          [3, 4, 2],
-        ],
-      },
-      properties,
-      new Set([2]),
-      new Set([1, 4]),
-    ),
-  ).toEqual([2, 4]);
+test('an old violation is taken only from traces that both kernels ran', () => {
+  expect(mostTelling({ telling: [[1, 2], [3]] }, new Set([2]))).toEqual([2]);
 });

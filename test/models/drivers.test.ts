@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
-import { FREE_EDITS } from '../../checker/trials/trace-edits.ts';
+import { freeEdits } from '../../checker/judge/trace-edits.ts';
+import { compareSubjects } from '../support/judge.ts';
 import deferAccept from '../../models/defer-accept/driver.ts';
 import { drive, requireSetUp } from '../../workloads/drive.ts';
 
@@ -68,13 +68,12 @@ test.each([
       })),
   });
   const events = [{ type: 'tick' }];
-  const comparison = new SubjectComparison({
+  const comparison = await compareSubjects({
     model: { name: 'debt', events: () => events },
     properties: [property],
-    suite: { traces: [{ parameters: {}, events }], edits: FREE_EDITS, bounds: [], incomplete: [] },
+    suite: { traces: [{ parameters: {}, events }], edits: freeEdits(), bounds: [], incomplete: [] },
     before: kernel(0),
     after: kernel(paysAt),
   });
-  await comparison.runSuite();
-  expect(verdictOf(await comparison.conclude())).toBe(verdict);
+  expect(verdictOf(comparison)).toBe(verdict);
 });

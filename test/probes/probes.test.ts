@@ -1,6 +1,5 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
-import { SubjectComparison } from '../../checker/trials/compare-subjects.ts';
 import { verdictOf } from '../../checker/comparison.ts';
 import { crashesIn, leakedCache } from '../../kernel/guest/crashes.ts';
 import { writeReproducer } from '../../kernel/reproducer/write.ts';
@@ -11,6 +10,7 @@ import { tcpProbe } from '../../workloads/probes/tcp.ts';
 import { selectWorkloads } from '../../review/on-kernels/workloads.ts';
 import { loadCatalogue } from '../../review/catalogue/load-catalogue.ts';
 import { patchwitness, scratchFolder } from '../support/cli.ts';
+import { compareSubjects } from '../support/judge.ts';
 
 const scratch = scratchFolder();
 const suiteOf = (probe, seed = 1) => probe.plan({ seed });
@@ -25,17 +25,8 @@ describe('the comparison of two kernels on a probe', () => {
       steps: names.map((name, at) => [{ type: 'returns', text: answer(name, names.slice(0, at)) }]),
     }));
   const steady = answering(() => '= 0');
-  const compare = async (before, after, knownCrashes) => {
-    const comparison = new SubjectComparison({
-      knownCrashes,
-      model: tcpProbe.vocabulary,
-      properties: [],
-      suite,
-      before,
-      after,
-    });
-    await comparison.runSuite();
-    const result = await comparison.conclude();
+  const compare = async (before, after) => {
+    const result = await compareSubjects({ model: tcpProbe.vocabulary, suite, before, after });
     return { ...result, verdict: verdictOf(result) };
   };
   const fickleAt = (move) => {
@@ -52,14 +43,9 @@ describe('the comparison of two kernels on a probe', () => {
     expect(differences[0].trace.map(({ name }) => name)).toEqual(['C  send(100)', 'S  recv()']);
   });
 
-  test('sets aside, and counts, a trace in which the old kernel is random too', async () => {
-    const { verdict, bounds } = await compare(fickleAt('L  TCP_SAVE_SYN'), steady);
-    expect(verdict).toBe('unchanged');
-    expect(bounds.at(-1).method).toBe('set-aside');
-  });
-
-  test('gives no pass when many are set aside', async () => {
-    expect((await compare(fickleAt('C'), steady)).verdict).toBe('incomplete');
+  test('takes a step in which the old kernel is random for noise', async () => {
+    const { verdict, suspects } = await compare(fickleAt('L  TCP_SAVE_SYN'), steady);
+    expect([verdict, suspects]).toMatchObject(['unchanged', [{ state: 'noise' }]]);
   });
 
   test('does not excuse a patch that makes the kernel random', async () => {
@@ -79,7 +65,7 @@ describe('the comparison of two kernels on a probe', () => {
     ]);
   });
 
-  describe('with crashes that other workloads may have too', () => {
+  test('finds each of several warnings, and the panic beside them', async () => {
     const WARNINGS = { 'L  TCP_SAVE_SYN': 'one', 'C  send(100)': 'two' };
     const crashing = kernel((names) =>
       names.includes('S  recv()')
@@ -91,27 +77,8 @@ describe('the comparison of two kernels on a probe', () => {
             ),
           },
     );
-    const titlesIn = ({ findings }) => findings.map(({ complaint }) => complaint).sort();
-
-    test.each([
-      [[], ['one', 'panic', 'two']],
-      [['panic'], ['one', 'two']],
-      [['one'], ['panic', 'two']],
-    ])('gives no second finding for %j', async (known, expected) => {
-      expect(titlesIn(await compare(steady, crashing, async () => known))).toEqual(expected);
-    });
-
-    test('shrinks its warnings while the others are at work', async () => {
-      let finishOthers;
-      const known = new Promise((resolve) => (finishOthers = resolve));
-      const after = {
-        run(traces) {
-          if (traces.length === 1) finishOthers(['panic']);
-          return crashing.run(traces);
-        },
-      };
-      expect(titlesIn(await compare(steady, after, () => known))).toEqual(['one', 'two']);
-    });
+    const { findings } = await compare(steady, crashing);
+    expect(findings.map(({ complaint }) => complaint).sort()).toEqual(['one', 'panic', 'two']);
   });
 
   test('blames a leak only if the old kernel has none', async () => {

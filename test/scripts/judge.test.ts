@@ -2,11 +2,12 @@ import { expect, test } from 'vitest';
 import { Script } from '../../kernel/script/script.ts';
 import { Peer } from '../../workloads/exploration/moves/peer.ts';
 import { seen } from '../../workloads/exploration/watch/seen.ts';
-import { casesOf } from '../../workloads/scripts/cases.ts';
-import { type Pair, confirmDifference, confirmFailures } from '../../workloads/scripts/judge.ts';
+import { casesOf, traceOf } from '../../workloads/scripts/cases.ts';
 import type { ScriptRun } from '../../workloads/scripts/runs.ts';
+import { sourceOn, trialOf } from '../../workloads/scripts/source.ts';
 import { packetText } from '../../workloads/scripts/wire/packet-text.ts';
 import { inputsOf } from '../../workloads/scripts/write/inputs.ts';
+import { judged } from '../support/judge.ts';
 import { segmentBytes } from './fake-guest.ts';
 
 const CASES = casesOf('a.pkt', '0 `true`\n\n+0 > . 1:1(0) ack 1\n+0 `true`');
@@ -21,10 +22,16 @@ const FAILING: ScriptRun = {
   mismatch: { step: 1, line: 3, expected: 'an ACK', came: 'no packet', lacking: false },
 };
 
+async function judge(runsWith) {
+  const runAll = async (cases, seed) => cases.map((each) => trialOf(each, runsWith(seed)));
+  const source = { ...sourceOn(undefined, () => CASES.map(({ version }) => version)), run: runAll };
+  const cases = CASES.map((own) => ({ ...traceOf(own), own }));
+  return judged(source, [{ trials: await runAll(cases, 1) }]);
+}
+
 test('a script that fails again is one finding, which ends at its line', async () => {
-  const pairs = CASES.map((own): Pair => ({ own, before: run(1), after: FAILING }));
-  const { found } = await confirmFailures('broken', pairs, async (some) => [...some]);
-  expect(found.map(({ witness }) => witness)).toMatchObject([
+  const { findings } = await judge(() => ({ before: run(1), after: FAILING }));
+  expect(findings).toMatchObject([
     {
       model: 'packetdrill',
       property: 'a.pkt',
@@ -36,24 +43,18 @@ test('a script that fails again is one finding, which ends at its line', async (
 });
 
 test('a script that the old kernel fails too, now and then, is no finding', async () => {
-  const pair: Pair = { own: CASES[0]!, before: run(1), after: FAILING };
-  const answer = await confirmFailures('broken', [pair], async (_, seed) => [
-    { before: seed === 4 ? FAILING : run(1), after: FAILING },
-  ]);
-  expect(answer).toEqual({ found: [], unsteady: [pair] });
+  const result = await judge((seed) => ({ before: seed === 4 ? FAILING : run(1), after: FAILING }));
+  expect(result).toMatchObject({ findings: [], suspects: [{ state: 'noise' }] });
 });
 
 test('a field is a difference only if the old kernel repeats it', async () => {
-  const pair: Pair = { own: CASES[0]!, before: run(1), after: run(2) };
-  const steady = await confirmDifference([pair], async () => [pair]);
-  expect(steady.found?.witness.steps.at(-1)).toMatchObject({
+  const steady = await judge(() => ({ before: run(1), after: run(2) }));
+  expect(steady.differences[0].steps.at(-1)).toMatchObject({
     before: ['packet: win 1'],
     after: ['packet: win 2'],
   });
-  const random = await confirmDifference([pair], async (_, seed) => [
-    { before: run(seed), after: run(2) },
-  ]);
-  expect(random).toEqual({ cleared: [pair] });
+  const random = await judge((seed) => ({ before: run(seed), after: run(2) }));
+  expect(random).toMatchObject({ differences: [], suspects: [{ state: 'noise' }] });
 });
 
 const textsOf = ({ inputs }: ReturnType<typeof inputsOf>): string[] =>

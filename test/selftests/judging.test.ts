@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { readShellLog } from '../../kernel/guest/shell-run.ts';
-import { coveredBy } from '../../workloads/selftests/compare.ts';
 import { ownTestNote } from '../../workloads/selftests/notes.ts';
 import { resultIn, resultsOf, whyUseless } from '../../workloads/selftests/results.ts';
-import { judge } from '../../workloads/selftests/trial.ts';
+import { caseOf, coveredIn, sourceOn, trialOf } from '../../workloads/selftests/source.ts';
+import { judged } from '../support/judge.ts';
 
 const TEST = { name: 'net/kite.sh' };
 /** Each line is a piece of its own, a second after the last, with the line as its counts. */
@@ -18,8 +18,15 @@ const run = (lines, end = 0, crashes = [], gap = 1e6) =>
     end,
     crashes,
   });
-const steady = (before, after) =>
-  judge(TEST, { before, after }, async (side) => ({ before, after })[side]);
+async function judge(runs, rerun) {
+  const trial = trialOf(caseOf(TEST, 10), runs);
+  const source = sourceOn(async (_, side, seed) => rerun(side, seed));
+  const { findings, differences, suspects } = await judged(source, [{ trials: [trial] }]);
+  const [[finding], [difference]] = [findings, differences];
+  const states = suspects.map(({ state }) => state);
+  return { finding, difference, states, covered: coveredIn(trial, !!(finding ?? difference)) };
+}
+const steady = (before, after) => judge({ before, after }, (side) => ({ before, after })[side]);
 const counted = (covered, side) => covered.flatMap((each) => each[side].counts ?? []);
 const [GOOD, BAD] = [run(['ok 1 up', 'ok 2 down']), run(['ok 1 up', 'not ok 2 down'], 1)];
 
@@ -85,7 +92,7 @@ describe('two runs', () => {
 
   test('results that were saved up share their work', () => {
     const burst = run(['ok 1 up', 'not ok 2 down'], 1, [], 10);
-    expect(coveredBy(burst, burst)).toEqual([]);
+    expect(coveredIn(trialOf(caseOf(TEST, 10), { before: burst, after: burst }))).toEqual([]);
   });
 
   test('a new skip is a difference, and no pass', async () => {
@@ -94,19 +101,48 @@ describe('two runs', () => {
   });
 
   test('a test that the old kernel fails too, with another seed, is not blamed', async () => {
-    const trial = await judge(TEST, { before: GOOD, after: BAD }, async (_, seed) =>
-      seed === 3 ? BAD : GOOD,
-    );
-    expect(trial).toMatchObject({ flaky: 'down' });
-    expect(trial.finding ?? trial.doubt).toBeUndefined();
+    const trial = await judge({ before: GOOD, after: BAD }, (_, seed) => (seed === 3 ? BAD : GOOD));
+    expect([trial.finding, trial.states]).toEqual([undefined, ['noise']]);
+  });
+
+  test('a test that comes and goes hides no other that is broken for good', async () => {
+    const outcome = (up, down) =>
+      run([`${up} 1 up`, `${down} 2 down`], up === 'ok' && down === 'ok' ? 0 : 1);
+    const rerun = (side, seed) =>
+      outcome(seed % 2 ? 'ok' : 'not ok', side === 'before' ? 'ok' : 'not ok');
+    const trial = await judge({ before: GOOD, after: outcome('not ok', 'not ok') }, rerun);
+    expect(trial.finding.complaint).toMatch(/^"down" fails/);
+  });
+
+  test('passing tests that vanish are broken, though the program exits 0', async () => {
+    for (const after of [run(['ok 1 up']), run([])])
+      expect((await steady(GOOD, after)).finding).toMatchObject({
+        change: 'broken',
+        complaint: expect.stringMatching(/is no longer run/),
+      });
+  });
+
+  test.each([
+    ['give way to a skip', GOOD, run(['ok 1 up', 'SKIP: no wind'])],
+    ['come only with the patch', run(['ok 1 up']), GOOD],
+  ])('tests that %s are a difference', async (_, before, after) => {
+    expect(await steady(before, after)).toMatchObject({ finding: undefined, difference: {} });
+  });
+
+  test('a test whose name varies has not vanished', async () => {
+    expect((await steady(run(['ok 1 port 4711']), run(['ok 1 port 815']))).states).toEqual([]);
+  });
+
+  test('an expected failure that becomes a real one is broken', async () => {
+    const trial = await steady(run(['ok 1 up', 'ok 2 down # XFAIL']), BAD);
+    expect(trial.finding.complaint).toBe('"down" fails');
   });
 
   test('one that only the new kernel fails, and only at times, leaves a doubt', async () => {
-    const trial = await judge(TEST, { before: GOOD, after: BAD }, async (side, seed) =>
+    const trial = await judge({ before: GOOD, after: BAD }, (side, seed) =>
       side === 'after' && seed === 3 ? BAD : GOOD,
     );
-    expect([trial.finding, trial.covered]).toEqual([undefined, []]);
-    expect(trial.doubt).toMatch(/only with the patch, but not every time/);
+    expect([trial.finding, trial.states]).toEqual([undefined, ['unresolved']]);
   });
 
   test('a hang and a new warning are broken, but being cut short on both is not', async () => {
@@ -121,7 +157,7 @@ describe('two runs', () => {
       run(['ok 1 up', 'ok 2 down'], 'cut short'),
       run(['ok 1 up'], 'cut short'),
     );
-    expect(trial.finding ?? trial.doubt).toBeUndefined();
+    expect(trial.states).toEqual([]);
   });
 
   test("the series' test shows the fix only if it runs the change", async () => {

@@ -12,7 +12,7 @@ import { EXIT_CODE, type Status, countOf } from './results.ts';
 import { SelftestRunner } from './runner.ts';
 import { NAME, STATEMENT } from './source.ts';
 
-const SECONDS_IF_ASKED = 600;
+const SECONDS_IF_ASKED = 1200;
 const EVENTS = z.tuple([z.object({ type: z.literal('selftest'), name: z.string() })]);
 
 interface Said extends Observation {
