@@ -1,9 +1,13 @@
-// What an older revision leaves behind must not make a whole series look incomplete.
+// What an older revision leaves behind must neither replace a newer part, nor make a whole series
+// look incomplete.
+import { collide } from './overlap.ts';
 import {
   type Part,
   type Posting,
+  contentsOf,
   firstPart,
   haveOneSender,
+  isRfc,
   lacksParts,
   patchParts,
   timeOf,
@@ -11,10 +15,15 @@ import {
 
 /** How many complete postings a leftover is compared with, so that a huge input stays linear. */
 const NEIGHBOURS = 50;
+/** Mail that is dated this close together went out with one command. */
+const ONE_SENDING_MS = 10 * 60_000;
 
 /** Puts a cover letter that has no parts with those that follow it. Their own count is believed. */
 export function joinStaleCovers(postings: Posting[]): { postings: Posting[]; stale: Part[] } {
-  const uncovered = postings.filter(({ parts }) => !parts.has(0));
+  // Where several answer one cover letter, the highest version is the last, and stays in the map.
+  const uncovered = postings
+    .filter(({ parts }) => !parts.has(0))
+    .sort((a, b) => a.version - b.version);
   const byParent = new Map(uncovered.map((posting) => [firstPart(posting).ancestors[0], posting]));
   const byPosition = new Map(uncovered.map((posting) => [firstPart(posting).position, posting]));
   const stale: Part[] = [];
@@ -43,10 +52,29 @@ export function withoutLeftovers(postings: Posting[]): Posting[] {
   );
 }
 
+/**
+ * Whether a lower version only went out with the higher one, as an old file does with
+ * `git send-email *.patch`. Its later date then does not mean that the versions started again.
+ */
+export function isSentAlong(lower: Posting, higher: Posting): boolean {
+  if (lower.version >= higher.version) return false;
+  const [old, fresh] = [firstPart(lower), firstPart(higher)];
+  const ids = new Set([...higher.parts.values()].map(({ id }) => id));
+  const isPiece = lacksParts(lower) && old.index > 0;
+  if (isPiece && old.ancestors.some((id) => ids.has(id))) return true;
+  if (isRfc(higher) && !isRfc(lower) && (!isPiece || old.index === 1)) return false;
+  const isClose = Math.abs(timeOf(old) - timeOf(fresh)) < ONE_SENDING_MS;
+  const parent = old.ancestors[0];
+  if (parent !== undefined && ids.has(parent)) return true;
+  return isClose && (isPiece || (parent !== undefined && parent === fresh.ancestors[0]));
+}
+
 function isLeftOverFrom(piece: Posting, whole: Posting): boolean {
   const [old, fresh] = [firstPart(piece), firstPart(whole)];
-  if (piece.version > whole.version || timeOf(old) > timeOf(fresh) || !haveOneSender(old, fresh))
-    return false;
+  if (piece.version > whole.version || !haveOneSender(old, fresh)) return false;
+  if (isSentAlong(piece, whole)) return true;
+  if (timeOf(old) > timeOf(fresh)) return false;
+  if (piece.version < whole.version && collide(contentsOf(piece), contentsOf(whole))) return true;
   // One part of another series may be passed on purpose, to go with this one.
   const isTail = patchParts(piece).at(-1)?.index === piece.total && piece.total > whole.total;
   if (old.source !== fresh.source && !isTail) return false;

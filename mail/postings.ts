@@ -123,9 +123,16 @@ export function groupIntoPostings(parts: Part[]): Posting[] {
   }
 
   const threaded = parts.filter(({ ancestors }) => ancestors.length > 0);
+  const numbered = new Set(
+    threaded.flatMap(({ ancestors, version, index }) =>
+      ancestors.map((id) => `${version} ${index} ${id}`),
+    ),
+  );
   for (const part of threaded.sort((a, b) => a.index - b.index)) {
-    // Some senders write the version on the cover letter only.
-    const cover = part.version === 1 ? byCover.get(part.ancestors[0]!) : undefined;
+    // Some senders write the version on the cover letter only. A part that has it comes first.
+    const parent = byCover.get(part.ancestors[0]!);
+    const isTaken = numbered.has(`${parent?.version} ${part.index} ${part.ancestors[0]}`);
+    const cover = part.version === 1 && !isTaken ? parent : undefined;
     const relatives = part.ancestors.map((id) => byThread.get(key(id, part)));
     const posting = add(part, [relatives[0], cover, ...relatives]);
     for (const id of part.ancestors) {
@@ -165,6 +172,10 @@ export function contentsOf(posting: Posting): Pick<Part, 'patches'> {
 /** In the files of format-patch, which have no ids, From is each commit's own author. */
 export function haveOneSender(a: Part, b: Part): boolean {
   return (a.id === null && b.id === null) || isSameSender(a.letter.message, b.letter.message);
+}
+
+export function isRfc(posting: Posting): boolean {
+  return parseSubject(firstPart(posting).letter.message.subject).rfc;
 }
 
 /** NaN until it is sent: before that its date is the commit's, which a reroll does not change. */

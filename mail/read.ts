@@ -139,6 +139,10 @@ function sentPatches(decoded: DecodedMessage): MailPatch[] {
   const inline = findSentDiff(body);
   if (flowed)
     inline.warnings.push('The patch was sent as flowed text, which can change its spaces.');
+  const enclosed = decoded.enclosed
+    .filter((inner) => inner.message.messageId === null)
+    .flatMap(sentPatches);
+  const haveVersions = enclosed.some(({ version }) => version > 1);
   const attached = [
     ...decoded.attachments
       .map(findSentDiff)
@@ -148,10 +152,7 @@ function sentPatches(decoded: DecodedMessage): MailPatch[] {
         const described = found.preamble.some((line) => line.trim() !== '');
         return toPatch(message, described ? found : { ...found, preamble: inline.preamble }, false);
       }),
-    ...decoded.enclosed
-      .filter((inner) => inner.message.messageId === null)
-      .flatMap(sentPatches)
-      .map((patch) => carriedBy(message, patch)),
+    ...enclosed.map((patch) => carriedBy(message, patch, haveVersions)),
   ];
   if (attached.length === 0 && html?.includes('@@ -')) {
     const problem = 'the patch was sent as HTML, which loses white space; ask for plain text';
@@ -163,11 +164,12 @@ function sentPatches(decoded: DecodedMessage): MailPatch[] {
   return repeated ? attached : [toPatch(message, inline, false), ...attached];
 }
 
-function carriedBy(carrier: Message, patch: MailPatch): MailPatch {
+/** If some of the patches have a version, one without it is older, whatever the mail's subject says. */
+function carriedBy(carrier: Message, patch: MailPatch, haveVersions: boolean): MailPatch {
   const message = withoutMadeUpIds(carrier);
   const outer = parseSubject(message.subject);
   const { index, total } = patch.total > 1 ? patch : outer;
-  const version = Math.max(patch.version, outer.version);
+  const version = Math.max(patch.version, haveVersions && patch.version === 1 ? 1 : outer.version);
   return { ...patch, message, messageId: message.messageId, version, index, total };
 }
 

@@ -1,5 +1,6 @@
 // Finds the revisions of one work, and puts the newest together.
 import { createHash } from 'node:crypto';
+import { isSentAlong } from './leftovers.ts';
 import { collide, shareFile } from './overlap.ts';
 import {
   type Part,
@@ -7,12 +8,12 @@ import {
   contentsOf,
   firstPart,
   haveOneSender,
+  isRfc,
   lacksParts,
   patchParts,
   postingsThatCollide,
   timeOf,
 } from './postings.ts';
-import { parseSubject } from './subject.ts';
 
 export interface Work {
   /** Oldest first. */
@@ -98,7 +99,7 @@ function contentOf(part: Part): string {
 }
 
 interface Age {
-  version: number;
+  posting: Posting;
   rfc: boolean;
   titles: Set<string>;
   /** NaN if unknown. */
@@ -106,18 +107,18 @@ interface Age {
   position: number;
 }
 
-function ageOf({ version, parts }: Posting): Age {
-  const part = parts.values().next().value!;
-  const { rfc } = parseSubject(part.letter.message.subject);
-  const titles = new Set([...parts.values()].map(({ title }) => title));
-  return { version, rfc, titles, time: timeOf(part), position: part.position };
+function ageOf(posting: Posting): Age {
+  const part = posting.parts.values().next().value!;
+  const titles = new Set([...posting.parts.values()].map(({ title }) => title));
+  return { posting, rfc: isRfc(posting), titles, time: timeOf(part), position: part.position };
 }
 
 function compareAges(a: Age, b: Age): number {
-  const byTime = a.time - b.time;
+  const [byVersion, byTime] = [a.posting.version - b.posting.version, a.time - b.time];
+  if (isSentAlong(a.posting, b.posting) || isSentAlong(b.posting, a.posting)) return byVersion;
   // Versions start again when an RFC becomes a patch, or the work gets other titles.
   const restarts = a.rfc !== b.rfc || ![...a.titles].some((title) => b.titles.has(title));
-  return (restarts && byTime) || a.version - b.version || byTime || a.position - b.position;
+  return (restarts && byTime) || byVersion || byTime || a.position - b.position;
 }
 
 function toWork(revisions: Posting[]): Work {
@@ -128,7 +129,7 @@ function toWork(revisions: Posting[]): Work {
     const replaced = at === 0 ? 'all' : replacedBy(newer, posting, byId);
     if (replaced === 'unclear') [rivals, posting] = [[posting, newer], newer];
     else if (replaced === 'all') [rivals, posting] = [[], newer];
-    else
+    else if (newer.version >= posting.version)
       posting = {
         ...posting,
         version: newer.version,

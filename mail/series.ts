@@ -175,7 +175,10 @@ function firstPosition(revisions: Posting[]): number {
 
 function isUnderCoverOf({ message }: Letter, { parts, version }: Posting): boolean {
   const cover = parts.get(0);
-  return cover?.version === version && cover.id === message.inReplyTo;
+  const isOnCoverOnly = [...parts.values()].every(
+    (part) => part === cover || part.version < version,
+  );
+  return cover?.version === version && cover.id === message.inReplyTo && isOnCoverOnly;
 }
 
 /** Whether a letter lacks a diff, and is no reply, cover letter or other mail of a thread. */
@@ -231,8 +234,10 @@ function describePosting(posting: Posting): string {
   return `${nameOf(part)}${sender ? ` from ${sender.slice(0, 80)}` : ''} (${describePlace(place)})`;
 }
 
-function nameOf({ letter: { message, place } }: Part): string {
-  return message.subject === '' ? describePlace(place) : `"${message.subject.slice(0, 200)}"`;
+function nameOf({ letter: { message, place, patches }, title }: Part): string {
+  // A mail that carries several patches has one subject for all of them.
+  const name = (patches.length > 1 && title) || message.subject;
+  return name === '' ? describePlace(place) : `"${name.slice(0, 200)}"`;
 }
 
 function list(names: string[]): string {

@@ -7,7 +7,7 @@ import { type Series, chooseSeries } from '../../mail/series.ts';
 import { parseSubject } from '../../mail/subject.ts';
 import { temporaryFolder, writeFiles } from '../kernel/fake-tree.ts';
 import { fakeRepository } from '../support/repository.ts';
-import { quote, text } from './fixtures.ts';
+import { mail, quote, text } from './fixtures.ts';
 
 const ANN = 'Ann <ann@example.org>';
 const BOB = 'Bob <bob@example.org>';
@@ -113,6 +113,66 @@ describe('the newest revision', () => cases([
   ['not replaced by a patch on top of it', [...REVIEWED, ['n', 'r', ANN, '[PATCH] x: more', patch('a:n:p')]], 'p n'],
   ['not replaced by the next unnumbered one', [SINGLE, ['n', 'p', ANN, '[PATCH] x: more', patch('b:n')]], 'p n'],
 ]));
+
+describe('a leftover of a lower version is left out, wherever it was sent', () => {
+  const tags = ['PATCH', 'PATCH v2', 'RFC'];
+  const numbers = [' 1/3', ' 2/3', ' 2/2', ' 2/4', ''];
+  const leftovers = tags.flatMap((tag) =>
+    numbers.flatMap((number) => ['two', 'old'].map((title) => `[${tag}${number}] x: ${title}`)),
+  );
+  const current: Mail[] = [
+    ['c', '', ANN, '[PATCH v3 0/3] x: work', 'Three steps.'],
+    ['1', '', ANN, '[PATCH v3 1/3] x: one', patch('a:1')],
+    ['2', '', ANN, '[PATCH v3 2/3] x: two', patch('b:2')],
+    ['3', '', ANN, '[PATCH v3 3/3] x: three', patch('c:3')],
+  ];
+  const threadings = {
+    shallow: (mails: Mail[], at: number) => (at > 0 ? mails[0]![0] : ''),
+    deep: (mails: Mail[], at: number) => mails[at - 1]?.[0] ?? '',
+  };
+
+  test.each(leftovers)('%s', async (subject) => {
+    for (const series of [current, current.slice(1)])
+      for (let place = 0; place <= series.length; place++)
+        for (const [style, parentOf] of Object.entries(threadings)) {
+          const mails = series.toSpliced(place, 0, ['o', '', ANN, subject, patch('b:o')]);
+          const chosen = await choose(
+            mbox(mails.map((each, at) => each.with(1, parentOf(mails, at)) as Mail)),
+          );
+          const order = `${style} ${mails.map(([id]) => id).join('')}`;
+          expect([order, outcome(chosen)]).toEqual([order, '1 2 3']);
+          expect(chosen.notes).toEqual([`Left out, as older revisions or repeats: "${subject}".`]);
+        }
+  });
+
+  test('as files of format-patch, each named by itself', async () => {
+    const files = ['v2 1/2] x: one', '2/3] x: old', 'v2 2/2] x: two'].map((subject, at) =>
+      mail(`[PATCH ${subject}`, patch(['a:1', 'b:o', 'b:2'][at]!)),
+    );
+    const surveys = await Promise.all(files.map((each) => surveyInput(Buffer.from(each), 'input')));
+    expect(outcome(chooseSeries(surveys))).toBe('1 2');
+  });
+
+  test('pasted into one mail', async () => {
+    const body =
+      mail('[PATCH v2 1/2] x: one', patch('a:1')) +
+      mail('[PATCH v2 2/2] x: two', patch('b:2')) +
+      mail('[PATCH 2/2] x: old', patch('b:o'));
+    const chosen = await choose(mbox([['m', '', ANN, '[PATCH v2] x: work', `Here:\n\n${body}`]]));
+    expect([outcome(chosen), chosen.notes.join()]).toEqual([
+      '1 2',
+      expect.stringContaining('x: old'),
+    ]);
+  });
+
+  // prettier-ignore
+  cases([
+    ['without threading', [...current, ['o', '', ANN, '[PATCH 2/3] x: old', patch('b:o')]], '1 2 3'],
+    ['after a reroll of one part', [...SERIES, ['n', '2', ANN, '[PATCH v2 2/3] x: two', patch('b:n')], ['o', 'n', ANN, '[PATCH 2/3] x: old', patch('b:o')]], '1 n 3'],
+    ['but an RFC gives way to its first version', [['o', '', ANN, '[RFC v2] x', patch('a:o')], ['n', 'o', ANN, '[PATCH] x', patch('a:n')]], 'n'],
+    ['even to one that lost a part', [['o', '', ANN, '[RFC v2] x: one', patch('a:o')], ['c', 'o', ANN, '[PATCH 0/2] x', 'Two.'], ['n', 'c', ANN, '[PATCH 1/2] x: one', patch('a:n')]], /lacks 2\/2/],
+  ]);
+});
 
 // prettier-ignore
 describe("someone else's diff is left out", () => cases([
