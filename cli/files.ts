@@ -1,15 +1,9 @@
-import {
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  writeFileSync,
-} from 'node:fs';
+import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { getSystemErrorMap } from 'node:util';
 import { UsageError } from '../checker/errors.ts';
+import { JSON_LIMITS, tooMuchJson } from '../checker/saved-json.ts';
+import { destinationOf, refuseOverwrite } from './overwrite.ts';
 
 export const STANDARD_INPUT = '-';
 
@@ -22,35 +16,62 @@ export function cannot(verb: string, path: string, error: unknown): UsageError {
   );
 }
 
-export async function readBytes(path: string): Promise<Buffer> {
+/** Undefined if there is more than `limit`. A pipe has no size to ask for, and may never end. */
+export async function readAtMost(path: string, limit: number): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = [];
+  let size = 0;
   try {
-    return path === STANDARD_INPUT ? await buffer(process.stdin) : readFileSync(path);
+    if (path !== STANDARD_INPUT && fs.statSync(path).size > limit) return undefined;
+    const stream = path === STANDARD_INPUT ? process.stdin : fs.createReadStream(path);
+    for await (const chunk of stream as AsyncIterable<Buffer>) {
+      if ((size += chunk.length) > limit) return undefined;
+      chunks.push(chunk);
+    }
   } catch (error) {
     throw cannot('read', path, error);
   }
+  return Buffer.concat(chunks);
 }
 
 /** Windows tools save JSON with a byte-order mark, and some as UTF-16. */
 export async function readText(path: string): Promise<string> {
-  const bytes = await readBytes(path);
+  const bytes = await readAtMost(path, JSON_LIMITS.bytes);
+  if (!bytes) throw tooMuchJson(nameOf(path));
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
   return new TextDecoder(encoding).decode(bytes);
 }
 
-export function writeText(path: string, text: string): void {
+/** Refuses to write over an input. */
+export function writeText(path: string, text: string | Buffer): void {
+  refuseOverwrite(path);
   try {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, text);
+    fs.mkdirSync(dirname(path), { recursive: true });
+    fs.writeFileSync(path, text);
   } catch (error) {
     throw cannot('write', path, error);
   }
 }
 
-/** For a file whose old content must survive a failure halfway. */
+/** Updates a file, and keeps its mode, its owner and the links to it. */
 export function replaceText(path: string, text: string): void {
-  const target = existsSync(path) ? realpathSync(path) : path;
-  writeText(`${target}.${process.pid}.new`, text);
-  renameSync(`${target}.${process.pid}.new`, target);
+  const target = destinationOf(path);
+  // The old content must survive a failure halfway, so the new one is written beside it.
+  const draft = `${target}.${process.pid}.new`;
+  try {
+    const old = fs.statSync(target, { throwIfNoEntry: false });
+    fs.mkdirSync(dirname(target), { recursive: true });
+    fs.writeFileSync(draft, text, { mode: old?.mode });
+    const { uid, gid } = fs.statSync(draft);
+    // A rename would part the file from its hard links, and give it to another owner.
+    if (old && (old.nlink > 1 || old.uid !== uid || old.gid !== gid))
+      return fs.writeFileSync(target, text);
+    if (old) fs.chmodSync(draft, old.mode);
+    fs.renameSync(draft, target);
+  } catch (error) {
+    throw cannot('write', path, error);
+  } finally {
+    if (fs.existsSync(draft)) fs.rmSync(draft);
+  }
 }
 
 export function shellWord(word: string): string {

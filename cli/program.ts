@@ -183,6 +183,9 @@ export function createProgram(): Command {
       if (flags.accept !== undefined && !(flags.baseline && flags.accept.trim())) {
         throw new UsageError('--accept needs a reason, and a --baseline file to write it to.');
       }
+      const { output, reproducer, reproducers, saveTraces, accept } = flags;
+      if (output || reproducer || reproducers || saveTraces || accept)
+        (await import('./protect-inputs.ts')).protectInputs(command.name(), command.args, flags);
       if (flags.baseline) await (await import('./write-result.ts')).readBaseline(flags);
       const code = await (await load()).run(command.args, flags);
       process.exitCode ??= code;

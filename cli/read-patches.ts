@@ -1,4 +1,4 @@
-import { createReadStream, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { UsageError } from '../checker/errors.ts';
 import { MailError } from '../mail/errors.ts';
 import { filesOfFolder } from '../mail/folder.ts';
@@ -6,12 +6,15 @@ import { Budget, tooLarge } from '../mail/limits.ts';
 import { marksAreLost, whyNoDiff } from '../mail/no-diff.ts';
 import { type InputFile, type MailPatch, type MailSurvey, surveyFiles } from '../mail/read.ts';
 import { type Series, chooseSeries, shouldHaveDiff } from '../mail/series.ts';
-import { STANDARD_INPUT, cannot, nameOf } from './files.ts';
+import { STANDARD_INPUT, cannot, nameOf, readAtMost } from './files.ts';
 
 /** How much of a text without a diff is searched for what it is about. */
 const SEARCHED_CHARACTERS = 4 * 2 ** 20;
 
 export class NoPatchError extends UsageError {}
+
+/** What came through standard input or a pipe, by its path. No later command can read it there. */
+export const pipedInputs = new Map<string, Buffer>();
 
 /** One survey for each file, folder or `-`. */
 export async function surveyPaths(paths: readonly string[]): Promise<MailSurvey[]> {
@@ -68,25 +71,19 @@ function textOf(surveys: readonly MailSurvey[]): string {
 }
 
 async function* filesAt(path: string, budget: Budget): AsyncGenerator<InputFile> {
-  let current = path;
+  let files = [path];
+  let isPiped = path === STANDARD_INPUT || /^\/(dev|proc\/self)\/(stdin|fd\/\d+)$/.test(path);
   try {
-    const isFolder = path !== STANDARD_INPUT && statSync(path).isDirectory();
-    for (current of isFolder ? filesOfFolder(path) : [path])
-      yield { name: nameOf(current), bytes: await readAtMost(current, budget.bytes) };
+    const status = isPiped ? undefined : statSync(path);
+    if (status?.isDirectory()) files = filesOfFolder(path);
+    isPiped ||= status!.isFIFO();
   } catch (error) {
-    throw error instanceof MailError ? error : cannot('read', current, error);
+    throw error instanceof MailError ? error : cannot('read', path, error);
   }
-}
-
-/** A pipe has no size to ask for, and may never end. */
-async function readAtMost(path: string, limit: number): Promise<Buffer> {
-  if (path !== STANDARD_INPUT && statSync(path).size > limit) throw tooLarge(path);
-  const chunks: Buffer[] = [];
-  let size = 0;
-  const stream = path === STANDARD_INPUT ? process.stdin : createReadStream(path);
-  for await (const chunk of stream as AsyncIterable<Buffer>) {
-    if ((size += chunk.length) > limit) throw tooLarge(nameOf(path));
-    chunks.push(chunk);
+  for (const file of files) {
+    const bytes = await readAtMost(file, budget.bytes);
+    if (!bytes) throw tooLarge(nameOf(file));
+    if (isPiped) pipedInputs.set(file, bytes);
+    yield { name: nameOf(file), bytes };
   }
-  return Buffer.concat(chunks);
 }

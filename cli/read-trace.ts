@@ -1,5 +1,6 @@
 import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { selectWorkloads } from '../review/on-kernels/workloads.ts';
+import { savedParameters } from '../review/saved/saved-parameters.ts';
 import { parseSavedTrace } from '../review/saved/saved-trace.ts';
 import { unrolled } from '../checker/witness.ts';
 import type { Trace } from '../checker/subject.ts';
@@ -19,6 +20,7 @@ export async function readTrace(path: string, flags: Flags): Promise<Read & { op
   const models = catalogue.models.filter(({ name }) => name === workload.name);
   const options = { ...optionsFrom(flags, models), optionSet: saved.optionSet };
   const parameters = { ...saved.parameters, ...options.settings };
+  for (const model of models) savedParameters(model, parameters, options.settings);
   const trace = workload.traceOf({ parameters, events: unrolled(saved) });
   return { saved, workload, trace, options };
 }

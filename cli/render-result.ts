@@ -9,6 +9,7 @@ import { type Replays, resultText } from '../report/result-text.ts';
 import type { Catalogue } from '../review/catalogue/catalogue.ts';
 import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import type { Result } from '../review/result.ts';
+import { savedParameters } from '../review/saved/saved-parameters.ts';
 import type { Flags } from './flags.ts';
 import { casesIn, paintFor } from './output.ts';
 import { warn } from './progress.ts';
@@ -93,7 +94,9 @@ async function renderHtml(
       variantSource,
       chartOf(witness) {
         const model = catalogue.models.find(({ name }) => name === witness.model);
-        return model && chartOf(after ?? currentVariant(model), witness);
+        if (!model) return undefined;
+        const parameters = savedParameters(model, witness.parameters);
+        return chartOf(after ?? currentVariant(model), { ...witness, parameters });
       },
     },
     verbose,

@@ -8,10 +8,11 @@ import { treeAtBase } from '../review/input/base-commit.ts';
 import { replayScript } from '../review/on-kernels/replay-script.ts';
 import { EXIT } from '../review/result.ts';
 import { MOST_SCRIPT_BYTES } from '../workloads/scripts/read/parse.ts';
-import { STANDARD_INPUT, cannot, nameOf, readBytes } from './files.ts';
+import { cannot, nameOf, readAtMost } from './files.ts';
 import type { Flags } from './flags.ts';
 import { onlyTree, optionsFrom } from './options.ts';
 import { writeReport } from './output.ts';
+import { protectInput } from './overwrite.ts';
 import { readSeries } from './read-patches.ts';
 
 const EXITS = { passes: EXIT.ok, fails: EXIT.failed, unsupported: EXIT.undecided };
@@ -32,14 +33,15 @@ export async function runScript(path: string, flags: Flags): Promise<number> {
     throw new UsageError(
       'Only a kernel can run a packetdrill script: pass --tree DIR, and no --variant or --reproducer.',
     );
-  if (path !== STANDARD_INPUT && (sizeOf(path) ?? 0) > MOST_SCRIPT_BYTES)
+  const bytes = await readAtMost(path, MOST_SCRIPT_BYTES);
+  if (!bytes)
     throw new UsageError(
-      `${path} is larger than the ${MOST_SCRIPT_BYTES} bytes that a script may have.`,
+      `${nameOf(path)} is larger than the ${MOST_SCRIPT_BYTES} bytes that a script may have.`,
     );
-  const bytes = await readBytes(path);
   // They are only read, and interpreted as the script's own commands are.
   const helpers = (name: string): Buffer | undefined => {
     const own = resolve(dirname(path), name.replaceAll('\0', ''));
+    protectInput(own, `the input ${own}`);
     if ((sizeOf(own) ?? Infinity) > MOST_SCRIPT_BYTES) return undefined;
     try {
       return readFileSync(own);

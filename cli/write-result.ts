@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { MailPatch } from '../mail/read.ts';
@@ -10,6 +11,7 @@ import { readText, replaceText, shellWord, writeText } from './files.ts';
 import type { Flags } from './flags.ts';
 import { shardOf } from './options.ts';
 import { write } from './output.ts';
+import { pipedInputs } from './read-patches.ts';
 import { renderResult } from './render-result.ts';
 
 type Shown = KernelFinding | Result['differences'][number];
@@ -29,6 +31,16 @@ function filesIn(folder: string | undefined, result: Result, suffix: string): [S
 
 const lean = <Each extends Shown>(all: readonly Each[]): Each[] =>
   all.map((each) => ({ ...each, reproducer: undefined, script: undefined }));
+
+/** A patch that was piped in is saved with the traces, so that their replay lines have a file to name. */
+function copiesIn(folder: string): Map<string, { path: string; bytes: Buffer }> {
+  return new Map(
+    [...pipedInputs].map(([name, bytes]) => {
+      const hash = createHash('sha256').update(bytes).digest('hex').slice(0, 12);
+      return [name, { path: join(folder, `input-${hash}.patch`), bytes }];
+    }),
+  );
+}
 
 /** `replayFlags` make `replay` run on the same subjects. Returns the exit code. */
 export async function writeResult(
@@ -51,8 +63,10 @@ export async function writeResult(
     flags,
   );
   const traces = filesIn(flags.saveTraces, result, '.trace.json');
+  const copies = copiesIn(flags.saveTraces ?? '');
+  const subjects = replayFlags.map((word) => copies.get(word)?.path ?? word);
   const command = (path: string): string =>
-    ['patchwitness', 'replay', path, ...replayFlags].map(shellWord).join(' ');
+    ['patchwitness', 'replay', path, ...subjects].map(shellWord).join(' ');
   const replays = new Map(traces.map(([each, path]) => [each, command(path)]));
   write(await renderResult(result, flags, patches, replays), flags);
   const { variants, optionSet: set } = result;
@@ -65,6 +79,8 @@ export async function writeResult(
       json({ model, property, variants, parameters, trace, loop, rounds, optionSet }),
     );
   }
+  for (const { path, bytes } of copies.values())
+    if (traces.length > 0 && subjects.includes(path) && !existsSync(path)) writeText(path, bytes);
   for (const [{ reproducer, script }, path] of filesIn(flags.reproducers, found, '')) {
     if (reproducer) writeText(`${path}.c`, reproducer);
     if (script) writeText(`${path}.pkt`, script);

@@ -26,7 +26,7 @@ export function stripPrefix(name: string): string {
   return name.slice(name.indexOf('/') + 1).replace(/^(?:\.\/)+/, '');
 }
 
-const TOP_FOLDERS = new Set(
+export const TOP_FOLDERS = new Set(
   (
     'Documentation LICENSES arch block certs crypto drivers fs include init io_uring ipc kernel lib ' +
     'mm net rust samples scripts security sound tools usr virt'

@@ -1,13 +1,16 @@
 import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
+import { parseJsonObject, validated } from '../../checker/saved-json.ts';
 import { SETTING, SET_NAME } from '../../kernel/build/profile.ts';
 import { FORMAT_VERSION } from './format-version.ts';
+
+export { validated };
 
 const events = z.array(z.looseObject({ type: z.string() }));
 
 const settings = z.array(z.string().regex(SETTING));
 
-const savedTrace = z.object({
+export const savedTrace = z.object({
   model: z.string(),
   property: z.string().optional(),
   parameters: z.record(z.string(), z.number()).optional(),
@@ -61,27 +64,5 @@ export function parseSavedTrace(
   throw new UsageError(`${name} has no ${kind} ${number}: it has ${all.length}.${hint}`);
 }
 
-export function parseSavedJson(text: string, name: string): object {
-  let data: unknown;
-  try {
-    data = JSON.parse(text);
-  } catch (error) {
-    throw new UsageError(`${name} is not JSON: ${(error as Error).message}`);
-  }
-  if (typeof data !== 'object' || data === null)
-    throw new UsageError(`${name} is not a JSON object.`);
-  if ('formatVersion' in data && data.formatVersion !== FORMAT_VERSION) {
-    const version = JSON.stringify(data.formatVersion);
-    throw new UsageError(
-      `${name} has format version ${version}, and this release reads ${FORMAT_VERSION}.`,
-    );
-  }
-  return data;
-}
-
-export function validated<T>(schema: z.ZodType<T>, data: unknown, name: string, kind: string): T {
-  const parsed = schema.safeParse(data);
-  if (parsed.success) return parsed.data;
-  const { path, message } = parsed.error.issues[0]!;
-  throw new UsageError(`${name} is not ${kind}: ${path.join('.') || 'the top level'}: ${message}`);
-}
+export const parseSavedJson = (text: string, name: string): object =>
+  parseJsonObject(text, name, FORMAT_VERSION);

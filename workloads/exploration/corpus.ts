@@ -5,7 +5,9 @@ import { fileURLToPath } from 'node:url';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
+import { JSON_LIMITS, parseJsonObject, tooMuchJson, validated } from '../../checker/saved-json.ts';
 import { publish, withScratch } from '../../kernel/cache/cache.ts';
+import { errorCode } from '../../kernel/errors.ts';
 import { MOVE, type Move } from './moves/move.ts';
 
 const FILE = 'traces.json.gz';
@@ -26,22 +28,20 @@ export const cachedCorpus = (cache: string): string => join(cache, 'corpus', FIL
 export function readCorpus(path: string): Move[][] {
   if (!fs.existsSync(path)) return [];
   try {
-    const data = JSON.parse(gunzipSync(fs.readFileSync(path)).toString()) as {
-      formatVersion?: unknown;
-    };
-    if (data.formatVersion !== CORPUS_VERSION)
-      throw new Error(
-        `it has format version ${String(data.formatVersion)}, and this release reads ${CORPUS_VERSION}`,
-      );
-    return CORPUS.parse(data).traces;
+    const data = parseJsonObject(unpacked(path), path, CORPUS_VERSION);
+    return validated(CORPUS, data, path, 'a corpus').traces;
   } catch (error) {
-    const why =
-      error instanceof z.ZodError
-        ? `${error.issues[0]!.path.join('.')}: ${error.issues[0]!.message}`
-        : (error as Error).message;
-    throw new UsageError(
-      `The corpus ${path} cannot be read (${why}). Move it away to start afresh.`,
-    );
+    if (!(error instanceof UsageError)) throw error;
+    throw new UsageError(`${error.message.replace(/\.$/, '')}. Move it away to start afresh.`);
+  }
+}
+
+function unpacked(path: string): string {
+  try {
+    return gunzipSync(fs.readFileSync(path), { maxOutputLength: JSON_LIMITS.bytes }).toString();
+  } catch (error) {
+    if (errorCode(error) === 'ERR_BUFFER_TOO_LARGE') throw tooMuchJson(path);
+    throw new UsageError(`The corpus ${path} cannot be read: ${(error as Error).message}`);
   }
 }
 

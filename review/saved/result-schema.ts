@@ -1,0 +1,172 @@
+// The shape of a saved result. The schemas only check: a field that they do not know is let through.
+import { z } from 'zod';
+import { CHANGES } from '../../checker/comparison.ts';
+import { RUNNERS } from '../../kernel/build/profile.ts';
+import { PRECISIONS } from '../../mail/locate.ts';
+import { type Result, VERDICTS } from '../result.ts';
+import { savedTrace } from './saved-trace.ts';
+
+export const text = z.string();
+export const texts = z.array(text);
+export const count = z.int().min(0);
+export const parameters = savedTrace.shape.parameters.unwrap();
+export const skipped = z.array(z.object({ model: text, reason: text }));
+const verdict = z.enum(VERDICTS);
+
+export const crash = z.object({
+  kind: text,
+  title: text,
+  signature: text.optional(),
+  report: texts,
+});
+
+const place = z.object({ side: z.enum(['removed', 'added']), path: text, line: count });
+
+export const witness = savedTrace
+  .pick({ model: true, trace: true, loop: true, rounds: true })
+  .extend({
+    parameters,
+    steps: z.array(z.object({ event: text, before: texts.nullable(), after: texts.nullable() })),
+    lines: z.array(place).optional(),
+    cause: z.int().optional(),
+    reproducer: text.optional(),
+    script: text.optional(),
+  });
+
+const finding = witness.extend({
+  property: text,
+  statement: text,
+  change: z.enum(CHANGES),
+  complaint: text,
+  crash: crash.optional(),
+  old: text.optional(),
+  stack: texts.optional(),
+  accepted: text.optional(),
+});
+
+export const bound = z.object({
+  model: text,
+  method: z.enum([
+    'exhaustive',
+    'tour',
+    'scenarios',
+    'walks',
+    'sample',
+    'set-aside',
+    'fair-run',
+    'exploration',
+    'selftests',
+  ]),
+  parameters,
+  states: count.optional(),
+  transitions: count.optional(),
+  traces: count.optional(),
+  seed: z.number().optional(),
+  property: text.optional(),
+  rounds: count.optional(),
+  corpus: count.optional(),
+  unsteady: texts.optional(),
+  tests: z
+    .array(
+      z.object({
+        name: text,
+        status: z.enum(['compared', 'counts for nothing', 'does not reach the change', 'left out']),
+        why: text.optional(),
+      }),
+    )
+    .optional(),
+  fallback: text.optional(),
+});
+
+const coveredLine = place.extend({
+  text,
+  function: text.optional(),
+  status: z.enum(['ran', 'not-run', 'no-code', 'not-compiled']),
+  models: texts,
+  conditions: z.array(z.array(z.boolean())).optional(),
+  inferred: z.literal(true).optional(),
+  gap: text.optional(),
+});
+
+const placement = z.object({
+  patch: count,
+  hunk: count,
+  path: text,
+  oldPath: text,
+  precision: z.enum(PRECISIONS),
+  offset: z.int(),
+  removedLines: z.array(count),
+  addedLines: z.array(count),
+});
+
+const claim = z.object({
+  kind: z.enum(['no-functional-change', 'fixes']),
+  quote: text,
+  patch: count,
+  patches: count,
+  contradicted: z.boolean(),
+});
+
+const measure = z.object({
+  model: text,
+  name: text,
+  statement: text,
+  before: z.number().nullable(),
+  after: z.number().nullable(),
+});
+
+const suspect = z.object({
+  model: text,
+  kind: z.enum(['crash', 'failure', 'difference']),
+  change: z.enum([...CHANGES, 'changed']),
+  signature: text,
+  title: text.optional(),
+  state: z.enum(['confirmed', 'old', 'noise', 'unresolved']),
+  cases: count,
+  why: text.optional(),
+});
+
+const seriesStep = z.object({
+  index: count,
+  subject: text,
+  verdict,
+  reason: text.optional(),
+  findings: z.array(finding),
+});
+
+export const savedResult = z.object({
+  verdict,
+  evidence: z.enum(['kernel', 'model', 'none']),
+  title: text,
+  findings: z.array(finding),
+  differences: z.array(witness),
+  measures: z.array(measure),
+  bounds: z.array(bound),
+  incomplete: texts,
+  notes: texts,
+  suspects: z.array(suspect).optional(),
+  id: text.optional(),
+  variants: z.tuple([text, text]).optional(),
+  kernel: text.optional(),
+  commit: text.optional(),
+  builds: texts.optional(),
+  runner: z.enum(RUNNERS).optional(),
+  sanitize: z.boolean().optional(),
+  optionSet: savedTrace.shape.optionSet.unwrap().extend({ required: texts.optional() }).optional(),
+  baseBuilds: z.boolean().optional(),
+  series: z.array(seriesStep).optional(),
+  placements: z.array(placement).optional(),
+  coverage: z
+    .object({ lines: z.array(coveredLine), gaps: texts, sameCode: z.boolean().optional() })
+    .optional(),
+  oldWarnings: texts.optional(),
+  oldSignatures: texts.optional(),
+  warnings: texts.optional(),
+  skipped: skipped.optional(),
+  seconds: z.object({ build: z.number(), run: z.number(), shrink: z.number() }).optional(),
+  applied: z.enum(PRECISIONS).optional(),
+  claims: z.array(claim).optional(),
+  expected: z.array(verdict).optional(),
+  reason: text.optional(),
+  log: text.optional(),
+}) satisfies z.ZodType<Result>;
