@@ -1,7 +1,6 @@
 import { UsageError } from '../checker/errors.ts';
 import { mergeDocuments } from '../review/merge/merge.ts';
 import { EXIT } from '../review/result.ts';
-import { checkReports } from '../review/saved/saved-report.ts';
 import { writeCheck } from './check.ts';
 import { writeOverview } from './compare.ts';
 import { writeConformance } from './conform.ts';
@@ -16,7 +15,6 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
   const files = await Promise.all(
     paths.map(async (path) => ({ name: nameOf(path), text: await readText(path) })),
   );
-  checkReports(files);
   const { kind, report, missing } = mergeDocuments(files);
   if (kind === 'result')
     return writeResult(report, flags, [], flags.patch ? await readPatches(flags.patch) : []);

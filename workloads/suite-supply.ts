@@ -1,8 +1,8 @@
 // A suite's cases in one review: the new kernel runs the traces that bear on the patch.
 import type { Bound } from '../checker/comparison.ts';
-import { FIRST_SEED } from '../checker/judge/source.ts';
+import { FIRST_SEED, MORE } from '../checker/judge/source.ts';
 import type { Run } from '../checker/subject.ts';
-import { SuiteCases, type TraceBatch } from '../checker/trials/suite-cases.ts';
+import { SuiteCases, type TraceBatches } from '../checker/trials/suite-cases.ts';
 import { TraceSource, type TraceTrial } from '../checker/trials/trace-source.ts';
 import type { Counts } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
@@ -70,7 +70,7 @@ export class SuiteSupply implements Supply {
     this.cases = new SuiteCases(this.source);
   }
 
-  batches(): AsyncIterable<TraceBatch> {
+  batches(): TraceBatches {
     const { telling } = this.baseline.summary;
     return this.cases.batches(this.planned(), (property) =>
       telling[property]!.some((at) => !this.unlike.has(at)),
@@ -101,11 +101,10 @@ export class SuiteSupply implements Supply {
           : []),
       ],
       compared: this.compared,
-      isCutShort: !this.cases.hasEnded,
     };
   }
 
-  private async *planned(): AsyncGenerator<TraceBatch> {
+  private async *planned(): TraceBatches {
     const { cases, summary } = this.baseline;
     const guest = this.guests.after.with({
       ...this.workload.boot,
@@ -114,6 +113,7 @@ export class SuiteSupply implements Supply {
       stopsAtDeath: true,
     });
     while (this.backlog.size > 0) {
+      yield MORE;
       const chosen = this.backlog.next(TRACES_PER_BATCH);
       const answers = await guest.run(chosen.map((at) => cases.scripts[at]!));
       const outcomes = chosen.map((at, place) => ({

@@ -5,7 +5,7 @@ import type { Vocabulary } from '../checker/define/model.ts';
 import type { Parameters } from '../checker/define/parameters.ts';
 import type { Property } from '../checker/define/property.ts';
 import type { Share } from '../checker/judge/budget.ts';
-import type { Batch, Both, Side, Source, Trial } from '../checker/judge/source.ts';
+import type { Batches, Both, Side, Source, Trial } from '../checker/judge/source.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import type { Witness } from '../checker/witness.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
@@ -51,8 +51,8 @@ export interface Prepared {
 /** A workload's cases in one review. It judges nothing. */
 export interface Supply {
   readonly source: Source;
-  /** The most promising first. Each is run when it is asked for, and the judge may stop asking. */
-  batches(): AsyncIterable<Batch>;
+  /** The most promising first. */
+  batches(): Batches;
   /** What has run so far. `judged` is what the judge made of it. */
   account(judged: Judged): Account;
   /** The coverage behind a finding. */
@@ -67,8 +67,6 @@ export interface Judged extends Pick<Comparison, 'findings' | 'differences'> {
 export interface Account extends Pick<Comparison, 'measures' | 'bounds' | 'incomplete'> {
   /** The coverage of the cases that both kernels ran to the end. */
   readonly compared: readonly Covered[];
-  /** Whether cases that a pass needs have not run. */
-  readonly isCutShort: boolean;
   /** What else the reader should know. */
   readonly notes?: readonly string[];
 }

@@ -8,8 +8,16 @@ import { Lead } from './lead.ts';
 import { Ledger } from './ledger.ts';
 import { shorten } from './shorten.ts';
 import { byMerit } from './shrink.ts';
-import { isSighted, keyOf } from './signs.ts';
-import { type Batch, FIRST_SEED, type Sign, type Source, type Trial } from './source.ts';
+import { differingFields, isSighted } from './signs.ts';
+import {
+  type Batch,
+  type Batches,
+  FIRST_SEED,
+  MORE,
+  type Sign,
+  type Source,
+  type Trial,
+} from './source.ts';
 import { excuseIn, stateOfShortest } from './state.ts';
 
 /** A workload's first batch has priority 1, and its later ones ever less. */
@@ -17,6 +25,8 @@ const PRIORITY = { broken: 3, fixed: 2, changed: 0.5, 'still-violated': 0 };
 /** A real fault shows in many cases, so the best few of each suspect are tried first. */
 const FIRST_LEADS = 4;
 const BATCH_REPEATS = 3;
+/** As many as share a boot. */
+const MOST_EARLIER_CASES = 100;
 /** A shrunk case is proved with seeds that no earlier run has used. */
 const PROOF_SEED = 100;
 
@@ -33,6 +43,8 @@ export interface Conclusion {
   readonly suspects: readonly Suspect[];
   /** Each finding and difference, with the trial behind it. */
   readonly witnesses: ReadonlyMap<Finding | Witness, Trial>;
+  /** Whether the workload had more cases to run. */
+  readonly isCutShort: boolean;
 }
 
 export class Judge<Case extends Trace, Run> {
@@ -45,8 +57,9 @@ export class Judge<Case extends Trace, Run> {
   private readonly proved = new Map<string, Sign>();
   /** By goal, the shortest case that fails on both kernels. */
   private readonly oldLeads = new Map<string, Lead<Case, Run>>();
-  /** The suspects in which the unpatched kernel has varied. */
+  /** The topics of the fields that the unpatched kernel has varied. */
   private readonly noisy = new Set<string>();
+  private isCutShort = false;
 
   constructor(source: Source<Case, Run>, share: Share, docket: Docket) {
     this.source = source;
@@ -55,15 +68,18 @@ export class Judge<Case extends Trace, Run> {
     this.ledger = new Ledger(source);
   }
 
-  /** A batch is run when it is asked for, so none starts after the end, or beyond the budget. */
-  async hear(batches: AsyncIterable<Batch<Case, Run>> | Iterable<Batch<Case, Run>>): Promise<void> {
+  /** No batch starts after the end of the review, or beyond the budget. */
+  async hear(batches: Batches<Case, Run> | readonly Batch<Case, Run>[]): Promise<void> {
     const { share, docket } = this;
     let heard = 0;
-    share.priority = 1;
     for await (const batch of batches) {
-      await this.weigh(batch);
-      if (docket.ended.aborted || !share.allows('cases')) break;
-      share.priority = 1 / (++heard + 1);
+      if (batch !== MORE) {
+        await this.weigh(batch);
+        heard++;
+      } else if (docket.ended.aborted || !share.allows('cases')) {
+        this.isCutShort = true;
+        break;
+      } else share.priority = 1 / (1 + heard);
     }
     if (!docket.options.shrinksOld || !this.source.reportsOld) return;
     share.priority = PRIORITY['still-violated'];
@@ -78,7 +94,8 @@ export class Judge<Case extends Trace, Run> {
   /** Call it once. A suspect that is still open then was cut off by an interrupt. */
   conclude(): Conclusion {
     this.closeRest(WHY.interrupted);
-    return { suspects: this.ledger.suspects, witnesses: this.ledger.witnesses() };
+    const { ledger, isCutShort } = this;
+    return { suspects: ledger.suspects, witnesses: ledger.witnesses(), isCutShort };
   }
 
   private async weigh(batch: Batch<Case, Run>): Promise<void> {
@@ -95,7 +112,7 @@ export class Judge<Case extends Trace, Run> {
       const own = all.filter(({ signs }) => signs[0]!.change === change);
       await this.examineTogether(own.filter(({ signs }) => signs[0]!.kind !== 'crash'));
       for (const leads of byGoal(own.filter(({ signs }) => signs[0]!.kind === 'crash')))
-        await this.docket.inTurn(leads[0]!.goal, () => this.examineAlone(leads));
+        await this.docket.inTurn(leads[0]!.goal, () => this.examineAlone(leads, batch));
     }
     await this.repeatBatch(batch);
     this.closeRest(this.docket.ended.aborted ? WHY.ended : WHY.budget);
@@ -118,13 +135,33 @@ export class Judge<Case extends Trace, Run> {
   }
 
   /** A crash can spoil a boot for other cases, and many a warning comes only once in each. */
-  private async examineAlone(leads: readonly Lead<Case, Run>[]): Promise<void> {
+  private async examineAlone(
+    leads: readonly Lead<Case, Run>[],
+    batch: Batch<Case, Run>,
+  ): Promise<void> {
     const first = leads.slice(0, FIRST_LEADS);
     for (const lead of first) await this.examine([lead]);
     const isHopeless = first.every(({ state }) => state === 'unresolved');
+    if (isHopeless) await this.examineEarlier(leads, batch);
     for (const lead of this.cleanOnes(leads.slice(FIRST_LEADS)))
       if (isHopeless) this.close(lead, 'unresolved', WHY.once);
       else await this.examine([lead]);
+  }
+
+  /** A kernel may complain long after the case that did the damage, as it does of a reference that is kept. */
+  private async examineEarlier(
+    leads: readonly Lead<Case, Run>[],
+    { cases = [] }: Batch<Case, Run>,
+  ): Promise<void> {
+    const [lead] = leads as [Lead<Case, Run>];
+    const end = Math.max(Math.min(...leads.map(({ first }) => cases.indexOf(first.case))), 0);
+    for (const earlier of cases.slice(0, end).reverse().slice(0, MOST_EARLIER_CASES)) {
+      if (!this.isWorthRunning(lead) || !this.share.allows('cases')) return;
+      const [trial] = await this.source.run([earlier], FIRST_SEED);
+      const found = Lead.allIn(this.source, trial!).filter(({ goal }) => goal === lead.goal);
+      for (const each of found) this.open.add(each);
+      await this.examine(found);
+    }
   }
 
   /** The others fail on both kernels. Shrinking may shed the old fault, but only a few are worth that. */
@@ -143,11 +180,9 @@ export class Judge<Case extends Trace, Run> {
       if (ripe) await this.prove(ripe);
       else if (undecided.length === 0 || !this.share.allows('repeats')) return;
       else {
-        await Lead.repeat(undecided);
-        for (const lead of undecided) {
-          for (const sign of lead.signsThatAre('noise')) this.noisy.add(keyOf(sign));
+        await Lead.repeat(undecided, this.noisy);
+        for (const lead of undecided)
           if (lead.state === 'old' || lead.state === 'noise') this.close(lead, lead.state);
-        }
       }
     }
   }
@@ -165,70 +200,85 @@ export class Judge<Case extends Trace, Run> {
   private async prove(lead: Lead<Case, Run>): Promise<void> {
     const { source, share } = this;
     const { sign, trial } = lead.proof();
-    const short = await shorten(lead, source, share, this.noisy.has(keyOf(sign)));
-    const whole = (): Lead<Case, Run> =>
-      lead.ranAlone || source.isSlow ? lead : new Lead(source, trial, [sign]);
+    const short = await shorten(lead, source, share, this.noisy.has(sign.name));
+    const isProved =
+      lead.ranAlone || source.isSlow || (!short && (await this.showsAlone(lead, sign)));
     // Shrinking may have drifted to a case that showed it only by chance.
-    for (const each of [...(short ? [short] : []), whole()]) {
+    for (const each of [
+      ...(short ? [short] : []),
+      isProved ? lead : new Lead(source, trial, [sign]),
+    ]) {
       if (!each.isClean && sign.kind === 'failure')
         return this.close(lead, stateOfShortest(each.first, each.signs[0]!));
       while (each.state === undefined && share.allows('repeats'))
-        await Lead.repeat([each], PROOF_SEED);
+        await Lead.repeat([each], this.noisy, PROOF_SEED);
       if (each.state === 'confirmed') return this.accept(lead, each);
       if (each === short) continue;
       const why = each.state ? WHY.inBatch : WHY.budget;
-      return this.close(lead, each.state ?? 'unresolved', why, [sign]);
+      return this.close(lead, each.state ?? 'unresolved', why, sign);
     }
+  }
+
+  /** Once is enough for a failure that has already repeated among other cases. */
+  private async showsAlone(lead: Lead<Case, Run>, sign: Sign): Promise<boolean> {
+    if (sign.kind !== 'failure' || !this.share.allows('repeats')) return false;
+    return isSighted((await this.source.run([lead.case], PROOF_SEED))[0]!, sign);
   }
 
   private accept(lead: Lead<Case, Run>, shortest: Lead<Case, Run>): void {
     const proof = shortest.proof();
     const state = stateOfShortest(proof.trial, proof.sign);
     if (state === 'confirmed' || proof.sign.kind === 'crash') this.ledger.keep(proof);
-    this.close(lead, state, undefined, [proof.sign]);
+    this.close(lead, state, undefined, proof.sign);
     if (state !== 'confirmed') return;
     this.proved.set(lead.goal, proof.sign);
     this.docket.confirm(this.source.name, proof.sign);
   }
 
-  /** What a case does not show again may come from the cases before it, on either kernel. */
+  /** What a case does not show again may come from the cases before it, or be a rare accident of either kernel. */
   private async repeatBatch({ cases = [] }: Batch<Case, Run>): Promise<void> {
+    const { source, noisy } = this;
     const stubborn = [...this.open].filter(
       (lead) => lead.state === 'unresolved' && !this.witnessed(lead),
     );
-    const places = stubborn.map(({ first }) => cases.indexOf(first.case));
-    const earlier = cases.slice(0, Math.max(...places, -1) + 1);
+    for (const lead of stubborn) lead.reconsider(noisy);
     const isWorthIt =
-      earlier.length > 1 && this.share.allows('repeats') && !this.docket.ended.aborted;
-    const runs = await Promise.all(
-      Array.from({ length: isWorthIt ? BATCH_REPEATS : 0 }, (_, at) =>
-        this.source.run(earlier, FIRST_SEED + at),
-      ),
-    );
-    stubborn.forEach((lead, at) => {
-      const trials = runs.flatMap((run) => run[places[at]!] ?? []);
+      stubborn.some(({ state }) => state === 'unresolved') &&
+      cases.length > 1 &&
+      this.share.allows('repeats') &&
+      !this.docket.ended.aborted;
+    const runs: Trial<Case, Run>[][] = [];
+    for (let at = 0; isWorthIt && at < BATCH_REPEATS; at++) {
+      runs.push(await source.run(cases, FIRST_SEED + at));
+      runs[at]!.forEach(({ before }, place) => {
+        for (const field of differingFields({ before, after: runs[0]![place]!.before }))
+          noisy.add(source.topicOf(field));
+      });
+    }
+    for (const lead of stubborn) {
+      lead.reconsider(noisy);
+      const trials = runs.flatMap((run) => run[cases.indexOf(lead.first.case)] ?? []);
       const signs = lead.signsThatAre('unresolved');
-      const left = signs.filter((sign) => !excuseIn(trials, sign));
-      if (left.length === 0) return this.close(lead, excuseIn(trials, signs[0]!)!, '', signs);
+      const left = signs.find((sign) => !excuseIn(trials, sign));
       const showsIn = (some: readonly Trial[]): boolean =>
-        some.some((trial) => left.some((sign) => isSighted(trial, sign)));
-      const why = showsIn(lead.repeats) ? WHY.seldom : showsIn(trials) ? WHY.inBatch : WHY.once;
-      this.close(lead, 'unresolved', why, left);
-    });
+        some.some((trial) => isSighted(trial, left!));
+      if (!left) this.close(lead, signs[0] ? excuseIn(trials, signs[0])! : lead.state!);
+      else if (showsIn(lead.repeats)) this.close(lead, 'unresolved', WHY.seldom, left);
+      else this.close(lead, 'unresolved', showsIn(trials) ? WHY.inBatch : WHY.once, left);
+    }
   }
 
   private closeRest(why: string): void {
     for (const lead of this.open) {
       const sign = this.witnessed(lead);
-      if (sign) this.close(lead, 'confirmed', why, [sign]);
-      else this.close(lead, 'unresolved', why, lead.signs.slice(0, 1));
+      this.close(lead, sign ? 'confirmed' : 'unresolved', why, sign);
     }
   }
 
-  private close(lead: Lead<Case, Run>, state: State, why?: string, signs = lead.signs): void {
+  /** A case counts for one suspect: of the fields that differ in it, the first that matters. */
+  private close(lead: Lead<Case, Run>, state: State, why?: string, sign = lead.signs[0]!): void {
     this.open.delete(lead);
-    for (const sign of new Map(signs.map((each) => [keyOf(each), each])).values())
-      this.ledger.enter(sign, state, why);
+    this.ledger.enter(sign, state, why);
   }
 }
 

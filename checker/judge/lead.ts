@@ -3,7 +3,7 @@ import type { State } from '../comparison.ts';
 import type { Trace } from '../subject.ts';
 import { isClean, isSighted, keyOf, signsIn } from './signs.ts';
 import { FIRST_SEED, type Proof, type Sign, type Source, type Trial } from './source.ts';
-import { joined, stateOf } from './state.ts';
+import { excuseIn, joined, stateOf } from './state.ts';
 
 type Round = readonly [boots: number, copiesInEach: number];
 
@@ -54,9 +54,10 @@ export class Lead<Case extends Trace, Run> {
     return [...groups.values()].map((signs) => new Lead(source, trial, signs));
   }
 
-  /** Runs the next round for leads that have all had the same rounds, in shared boots. */
+  /** Runs the next round for leads that have all had the same rounds, in shared boots. It adds to `noisy`. */
   static async repeat<Case extends Trace, Run>(
     leads: readonly Lead<Case, Run>[],
+    noisy: Set<string>,
     firstSeed = FIRST_SEED + 1,
   ): Promise<void> {
     const [{ source, rounds, round }] = leads as [Lead<Case, Run>];
@@ -69,10 +70,22 @@ export class Lead<Case extends Trace, Run> {
     leads.forEach((lead, at) => {
       lead.repeats.push(...runs.flatMap((run) => run.slice(at * copies, (at + 1) * copies)));
       lead.ranAlone &&= leads.length === 1;
-      const isLast = ++lead.round === lead.rounds.length;
-      const evidence = { repeats: lead.repeats, isLast, isSlow: source.isSlow };
-      lead.states = lead.signs.map((sign) => stateOf(sign, evidence));
+      lead.round++;
+      for (const sign of lead.signs)
+        if (sign.kind === 'difference' && excuseIn(lead.repeats, sign)) noisy.add(sign.name);
     });
+    for (const lead of leads) lead.reconsider(noisy);
+  }
+
+  reconsider(noisy: ReadonlySet<string>): void {
+    const { repeats, source } = this;
+    const evidence = {
+      repeats,
+      isLast: this.round === this.rounds.length,
+      isSlow: source.isSlow,
+      noisy,
+    };
+    this.states = this.signs.map((sign) => stateOf(sign, evidence));
   }
 
   get goal(): string {

@@ -2,6 +2,7 @@
 import type { Change } from '../comparison.ts';
 import { type Crash, isSurvivable, signatureOf } from '../subject.ts';
 import {
+  type Both,
   type Failure,
   type Field,
   OTHER,
@@ -116,7 +117,7 @@ function faultsOn(side: Side, trial: Trial): Sign[] {
 }
 
 /** In the steps that both kernels answered, the earliest first. */
-export function differingFields({ before, after }: Trial): Field[] {
+export function differingFields({ before, after }: Both<Reading>): Field[] {
   const steps = Math.min(before.answered, after.answered);
   if (steps === 0) return [];
   const [old, now] = [before.fields(), after.fields()];

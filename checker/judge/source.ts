@@ -53,6 +53,14 @@ export interface Batch<Case extends Trace = Trace, Run = unknown> {
   readonly cases?: readonly Case[];
 }
 
+/** A workload gives this before it runs a batch, so that the judge can end its work there. */
+export const MORE = 'more';
+
+export type Batches<Case extends Trace = Trace, Run = unknown> = AsyncGenerator<
+  Batch<Case, Run> | typeof MORE,
+  undefined
+>;
+
 /** One thing in a trial that may tell the kernels apart. */
 export type Sign = {
   /** The crash's signature, the expectation, or the field's topic. */

@@ -11,7 +11,7 @@ import { OTHER, type Sign, type Trial } from './source.ts';
 const CHANCE = { fault: 1 / 60, difference: 1 / 10_000 };
 
 /** What has not come again in this many repeats is given up. */
-const PATIENCE = { fault: 8, difference: 48 };
+const PATIENCE = { fault: 8, difference: 48, noisy: 16 };
 
 export interface Evidence {
   /** Runs of the sign's case. The one that raised it is not among them, since it was picked for differing. */
@@ -20,16 +20,26 @@ export interface Evidence {
   readonly isLast: boolean;
   /** Whether a difference needs no more proof than a fault. */
   readonly isSlow?: boolean;
+  /** The topics of the fields that the unpatched kernel has varied, in any case. */
+  readonly noisy: ReadonlySet<string>;
 }
 
 /** Undefined if it takes more repeats to tell. */
-export function stateOf(sign: Sign, { repeats, isLast, isSlow }: Evidence): State | undefined {
+export function stateOf(
+  sign: Sign,
+  { repeats, isLast, isSlow, noisy }: Evidence,
+): State | undefined {
   const excuse = excuseIn(repeats, sign);
   if (excuse) return excuse;
   const rule = sign.kind === 'difference' && !isSlow ? 'difference' : 'fault';
   const sightings = repeats.filter((trial) => isSighted(trial, sign)).length;
-  if (chanceOf(sightings, repeats.length) <= CHANCE[rule]) return 'confirmed';
-  if (!isLast && (sightings > 0 || repeats.length < PATIENCE[rule])) return undefined;
+  const chance = chanceOf(sightings, repeats.length);
+  if (chance <= CHANCE[rule]) return 'confirmed';
+  const isNoisy = rule === 'difference' && noisy.has(sign.name);
+  const patience = PATIENCE[isNoisy ? 'noisy' : rule];
+  if (!isLast && (sightings > 0 || repeats.length < patience)) return undefined;
+  // A rare accident, such as a timer's packet, need not come again in the case that it first hit.
+  if (isNoisy && chance > CHANCE.fault) return 'noise';
   // If the unpatched kernel has a fault once and then never, it is that kernel which varies.
   const isGone = repeats.every(({ before }) => shows(before, sign) === false);
   return sign.change === 'fixed' && isGone ? 'noise' : 'unresolved';

@@ -1,7 +1,7 @@
 // A suite's traces on two subjects, and the further cases that `eventually` and `sometimes` need.
 import type { Bound, Comparison } from '../comparison.ts';
 import type { Eventually } from '../define/property.ts';
-import { type Batch, FIRST_SEED, type Side } from '../judge/source.ts';
+import { type Batch, type Batches, FIRST_SEED, MORE, type Side } from '../judge/source.ts';
 import type { TraceCase, TraceSource, TraceTrial } from './trace-source.ts';
 import { type JudgedRun, outcomeIn } from './trial.ts';
 
@@ -12,7 +12,8 @@ const MOST_LONG_RUNS = 6;
 const [FAIR_RUNS_AT_ONCE, TELLING_TRACES] = [32, 8];
 const SIDES = ['before', 'after'] as const;
 
-export type TraceBatch = Batch<TraceCase, JudgedRun>;
+type TraceBatch = Batch<TraceCase, JudgedRun>;
+export type TraceBatches = Batches<TraceCase, JudgedRun>;
 
 const byLength = (a: TraceTrial, b: TraceTrial): number =>
   a.case.events.length - b.case.events.length;
@@ -25,9 +26,8 @@ export class SuiteCases {
   private readonly sightings: Record<Side, TraceTrial[]>[];
   /** The properties whose old violation has had its fair runs. */
   private readonly triedOld = new Set<string>();
-  private readonly longRuns: Bound[] = [];
+  private readonly longBounds: Bound[] = [];
   private readonly incomplete = new Set<string>();
-  private isFinished = false;
 
   constructor(source: TraceSource) {
     this.source = source;
@@ -40,27 +40,30 @@ export class SuiteCases {
    * subjects cannot differ in it.
    */
   async *batches(
-    planned: AsyncIterable<TraceBatch>,
+    planned: TraceBatches | readonly TraceBatch[],
     isShared: (property: number) => boolean = () => false,
-  ): AsyncGenerator<TraceBatch> {
+  ): TraceBatches {
     let hasDied = false;
     for await (const batch of planned) {
+      if (batch === MORE) {
+        yield MORE;
+        continue;
+      }
       batch.trials.forEach((trial) => this.note(trial));
       hasDied ||= batch.trials.some(({ before, after }) => before.ended && !after.ended);
-      // The judge ends a review between batches, so the first fair runs go with their traces.
-      const fair = this.fairRuns(batch.trials);
-      const { value: first } = await fair.next();
-      yield { ...batch, trials: [...batch.trials, ...(first?.trials ?? [])] };
-      yield* fair;
+      // A regression ends a review between batches, so the first fair runs go with their traces.
+      const [first = [], ...others] = this.fairCases(batch.trials);
+      const trials = await this.source.run(first, FIRST_SEED);
+      yield { ...batch, trials: [...batch.trials, ...trials] };
+      yield* this.longRuns(trials);
+      for (const cases of others) {
+        yield MORE;
+        const trials = await this.source.run(cases, FIRST_SEED);
+        yield { trials, cases };
+        yield* this.longRuns(trials);
+      }
     }
-    const trials = this.lostOrGained(isShared, hasDied);
-    this.isFinished = true;
-    if (trials.length > 0) yield { trials };
-  }
-
-  /** Whether every batch has been given. */
-  get hasEnded(): boolean {
-    return this.isFinished;
+    yield { trials: this.lostOrGained(isShared, hasDied) };
   }
 
   account(): Pick<Comparison, 'measures' | 'bounds' | 'incomplete'> {
@@ -76,7 +79,11 @@ export class SuiteCases {
         ? [{ ...own, method: 'fair-run', property: each.name, rounds: each.rounds }]
         : [],
     );
-    return { measures, bounds: [...fairRuns, ...this.longRuns], incomplete: [...this.incomplete] };
+    return {
+      measures,
+      bounds: [...fairRuns, ...this.longBounds],
+      incomplete: [...this.incomplete],
+    };
   }
 
   private note(trial: TraceTrial): void {
@@ -93,7 +100,7 @@ export class SuiteCases {
   }
 
   /** Only a fair run shows whether what is pending at the end of a trace stays so. */
-  private async *fairRuns(trials: readonly TraceTrial[]): AsyncGenerator<TraceBatch, undefined> {
+  private fairCases(trials: readonly TraceTrial[]): TraceCase[][] {
     const sorted = trials.filter(({ before, after }) => before.ended && after.ended).sort(byLength);
     const all = this.source.plan.properties.flatMap((fair, index) => {
       if (fair.kind !== 'eventually') return [];
@@ -103,16 +110,23 @@ export class SuiteCases {
         );
       const old = this.triedOld.has(fair.name) ? [] : pendingOn(2).slice(0, TELLING_TRACES);
       if (old.length > 0) this.triedOld.add(fair.name);
-      return [...old, ...pendingOn(1)].map((trial, rank) => ({ rank, ...trial.case, fair }));
+      return [...old, ...pendingOn(1)].map((trial, rank) => ({
+        rank,
+        own: { ...trial.case, fair },
+      }));
     });
-    const cases = all.sort((a, b) => a.rank - b.rank);
-    for (let at = 0; at < cases.length; at += FAIR_RUNS_AT_ONCE) {
-      const ran = await this.source.run(cases.slice(at, at + FAIR_RUNS_AT_ONCE), FIRST_SEED);
-      yield { trials: ran, cases: ran.map((trial) => trial.case) };
-      for (const fair of new Set(ran.map((trial) => trial.case.fair!))) {
-        const open = ran.filter((trial) => trial.case.fair === fair && this.isOpen(trial));
-        if (open.length > 0) yield await this.longRun(fair, open.slice(0, MOST_LONG_RUNS));
-      }
+    const cases = all.sort((a, b) => a.rank - b.rank).map(({ own }) => own);
+    return Array.from({ length: Math.ceil(cases.length / FAIR_RUNS_AT_ONCE) }, (_, at) =>
+      cases.slice(at * FAIR_RUNS_AT_ONCE, (at + 1) * FAIR_RUNS_AT_ONCE),
+    );
+  }
+
+  private async *longRuns(trials: readonly TraceTrial[]): TraceBatches {
+    for (const fair of new Set(trials.map((trial) => trial.case.fair!))) {
+      const open = trials.filter((trial) => trial.case.fair === fair && this.isOpen(trial));
+      if (open.length === 0) continue;
+      yield MORE;
+      yield await this.longRun(fair, open.slice(0, MOST_LONG_RUNS));
     }
   }
 
@@ -130,7 +144,7 @@ export class SuiteCases {
     const cases = open.map((trial) => ({ ...trial.case, fair }));
     const trials = await this.source.run(cases, FIRST_SEED);
     const traces = open.length;
-    this.longRuns.push({
+    this.longBounds.push({
       model,
       method: 'fair-run',
       parameters: {},

@@ -54,6 +54,7 @@ export class TraceSource implements Source<TraceCase, JudgedRun> {
   }
 
   async run(cases: readonly TraceCase[], seed: number): Promise<TraceTrial[]> {
+    if (cases.length === 0) return [];
     const { subjects, reference } = this.plan;
     const traces = cases.map((each) => this.wholeOf(each));
     const [before, after, modelled] = await Promise.all([

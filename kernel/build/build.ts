@@ -52,8 +52,6 @@ export interface BuildRequest {
   onProgress?: OnProgress | undefined;
   /** Which of these sources will be compiled. With it, a long build says how long it will take. */
   compiledAmong?: ((paths: Iterable<string>) => string[]) | undefined;
-  /** Called when it is about to wait for the compiler, or for another build. */
-  onBusy?: (() => void) | undefined;
 }
 
 export interface BuiltKernel extends ByProducts {
@@ -174,7 +172,6 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
 
   const onWait = (): void => {
     progress.step('waiting for another build');
-    build.onBusy?.();
   };
   return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
     if (isIntactFolder(entry)) return success(true);
@@ -260,13 +257,12 @@ async function configure(
 async function compile(
   workspace: Workspace,
   sources: Sources,
-  { progress, jobs, onBusy }: Build,
+  { progress, jobs }: Build,
 ): Promise<ImageContents | string> {
   const { objects } = workspace;
   const onCompile = (object?: string): void => progress.countFile(object);
   const removeImages = (): void => IMAGES.forEach((name) => remove(join(objects, name)));
   progress.step('compiling');
-  onBusy?.();
   removeImages();
   const relinked =
     (await relink(workspace, sources, { jobs, onCompile })) && (await proveImage(objects));

@@ -29,6 +29,16 @@ export function forEachCount(
     visit(counter, number());
 }
 
+/** Only the counts of these counters. */
+export function countsWithin(counts: Counts, ranges: readonly CounterRange[]): Counts {
+  const writer = new CountsWriter();
+  forEachCount(counts, Infinity, (counter, count) => {
+    if (ranges.some(([first, length]) => counter >= first && counter < first + length))
+      writer.add(counter, count);
+  });
+  return String(writer);
+}
+
 /** Writes counts as the agent does. The counters must come in rising order. */
 export class CountsWriter {
   private readonly codes: number[] = [];

@@ -8,7 +8,7 @@ import { makeInitrd } from './initrd.ts';
 import type { Launcher } from './launcher.ts';
 import { startGroup } from '../host/process-group.ts';
 import { DEFAULT_PROFILE, type Profile } from '../build/profile.ts';
-import { watchForStall } from './stall.ts';
+import { progressIn, watchForStall } from './stall.ts';
 
 export interface BootOptions {
   /** The path of the static program that runs as process 1. */
@@ -18,7 +18,7 @@ export interface BootOptions {
   /** Other programs and their files. The guest is then an ordinary machine, where work takes time. */
   userland?: readonly CpioEntry[];
   cache: string;
-  /** How long the console may stay silent, not counting time spent waiting for a busy host. */
+  /** How long the guest may make no progress, not counting time spent waiting for a busy host. */
   stallSeconds: number;
   /** How long it may run in all, counted likewise. */
   mostSeconds?: number;
@@ -39,9 +39,6 @@ export interface BootResult {
   console: string;
   end: 'powered-off' | 'crashed' | 'stalled' | 'out-of-time';
 }
-
-/** A guest that prints without end is as stuck as a silent one. */
-const CONSOLE_LIMIT_BYTES = 64 * 2 ** 20;
 
 const KERNEL_ARGUMENTS = [
   'printk.devkmsg=on',
@@ -132,14 +129,13 @@ async function runGuest(
   options: BootOptions,
 ): Promise<BootResult['end']> {
   // A pipe that fills up would make the guest drop lines.
-  const outputFd = fs.openSync(join(scratch, 'console'), 'a');
+  const outputFd = fs.openSync(join(scratch, 'console'), 'a+');
   const guest = startGroup(command, {
     cwd: scratch,
     outputFd,
     env: launcher.environment(scratch),
   });
   let lastChance: NodeJS.Timeout | undefined;
-  const printed = (): number => Math.min(fs.fstatSync(outputFd).size, CONSOLE_LIMIT_BYTES);
   const stopWatching = (): void => watches.forEach((stop) => stop());
   let isOutOfTime = false;
   const cutOff = (): void => {
@@ -152,7 +148,7 @@ async function runGuest(
     lastChance = setTimeout(guest.kill, Math.min(options.stallSeconds, 3) * 1000);
   };
   const watches = [
-    watchForStall(guest.id, printed, options.stallSeconds, giveUp),
+    watchForStall(guest.id, progressIn(outputFd), options.stallSeconds, giveUp),
     ...(options.mostSeconds ? [watchForStall(guest.id, () => 0, options.mostSeconds, cutOff)] : []),
   ];
   options.stop?.addEventListener('abort', cutOff);

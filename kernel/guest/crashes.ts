@@ -161,10 +161,10 @@ export function crashesAtDeath(lines: readonly string[], stalled: boolean): Cras
   const asleep = lines.findIndex((line) => /^task:init\s+state:[DS]/.test(line));
   const report =
     asleep >= 0 && spinning.some((line) => /idle/.test(line)) ? reportAt(lines, asleep) : spinning;
-  return [
-    ...crashes.filter(({ title }) => title !== asked?.title),
-    knownByTitle('hang', 'the kernel hangs', report),
-  ];
+  const own = crashes.filter(({ title }) => title !== asked?.title);
+  // The kernel may have said itself what it waits for, and that is no second fault.
+  if (own.some(({ kind }) => kind === 'hang')) return own;
+  return [...own, knownByTitle('hang', 'the kernel hangs', report)];
 }
 
 /** A leaked socket holds its namespace, and so much else. All of that is one fault. */

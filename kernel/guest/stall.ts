@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { fstatSync, readSync, readdirSync, readFileSync } from 'node:fs';
 
 export interface GroupActivity {
   cpuSeconds: number;
@@ -6,6 +6,9 @@ export interface GroupActivity {
   heldUp: boolean;
 }
 
+/** A guest that prints without end is as stuck as a silent one. */
+const CONSOLE_LIMIT_BYTES = 64 * 2 ** 20;
+const PROGRAM_LINE = '@@';
 const POLL_SECONDS = 0.04;
 /** USER_HZ, the unit of times in /proc. */
 const TICKS_PER_SECOND = 100;
@@ -22,6 +25,24 @@ export function secondsGranted(
   const used = after.cpuSeconds - before.cpuSeconds;
   if (used > 0) return used;
   return before.heldUp || after.heldUp ? 0 : elapsed;
+}
+
+/**
+ * Gives a number that grows while the guest gets on. Once its program has started, only that program's
+ * lines count: a kernel that is stuck may well complain of it for ever.
+ */
+export function progressIn(consoleFd: number): () => number {
+  let [read, progress, hasStarted] = [0, 0, false];
+  return () => {
+    // One byte is read again, since the mark may lie across two reads.
+    const start = Math.max(read - 1, 0);
+    const fresh = Buffer.alloc(Math.min(fstatSync(consoleFd).size, CONSOLE_LIMIT_BYTES) - start);
+    read = start + readSync(consoleFd, fresh, 0, fresh.length, start);
+    const isProgram = fresh.includes(PROGRAM_LINE);
+    hasStarted ||= isProgram;
+    if (isProgram || !hasStarted) progress = read;
+    return progress;
+  };
 }
 
 /** Calls `onStall` when `progress` stands still too long. Returns the function that ends the watch. */

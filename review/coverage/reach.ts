@@ -1,7 +1,6 @@
 // What a case must have run on the old kernel, for the patch to make any difference to it.
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { CounterMap } from '../../kernel/coverage/counter-map.ts';
-import { definitionsIn } from '../../kernel/tree/definitions.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
 import type { Reach } from '../../workloads/workload.ts';
 import { type FileChange, isBuiltFrom } from './changed-files.ts';
@@ -18,10 +17,9 @@ export function reachOf(
   reachesAll = false,
 ): Reach & { readonly map: CounterMap } {
   const built = (changes ?? []).filter(({ path }) => isBuiltFrom(before, path));
-  const touched = built.flatMap(touchedIn);
   const map = changedFunctions(before, 'before', built);
-  const others = touched.filter((each) => !hasCounters(each));
-  const isConfined = changes !== undefined && !reachesAll && areNew(others, before);
+  const isConfined =
+    changes !== undefined && !reachesAll && built.flatMap(touchedIn).every(hasCounters);
   return {
     map,
     changes: built,
@@ -41,25 +39,4 @@ function hasCounters({ file: { path, source }, item }: Touched): boolean {
   // What it sets up at boot is there for every case, though none enters it.
   const head = source.split('\n', item.first + 1).slice(item.first - 1);
   return !/\b__init\b/.test(head.join(' '));
-}
-
-/** Whether all are macros, inline functions and prototypes that only changed lines can use. */
-function areNew(
-  touched: readonly Touched[],
-  before: Pick<BuiltKernel, 'read' | 'headers' | 'objects'>,
-): boolean {
-  if (touched.length === 0) return true;
-  const actsByName = ({ file, item }: Touched): boolean =>
-    file.side === 'after' &&
-    definitionsIn(file.source).some((each) => each.first === item?.first && each.actsByName);
-  if (!touched.every(actsByName)) return false;
-  const names = touched.map(({ item }) => item!.name);
-  const mention = new RegExp(`\\b(${names.join('|')})\\b`);
-  // What a C file defines is seen by no other.
-  const isShared = touched.some(({ file }) => file.path.endsWith('.h'));
-  const paths = [...before.headers, ...(isShared ? before.objects.map((each) => `${each}.c`) : [])];
-  return (
-    !touched.some(({ file }) => mention.test(file.counterpart)) &&
-    !paths.some((path) => mention.test(before.read(path) ?? ''))
-  );
 }

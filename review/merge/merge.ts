@@ -1,4 +1,3 @@
-import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
 import { type ConformReport, conformReport } from '../on-kernels/conformance.ts';
 import type { CheckReport } from '../on-models/expectations.ts';
@@ -6,7 +5,8 @@ import { type ExploreReport, mergeExplorations } from '../on-kernels/explore.ts'
 import { mergeResults } from './merge-results.ts';
 import type { MutationReport } from '../on-models/mutate.ts';
 import type { Result } from '../result.ts';
-import { parseSavedJson, validated } from '../saved/saved-trace.ts';
+import { checkReports } from '../saved/saved-report.ts';
+import { parseSavedJson } from '../saved/saved-trace.ts';
 import { type Order, type Shard, byModel, inOrder } from '../saved/shards.ts';
 
 export interface Overview {
@@ -24,30 +24,6 @@ export type Merged = { readonly missing?: string } & (
 
 type Part = { name: string; kind: Merged['kind']; data: object; shard: Shard };
 
-const list = z.array(z.looseObject({}));
-const KINDS = {
-  result: z.looseObject({
-    verdict: z.string(),
-    title: z.string(),
-    findings: list,
-    measures: list,
-    differences: list,
-    bounds: list,
-    incomplete: z.array(z.string()),
-    notes: z.array(z.string()),
-  }),
-  overview: z.looseObject({ patches: z.array(z.looseObject({ id: z.string(), findings: list })) }),
-  mutation: z.looseObject({
-    mutants: z.int(),
-    killed: z.int(),
-    survivors: list,
-    equivalent: list,
-    invalid: list,
-  }),
-  exploration: z.looseObject({ traces: z.int(), coverage: list, crashes: list }),
-  check: z.looseObject({ ok: z.boolean(), results: list }),
-  conform: z.looseObject({ ok: z.boolean(), models: list, skipped: list }),
-};
 const MARKS = {
   overview: 'patches',
   mutation: 'survivors',
@@ -56,19 +32,9 @@ const MARKS = {
   exploration: 'crashes',
   result: 'verdict',
 } as const;
-const sharded = z.object({
-  shard: z
-    .object({
-      index: z.int().min(1),
-      total: z.int().min(1),
-      work: z.string(),
-      order: z.array(z.string()),
-    })
-    .optional(),
-});
-
 /** Joins the JSON of a run's shards. One document that is no shard stands for itself. */
 export function mergeDocuments(files: readonly { name: string; text: string }[]): Merged {
+  checkReports(files);
   const parts = files.map(readPart).sort((a, b) => a.shard.index - b.shard.index);
   const { kind, shard } = parts[0]!;
   const missing = missingShards(parts);
@@ -84,9 +50,8 @@ function readPart({ name, text }: { name: string; text: string }): Part {
   const { shard, ...data } = parseSavedJson(text, name) as Record<string, unknown>;
   const kind =
     (Object.keys(MARKS) as Merged['kind'][]).find((each) => MARKS[each] in data) ?? 'result';
-  validated<unknown>(KINDS[kind], data, name, 'a report of patchwitness');
   const whole: Shard = { index: 1, total: 1, work: name, order: [] };
-  return { name, kind, data, shard: validated(sharded, { shard }, name, 'a shard').shard ?? whole };
+  return { name, kind, data, shard: (shard as Shard | undefined) ?? whole };
 }
 
 /** Throws unless all are different shards of one run. */

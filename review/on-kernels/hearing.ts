@@ -3,7 +3,7 @@ import type { Comparison, Finding } from '../../checker/comparison.ts';
 import { Share } from '../../checker/judge/budget.ts';
 import { Docket } from '../../checker/judge/docket.ts';
 import { type Conclusion, Judge } from '../../checker/judge/judge.ts';
-import type { Batch, Sign } from '../../checker/judge/source.ts';
+import type { Batches, Sign } from '../../checker/judge/source.ts';
 import type { Witness } from '../../checker/witness.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import type {
@@ -95,13 +95,13 @@ const textOf = (sign: Sign): string => (sign.kind === 'crash' ? sign.crash.title
 
 function evidenceOf(
   supply: Supply,
-  { suspects, witnesses: trialOf }: Conclusion,
+  { suspects, witnesses: trialOf, isCutShort }: Conclusion,
 ): Evidence & { isCutShort: boolean } {
   const witnesses = [...trialOf.keys()];
   const findings = witnesses.filter((each): each is Finding => 'change' in each);
   const differences = witnesses.filter((each) => !('change' in each));
   const account = supply.account({ findings, differences, suspects, trialOf });
-  const { measures, bounds, incomplete, compared, isCutShort, notes = [] } = account;
+  const { measures, bounds, incomplete, compared, notes = [] } = account;
   const coveredBy = new Map([...trialOf].map(([each, trial]) => [each, supply.coveredBy(trial)]));
   const shown = witnesses.filter((each) => (each as Finding).change !== 'still-violated');
   return {
@@ -114,7 +114,6 @@ function evidenceOf(
 }
 
 /** Counts the time that a batch takes to run, apart from the time that it takes to judge. */
-async function* timed(batches: AsyncIterable<Batch>, clock: Clock): AsyncGenerator<Batch> {
-  const iterator = batches[Symbol.asyncIterator]();
-  for (let next; !(next = await clock('run', () => iterator.next())).done;) yield next.value;
+async function* timed(batches: Batches, clock: Clock): Batches {
+  for (let next; !(next = await clock('run', () => batches.next())).done;) yield next.value;
 }

@@ -5,7 +5,6 @@ import { Guest, type Resources } from '../../kernel/guest/guest.ts';
 import { agentSources } from '../../kernel/host/agent-sources.ts';
 import { compileAgent } from '../../kernel/guest/initrd.ts';
 import {
-  type BuildRequest,
   type BuildResult,
   type BuiltKernel,
   type Edit,
@@ -98,7 +97,7 @@ export class KernelHost {
     this.profile = { ...this.profile, optionSet };
     // Without the patch's own options, this is the kernel that other reviews have left in the cache.
     const unpatched = { ...this.profile, optionSet: { ...optionSet, added: undefined } };
-    const built = await this.build(tree, [], { profile: unpatched });
+    const built = await this.build(tree, [], unpatched);
     const failure = built.ok
       ? await this.timed('run', () => this.guest(built.kernel).failureToStart())
       : undefined;
@@ -121,7 +120,7 @@ export class KernelHost {
   build(
     tree: KernelTree,
     edits: readonly Edit[] = [],
-    { profile = this.profile, onBusy }: Pick<BuildRequest, 'profile' | 'onBusy'> = {},
+    profile = this.profile,
   ): Promise<BuildResult> {
     const { cache, jobs } = this;
     const build = (): Promise<BuildResult> =>
@@ -131,7 +130,6 @@ export class KernelHost {
         cache,
         profile,
         jobs,
-        onBusy,
         compiledAmong: (paths) => compiledAmong(paths, tree, profile),
         scans: this.scans,
         onProgress: this.options.onProgress,

@@ -1,10 +1,10 @@
 // A review on kernels, from the patch to its result.
-import type { BuildResult, Edit } from '../../kernel/build/build.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { isNetworking, isSelftest } from '../../kernel/options/choose.ts';
 import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
+import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import type { Workload } from '../../workloads/workload.ts';
 import { admit, hostInputRefusal, isNeverBuilt } from '../input/apply-safely.ts';
 import {
@@ -15,16 +15,13 @@ import {
   isBuiltFrom,
 } from '../coverage/changed-files.ts';
 import { reachOf } from '../coverage/reach.ts';
-import type * as Comparing from './compare-kernels.ts';
+import { compareKernels, runBefore } from './compare-kernels.ts';
 import { INTERRUPTED, unlessInterrupted } from './interrupt.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
 import type { Options } from '../options.ts';
 import { titleOf } from '../input/title.ts';
 import { type Result, noVerdict } from '../result.ts';
-
-/** Loading all that runs kernels takes half a second, which is better spent while the compiler is at work. */
-const comparing = (): Promise<typeof Comparing> => import('./compare-kernels.ts');
 
 type LoadWorkloads = () => Promise<readonly Workload[]>;
 
@@ -40,7 +37,7 @@ export async function reviewOnKernel(
   const application = admit(patches, tree, options);
   if (!application.applied)
     return { ...noVerdict('not-applied', title, application.reason), ...base };
-  await requireSelftests(withEdits(tree, application.edits), options);
+  requireSelftests(withEdits(tree, application.edits), options.selftests ?? []);
   const hasNothingToRun =
     !options.selftests?.length &&
     application.edits.every(({ path }) => isNeverBuilt(path, tree) && !isSelftest(path));
@@ -84,10 +81,14 @@ function compareBuilds(
     const refusal = hostInputRefusal(application, before.kernel, options);
     if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
-    const [after, prepared] = await buildWhile(host, tree, edits, async () => {
-      const reach = reachOf(before.kernel, explained(), withEdits(tree, edits));
-      return (await comparing()).runBefore(host, before.kernel, reach, await workloads());
-    });
+    const reach = reachOf(before.kernel, explained(), withEdits(tree, edits));
+    const prepare = async (): ReturnType<typeof runBefore> =>
+      runBefore(host, before.kernel, reach, await workloads());
+    // One file's compilation and the link take one core, so the old kernel does its part meanwhile.
+    const [after, prepared] = await allFinished([
+      host.build(tree, edits),
+      host.timed('run', prepare),
+    ]);
     if (!after.ok)
       return {
         ...buildFailed(title, 'The tree builds without the patch, but not with it.', after),
@@ -95,7 +96,6 @@ function compareBuilds(
         baseBuilds: true,
       };
     const kernels = { before: before.kernel, after: after.kernel };
-    const { compareKernels } = await comparing();
     return {
       ...(await compareKernels(host, kernels, explained(), prepared)),
       title,
@@ -111,8 +111,7 @@ export async function compareTrees(
   options: Options,
 ): Promise<Result> {
   const title = trees.map(({ version }) => `Linux ${version}`).join(' -> ');
-  await requireSelftests(trees[1], options);
-  const { compareKernels, runBefore } = await comparing();
+  requireSelftests(trees[1], options.selftests ?? []);
   return withHost(title, trees, options, async (host) => {
     const differing = await differingFiles(trees, host.cache);
     const choose = optionsForTrees(
@@ -150,28 +149,6 @@ async function withHost(
   const result = await unlessInterrupted(withKernelHost(trees, options, work), options.interrupt);
   const reason = 'The review was interrupted before the two kernels were compared.';
   return result ?? { ...noVerdict('incomplete', title, reason), incomplete: [INTERRUPTED] };
-}
-
-async function requireSelftests(tree: KernelTree, { selftests }: Options): Promise<void> {
-  if (!selftests?.length) return;
-  (await import('../../workloads/selftests/catalogue.ts')).requireSelftests(tree, selftests);
-}
-
-/** One file's compilation and the link take one core, so the old kernel does its part meanwhile. */
-function buildWhile(
-  host: KernelHost,
-  tree: KernelTree,
-  edits: readonly Edit[],
-  prepare: () => Promise<Comparing.Prepared>,
-): Promise<[BuildResult, Comparing.Prepared]> {
-  let onBusy = (): void => {};
-  const isBusy = new Promise<void>((resolve) => (onBusy = resolve));
-  const built = host.build(tree, edits, { onBusy }).finally(onBusy);
-  // Preparing keeps this thread to itself, and must not hold up the compiler's start.
-  const prepared = isBusy
-    .then(() => new Promise(setImmediate))
-    .then(() => host.timed('run', prepare));
-  return allFinished([built, prepared]);
 }
 
 function buildFailed(title: string, reason: string, { errors }: { errors: string }): Result {

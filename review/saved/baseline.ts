@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Finding } from '../../checker/comparison.ts';
+import { signatureOf } from '../../checker/subject.ts';
 import { hasTitle } from '../../kernel/guest/crashes.ts';
 import type { Result } from '../result.ts';
 import { parseSavedJson, validated } from './saved-trace.ts';
@@ -53,8 +54,18 @@ export function accepting(result: Result, known: Baseline, reason: string): Base
 
 /** Marks the accepted findings. The verdict stays what it is: only the exit code forgives them. */
 export function withBaseline(result: Result, known: Baseline): Result {
+  const signatureIn = ({ change, crash }: Finding): string | undefined =>
+    change === 'broken' && crash ? signatureOf(crash) : undefined;
+  // A crash that is accepted in one workload is accepted in every other that meets it.
+  const reasonOf = (finding: Finding, all: readonly Finding[]): string | undefined =>
+    [
+      finding,
+      ...all.filter((each) => signatureIn(each) && signatureIn(each) === signatureIn(finding)),
+    ]
+      .map((each) => reasonFor(each, known))
+      .find(Boolean);
   const marked = (findings: Result['findings']): Result['findings'] =>
-    findings.map((finding) => ({ ...finding, accepted: reasonFor(finding, known) }));
+    findings.map((finding) => ({ ...finding, accepted: reasonOf(finding, findings) }));
   const series = result.series?.map((step) => ({ ...step, findings: marked(step.findings) }));
   return { ...result, findings: marked(result.findings), series };
 }

@@ -35,10 +35,11 @@ describe.runIf(onLinux)('booting', () => {
   it.each([
     ['sleeps', 'wait'],
     ['spins', 'while :; do :; done'],
-  ])('ends a guest that %s in silence, with its children', async (_, hang) => {
+    ['only complains', 'echo "@@ready |"; while :; do echo waiting; done'],
+  ])('ends a guest that %s, with its children', async (_, hang) => {
     const { console, end } = await bootScript(`sleep 600 & echo $!; ${hang}`, 0.3);
     expect(end).toBe('stalled');
-    await vi.waitUntil(() => !isRunning(Number(console)), { timeout: 60_000 });
+    await vi.waitUntil(() => !isRunning(parseInt(console)), { timeout: 60_000 });
   });
 });
 

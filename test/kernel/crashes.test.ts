@@ -247,3 +247,10 @@ test.each([
   const baseline = { accepted: [{ ...about, complaint, reason: 'known' }] };
   expect(withBaseline({ findings }, baseline).findings[0].accepted).toBe(accepted);
 });
+
+test('a stall that the kernel has explained is one fault', () => {
+  const lines = ['unregister_netdevice: waiting for lo to become free. Usage count = 2'];
+  expect(crashesAtDeath(lines, true).map(({ title }) => title)).toEqual([
+    'unregister_netdevice: waiting for a device to become free',
+  ]);
+});

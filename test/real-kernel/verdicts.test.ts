@@ -116,8 +116,7 @@ test('a warning, a panic and a hang are regressions, with a short trace and a st
   ]);
   const result = review(
     diff,
-    '--reproducers',
-    scratch.path,
+    ...['--reproducers', scratch.path, '--old-violations'],
     ...['--baseline', scratch.write('baseline.json', '{ "accepted": [] }')],
     ...['reuseport', 'defer-accept', 'write-queue'].flatMap((name) => ['--model', name]),
   );

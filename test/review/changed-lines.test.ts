@@ -171,17 +171,21 @@ test('any split into shards merges to the verdict and the coverage of one run', 
       workloads.map(({ model, counters }) => [model, lineCounts(counters)]),
     );
     const showing = (what) =>
-      workloads.filter(({ shows }) => shows === what).map(({ model }) => ({ model }));
+      workloads
+        .filter(({ shows }) => shows === what)
+        .map(({ model }) => ({ model, parameters: {}, trace: [], steps: [] }));
+    const words = { property: 'p', statement: 's', complaint: 'c' };
     return withVerdict({
       title: 'a patch',
       evidence: workloads.length > 0 ? 'kernel' : 'none',
       findings: [
         ...showing('warning').map((each) => ({
           ...each,
+          ...words,
           change: 'broken',
-          crash: { kind: 'warning', title: 'W' },
+          crash: { kind: 'warning', title: 'W', report: [] },
         })),
-        ...showing('fix').map((each) => ({ ...each, change: 'fixed' })),
+        ...showing('fix').map((each) => ({ ...each, ...words, change: 'fixed' })),
       ],
       differences: showing('difference'),
       oldWarnings: workloads.some(({ warnsOfOld }) => warnsOfOld) ? ['W'] : [],

@@ -3,6 +3,7 @@ import { crashesIn } from '../../kernel/guest/crashes.ts';
 import { mergeResults } from '../../review/merge/merge-results.ts';
 import { sharesOf } from '../../review/on-kernels/hearing.ts';
 import { exitCodeFor } from '../../review/result.ts';
+import { withBaseline } from '../../review/saved/baseline.ts';
 import { KINDS, entrant, review } from '../support/fake-workloads.ts';
 
 const crashIn = (heading, caller) => crashesIn([heading, ` [<60010000>] ${caller}+0x1/0x2`])[0];
@@ -54,6 +55,15 @@ describe.each(Object.keys(KINDS))('in %s', (kind) => {
     expect(result.incomplete).toEqual([
       `fake: "${PANIC.title}" came only with the patch, but it repeats only among other cases`,
     ]);
+  });
+
+  test('a crash that comes late is traced to the case that caused it', async () => {
+    const after = crashing(
+      (number, { among, earlier }) => (among === 1 ? number === 1 : earlier.length === 2),
+      PANIC,
+    );
+    const { findings } = await judge({ after });
+    expect(findings).toMatchObject([{ change: 'broken', trace: KINDS[kind].caseOf(1).events }]);
   });
 
   test('a panic that comes twice and then never is unresolved', async () => {
@@ -196,6 +206,24 @@ describe.each(Object.keys(KINDS))('in %s', (kind) => {
   });
 });
 
+describe('in a field that the old kernel varies in another case', () => {
+  const before = (number, { seed }) => ({ value: number === 1 ? seed : 0 });
+  const verdictIf = async (isWrong) => {
+    const after = (number, conditions) => ({
+      value: number === 1 ? -1 : Number(number === 2 && isWrong(conditions)),
+    });
+    return (await review([entrant('exploration', { before, after })])).verdict;
+  };
+
+  test('a difference that never comes again is noise', async () => {
+    expect(await verdictIf(({ seed }) => seed === 1)).toBe('unchanged');
+  });
+
+  test('a difference that comes now and then is still found', async () => {
+    expect(await verdictIf(({ seed, place }) => (seed + place) % 4 === 2)).toBe('changed');
+  });
+});
+
 describe('a review', () => {
   const many = Array.from({ length: 50 }, (_, at) => [10 + at]);
   const pair = (second = {}) => [
@@ -213,9 +241,20 @@ describe('a review', () => {
     expect(entrants[1].log.length).toBeLessThan(many.length);
   });
 
+  test('does not say that it left out cases of a workload that had no more', async () => {
+    expect((await review([pair()[0]])).incomplete).toEqual([]);
+  });
+
   test('goes on if a baseline may excuse the regression', async () => {
     const result = await review(pair({ after: inCase(59, WARNING) }), { runsEveryCase: true });
     expect([brokenIn(result), result.incomplete]).toEqual([[PANIC, WARNING], []]);
+  });
+
+  test('takes a crash that a baseline accepts in one workload as accepted in all', async () => {
+    const result = await review(pair({ after: inCase(59, PANIC) }), { runsEveryCase: true });
+    const [{ model, property }] = result.findings;
+    const marked = withBaseline(result, { accepted: [{ model, property, reason: 'known' }] });
+    expect(marked.findings.map(({ accepted }) => accepted)).toEqual(['known', 'known']);
   });
 
   test('gives one finding for a crash that every workload meets', async () => {

@@ -1,5 +1,6 @@
 // Each kind of workload with its own way of reading a run, on kernels that a test describes.
 // A kernel is a function from a case's number and its conditions to { crashes, value }.
+import { MORE } from '../../checker/judge/source.ts';
 import { freeEdits } from '../../checker/judge/trace-edits.ts';
 import { isSurvivable } from '../../checker/subject.ts';
 import { TraceSource } from '../../checker/trials/trace-source.ts';
@@ -87,19 +88,21 @@ export function entrant(
       share.charge(cases.length);
       await new Promise(setImmediate);
       return cases.map((own, place) => {
+        const earlier = cases.slice(0, place).map(numberOf);
         const on = (side) =>
-          runOf(kernels[side]?.(numberOf(own), { seed, place, among: cases.length }) ?? {}, own);
+          runOf(
+            kernels[side]?.(numberOf(own), { seed, place, among: cases.length, earlier }) ?? {},
+            own,
+          );
         return trialOf(own, { before: on('before'), after: on('after') });
       });
     };
-    let left = batches.length;
     return {
       source: Object.assign(Object.create(KINDS[kind].source), { name, run }),
       async *batches() {
         for (const cases of batches.map((numbers) => numbers.map(caseOf))) {
-          const trials = await run(cases, 1);
-          left--;
-          yield { cases, trials };
+          yield MORE;
+          yield { cases, trials: await run(cases, 1) };
         }
       },
       account: () => ({
@@ -107,7 +110,6 @@ export function entrant(
         bounds: [],
         incomplete: [],
         compared: [],
-        isCutShort: left > 0,
       }),
       coveredBy: () => [],
     };

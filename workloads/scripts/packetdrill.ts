@@ -7,7 +7,7 @@ import { REPEATABLE } from '../exploration/search/runner.ts';
 import { type Seen, seen } from '../exploration/watch/seen.ts';
 import type { DrivenWorkload } from '../workload.ts';
 import { type Case, VERSION_NUMBERS, playCase, traceOf } from './cases.ts';
-import { IP_VERSIONS } from './play/settings.ts';
+import { IP_VERSIONS } from './play/versions.ts';
 import { parseScript } from './read/parse.ts';
 import { VOCABULARY, mismatchText } from './runs.ts';
 import { prepare } from './supply.ts';

@@ -1,6 +1,12 @@
 // The scripts of one review: those that the series adds or changes, and those that bear on the patch.
 import { signsIn } from '../../checker/judge/signs.ts';
-import { type Batch, FIRST_SEED, type Sign, type Source } from '../../checker/judge/source.ts';
+import {
+  type Batches,
+  FIRST_SEED,
+  MORE,
+  type Sign,
+  type Source,
+} from '../../checker/judge/source.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { Backlog } from '../backlog.ts';
@@ -83,8 +89,9 @@ class ScriptSupply implements Supply {
     this.backlog = new Backlog([...this.series.cases, ...this.bearing()].map((own) => caseOf(own)));
   }
 
-  async *batches(): AsyncGenerator<Batch<ScriptCase, ScriptRun>> {
+  async *batches(): Batches<ScriptCase, ScriptRun> {
     while (this.backlog.size > 0) {
+      yield MORE;
       const cases = this.backlog.next(CASES_PER_BATCH);
       const run = async (side: Side): Promise<[Plays, Awaited<ReturnType<Plays['outcomes']>>]> => {
         const guest = this.guests[side].with({ stopsAtDeath: true });
@@ -133,7 +140,6 @@ class ScriptSupply implements Supply {
       bounds: traces > 0 ? [{ model, method: 'sample', parameters: {}, traces }] : [],
       incomplete: listed('the patched kernel did not finish', namesIn(unfinished)),
       compared: [...this.compared, ...shown.flatMap(coveredBy)],
-      isCutShort: this.backlog.size > 0,
       notes: [
         ...namesIn(ofSeries).map((name) =>
           seriesNote(

@@ -1,7 +1,13 @@
 // The selftests of one review: the series' own, and then those that reach the change, within a budget.
 import type { TestAccount } from '../../checker/comparison.ts';
 import { signsIn } from '../../checker/judge/signs.ts';
-import { type Batch, FIRST_SEED, type Source, type Trial } from '../../checker/judge/source.ts';
+import {
+  type Batches,
+  FIRST_SEED,
+  MORE,
+  type Source,
+  type Trial,
+} from '../../checker/judge/source.ts';
 import type { Witness } from '../../checker/witness.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { SHELL_COST } from '../../kernel/guest/shell-run.ts';
@@ -55,7 +61,6 @@ export class Campaign implements Supply {
   private readonly trials = new Map<Selftest, SelftestTrial>();
   private readonly accounts = new Map<Selftest, Omit<TestAccount, 'name'>>();
   private readonly own: readonly Selftest[];
-  private hasEnded = false;
 
   constructor(guests: Both<Guest>, target: Target, options: WorkloadOptions) {
     const headers = target.changes.map(({ path }) => path).filter(isExportedHeader);
@@ -75,7 +80,7 @@ export class Campaign implements Supply {
     return coveredIn(trial as SelftestTrial, true);
   }
 
-  async *batches(): AsyncGenerator<Batch<SelftestCase, SelftestRun>> {
+  async *batches(): Batches<SelftestCase, SelftestRun> {
     const { target, options } = this;
     const named = (options.selftests ?? []).flatMap((name) => this.runner.catalogue.named(name));
     const asked = [...new Set([...named, ...this.own])];
@@ -83,6 +88,7 @@ export class Campaign implements Supply {
       const each = target.share.secondsLeft / Math.max(RUNS_TO_CONFIRM, 4 * asked.length);
       const busySeconds = Math.min(BUSY_SECONDS.asked, each / SHELL_COST.busySecond);
       for (const test of asked) this.accounts.set(test, { status: 'left out' });
+      yield MORE;
       const trials = await this.source.run(
         asked.map((test) => caseOf(test, busySeconds)),
         FIRST_SEED,
@@ -90,7 +96,6 @@ export class Campaign implements Supply {
       yield { trials: trials.map((trial) => this.keep(trial)) };
     }
     if (named.length === 0 && target.isBuilt) yield* this.chosen(this.candidates(asked));
-    this.hasEnded = true;
   }
 
   account(judged: Judged): Account {
@@ -120,7 +125,6 @@ export class Campaign implements Supply {
         (trial) => `${NAME}: ${trial.case.test.name} gets less than half as far with the patch`,
       ),
       compared: [...this.trials.keys()].flatMap(covered),
-      isCutShort: !this.hasEnded,
       notes: [
         ...own.map((test) => {
           const { before, after } = this.trials.get(test)!;
@@ -187,9 +191,7 @@ export class Campaign implements Supply {
     );
   }
 
-  private async *chosen(
-    candidates: readonly Candidate[],
-  ): AsyncGenerator<Batch<SelftestCase, SelftestRun>> {
+  private async *chosen(candidates: readonly Candidate[]): Batches<SelftestCase, SelftestRun> {
     let waiting = inOrder(candidates);
     for (const { test } of waiting)
       if (!this.accounts.has(test)) this.accounts.set(test, { status: 'left out' });
@@ -206,6 +208,7 @@ export class Campaign implements Supply {
         expected += 2 * costOf(next);
       }
       if (batch.length === 0) return;
+      yield MORE;
       waiting = waiting.filter((each) => !batch.includes(each));
       const ran = await allFinished(batch.map((each) => this.runIfItReaches(each)));
       left -= ran.reduce((sum, { seconds }) => sum + seconds, 0);

@@ -55,6 +55,7 @@ export interface Parts {
 
 /** Throws if the tree lacks one, before any kernel is built for it. */
 export function requireSelftests(tree: KernelTree, names: readonly string[]): void {
+  if (names.length === 0) return;
   const filesIn = (folder: string): string[] =>
     namesIn(tree, folder).map((name) => join(folder, name));
   const catalogue = new Catalogue({ read: tree.read, filesIn });

@@ -1,11 +1,12 @@
 // Supplies traces that may tell two kernels apart: the corpus first, and then new ones, ever nearer.
 import { isDeepStrictEqual } from 'node:util';
 import type { Bound } from '../../../checker/comparison.ts';
-import type { Batch, Source } from '../../../checker/judge/source.ts';
+import { type Batches, MORE, type Source } from '../../../checker/judge/source.ts';
 import type { Run, Trace } from '../../../checker/subject.ts';
 import { isWide } from '../../../kernel/build/profile.ts';
+import { type CounterRange, countsWithin } from '../../../kernel/coverage/counts.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
-import type { Guest } from '../../../kernel/guest/guest.ts';
+import { type Guest, costOf } from '../../../kernel/guest/guest.ts';
 import { Backlog, hasCrash, runOnBoth } from '../../backlog.ts';
 import {
   type Account,
@@ -17,7 +18,6 @@ import {
   type Supply,
   type Target,
   type WorkloadOptions,
-  countsOf,
   coveredBy,
 } from '../../workload.ts';
 import { newTraces } from '../generate/traces.ts';
@@ -36,15 +36,18 @@ export const DEFAULT_TRACES = { small: 4000, wide: 1000 };
 const [STRICT_TRACES, MOST_PARENTS] = [40, 150];
 /** A round then has work for ten cores. */
 const SCRIPTS_PER_BOOT = 50;
+/** In seconds, about ten times the usual. Varying a dearer trace would make every later round slow. */
+const MOST_COST_OF_A_PARENT = 0.1;
 
 type Moves = readonly Move[];
-type Batches = AsyncGenerator<Batch<Trace, Run>>;
 
 export class AimedSearch implements Supply {
   readonly source: Source<Trace, Run>;
   readonly coveredBy = coveredBy;
   private readonly guests: Both<Guest>;
   private readonly sides: Both<Surroundings>;
+  /** The counters of the changed functions. */
+  private readonly changed: Both<readonly CounterRange[]>;
   private readonly opening: Opening;
   private readonly target: Target;
   private readonly options: WorkloadOptions;
@@ -53,7 +56,7 @@ export class AimedSearch implements Supply {
   private readonly wouldBlock = new WouldBlock();
   private readonly compared: Covered[] = [];
   private readonly tally = { corpus: 0, new: 0, strict: 0, setAside: 0 };
-  private hasEnded = false;
+  private readonly notes: string[] = [];
 
   constructor(opening: Opening, guests: Both<Guest>, target: Target, options: WorkloadOptions) {
     const after = new Surroundings(guests.after.kernel, target.changes);
@@ -63,13 +66,17 @@ export class AimedSearch implements Supply {
         .with({ ...REPEATABLE, scriptsPerBoot: SCRIPTS_PER_BOOT })
         .watchingToo(this.sides[side].map.ranges);
     this.guests = { before: watching('before'), after: watching('after') };
+    this.changed = {
+      before: guests.before.settings.watch ?? [],
+      after: guests.after.settings.watch ?? [],
+    };
     this.opening = opening;
     this.target = target;
     this.options = options;
     this.source = sourceOn(this.guests, opening.abi);
   }
 
-  async *batches(): Batches {
+  async *batches(): Batches<Trace, Run> {
     yield* this.tryAll(this.opening.nearest, 'corpus');
     if (this.target.isBuilt) yield* this.tryNew();
     const best = this.queue.ranked().slice(0, STRICT_TRACES);
@@ -77,7 +84,6 @@ export class AimedSearch implements Supply {
       best.map(([, moves]) => moves),
       'strict',
     );
-    this.hasEnded = true;
   }
 
   account({ suspects }: Judged): Account {
@@ -100,15 +106,16 @@ export class AimedSearch implements Supply {
           ? [`${own.model}: ${setAside} of ${run} traces did not run to their end on both kernels`]
           : [],
       compared: this.compared,
-      isCutShort: !this.hasEnded,
+      notes: this.notes,
     };
   }
 
-  private async *tryNew(): Batches {
+  private async *tryNew(): Batches<Trace, Run> {
     const { guests, sides, target, queue } = this;
     const { seed = DEFAULT_SEED, traces, onProgress } = this.options;
     const most = traces ?? DEFAULT_TRACES[isWide(guests.after.kernel.profile) ? 'wide' : 'small'];
     if (most === 0) return;
+    yield MORE;
     const { corpus: donors, relatives } = this.opening;
     const offer = await survey([guests.after, guests.before]);
     const hints = hintsFrom(
@@ -118,9 +125,13 @@ export class AimedSearch implements Supply {
     );
     // Where the change has no counters, the corpus is all that there is to go by.
     const anywhere = donors.map((moves): [number, Moves] => [1, moves]);
-    for (let made = 0; made < most && target.share.allows('search'); made += ROUND) {
+    for (let made = 0; made < most; made += ROUND) {
       // No move leads into most subsystems. A round that enters no changed file, and no caller, shows that.
       if (made > 0 && queue.size === 0 && sides.after.map.arcs > 0) return;
+      if (!target.share.allows('search')) {
+        this.notes.push(`The budget allowed exploration ${made} of its ${most} new traces.`);
+        return;
+      }
       onProgress?.(`exploring near the change: ${made} of ${most} traces`);
       const parents = queue.size > 0 ? queue.ranked().slice(0, MOST_PARENTS) : anywhere;
       const size = Math.min(ROUND, most - made);
@@ -133,9 +144,13 @@ export class AimedSearch implements Supply {
     }
   }
 
-  private async *tryAll(all: readonly Moves[], kind: 'corpus' | 'new' | 'strict'): Batches {
+  private async *tryAll(
+    all: readonly Moves[],
+    kind: 'corpus' | 'new' | 'strict',
+  ): Batches<Trace, Run> {
     const { abi } = this.opening;
     for (const backlog = new Backlog(all); backlog.size > 0;) {
+      yield MORE;
       const batch = backlog.next(ROUND);
       const cases = batch.map((moves) => traceOf(moves, kind === 'strict'));
       const driven = cases.map((trace) => driveMoves(trace, abi));
@@ -148,8 +163,9 @@ export class AimedSearch implements Supply {
         if ([both.before, both.after].some(({ results }) => results.length < length))
           this.tally.setAside++;
         else {
-          this.compared.push(countsOf(both));
-          if (kind !== 'strict') this.learn(batch[at]!, both, driven[at]!.stepStarts);
+          this.compared.push(this.atTheChange(both));
+          if (kind !== 'strict' && costOf(both.before) <= MOST_COST_OF_A_PARENT)
+            this.learn(batch[at]!, both, driven[at]!.stepStarts);
         }
       }
       const trials = outcomes.flatMap((both, at) => {
@@ -161,6 +177,14 @@ export class AimedSearch implements Supply {
       });
       yield { trials, cases };
     }
+  }
+
+  /** The counts around the change are far more, and a search has thousands of runs. */
+  private atTheChange(outcomes: Both<Outcome>): Covered {
+    const on = (side: Side): Covered[Side] => ({
+      counts: countsWithin(outcomes[side].counts, this.changed[side]),
+    });
+    return { before: on('before'), after: on('after') };
   }
 
   private learn(moves: Moves, outcomes: Both<Outcome>, stepStarts: readonly number[]): void {

@@ -6,8 +6,6 @@ import type { HeadOption, Statement } from '../read/syntax.ts';
 import { cookieNames } from '../wire/cookie.ts';
 import { DEFAULT_MTU, type IpVersion, ipv6MtuOf } from './versions.ts';
 
-export { IP_VERSIONS } from './versions.ts';
-
 export interface Settings {
   readonly version: IpVersion;
   /** The version on the wire. */
