@@ -1,6 +1,11 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
+import { MAIN } from '../support/paths.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
 import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
 
@@ -13,7 +18,7 @@ const review = (diff, ...flags) =>
 
 test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', async () => {
   const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_listen', /-EINVAL/, '-EPERM']]);
-  const result = review(diff, '--reproducers', scratch.path);
+  const result = review(diff, '--reproducers', scratch.path, '--traces', '250');
   expect(result).toMatchObject({ status: 0, verdict: 'changed' });
   const [{ trace, steps }] = result.differences;
   expect(trace.map(({ type }) => type)).toEqual([expect.stringMatching(/^socket/), 'listen']);
@@ -95,4 +100,40 @@ test('an endless loop is one finding, with a short trace and a stack', () => {
   expect(findings).toMatchObject([{ change: 'broken', crash: { kind: 'hang' } }]);
   expect(findings[0].trace.length).toBeLessThanOrEqual(2);
   expect(findings[0].stack[0]).toMatch(/^unix_shutdown /);
+});
+
+test('a changed errno does not hide a panic on one rare length', () => {
+  const panic = '\tif (len == 1237)\n\t\tWRITE_ONCE(*(int *)NULL, 0);\n$&';
+  const { verdict, findings } = review(
+    diffOf(tree, [
+      ['net/ipv4/udp.c', 'udp_sendmsg', /-EOPNOTSUPP/, '-EINVAL'],
+      ['net/ipv4/udp.c', 'udp_sendmsg', /\tif \(len > 0xFFFF\)/, panic],
+    ]),
+  );
+  expect(verdict).toBe('regression');
+  expect(findings).toMatchObject([{ change: 'broken', crash: { kind: 'panic' } }]);
+  expect(JSON.stringify(findings[0].trace)).toContain('1237');
+});
+
+test('a device reference that is never dropped is one finding', () => {
+  const diff = diffOf(tree, [['net/ipv4/ip_sockglue.c', 'do_ip_setsockopt', /.*dev_put.*\n/, '']]);
+  expect(review(diff).findings).toMatchObject([
+    { change: 'broken', complaint: expect.stringContaining('waiting for a device') },
+  ]);
+});
+
+test('an interrupt gives what is known, as incomplete', async () => {
+  const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_listen', /-EINVAL/, '-EPERM']]);
+  const args = ['review', scratch.write('listen.diff', diff), '--tree', tree, '--format', 'json'];
+  const child = spawn(process.execPath, [MAIN, ...args, '--model', 'exploration']);
+  createInterface(child.stderr).on('line', (line) => {
+    if (line.startsWith('exploring') && !child.killed) child.kill('SIGINT');
+  });
+  const [output, [status]] = await Promise.all([text(child.stdout), once(child, 'exit')]);
+  expect({ status, ...JSON.parse(output) }).toMatchObject({
+    status: 3,
+    verdict: 'incomplete',
+    incomplete: expect.arrayContaining(['the review was interrupted']),
+    differences: [{ model: 'exploration' }],
+  });
 });
