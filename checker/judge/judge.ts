@@ -8,6 +8,7 @@ import { Lead } from './lead.ts';
 import { Ledger } from './ledger.ts';
 import { shorten } from './shorten.ts';
 import { byMerit } from './shrink.ts';
+import { SideFinds } from './side-finds.ts';
 import { differingFields, isSighted } from './signs.ts';
 import {
   type Batch,
@@ -51,6 +52,7 @@ export class Judge<Case extends Trace, Run> {
   private readonly source: Source<Case, Run>;
   private readonly share: Share;
   private readonly docket: Docket;
+  private readonly sideFinds: SideFinds<Case, Run>;
   private readonly ledger: Ledger<Case, Run>;
   private readonly open = new Set<Lead<Case, Run>>();
   /** By goal, the sign that has a witness. */
@@ -62,7 +64,8 @@ export class Judge<Case extends Trace, Run> {
   private isCutShort = false;
 
   constructor(source: Source<Case, Run>, share: Share, docket: Docket) {
-    this.source = source;
+    this.sideFinds = new SideFinds(source);
+    this.source = this.sideFinds.source;
     this.share = share;
     this.docket = docket;
     this.ledger = new Ledger(source);
@@ -74,7 +77,10 @@ export class Judge<Case extends Trace, Run> {
     let heard = 0;
     for await (const batch of batches) {
       if (batch !== MORE) {
-        await this.weigh(batch);
+        await this.weigh(
+          batch.trials.flatMap((trial) => Lead.allIn(this.source, trial)),
+          batch,
+        );
         heard++;
       } else if (docket.ended.aborted || !share.allows('cases')) {
         this.isCutShort = true;
@@ -89,18 +95,23 @@ export class Judge<Case extends Trace, Run> {
       const again = alone && Lead.allIn(this.source, alone).find(({ goal }) => goal === lead.goal);
       if (again) this.ledger.keep(again.proof());
     }
+    await this.weigh(this.sideFinds.take());
   }
 
   /** Call it once. A suspect that is still open then was cut off by an interrupt. */
   conclude(): Conclusion {
+    for (const lead of this.sideFinds.take()) this.open.add(lead);
     this.closeRest(WHY.interrupted);
     const { ledger, isCutShort } = this;
     return { suspects: ledger.suspects, witnesses: ledger.witnesses(), isCutShort };
   }
 
-  private async weigh(batch: Batch<Case, Run>): Promise<void> {
-    const all = batch.trials
-      .flatMap((trial) => Lead.allIn(this.source, trial))
+  private async weigh(
+    leads: readonly Lead<Case, Run>[],
+    batch: Batch<Case, Run> = { trials: [] },
+  ): Promise<void> {
+    this.sideFinds.ignore(leads);
+    const all = leads
       .map((lead) => ({ lead, trace: lead.case, isClean: lead.isClean }))
       .sort(byMerit)
       .map(({ lead }) => lead);
@@ -111,11 +122,13 @@ export class Judge<Case extends Trace, Run> {
       this.share.priority = PRIORITY[change];
       const own = all.filter(({ signs }) => signs[0]!.change === change);
       await this.examineTogether(own.filter(({ signs }) => signs[0]!.kind !== 'crash'));
-      for (const leads of byGoal(own.filter(({ signs }) => signs[0]!.kind === 'crash')))
-        await this.docket.inTurn(leads[0]!.goal, () => this.examineAlone(leads, batch));
+      for (const crash of byGoal(own.filter(({ signs }) => signs[0]!.kind === 'crash')))
+        await this.docket.inTurn(crash[0]!.goal, () => this.examineAlone(crash, batch));
     }
     await this.repeatBatch(batch);
     this.closeRest(this.docket.ended.aborted ? WHY.ended : WHY.budget);
+    const more = this.sideFinds.take();
+    if (more.length > 0) await this.weigh(more);
   }
 
   private noteOld(lead: Lead<Case, Run>): void {

@@ -83,7 +83,8 @@ export function signsIn(trial: Trial, source: Pick<Source, 'topicOf'>): Sign[] {
   return [...faultsOn('after', trial), ...faultsOn('before', trial), ...differences];
 }
 
-function faultsOn(side: Side, trial: Trial): Sign[] {
+/** The crashes and failures of one kernel. Those that both have count for the patched one. */
+export function faultsOn(side: Side, trial: Trial): Sign[] {
   const [own, other] = [trial[side], trial[OTHER[side]]];
   const change: Change = CHANGE_ON[side];
   const all = [

@@ -1,4 +1,4 @@
-// The rules that give a suspect its state. No other module decides one.
+// The rules by which the judge gives a suspect its state.
 import type { Finding, State, Suspect } from '../comparison.ts';
 import { type Crash, signatureOf } from '../subject.ts';
 import { isClean, isSighted, shows, sideOf } from './signs.ts';

@@ -90,6 +90,14 @@ describe.each(Object.keys(KINDS))('in %s', (kind) => {
     expect([result.verdict, result.differences.length]).toEqual(['regression', 1]);
   });
 
+  test('a panic that shows only while a difference is repeated is followed up', async () => {
+    const after = (number, { seed }) =>
+      number !== 1 ? {} : seed % 2 === 0 ? { crashes: [PANIC] } : { value: 1 };
+    const result = await judge({ after });
+    // A selftest is too slow to be repeated often enough for a proof.
+    expect(statesOf(result, 'crash')).toEqual([kind === 'selftests' ? 'unresolved' : 'confirmed']);
+  });
+
   test('a new fault does not hide behind an old one of the same title', async () => {
     expect(NAMESAKE.title).toBe(WARNING.title);
     const kernels = { before: inCase(1, WARNING), after: inCase(1, WARNING, NAMESAKE) };
