@@ -3,6 +3,7 @@ import { treeAt } from '../kernel/tree/revisions.ts';
 import type { KernelTree } from '../kernel/tree/tree.ts';
 import type { MailPatch } from '../mail/read.ts';
 import { headline, standing } from '../report/summary.ts';
+import { commitBefore, parseTracking } from '../review/input/b4-tracking.ts';
 import type { Result } from '../review/result.ts';
 import { readText } from './files.ts';
 import type { Flags } from './flags.ts';
@@ -19,7 +20,6 @@ export async function treeTrackedByB4(
 ): Promise<{ tree: KernelTree; notes: string[] } | undefined> {
   const path = trackingPath(flags);
   if (path === undefined || !first) return undefined;
-  const { commitBefore, parseTracking } = await import('../review/input/b4-tracking.ts');
   const commit = commitBefore(first, parseTracking(await readText(path), path), tree);
   const note = `It was applied to ${commit.slice(0, 12)}, which comes before it on b4's review branch.`;
   return { tree: treeAt(tree, commit), notes: [note] };

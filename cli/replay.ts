@@ -19,9 +19,10 @@ import { REPRODUCER_NEEDS_TREE, onlyTree } from './options.ts';
 import { writeReport } from './output.ts';
 import { readSeries } from './read-patches.ts';
 import { readTrace } from './read-trace.ts';
+import { runScript } from './replay-script.ts';
 
 export async function run([path = '']: string[], flags: Flags): Promise<number> {
-  if (await isScript(path)) return (await import('./replay-script.ts')).runScript(path, flags);
+  if (await isScript(path)) return runScript(path, flags);
   const tree = onlyTree(flags);
   if (flags.patch && tree === undefined)
     throw new UsageError('--patch needs a --tree to apply to.');

@@ -5,11 +5,11 @@ import { type MailPatch, readInput } from '../mail/read.ts';
 import { treeAtBase } from '../review/input/base-commit.ts';
 import { type Judge, reviewEachStep } from '../review/on-kernels/each-step.ts';
 import { reviewOnKernel } from '../review/on-kernels/review.ts';
-import type { Catalogue } from '../review/catalogue/catalogue.ts';
-import { workingFolder } from '../review/catalogue/model-folders.ts';
+import { selectWorkloads } from '../review/on-kernels/workloads.ts';
+import { reviewOnModels } from '../review/on-models/recognise.ts';
+import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { titleOf } from '../review/input/title.ts';
 import { EXIT, type Result, noVerdict } from '../review/result.ts';
-import type { Workload } from '../workloads/workload.ts';
 import { excuseLonePart, treeTrackedByB4 } from './b4.ts';
 import { shellWord } from './files.ts';
 import type { Flags } from './flags.ts';
@@ -17,7 +17,7 @@ import { catchInterrupt } from './interrupt.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
 import { write } from './output.ts';
 import { NoPatchError, readSeries } from './read-patches.ts';
-import { spareCores } from './spare-cores.ts';
+import { writeResult } from './write-result.ts';
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
   try {
@@ -39,26 +39,22 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   if (flags.each && folder === undefined)
     throw new UsageError('--each builds every step of the series, so it needs --tree.');
   if (flags.each && flags.shard) throw new UsageError('--each cannot be split by --shard.');
-  if (folder !== undefined) spareCores();
-  // What the user names or brings is checked first. Anything else can load while the compiler runs.
-  const needsChecking = flags.model ?? flags.set ?? workingFolder();
-  if (needsChecking) await workloadsFor(flags);
-  const options = optionsFrom(flags, needsChecking ? (await catalogueFor(flags)).models : []);
+  const catalogue = await loadCatalogue(flags.model);
+  const workloads = selectWorkloads(catalogue, flags.model ?? []);
+  const options = optionsFrom(flags, catalogue.models);
   const { patches, tree, refusal, notes } =
     flags.git === undefined
       ? await readMail(paths, folder, flags)
       : await readCommits(openTree(folder!), flags.git);
   const interrupt = tree && catchInterrupt();
   const judge: Judge = (some, on) =>
-    reviewOnKernel(some, on, () => workloadsFor(flags), { ...options, interrupt });
+    reviewOnKernel(some, on, async () => workloads, { ...options, interrupt });
   let result: Result;
   if (refusal && patches.length === 0 && flags.format === 'b4') throw new NoPatchError(refusal);
   if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);
-  else if (!tree) {
-    const { reviewOnModels } = await import('../review/on-models/recognise.ts');
-    const inputs = paths.map(shellWord).join(' ');
-    result = reviewOnModels(patches, inputs, await catalogueFor(flags), options);
-  } else if (flags.each) result = await reviewEachStep(patches, tree, judge, options);
+  else if (!tree)
+    result = reviewOnModels(patches, paths.map(shellWord).join(' '), catalogue, options);
+  else if (flags.each) result = await reviewEachStep(patches, tree, judge, options);
   else result = await judge(patches, tree);
 
   const warnings = patches.flatMap(({ warnings }, at) =>
@@ -66,22 +62,12 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   );
   const replayFlags =
     folder === undefined ? [] : ['--tree', folder, ...paths.flatMap((path) => ['--patch', path])];
-  const { writeResult } = await import('./write-result.ts');
   return writeResult(
     { ...excuseLonePart(result, patches, flags), notes: [...notes, ...warnings, ...result.notes] },
     flags,
     replayFlags,
     patches,
   );
-}
-
-async function catalogueFor({ model }: Flags): Promise<Catalogue> {
-  return (await import('../review/catalogue/load-catalogue.ts')).loadCatalogue(model);
-}
-
-async function workloadsFor(flags: Flags): Promise<readonly Workload[]> {
-  const { selectWorkloads } = await import('../review/on-kernels/workloads.ts');
-  return selectWorkloads(await catalogueFor(flags), flags.model ?? []);
 }
 
 interface Input {

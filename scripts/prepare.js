@@ -42,15 +42,6 @@ if (process.argv.includes('--force') || sources.some((path) => modified(path) > 
   }
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
   chmodSync('dist/cli/main.js', 0o755);
-  rmSync('dist/list.json', { force: true });
-  run(process.execPath, [
-    'dist/cli/main.js',
-    'list',
-    '--format',
-    'json',
-    '--output',
-    'dist/list.json',
-  ]);
   writeFileSync(stamp, '');
   // A source that was saved during the build is then newer than the stamp.
   utimesSync(stamp, began, began);

@@ -126,7 +126,7 @@ test('doctor prints the command that installs what is missing', () => {
   expect(stdout).toMatch(/--runner uml .* is not ready\n--runner qemu .* is not ready/);
 });
 
-test('the list that the build keeps is what the models themselves give', () => {
+test('the whole list is what the models give when each is named', () => {
   const { models } = patchwitnessJson(['list']);
   expect(models.length).toBeGreaterThan(0);
   expect(patchwitnessJson(['list', ...models.map(({ name }) => name)]).models).toEqual(models);
