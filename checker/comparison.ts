@@ -1,6 +1,8 @@
-import type { Parameters } from './define/parameters.ts';
+import type { Bound, MeasureChange, State, Suspect, TestAccount } from './comparison-schema.ts';
 import type { Crash } from './subject.ts';
 import type { Witness } from './witness.ts';
+
+export type { Bound, MeasureChange, State, Suspect, TestAccount };
 
 export const CHANGES = ['broken', 'fixed', 'still-violated'] as const;
 export type Change = (typeof CHANGES)[number];
@@ -20,70 +22,6 @@ export const NO_CRASH = {
   name: 'no-crash',
   statement: 'The kernel does not panic, warn, corrupt a list, leak or hang.',
 };
-
-export type State = 'confirmed' | 'old' | 'noise' | 'unresolved';
-
-/** The cases of one workload that show the same crash, failure or difference, and what came of them. */
-export interface Suspect {
-  readonly model: string;
-  readonly kind: 'crash' | 'failure' | 'difference';
-  /** What it would be if it were confirmed. */
-  readonly change: Change | 'changed';
-  /** The crash's signature, the expectation that fails, or the field that differs. */
-  readonly signature: string;
-  /** Of a crash. */
-  readonly title?: string;
-  readonly state: State;
-  readonly cases: number;
-  /** Why it is unresolved. */
-  readonly why?: string;
-}
-
-export interface MeasureChange {
-  readonly model: string;
-  readonly name: string;
-  readonly statement: string;
-  readonly before: number | null;
-  readonly after: number | null;
-}
-
-/** What became of one of the tree's tests. */
-export interface TestAccount {
-  readonly name: string;
-  readonly status: 'compared' | 'counts for nothing' | 'does not reach the change' | 'left out';
-  /** Why all of it, or a part, was not compared. */
-  readonly why?: string;
-}
-
-/** How far one part of a comparison looked. */
-export interface Bound {
-  readonly model: string;
-  readonly method:
-    | 'exhaustive'
-    | 'tour'
-    | 'scenarios'
-    | 'walks'
-    | 'sample'
-    | 'set-aside'
-    | 'fair-run'
-    | 'exploration'
-    | 'selftests';
-  readonly parameters: Parameters;
-  readonly states?: number;
-  readonly transitions?: number;
-  readonly traces?: number;
-  readonly seed?: number;
-  /** Of a fair run: the property that it is for, and its length. */
-  readonly property?: string;
-  readonly rounds?: number;
-  /** Of exploration: the corpus traces that ran besides, and the fields that it found to be random. */
-  readonly corpus?: number;
-  readonly unsteady?: readonly string[];
-  /** Of selftests: each that was tried, or might have been. */
-  readonly tests?: readonly TestAccount[];
-  /** Why xstate's own interpreter had to run the machine, if it did. */
-  readonly fallback?: string;
-}
 
 export interface Comparison {
   readonly findings: readonly Finding[];

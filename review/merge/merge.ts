@@ -5,9 +5,8 @@ import { type ExploreReport, mergeExplorations } from '../on-kernels/explore.ts'
 import { mergeResults } from './merge-results.ts';
 import type { MutationReport } from '../on-models/mutate.ts';
 import type { Result } from '../result.ts';
-import { checkReports } from '../saved/saved-report.ts';
-import { parseSavedJson } from '../saved/saved-trace.ts';
-import { type Order, type Shard, byModel, inOrder } from '../saved/shards.ts';
+import { type SavedReport, readReports } from '../saved/saved-report.ts';
+import { type Order, byModel, inOrder } from '../saved/shards.ts';
 
 export interface Overview {
   readonly patches: readonly Result[];
@@ -22,20 +21,9 @@ export type Merged = { readonly missing?: string } & (
   | { readonly kind: 'conform'; readonly report: ConformReport }
 );
 
-type Part = { name: string; kind: Merged['kind']; data: object; shard: Shard };
-
-const MARKS = {
-  overview: 'patches',
-  mutation: 'survivors',
-  check: 'results',
-  conform: 'models',
-  exploration: 'crashes',
-  result: 'verdict',
-} as const;
 /** Joins the JSON of a run's shards. One document that is no shard stands for itself. */
 export function mergeDocuments(files: readonly { name: string; text: string }[]): Merged {
-  checkReports(files);
-  const parts = files.map(readPart).sort((a, b) => a.shard.index - b.shard.index);
+  const parts = readReports(files).sort((a, b) => a.shard.index - b.shard.index);
   const { kind, shard } = parts[0]!;
   const missing = missingShards(parts);
   const report = JOIN[kind](
@@ -46,16 +34,8 @@ export function mergeDocuments(files: readonly { name: string; text: string }[])
   return { kind, missing, report } as Merged;
 }
 
-function readPart({ name, text }: { name: string; text: string }): Part {
-  const { shard, ...data } = parseSavedJson(text, name) as Record<string, unknown>;
-  const kind =
-    (Object.keys(MARKS) as Merged['kind'][]).find((each) => MARKS[each] in data) ?? 'result';
-  const whole: Shard = { index: 1, total: 1, work: name, order: [] };
-  return { name, kind, data, shard: (shard as Shard | undefined) ?? whole };
-}
-
 /** Throws unless all are different shards of one run. */
-function missingShards(parts: readonly Part[]): string | undefined {
+function missingShards(parts: readonly SavedReport[]): string | undefined {
   const [name, { work, total }] = [parts[0]!.name, parts[0]!.shard];
   for (const [at, part] of parts.entries()) {
     if (part.shard.work !== work || part.shard.total !== total)

@@ -1,15 +1,20 @@
 // The shape of a saved result. The schemas only check: a field that they do not know is let through.
 import { z } from 'zod';
 import { CHANGES } from '../../checker/comparison.ts';
+import {
+  bound,
+  count,
+  measureChange,
+  parameters,
+  suspect,
+  text,
+  texts,
+} from '../../checker/comparison-schema.ts';
 import { RUNNERS } from '../../kernel/build/profile.ts';
 import { PRECISIONS } from '../../mail/locate.ts';
 import { type Result, VERDICTS } from '../result.ts';
 import { savedTrace } from './saved-trace.ts';
 
-export const text = z.string();
-export const texts = z.array(text);
-export const count = z.int().min(0);
-export const parameters = savedTrace.shape.parameters.unwrap();
 export const skipped = z.array(z.object({ model: text, reason: text }));
 const verdict = z.enum(VERDICTS);
 
@@ -44,40 +49,6 @@ const finding = witness.extend({
   accepted: text.optional(),
 });
 
-export const bound = z.object({
-  model: text,
-  method: z.enum([
-    'exhaustive',
-    'tour',
-    'scenarios',
-    'walks',
-    'sample',
-    'set-aside',
-    'fair-run',
-    'exploration',
-    'selftests',
-  ]),
-  parameters,
-  states: count.optional(),
-  transitions: count.optional(),
-  traces: count.optional(),
-  seed: z.number().optional(),
-  property: text.optional(),
-  rounds: count.optional(),
-  corpus: count.optional(),
-  unsteady: texts.optional(),
-  tests: z
-    .array(
-      z.object({
-        name: text,
-        status: z.enum(['compared', 'counts for nothing', 'does not reach the change', 'left out']),
-        why: text.optional(),
-      }),
-    )
-    .optional(),
-  fallback: text.optional(),
-});
-
 const coveredLine = place.extend({
   text,
   function: text.optional(),
@@ -107,25 +78,6 @@ const claim = z.object({
   contradicted: z.boolean(),
 });
 
-const measure = z.object({
-  model: text,
-  name: text,
-  statement: text,
-  before: z.number().nullable(),
-  after: z.number().nullable(),
-});
-
-const suspect = z.object({
-  model: text,
-  kind: z.enum(['crash', 'failure', 'difference']),
-  change: z.enum([...CHANGES, 'changed']),
-  signature: text,
-  title: text.optional(),
-  state: z.enum(['confirmed', 'old', 'noise', 'unresolved']),
-  cases: count,
-  why: text.optional(),
-});
-
 const seriesStep = z.object({
   index: count,
   subject: text,
@@ -140,7 +92,7 @@ export const savedResult = z.object({
   title: text,
   findings: z.array(finding),
   differences: z.array(witness),
-  measures: z.array(measure),
+  measures: z.array(measureChange),
   bounds: z.array(bound),
   incomplete: texts,
   notes: texts,

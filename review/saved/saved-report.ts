@@ -1,18 +1,10 @@
-// Checks the JSON that a command wrote, before `merge` joins or renders it.
+// Reads and checks the JSON that a command wrote, before `merge` joins or renders it.
 import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
-import {
-  bound,
-  count,
-  crash,
-  parameters,
-  savedResult,
-  skipped,
-  text,
-  texts,
-  witness,
-} from './result-schema.ts';
+import { bound, count, parameters, text, texts } from '../../checker/comparison-schema.ts';
+import { crash, savedResult, skipped, witness } from './result-schema.ts';
 import { parseSavedJson, validated } from './saved-trace.ts';
+import type { Shard } from './shards.ts';
 
 const MAX_SHARDS = 10_000;
 
@@ -58,17 +50,26 @@ const conformance = z.object({
   incomplete: texts,
 });
 
-/** Each kind of report, under the field that only it has. */
+/** The field that only this kind of report has. */
+const MARKS = {
+  overview: 'patches',
+  mutation: 'survivors',
+  check: 'results',
+  conform: 'models',
+  exploration: 'crashes',
+  result: 'verdict',
+} as const;
+
 const REPORTS = {
-  patches: z.object({ patches: z.array(savedResult.extend({ id: text })) }),
-  survivors: z.object({
+  overview: z.object({ patches: z.array(savedResult.extend({ id: text })) }),
+  mutation: z.object({
     mutants: count,
     killed: count,
     survivors: mutants,
     equivalent: mutants,
     invalid: mutants,
   }),
-  results: z.object({
+  check: z.object({
     ok: z.boolean(),
     results: z.array(checkedVariant),
     expectations: z
@@ -76,8 +77,8 @@ const REPORTS = {
       .optional(),
     mistakes: z.array(z.object({ model: text, place: text, message: text })).optional(),
   }),
-  models: z.object({ ok: z.boolean(), kernel: text, models: z.array(conformance), skipped }),
-  crashes: z.object({
+  conform: z.object({ ok: z.boolean(), kernel: text, models: z.array(conformance), skipped }),
+  exploration: z.object({
     kernel: text,
     traces: count,
     corpus: count,
@@ -90,7 +91,7 @@ const REPORTS = {
         .extend({ ...crash.shape, steps: texts, stack: texts, repeats: z.boolean() }),
     ),
   }),
-  verdict: savedResult,
+  result: savedResult,
 };
 
 const sharded = z.object({
@@ -100,16 +101,25 @@ const sharded = z.object({
     .optional(),
 });
 
+export interface SavedReport {
+  readonly name: string;
+  readonly kind: keyof typeof REPORTS;
+  /** As it was saved, without its `shard`. */
+  readonly data: object;
+  /** A report that is no shard is the only shard of its run. */
+  readonly shard: Shard;
+}
+
 /** Throws a UsageError that names the first field that is wrong. */
-export function checkReports(files: readonly { name: string; text: string }[]): void {
+export function readReports(files: readonly { name: string; text: string }[]): SavedReport[] {
   const firstOfRun = new Map<string, { name: string; kind: string; covered?: number }>();
-  for (const { name, text } of files) {
-    const data = parseSavedJson(text, name);
+  return files.map(({ name, text }) => {
+    const { shard: given, ...data } = parseSavedJson(text, name) as Record<string, unknown>;
     const kinds = Object.keys(REPORTS) as (keyof typeof REPORTS)[];
-    const kind = kinds.find((field) => field in data) ?? 'verdict';
+    const kind = kinds.find((each) => MARKS[each] in data) ?? 'result';
     const report = validated<object>(REPORTS[kind], data, name, 'a report of patchwitness');
-    const { shard } = validated(sharded, data, name, 'a shard');
-    if (!shard) continue;
+    const { shard } = validated(sharded, { shard: given }, name, 'a shard');
+    if (!shard) return { name, kind, data, shard: { index: 1, total: 1, work: name, order: [] } };
     // The shards of one run list the same files or lines, and their coverage is joined by position.
     const { coverage } = report as { coverage?: unknown[] | { lines: unknown[] } };
     const covered = (Array.isArray(coverage) ? coverage : coverage?.lines)?.length;
@@ -117,10 +127,11 @@ export function checkReports(files: readonly { name: string; text: string }[]): 
     firstOfRun.set(shard.work, first);
     const isJoined = covered !== undefined || 'seconds' in report;
     if (first.kind !== kind || (isJoined && first.covered !== covered)) {
-      const field = first.kind === kind ? 'coverage' : kind;
+      const field = first.kind === kind ? 'coverage' : MARKS[kind];
       throw new UsageError(
         `${name} does not fit ${first.name}, a shard of the same run: ${field}.`,
       );
     }
-  }
+    return { name, kind, data, shard };
+  });
 }
