@@ -1,4 +1,5 @@
-import { truncateSync } from 'node:fs';
+import { rmSync, truncateSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
@@ -20,6 +21,12 @@ vi.mock('node:child_process', async (original) => {
 const scratch = scratchFolder();
 const saved = (name, data) => scratch.write(name, JSON.stringify(data));
 const jsonOf = (...args) => JSON.parse(patchwitness([...args, '--format', 'json']).stdout);
+
+/** A new file each time: ext4 writes a file out to disk whenever it is truncated and written again. */
+function fileWith(content) {
+  rmSync(join(scratch.path, 'file'), { force: true });
+  return scratch.write('file', content);
+}
 
 const COMPARED = jsonOf('compare', 'dccp-close/no-reset-when-closed');
 const CHECKED = jsonOf('check', 'defer-accept@v2.6.31', '--set', 'clients=1');
@@ -50,7 +57,7 @@ function merging(sample, formats = ['text', 'json', 'ktap', 'junit']) {
     sample.shard &&
     saved(`${Object.keys(sample)[0]}.json`, { ...sample, shard: { ...sample.shard, index: 2 } });
   const open = (text, turn) =>
-    merge([scratch.write('file', text), ...(second ? [second] : [])], {
+    merge([fileWith(text), ...(second ? [second] : [])], {
       format: formats[turn % formats.length],
       verbose: turn % 5 > 0,
       output,
@@ -67,19 +74,14 @@ const KINDS = [
   ['a conformance report', 1000, ...merging(CONFORMANCE)],
   ['an exploration', 500, ...merging(EXPLORATION)],
   ['a mutation report', 500, ...merging(MUTATION)],
-  [
-    'a trace',
-    1000,
-    TRACE,
-    (text) => replay([scratch.write('file', text)], { format: 'text', output }),
-  ],
+  ['a trace', 1000, TRACE, (text) => replay([fileWith(text)], { format: 'text', output })],
   [
     'a baseline',
     500,
     BASELINE,
-    (text) => merge([WHOLE], { format: 'text', output, baseline: scratch.write('file', text) }),
+    (text) => merge([WHOLE], { format: 'text', output, baseline: fileWith(text) }),
   ],
-  ['a corpus', 2500, CORPUS, async (text) => readCorpus(scratch.write('file', gzipSync(text)))],
+  ['a corpus', 2500, CORPUS, async (text) => readCorpus(fileWith(gzipSync(text)))],
 ];
 
 // prettier-ignore
