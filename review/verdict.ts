@@ -9,7 +9,7 @@ import {
 import { withOldWarnings } from '../checker/judge/state.ts';
 import { isSurvivable } from '../checker/subject.ts';
 import { withCauses } from './causes.ts';
-import type { Coverage } from './coverage/coverage.ts';
+import { type Coverage, isOutsideKernel } from './coverage/coverage.ts';
 import type { KernelFinding, KernelWitness, Result } from './result.ts';
 
 export interface Facts extends Comparison {
@@ -73,8 +73,7 @@ function whyNotCovered(
     return 'No difference was seen, but the trees differ in too many files to tell what ran.';
   if (coverage.gaps.length > 0)
     return 'No difference was seen, but part of the change was not exercised.';
-  const isOutside =
-    coverage.lines.length > 0 &&
-    coverage.lines.every(({ path }) => !/\.[ch]$/.test(path) || path.startsWith('tools/'));
-  return isOutside ? 'Nothing that the patch changes goes into the kernel.' : undefined;
+  return isOutsideKernel(coverage.lines)
+    ? 'Nothing that the patch changes goes into the kernel.'
+    : undefined;
 }

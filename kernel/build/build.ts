@@ -36,7 +36,7 @@ import { listBuildInputs } from '../tree/listing.ts';
 import { isBuildInput, type Scope } from '../tree/source-filter.ts';
 import { applyEdits, scanTree, type Sources, sourcesKey } from '../tree/sources.ts';
 import { BUILD_TOOLS, requireTools, toolchainVersion } from '../host/tools.ts';
-import { type Edit, type KernelTree, namesIn, withEdits } from '../tree/tree.ts';
+import { type Edit, type KernelTree, pathsIn, withEdits } from '../tree/tree.ts';
 import { isCompiled, loadSources, withWorkspace, type Workspace } from './workspace.ts';
 
 export type { Edit };
@@ -143,14 +143,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     markUsed(entry);
     const notes = join(entry, 'notes');
     const { objects: counted, code } = readRecord<ImageContents>(join(entry, 'contents.json'))!;
-    const edits = new Map(
-      [...(tree.overlay ?? []), ...build.edits].map(({ path, content }) => [path, content]),
-    );
-    const read = (path: string): string | undefined =>
-      edits.has(path) ? (edits.get(path) ?? undefined) : tree.read(path);
-    const filesIn = (folder: string): string[] =>
-      namesIn(withEdits(tree, build.edits), folder).map((name) => join(folder, name));
-    const { version } = tree;
+    const edited = withEdits(tree, build.edits);
     let headers: Promise<string> | undefined;
     const kernel = {
       ...readRecord<ByProducts>(join(entry, 'by-products.json'))!,
@@ -160,19 +153,17 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       code,
       key,
       profile,
-      version,
+      version: tree.version,
       options,
-      read,
-      filesIn,
+      read: edited.read,
+      filesIn: (folder: string) => pathsIn(edited, folder),
       exportedHeaders: () => (headers ??= exportHeaders(unpatched, cache, build.jobs)),
     };
     return { ok: true, kernel, cached, filesCompiled: progress.compiled };
   };
   if (isIntactFolder(entry)) return success(true);
 
-  const onWait = (): void => {
-    progress.step('waiting for another build');
-  };
+  const onWait = (): void => progress.step('waiting for another build');
   return withWorkspace(cache, tree.version, profile, onWait, async (workspace) => {
     if (isIntactFolder(entry)) return success(true);
     progress.step('copying sources');

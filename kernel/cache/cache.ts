@@ -88,15 +88,20 @@ export function publish(finished: string, destination: string): void {
   }
 }
 
+/** Writes a file that no other run can see half-written. */
+export function publishFile(cache: string, path: string, content: string | Buffer): Promise<void> {
+  return withScratch(cache, (scratch) => {
+    fs.writeFileSync(join(scratch, 'file'), content);
+    publish(join(scratch, 'file'), path);
+  });
+}
+
 /** An object's first field is the checksum of the rest. The records of earlier releases have none. */
 const CHECKSUM_FIELD = /^\{"#":"([^"]*)",/;
 
 export function writeRecord(cache: string, path: string, value: unknown): Promise<void> {
   const text = JSON.stringify(value);
-  return withScratch(cache, (scratch) => {
-    fs.writeFileSync(join(scratch, 'record'), text.replace(/^\{(?=")/, `{"#":"${digest(text)}",`));
-    publish(join(scratch, 'record'), path);
-  });
+  return publishFile(cache, path, text.replace(/^\{(?=")/, `{"#":"${digest(text)}",`));
 }
 
 /** A record that is missing or damaged only means that its work is done again. */
@@ -113,10 +118,7 @@ export function readRecord<Value>(path: string): Value | undefined {
 
 /** For records that are large, and pack well. */
 export function writePacked(cache: string, path: string, value: unknown): Promise<void> {
-  return withScratch(cache, (scratch) => {
-    fs.writeFileSync(join(scratch, 'record'), gzipSync(JSON.stringify(value), { level: 1 }));
-    publish(join(scratch, 'record'), path);
-  });
+  return publishFile(cache, path, gzipSync(JSON.stringify(value), { level: 1 }));
 }
 
 /** As `readRecord`, and marks it as used. */

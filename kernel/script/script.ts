@@ -215,17 +215,11 @@ export class Script extends ByteScript {
 
   /** close() on a thread of its own. */
   startClose(call: number, socket: number): Reply {
-    return this.add('start_close', numbered('call', call), numbered('socket', socket));
+    return this.onThread(call, socket, 'start_close');
   }
 
   startConnect(call: number, socket: number, address: string, port: number): Reply {
-    return this.add(
-      'start_connect',
-      numbered('call', call),
-      numbered('socket', socket),
-      address,
-      port,
-    );
+    return this.onThread(call, socket, 'start_connect', address, port);
   }
 
   /** The call's result, once. EALREADY while it blocks, and ESRCH if there is no call. */
@@ -240,23 +234,11 @@ export class Script extends ByteScript {
 
   /** send() on a thread of its own. It blocks only if the socket does. */
   startSend(call: number, socket: number, length = 100, flags = 0): Reply {
-    return this.add(
-      'start_send',
-      numbered('call', call),
-      numbered('socket', socket),
-      length,
-      flags,
-    );
+    return this.onThread(call, socket, 'start_send', length, flags);
   }
 
   startReceive(call: number, socket: number, length = 100, flags = 0): Reply {
-    return this.add(
-      'start_receive',
-      numbered('call', call),
-      numbered('socket', socket),
-      length,
-      flags,
-    );
+    return this.onThread(call, socket, 'start_receive', length, flags);
   }
 
   setBlocking(socket: number, blocking: boolean): Reply {
@@ -375,6 +357,10 @@ export class Script extends ByteScript {
 
   get isStrict(): boolean {
     return this.operations[0]?.name === STRICT;
+  }
+
+  private onThread(call: number, socket: number, name: string, ...args: Argument[]): Reply {
+    return this.add(name, numbered('call', call), numbered('socket', socket), ...args);
   }
 }
 

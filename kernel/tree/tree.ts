@@ -75,6 +75,9 @@ export function namesIn({ path, overlay = [] }: KernelTree, folder: string): str
   return [...new Set([...own, ...added])].sort();
 }
 
+export const pathsIn = (tree: KernelTree, folder: string): string[] =>
+  namesIn(tree, folder).map((name) => join(folder, name));
+
 /** The real path of a regular file, unless it is missing or `..` or a link leads out of the tree. */
 export function fileInTree(root: string, relativePath: string): string | undefined {
   if (isAbsolute(relativePath)) return undefined;

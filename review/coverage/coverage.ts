@@ -52,7 +52,7 @@ function isAllCompiled(lines: readonly CoveredLine[]): boolean {
 }
 
 /** Whether the change is only to documents, tools and the like. */
-const isOutsideKernel = (lines: readonly CoveredLine[]): boolean =>
+export const isOutsideKernel = (lines: readonly CoveredLine[]): boolean =>
   lines.length > 0 && lines.every(({ path }) => !/\.[ch]$/.test(path) || path.startsWith('tools/'));
 
 export function coverageFrom(counted: readonly CoveredLine[], sameImages = false): Coverage {

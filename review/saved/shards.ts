@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { digest } from '../../kernel/cache/digest.ts';
 
 export interface ShardChoice {
   /** From 1. */
@@ -37,9 +37,6 @@ export function describeShard(
   question: unknown,
   order: readonly string[],
 ): Shard {
-  const work = createHash('sha256')
-    .update(JSON.stringify([question, order]))
-    .digest('hex')
-    .slice(0, 16);
+  const work = digest(JSON.stringify([question, order])).slice(0, 16);
   return { ...choice, work, order };
 }

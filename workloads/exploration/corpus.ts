@@ -6,7 +6,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { z } from 'zod';
 import { UsageError } from '../../checker/errors.ts';
 import { JSON_LIMITS, parseJsonObject, tooMuchJson, validated } from '../../checker/saved-json.ts';
-import { publish, withScratch } from '../../kernel/cache/cache.ts';
+import { publishFile } from '../../kernel/cache/cache.ts';
 import { errorCode } from '../../kernel/errors.ts';
 import { MOVE, type Move } from './moves/move.ts';
 
@@ -49,8 +49,5 @@ export const corpusBytes = (traces: readonly (readonly Move[])[]): Buffer =>
   gzipSync(JSON.stringify({ formatVersion: CORPUS_VERSION, traces }), { level: 9 });
 
 export function saveCorpus(cache: string, traces: readonly (readonly Move[])[]): Promise<void> {
-  return withScratch(cache, (scratch) => {
-    fs.writeFileSync(join(scratch, FILE), corpusBytes(traces));
-    publish(join(scratch, FILE), cachedCorpus(cache));
-  });
+  return publishFile(cache, cachedCorpus(cache), corpusBytes(traces));
 }

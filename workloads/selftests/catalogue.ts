@@ -2,7 +2,7 @@
 import { basename, dirname, join } from 'node:path';
 import { UsageError } from '../../checker/errors.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
-import { type KernelTree, namesIn } from '../../kernel/tree/tree.ts';
+import { type KernelTree, pathsIn } from '../../kernel/tree/tree.ts';
 import { Makefile, type Recipe } from './makefile.ts';
 import { withoutScapy } from './tdc-cases.ts';
 
@@ -56,9 +56,7 @@ export interface Parts {
 /** Throws if the tree lacks one, before any kernel is built for it. */
 export function requireSelftests(tree: KernelTree, names: readonly string[]): void {
   if (names.length === 0) return;
-  const filesIn = (folder: string): string[] =>
-    namesIn(tree, folder).map((name) => join(folder, name));
-  const catalogue = new Catalogue({ read: tree.read, filesIn });
+  const catalogue = new Catalogue({ read: tree.read, filesIn: (folder) => pathsIn(tree, folder) });
   for (const name of names) catalogue.named(name);
 }
 
