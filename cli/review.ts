@@ -47,8 +47,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
       ? await readMail(paths, folder, flags)
       : await readCommits(openTree(folder!), flags.git);
   const interrupt = tree && catchInterrupt();
-  const judge: Judge = (some, on) =>
-    reviewOnKernel(some, on, async () => workloads, { ...options, interrupt });
+  const judge: Judge = (some, on) => reviewOnKernel(some, on, workloads, { ...options, interrupt });
   let result: Result;
   if (refusal && patches.length === 0 && flags.format === 'b4') throw new NoPatchError(refusal);
   if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);

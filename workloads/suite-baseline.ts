@@ -80,7 +80,12 @@ function rankOf({ judgements, pending }: JudgedRun, { kind }: Property, index: n
  */
 export function mostTelling(
   { telling }: Pick<SuiteSummary, 'telling'>,
+  properties: readonly Pick<Property, 'kind'>[],
   alike: ReadonlySet<number>,
 ): number[] {
-  return telling.flatMap((own) => own.filter((at) => alike.has(at)).slice(0, TELLING_TRACES));
+  return properties.flatMap(({ kind }, index) =>
+    telling[index]!.filter((at) => alike.has(at))
+      // Only a fair run shows whether a trace stays pending.
+      .slice(0, kind === 'eventually' ? Infinity : TELLING_TRACES),
+  );
 }

@@ -146,7 +146,8 @@ export class SuiteSupply implements Supply {
     }
     for (const at of differing.keys()) this.unlike.add(at);
     const isAlike = (at: number): boolean => !differing.has(at) && !hasCrash(begun.get(at)!);
-    const telling = new Set(mostTelling(summary, new Set([...begun.keys()].filter(isAlike))));
+    const alike = new Set([...begun.keys()].filter(isAlike));
+    const telling = new Set(mostTelling(summary, this.workload.properties, alike));
     return [...begun].flatMap(([at, { before, after }]) =>
       isAlike(at) && !telling.has(at)
         ? []

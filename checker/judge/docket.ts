@@ -1,5 +1,6 @@
 // What the workloads of one review share: whether a regression has ended it, and the crashes in hand.
 import pLimit, { type LimitFunction } from 'p-limit';
+import { type Crash, signatureOf } from '../subject.ts';
 import type { Sign } from './source.ts';
 import { isOldWarning } from './state.ts';
 
@@ -48,8 +49,8 @@ export class Docket {
   }
 
   /** Whether some workload has confirmed this crash as a regression, so that it needs no second witness. */
-  hasCrash({ kind, change, name }: Sign): boolean {
-    return kind === 'crash' && change === 'broken' && this.newCrashes.has(name);
+  hasCrash(crash: Crash): boolean {
+    return this.newCrashes.has(signatureOf(crash));
   }
 
   /** A patch that kills the kernel mostly does so in every workload. One at a time looks into it. */

@@ -1,6 +1,6 @@
 // The judge takes a workload's batches, and follows every suspect until it has a state.
 import type { Finding, State, Suspect } from '../comparison.ts';
-import type { Trace } from '../subject.ts';
+import { type Trace, isSurvivable } from '../subject.ts';
 import type { Witness } from '../witness.ts';
 import type { Share } from './budget.ts';
 import type { Docket } from './docket.ts';
@@ -9,7 +9,7 @@ import { Ledger } from './ledger.ts';
 import { shorten } from './shorten.ts';
 import { byMerit } from './shrink.ts';
 import { SideFinds } from './side-finds.ts';
-import { differingFields, isSighted } from './signs.ts';
+import { crashesBefore, differingFields, isSighted } from './signs.ts';
 import {
   type Batch,
   type Batches,
@@ -122,7 +122,8 @@ export class Judge<Case extends Trace, Run> {
       this.share.priority = PRIORITY[change];
       const own = all.filter(({ signs }) => signs[0]!.change === change);
       await this.examineTogether(own.filter(({ signs }) => signs[0]!.kind !== 'crash'));
-      for (const crash of byGoal(own.filter(({ signs }) => signs[0]!.kind === 'crash')))
+      const crashes = byGoal(own.filter(({ signs }) => signs[0]!.kind === 'crash'));
+      for (const crash of crashes.sort((a, b) => placeInLog(a) - placeInLog(b)))
         await this.docket.inTurn(crash[0]!.goal, () => this.examineAlone(crash, batch));
     }
     await this.repeatBatch(batch);
@@ -205,8 +206,15 @@ export class Judge<Case extends Trace, Run> {
     return this.open.has(lead) && !this.witnessed(lead) && this.docket.wants(sign);
   }
 
-  private witnessed({ goal, signs }: Lead<Case, Run>): Sign | undefined {
-    return this.proved.get(goal) ?? signs.find((sign) => this.docket.hasCrash(sign));
+  /** The sign whose witness stands for this lead too. A warning that follows a confirmed crash is its consequence. */
+  private witnessed({ goal, signs, first, repeats }: Lead<Case, Run>): Sign | undefined {
+    const [sign] = signs as [Sign];
+    if (this.proved.has(goal) || sign.kind !== 'crash' || sign.change !== 'broken')
+      return this.proved.get(goal);
+    const causes = isSurvivable(sign.crash)
+      ? [first, ...repeats].flatMap((trial) => crashesBefore(trial, sign))
+      : [];
+    return [sign.crash, ...causes].some((crash) => this.docket.hasCrash(crash)) ? sign : undefined;
   }
 
   /** A lead that repeats is shrunk. It then has to repeat in boots of its own, as a replay would run it. */
@@ -294,6 +302,10 @@ export class Judge<Case extends Trace, Run> {
     this.ledger.enter(sign, state, why);
   }
 }
+
+/** A kernel's first complaint is the likeliest to name the cause. */
+const placeInLog = (leads: readonly Pick<Lead<Trace, unknown>, 'first' | 'signs'>[]): number =>
+  Math.max(...leads.map(({ first, signs }) => crashesBefore(first, signs[0]!).length));
 
 function byGoal<Each extends { goal: string }>(leads: readonly Each[]): Each[][] {
   const groups = new Map<string, Each[]>();

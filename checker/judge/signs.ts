@@ -28,6 +28,12 @@ const isAlike = (one: Failure, other: Failure): boolean =>
 const hasCrash = ({ crashes }: Reading, signature: string): boolean =>
   crashes.some((crash) => signatureOf(crash) === signature);
 
+/** The crashes that came before the sign's own, in the same run. */
+export function crashesBefore(trial: Trial, sign: Sign): readonly Crash[] {
+  const { crashes } = trial[sideOf(sign)];
+  return crashes.slice(0, Math.max(crashes.map(signatureOf).indexOf(sign.name), 0));
+}
+
 /** Undefined if the run ended too early to tell. */
 export function shows(reading: Reading, sign: Sign): boolean | undefined {
   if (sign.kind === 'difference')

@@ -8,8 +8,7 @@ import { type JudgedRun, outcomeIn } from './trial.ts';
 /** A subject that is still at work when its fair rounds end gets this many times as many. */
 const MORE_ROUNDS = 16;
 const MOST_LONG_RUNS = 6;
-/** How many traces get a fair run in one batch, and how many stand for a fault that both subjects have. */
-const [FAIR_RUNS_AT_ONCE, TELLING_TRACES] = [32, 8];
+const [FAIR_RUNS_AT_ONCE, MOST_SIGHTINGS] = [32, 8];
 const SIDES = ['before', 'after'] as const;
 
 type TraceBatch = Batch<TraceCase, JudgedRun>;
@@ -24,8 +23,6 @@ export class SuiteCases {
   private readonly worst: Partial<Record<Side, number>>[];
   /** Likewise, the shortest trials in which a `sometimes` happened. */
   private readonly sightings: Record<Side, TraceTrial[]>[];
-  /** The properties whose old violation has had its fair runs. */
-  private readonly triedOld = new Set<string>();
   private readonly longBounds: Bound[] = [];
   private readonly incomplete = new Set<string>();
 
@@ -92,7 +89,7 @@ export class SuiteCases {
         const { run } = trial[side];
         const [worst, sightings] = [this.worst[index]!, this.sightings[index]!];
         if (kind === 'sometimes' && outcomeIn(run, index))
-          sightings[side] = [...sightings[side], trial].sort(byLength).slice(0, TELLING_TRACES);
+          sightings[side] = [...sightings[side], trial].sort(byLength).slice(0, MOST_SIGHTINGS);
         if (kind === 'measure')
           for (const cost of run.judgements.map((each) => each[index]))
             if (typeof cost === 'number') worst[side] = Math.max(worst[side] ?? cost, cost);
@@ -108,9 +105,7 @@ export class SuiteCases {
         sorted.filter(
           (trial) => SIDES.filter((side) => trial[side].run.pending![index]).length === count,
         );
-      const old = this.triedOld.has(fair.name) ? [] : pendingOn(2).slice(0, TELLING_TRACES);
-      if (old.length > 0) this.triedOld.add(fair.name);
-      return [...old, ...pendingOn(1)].map((trial, rank) => ({
+      return [...pendingOn(1), ...pendingOn(2)].map((trial, rank) => ({
         rank,
         own: { ...trial.case, fair },
       }));

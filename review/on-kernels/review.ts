@@ -23,13 +23,11 @@ import type { Options } from '../options.ts';
 import { titleOf } from '../input/title.ts';
 import { type Result, noVerdict } from '../result.ts';
 
-type LoadWorkloads = () => Promise<readonly Workload[]>;
-
 /** Builds the tree with and without the patches, and compares the two kernels. */
 export async function reviewOnKernel(
   patches: readonly MailPatch[],
   tree: KernelTree,
-  workloads: LoadWorkloads,
+  workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const title = titleOf(patches);
@@ -58,7 +56,7 @@ function compareBuilds(
   title: string,
   application: Applied,
   tree: KernelTree,
-  workloads: LoadWorkloads,
+  workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const base = { kernel: tree.version, commit: tree.commit };
@@ -82,12 +80,10 @@ function compareBuilds(
     if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
 
     const reach = reachOf(before.kernel, explained(), withEdits(tree, edits));
-    const prepare = async (): ReturnType<typeof runBefore> =>
-      runBefore(host, before.kernel, reach, await workloads());
     // One file's compilation and the link take one core, so the old kernel does its part meanwhile.
     const [after, prepared] = await allFinished([
       host.build(tree, edits),
-      host.timed('run', prepare),
+      host.timed('run', () => runBefore(host, before.kernel, reach, workloads)),
     ]);
     if (!after.ok)
       return {

@@ -68,5 +68,11 @@ test('every way through the change comes early, and no case is left out', () => 
 });
 
 test('an old violation is taken only from traces that both kernels ran', () => {
-  expect(mostTelling({ telling: [[1, 2], [3]] }, new Set([2]))).toEqual([2]);
+  expect(
+    mostTelling(
+      { telling: [[1, 2], [3]] },
+      [{ kind: 'always' }, { kind: 'sometimes' }],
+      new Set([2]),
+    ),
+  ).toEqual([2]);
 });

@@ -98,6 +98,13 @@ describe.each(Object.keys(KINDS))('in %s', (kind) => {
     expect(statesOf(result, 'crash')).toEqual([kind === 'selftests' ? 'unresolved' : 'confirmed']);
   });
 
+  test('warnings that follow a new one are its consequences, but a panic is not', async () => {
+    const after = (number) => ({
+      crashes: number === 3 ? [WARNING, NAMESAKE, PANIC] : [WARNING, NAMESAKE],
+    });
+    expect(brokenIn(await judge({ after }))).toEqual([WARNING, PANIC]);
+  });
+
   test('a new fault does not hide behind an old one of the same title', async () => {
     expect(NAMESAKE.title).toBe(WARNING.title);
     const kernels = { before: inCase(1, WARNING), after: inCase(1, WARNING, NAMESAKE) };

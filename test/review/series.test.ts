@@ -22,7 +22,7 @@ describe('--each', () => {
     if (!application.applied) return noVerdict('not-applied', '', application.reason);
     const before = tree.overlay?.findLast(({ path }) => path === 'net/a.c')?.content;
     const after = application.edits.find(({ path }) => path === 'net/a.c')?.content;
-    if (after === undefined) return reviewOnKernel(patches, tree, async () => [], {});
+    if (after === undefined) return reviewOnKernel(patches, tree, [], {});
     if (before === 'error\n' || after === 'error\n')
       return { ...noVerdict('build-failed', '', ''), baseBuilds: before !== 'error\n', log: 'cc' };
     const findings = [{ property: 'it-works', change: 'broken' } as KernelFinding];
@@ -107,7 +107,7 @@ describe('files that the build never reads', () => {
 
   test('a patch of which nothing applied is no pass', async () => {
     const patches = await patchesOf(edit('tools/a', 'other', 'b'));
-    expect(await reviewOnKernel(patches, treeWithLinks(), async () => [], {})).toMatchObject({
+    expect(await reviewOnKernel(patches, treeWithLinks(), [], {})).toMatchObject({
       verdict: 'not-covered',
       notes: [expect.stringContaining('tools/a: hunk 1')],
     });
