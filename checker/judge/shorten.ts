@@ -1,5 +1,5 @@
 // Turns a lead into a shorter one that shows the same suspect.
-import { type Trace, isSurvivable } from '../subject.ts';
+import type { Trace } from '../subject.ts';
 import type { Share } from './budget.ts';
 import { Lead } from './lead.ts';
 import { type Attempt, type Hit, shrinkAlone, shrinkInBatches } from './shrink.ts';
@@ -43,14 +43,15 @@ export async function shorten<Case extends Trace, Run>(
 
   const whole = { trace: source.cut?.(start, [wanted]) ?? start.case, isClean: lead.isClean };
   found.set(whole, { trial: start, sign: wanted });
-  // A kernel that dies would cost a batch a new boot for each candidate.
-  const dies = [start.before, start.after].some(({ crashes }) => !crashes.every(isSurvivable));
-  let best = dies
-    ? undefined
-    : await shrinkInBatches(whole, edits, attempt, wanted.kind === 'crash');
-  // In a batch, an earlier candidate may have caused the crash, or used up a warning that comes once.
-  if (best && wanted.kind === 'crash') best = (await attempt([best.trace]))[0];
-  if (!best || wanted.kind === 'crash') best = await shrinkAlone(best ?? whole, edits, attempt);
+  const isCrash = wanted.kind === 'crash';
+  // Each candidate that hangs takes seconds, so a hang gets only the few tries of the first stage.
+  const hangs = [start.before, start.after].some(({ crashes }) =>
+    crashes.some(({ kind }) => kind === 'hang'),
+  );
+  const rough = isCrash || hangs ? await shrinkAlone(whole, edits, attempt) : whole;
+  const fine = hangs ? rough : await shrinkInBatches(rough, edits, attempt, isCrash);
+  // In a batch, an earlier candidate may have caused the crash.
+  const best = isCrash && fine !== rough ? ((await attempt([fine.trace]))[0] ?? rough) : fine;
   if (JSON.stringify(best.trace.events) === JSON.stringify(lead.case.events)) return undefined;
   const { trial, sign } = found.get(best)!;
   const alike = signsIn(trial, source).filter(

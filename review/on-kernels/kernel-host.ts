@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { availableParallelism } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import PQueue from 'p-queue';
 import { Guest, type Resources } from '../../kernel/guest/guest.ts';
 import { agentSources } from '../../kernel/host/agent-sources.ts';
@@ -32,6 +33,8 @@ export async function withKernelHost<Result>(
   options: Options,
   work: (host: KernelHost) => Promise<Result>,
 ): Promise<Result> {
+  // Runs leave much garbage, and V8 would let the heap grow to four times what is in use.
+  setFlagsFromString('--heap-growing-percent=100');
   const [cache] = trees.map((tree) => openCache(options.cache ?? defaultCacheDir(), tree.path));
   return usingCache(cache!, options.cacheLimit ?? DEFAULT_LIMIT_BYTES, async () => {
     const host = new KernelHost(cache!, options);
