@@ -16,7 +16,7 @@ export interface Candidate {
 
 /** Below this, words alone are no reason to run a test. */
 export const LEAST_RELEVANCE = 0.12;
-const USUAL_SECONDS = 10;
+const USUAL_SECONDS = 20;
 
 export const costOf = ({ seconds = USUAL_SECONDS }: Candidate): number => seconds;
 

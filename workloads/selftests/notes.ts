@@ -36,6 +36,8 @@ export function ownTestNote(
   if (after.useless ?? before.useless)
     return `${about} shows nothing here. ${after.useless ? `With the patch it ${after.useless}` : `Without the patch it ${before.useless}`}.`;
   if (hasDiffered) return `${about} differed between the kernels, but that was not confirmed.`;
+  if (after.end === 'cut short')
+    return `${about} was cut short, and shows no fix up to there. A larger --budget gives it longer.`;
   const failing = countOf(after, 'fail') > 0 || (typeof after.end === 'number' && after.end !== 0);
   return failing || typeof after.end !== 'number'
     ? `${about} does not show a fix: it passes only in part, and alike on both kernels.`
