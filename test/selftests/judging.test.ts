@@ -82,7 +82,8 @@ describe('two runs', () => {
 
   test('a failure is found though the program exits 0, or words it otherwise', async () => {
     const after = run(['PASS: up', 'FAIL: it fell']);
-    expect((await steady(run(['PASS: up', 'PASS: down']), after)).finding.change).toBe('broken');
+    const { finding, covered } = await steady(run(['PASS: up', 'PASS: down']), after);
+    expect([finding.change, counted(covered, 'after').at(-1)]).toEqual(['broken', 'FAIL: it fell']);
   });
 
   test('a test that fails on both is no finding, and its work is not covered', async () => {

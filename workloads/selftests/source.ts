@@ -121,10 +121,13 @@ export function sourceOn(
   };
 }
 
-/** The coverage of the tests that pass on both kernels. With `either`, of all that pass on one. */
+/** The coverage of the tests that pass on both kernels. With `either`, also of those in which the kernels differ. */
 export function coveredIn({ before, after }: SelftestTrial, either = false): Covered[] {
+  const runs = [before.run, after.run];
   const counts = (name: string): boolean =>
-    [before, after][either ? 'some' : 'every'](({ run }) => passes(run, name));
+    either
+      ? runs.some((run) => passes(run, name) || !run.tests.has(name))
+      : runs.every((run) => passes(run, name));
   const ofSide = ({ stretches }: Results): string[] =>
     stretches.filter(({ tests }) => tests.every(counts)).flatMap((each) => each.counts);
   return [
