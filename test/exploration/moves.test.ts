@@ -11,13 +11,12 @@ import { describeMove } from '../../workloads/exploration/moves/describe.ts';
 import { KINDS, MOVE } from '../../workloads/exploration/moves/move.ts';
 import { Peer, sumOf } from '../../workloads/exploration/moves/peer.ts';
 import { driveMoves, traceOf } from '../../workloads/exploration/search/runner.ts';
-import { compare } from '../../workloads/exploration/search/witness.ts';
 import { Abi, membersOf } from '../../workloads/exploration/tree/abi.ts';
 import { constantsIn } from '../../workloads/exploration/tree/constants.ts';
 import { NO_HINTS, hintsFrom } from '../../workloads/exploration/tree/hints.ts';
 import { requestsIn } from '../../workloads/exploration/tree/survey.ts';
 import { PacketReader } from '../../workloads/exploration/watch/packets.ts';
-import { seen, seenText } from '../../workloads/exploration/watch/seen.ts';
+import { seenText } from '../../workloads/exploration/watch/seen.ts';
 import { scratchFolder } from '../support/cli.ts';
 
 const scratch = scratchFolder();
@@ -209,15 +208,6 @@ test("the peer's segments follow one another, and read back with their checksums
       each.includes('checksum wrong'),
     ),
   ).toEqual([false, true]);
-});
-
-test('a field that the old kernel varies is left out, and the rest of its trace still counts', () => {
-  const run = (fields) => ({ steps: [seen('packet', fields)] });
-  const samples = [1, 2, 3, 4].map((turn) => ({
-    before: run({ id: turn, win: 10, ttl: 64, mss: 5 }),
-    after: run({ id: 9, win: 20, ttl: turn === 1 ? 63 : 64, mss: 5 + turn }),
-  }));
-  expect(compare(samples).differing).toEqual(['0 0 packet win', '0 0 packet mss']);
 });
 
 test('the shipped corpus reads, and one of a later format is refused by name', () => {

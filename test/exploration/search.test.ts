@@ -34,6 +34,19 @@ test('a field that is random in many traces still shows a difference in another'
   expect(differences[0].trace).toEqual([wait(7)]);
 });
 
+test('a field that the old kernel varies is left out, and the rest of its line still counts', async () => {
+  const runOf = (fields) => ({ steps: [seen('packet', fields)] });
+  const run = async (traces, seed) =>
+    traces.map((each) =>
+      trialOf(each, { before: runOf({ id: seed, win: 10 }), after: runOf({ id: 0, win: 20 }) }),
+    );
+  const trials = await run([{ parameters: {}, events: [wait(1)] }], 1);
+  const { differences } = await judged({ ...sourceOn(), run }, [{ trials }]);
+  expect(differences[0].steps).toMatchObject([
+    { before: ['packet: win 10'], after: ['packet: win 20'] },
+  ]);
+});
+
 test('one line that a single kernel runs outweighs the many arcs of a long function', () => {
   const step = (arc, kind) => ({ arc, kind, count: 1, weight: 3, changed: false });
   const queue = new Queue();

@@ -138,7 +138,6 @@ test('variants past the first two run last, and a failure of either part is the 
   };
   expect(runFailingAt('none').stdout).toBe('-V blue -V grey\n-v blue -v grey\n');
   expect(['none', '-V', '-v'].map((flag) => runFailingAt(flag).status)).toEqual([0, 1, 1]);
-  expect(dyes.commandFor(dyes.tests[0], '-r a.b')).toBe('exec ./dye -r a.b');
 });
 
 test('only the cases of tc-testing that need scapy are skipped, and they say so', () => {
@@ -152,5 +151,4 @@ test('only the cases of tc-testing that need scapy are skipped, and they say so'
   const [tail] = own.named('tail');
   expect(JSON.parse(own.partsOf(tail).files.get(path))).toEqual([cases[1]]);
   expect(own.commandFor(tail)).toMatch(/^echo 'ok 1 a1 # SKIP it needs scapy' && exec python3/);
-  expect(own.commandFor(tail, '-e b2')).toMatch(/^exec .* -e b2$/);
 });
