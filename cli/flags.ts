@@ -74,7 +74,15 @@ export function repeatable(flags: string, description: string): Option {
 }
 
 export const TEST_FORMATS = ['text', 'json', 'ktap', 'junit'];
-export const RESULT_FORMATS = [...TEST_FORMATS, 'mail', 'html', 'markdown', 'b4', 'patchwork'];
+export const RESULT_FORMATS = [
+  ...TEST_FORMATS,
+  'mail',
+  'commit',
+  'html',
+  'markdown',
+  'b4',
+  'patchwork',
+];
 
 export function outputFlags(formats: readonly string[] = ['text', 'json']): Option[] {
   return [

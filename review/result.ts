@@ -37,8 +37,25 @@ export interface KernelWitness extends Witness {
 export interface KernelFinding extends Finding, KernelWitness {
   /** Of a crash, innermost call first. */
   readonly stack?: readonly string[];
+  /** The further stacks of a crash's report, such as "allocated" or "freed". A leak has only these. */
+  readonly otherStacks?: readonly { readonly title: string; readonly frames: readonly string[] }[];
   /** The reason for which the baseline accepts it. */
   readonly accepted?: string;
+}
+
+export const TEST_OUTCOMES = ['pass', 'fail', 'crash', 'skip', 'hang'] as const;
+export type TestOutcome = (typeof TEST_OUTCOMES)[number];
+
+/** What one of the user's own tests did on the two kernels. Its findings have the model `tests`. */
+export interface TestResult {
+  readonly name: string;
+  readonly before: TestOutcome;
+  readonly after: TestOutcome;
+  readonly showsFix: boolean;
+  /** Where it was taken from, such as "the commit message", unless `--test` gave it. */
+  readonly origin?: string;
+  /** Why it was skipped. */
+  readonly why?: string;
 }
 
 export interface Claim {
@@ -81,7 +98,11 @@ export interface Result extends Comparison {
   /** The content keys of the two kernels. */
   readonly builds?: readonly string[];
   readonly runner?: Runner;
+  /** Whether the kernels had all of their own checks: KASAN, UBSAN, lockdep and leak checks. */
   readonly sanitize?: boolean;
+  /** Whether the unpatched kernel showed a confirmed fault that the patched one does not. */
+  readonly triggered?: boolean;
+  readonly tests?: readonly TestResult[];
   /** The options that the kernels were built with. */
   readonly optionSet?: OptionSet;
   /** Of `build-failed`: whether the tree builds without the patch. */

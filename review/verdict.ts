@@ -24,7 +24,7 @@ export interface Facts extends Comparison {
 
 export function withVerdict<Known extends Facts>(
   facts: Known,
-): Known & Pick<Result, 'verdict' | 'reason'> {
+): Known & Pick<Result, 'verdict' | 'reason' | 'triggered'> {
   const { oldSignatures = facts.oldWarnings ?? [], suspects = [], evidence } = facts;
   // A shard has listed its own doubts, which the other shards may have settled.
   const listed = suspects.map(doubtText);
@@ -61,7 +61,14 @@ export function withVerdict<Known extends Facts>(
     ),
   };
   const reason = verdict === 'unchanged' ? whyNotCovered(coverage, evidence) : undefined;
-  return { ...facts, ...comparison, coverage, verdict: reason ? 'not-covered' : verdict, reason };
+  return {
+    ...facts,
+    ...comparison,
+    coverage,
+    verdict: reason ? 'not-covered' : verdict,
+    reason,
+    triggered: findings.some(({ change }) => change === 'fixed'),
+  };
 }
 
 function whyNotCovered(

@@ -52,6 +52,8 @@ export function mergeResults(
     oldWarnings: distinct(({ oldWarnings }) => oldWarnings).sort(),
     oldSignatures: first.oldSignatures && distinct(({ oldSignatures }) => oldSignatures).sort(),
     skipped: joined(({ skipped = [] }) => skipped),
+    // The user's tests are one workload, so one shard has them all.
+    tests: (all.find(({ tests }) => tests?.length) ?? first).tests,
     notes: distinct(({ notes }) => notes),
     seconds: { build: sum('build'), run: sum('run'), shrink: sum('shrink') },
   });

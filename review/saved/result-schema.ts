@@ -12,7 +12,7 @@ import {
 } from '../../checker/comparison-schema.ts';
 import { RUNNERS } from '../../kernel/build/profile.ts';
 import { PRECISIONS } from '../../mail/locate.ts';
-import { type Result, VERDICTS } from '../result.ts';
+import { type Result, TEST_OUTCOMES, VERDICTS } from '../result.ts';
 import { savedTrace } from './saved-trace.ts';
 
 export const skipped = z.array(z.object({ model: text, reason: text }));
@@ -46,6 +46,7 @@ const finding = witness.extend({
   crash: crash.optional(),
   old: text.optional(),
   stack: texts.optional(),
+  otherStacks: z.array(z.object({ title: text, frames: texts })).optional(),
   accepted: text.optional(),
 });
 
@@ -78,6 +79,15 @@ const claim = z.object({
   contradicted: z.boolean(),
 });
 
+const testResult = z.object({
+  name: text,
+  before: z.enum(TEST_OUTCOMES),
+  after: z.enum(TEST_OUTCOMES),
+  showsFix: z.boolean(),
+  origin: text.optional(),
+  why: text.optional(),
+});
+
 const seriesStep = z.object({
   index: count,
   subject: text,
@@ -104,6 +114,8 @@ export const savedResult = z.object({
   builds: texts.optional(),
   runner: z.enum(RUNNERS).optional(),
   sanitize: z.boolean().optional(),
+  triggered: z.boolean().optional(),
+  tests: z.array(testResult).optional(),
   optionSet: savedTrace.shape.optionSet.unwrap().extend({ required: texts.optional() }).optional(),
   baseBuilds: z.boolean().optional(),
   series: z.array(seriesStep).optional(),
