@@ -43,7 +43,8 @@ const LONE_MACRO = new RegExp(`^\\s*[A-Z][A-Z\\d_]*\\s*${PARENTHESES}\\s*$`);
 /** The lines, without comments and the contents of literals. */
 export function codeLines(source: string): string[] {
   // A macro goes on after a comment that spans lines, so their backslashes stay.
-  const blank = (text: string): string => text.replace(/(?!\\\r?\n)[^\n]/g, ' ');
+  const blank = (text: string): string =>
+    text.replace(/(?:[^\n\\]|\\(?!\r?\n))+/g, (run) => ' '.repeat(run.length));
   return source
     .replace(COMMENT_OR_LITERAL, (text) => (text[0] === '/' ? '' : '0') + blank(text))
     .split('\n');
@@ -99,6 +100,7 @@ function readOutline(source: string): Outline {
         items.push({ first, last: number, kind, name: kind === 'macro' ? name : `#${directive}` });
       continue;
     }
+    if (current?.hasBody && depth > 0 && !/[{}]/.test(line)) continue;
     for (const character of line) {
       if (!current && character.trim() === '') continue;
       // A body with no head is the #else of the body before it.
@@ -106,8 +108,9 @@ function readOutline(source: string): Outline {
       if (character === '{') current.hasBody = ++depth > 0;
       else if (character === '}') depth = Math.max(depth - 1, 0);
       else if (!current.hasBody) current.head += character;
+      if (depth > 0) continue;
       const endsFunction = character === '}' && classify(current.head, true).kind === 'function';
-      if (depth === 0 && (character === ';' || endsFunction)) finish(number);
+      if (character === ';' || endsFunction) finish(number);
     }
     if (!current || current.hasBody) continue;
     current.head += ' ';

@@ -75,3 +75,35 @@ export function runTogether(statements: readonly Statement[], second: number): b
   if (one.kind === 'head') return second === 1 || one.text === 'else' || one.text === 'do';
   return one.kind === 'plain' && governor?.kind !== 'head';
 }
+
+/** The index after a statement and all that it governs. An `if` ends before its `else`. */
+export function endOf(statements: readonly Statement[], at: number): number {
+  const { kind, text } = statements[at] ?? {};
+  const next = at + 1;
+  if (kind === 'open') return endOfBlock(statements, next) + 1;
+  if (kind !== 'head') return next;
+  const end = endOf(statements, next);
+  if (text === 'do') return end + 1;
+  const governsElse = statements[next]?.text.startsWith('if(') && statements[end]?.text === 'else';
+  return governsElse ? endOf(statements, end) : end;
+}
+
+/** What an `if` skips when it is taken: its `else`, or the rest of the block if it jumps away. */
+export function skippedBy(statements: readonly Statement[], at: number): Statement[] {
+  const end = endOf(statements, at);
+  if (statements[end]?.text === 'else') return statements.slice(end, endOf(statements, end));
+  const last = statements[end - 1]?.kind === 'close' ? end - 2 : end - 1;
+  const jumps =
+    statements[last]?.kind === 'jump' &&
+    (last === at + 1 ||
+      (statements[at + 1]!.kind === 'open' && statements[last - 1]!.kind !== 'head'));
+  if (!jumps || statements[at - 1]?.kind === 'head') return [];
+  return statements.slice(end, endOfBlock(statements, end));
+}
+
+/** The index of the brace that closes the block in which this statement stands. */
+function endOfBlock(statements: readonly Statement[], from: number): number {
+  let at = from;
+  while (at < statements.length && statements[at]!.kind !== 'close') at = endOf(statements, at);
+  return at;
+}

@@ -6,12 +6,14 @@ import type { Both, Covered, Side } from '../../workloads/workload.ts';
 import { type ChangedFile, type FileChange, isCompiledInto } from './changed-files.ts';
 import type { CoveredLine } from './coverage.ts';
 import { countLines } from './count-lines.ts';
+import { stubGaps } from './stub-gaps.ts';
 import { changedFunctions } from './touched.ts';
 
 export class ChangedCode {
   /** The changed functions of each kernel. */
   readonly maps: Both<CounterMap>;
   readonly files: readonly ChangedFile[];
+  private readonly stubGaps: ReadonlyMap<ChangedFile, ReadonlyMap<number, string>>;
 
   /** `changes` is undefined if there are too many to follow. `before` is the old kernel's map. */
   constructor(
@@ -26,6 +28,7 @@ export class ChangedCode {
     }));
     const built = this.files.filter((file) => file.built);
     this.maps = { before, after: changedFunctions(kernels.after, 'after', built) };
+    this.stubGaps = stubGaps(built, kernels);
   }
 
   /** What these cases of each workload made of the changed lines. */
@@ -44,6 +47,8 @@ export class ChangedCode {
       };
     };
     const counts = { before: countsOf('before'), after: countsOf('after') };
-    return this.files.flatMap((file) => countLines(file, counts[file.side]));
+    return this.files.flatMap((file) =>
+      countLines(file, counts[file.side], this.stubGaps.get(file)),
+    );
   }
 }

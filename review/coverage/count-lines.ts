@@ -32,7 +32,12 @@ const BY_OPTIONS = /IS_ENABLED|IS_BUILTIN|\bif ?\(0\b/;
 const numbersIn = ({ first, last }: Span): number[] =>
   Array.from({ length: last - first + 1 }, (_, at) => first + at);
 
-export function countLines(file: ChangedFile, counts: SideCounts): CoveredLine[] {
+/** `stubGaps` are by line. */
+export function countLines(
+  file: ChangedFile,
+  counts: SideCounts,
+  stubGaps?: ReadonlyMap<number, string>,
+): CoveredLine[] {
   const { side, path, source } = file;
   const counter = new LineCounter(file, counts);
   const texts = source.split('\n');
@@ -46,6 +51,7 @@ export function countLines(file: ChangedFile, counts: SideCounts): CoveredLine[]
     const places = /^\s*#/.test(text) ? [line, line + 1, line - 1] : [line];
     const reason =
       isLeftOut && count.gap && places.map((each) => file.leftOut?.get(each)).find(Boolean);
+    const stubGap = !isLeftOut && stubGaps?.get(line);
     return {
       side: LINES_OF[side],
       path,
@@ -55,6 +61,7 @@ export function countLines(file: ChangedFile, counts: SideCounts): CoveredLine[]
       models: [],
       ...count,
       ...(reason && { gap: `${count.gap}: ${reason}` }),
+      ...(stubGap && { gap: stubGap, callsStub: true }),
     };
   });
 }

@@ -23,6 +23,8 @@ export interface CoveredLine {
   readonly inferred?: true;
   /** Why no run could exercise it. */
   readonly gap?: string;
+  /** Set if the gap is that it calls what an option has turned into nothing. */
+  readonly callsStub?: true;
 }
 
 export interface Coverage {
@@ -48,7 +50,10 @@ export function exerciseOf({ lines }: Coverage): { code: number; ran: number; ex
 
 /** Equal images answer for a change only if all of it was compiled into them. */
 function isAllCompiled(lines: readonly CoveredLine[]): boolean {
-  return !isOutsideKernel(lines) && lines.every(({ status, gap }) => status === 'not-run' || !gap);
+  return (
+    !isOutsideKernel(lines) &&
+    lines.every(({ status, gap, callsStub }) => !gap || (status === 'not-run' && !callsStub))
+  );
 }
 
 /** Whether the change is only to documents, tools and the like. */

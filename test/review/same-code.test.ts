@@ -9,6 +9,7 @@ const kernel = {
   headers: ['include/net/used.h'],
   options: new Set(['ON']),
   counted: {},
+  read: () => undefined,
   filesIn: () => [],
 };
 
