@@ -21,6 +21,16 @@ export const signatureOf = ({ signature, title }: Crash): string => signature ??
 /** Whether the subject goes on unharmed after it. */
 export const isSurvivable = ({ kind }: Crash): boolean => kind === 'warning' || kind === 'leak';
 
+/** A run breaks a general property, which holds for every trace. */
+export interface Violation {
+  readonly property: string;
+  readonly statement: string;
+  readonly step: number;
+  readonly complaint: string;
+  /** Set if a random number could give the same. */
+  readonly mayBeChance?: boolean;
+}
+
 export interface Run {
   /**
    * What was observed at each step, or null where the subject could not take the step (no such
@@ -29,6 +39,8 @@ export interface Run {
   readonly steps: readonly (readonly Observation[] | null)[];
   /** In the order of their coming. */
   readonly crashes?: readonly Crash[];
+  /** Of a kernel: the first violation of each general property. */
+  readonly violations?: readonly Violation[];
   /** Of a kernel: for each step, whether it was seen to send a packet. */
   readonly sends?: readonly boolean[];
   /** Of a kernel: its coverage counts, which the checker only carries. */

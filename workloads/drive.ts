@@ -98,8 +98,8 @@ export function requireSetUp(
 
 export function unpatchedSubject(guest: Guest, workload: Workload): Subject {
   return {
-    async run(traces) {
-      const runs = await kernelSubject(guest, workload).run(traces);
+    async run(traces, seed) {
+      const runs = await kernelSubject(guest, workload).run(traces, seed);
       requireSetUp(runs, workload.name, guest.kernel);
       return runs;
     },

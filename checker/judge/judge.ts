@@ -9,7 +9,7 @@ import { Ledger } from './ledger.ts';
 import { shorten } from './shorten.ts';
 import { byMerit } from './shrink.ts';
 import { SideFinds } from './side-finds.ts';
-import { crashesBefore, differingFields, isSighted } from './signs.ts';
+import { beyondChance, crashesBefore, differingFields, isSighted, mayBeChance } from './signs.ts';
 import {
   type Batch,
   type Batches,
@@ -133,6 +133,8 @@ export class Judge<Case extends Trace, Run> {
   }
 
   private noteOld(lead: Lead<Case, Run>): void {
+    // Both kernels draw the same random numbers, so this does not show an old fault.
+    if (mayBeChance(lead.signs[0]!)) return this.ledger.enter(lead.signs[0]!, 'noise');
     this.ledger.enter(lead.signs[0]!, stateOfShortest(lead.first, lead.signs[0]!));
     const known = this.oldLeads.get(lead.goal);
     if (known && known.case.events.length <= lead.case.events.length) return;
@@ -227,7 +229,7 @@ export class Judge<Case extends Trace, Run> {
     // Shrinking may have drifted to a case that showed it only by chance.
     for (const each of [
       ...(short ? [short] : []),
-      isProved ? lead : new Lead(source, trial, [sign]),
+      isProved ? lead : new Lead(source, trial, [beyondChance(sign)]),
     ]) {
       if (!each.isClean && sign.kind === 'failure')
         return this.close(lead, stateOfShortest(each.first, each.signs[0]!));

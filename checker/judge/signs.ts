@@ -22,6 +22,13 @@ export const sideOf = ({ change }: Sign): Side => (change === 'fixed' ? 'before'
 /** Signs with one key belong to one suspect. */
 export const keyOf = ({ kind, change, name }: Sign): string => `${change} ${kind} ${name}`;
 
+export const mayBeChance = (sign: Sign): boolean =>
+  sign.kind === 'failure' && !!sign.failure.mayBeChance;
+
+/** For a sign that has repeated with other seeds. */
+export const beyondChance = (sign: Sign): Sign =>
+  sign.kind === 'failure' ? { ...sign, failure: { ...sign.failure, mayBeChance: false } } : sign;
+
 const isAlike = (one: Failure, other: Failure): boolean =>
   one.expectation === other.expectation && one.part === other.part;
 

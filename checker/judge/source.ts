@@ -24,6 +24,8 @@ export interface Failure {
   readonly part?: string;
   readonly step: number;
   readonly complaint: string;
+  /** Set if a random number could give the same. It is then noise unless other seeds repeat it. */
+  readonly mayBeChance?: boolean;
 }
 
 /** What one kernel made of one case. */

@@ -1,7 +1,7 @@
 // The rules by which the judge gives a suspect its state.
 import type { Finding, State, Suspect } from '../comparison.ts';
 import { type Crash, signatureOf } from '../subject.ts';
-import { isClean, isSighted, shows, sideOf } from './signs.ts';
+import { isClean, isSighted, mayBeChance, shows, sideOf } from './signs.ts';
 import { OTHER, type Sign, type Trial } from './source.ts';
 
 /**
@@ -40,6 +40,8 @@ export function stateOf(
   if (!isLast && (sightings > 0 || repeats.length < patience)) return undefined;
   // A rare accident, such as a timer's packet, need not come again in the case that it first hit.
   if (isNoisy && chance > CHANCE.fault) return 'noise';
+  // One of the repeats may have had the very seed that raised it.
+  if (mayBeChance(sign) && sightings <= 1) return 'noise';
   // If the unpatched kernel has a fault once and then never, it is that kernel which varies.
   const isGone = repeats.every(({ before }) => shows(before, sign) === false);
   return sign.change === 'fixed' && isGone ? 'noise' : 'unresolved';

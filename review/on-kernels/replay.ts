@@ -1,7 +1,8 @@
 import { System } from '../../checker/engine/system.ts';
 import { UsageError } from '../../checker/errors.ts';
+import { FIRST_SEED } from '../../checker/judge/source.ts';
 import { simulate } from '../../checker/plan/simulator.ts';
-import type { Crash, Trace } from '../../checker/subject.ts';
+import type { Crash, Run, Subject, Trace } from '../../checker/subject.ts';
 import { type JudgedRun, RunJudge } from '../../checker/trials/trial.ts';
 import { type Seen, witnessOf } from '../../checker/witness.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
@@ -80,12 +81,23 @@ export function kernelSubjects(workload: Workload, guests: readonly Guest[]): Re
   return guests.map((guest, index) => ({
     name: `Linux ${guest.kernel.version}${index > 0 ? ' with the patch' : ''}`,
     async run(trace) {
-      const [run] = await (index > 0 ? kernelSubject : unpatchedSubject)(guest, workload).run([
-        trace,
-      ]);
-      return new RunJudge(workload.properties).judge(trace, run!);
+      const subject = (index > 0 ? kernelSubject : unpatchedSubject)(guest, workload);
+      return new RunJudge(workload.properties).judge(trace, await runBeyondChance(subject, trace));
     },
   }));
+}
+
+/** A violation that may be chance is kept only if it comes with another seed too. */
+export async function runBeyondChance(subject: Subject, trace: Trace): Promise<Run> {
+  const [run] = (await subject.run([trace])) as [Run];
+  if (!run.violations?.some(({ mayBeChance }) => mayBeChance)) return run;
+  const [again] = (await subject.run([trace], FIRST_SEED + 1)) as [Run];
+  const violations = run.violations.filter(
+    ({ property, step, mayBeChance }) =>
+      !mayBeChance ||
+      again.violations?.some((each) => each.property === property && each.step === step),
+  );
+  return { ...run, violations };
 }
 
 export async function replay(
@@ -103,10 +115,15 @@ export async function replay(
     events = shown.map(({ event }) => event);
     const steps = shown.map(({ after }, step) => ({
       seen: after,
-      violations: properties.flatMap(({ name: property }, index) => {
-        const complaint = run.judgements[step]?.[index];
-        return typeof complaint === 'string' ? [{ property, complaint }] : [];
-      }),
+      violations: [
+        ...properties.flatMap(({ name: property }, index) => {
+          const complaint = run.judgements[step]?.[index];
+          return typeof complaint === 'string' ? [{ property, complaint }] : [];
+        }),
+        ...(run.violations ?? [])
+          .filter((each) => each.step === step)
+          .map(({ property, complaint }) => ({ property, complaint })),
+      ],
     }));
     const pending = properties.flatMap(({ name: property }, index) => {
       const complaint = run.pending?.[index];

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { sumOf } from '../../kernel/script/data.ts';
 import { hasTool } from '../../kernel/host/tools.ts';
 import { writeReproducer } from '../../kernel/reproducer/write.ts';
 import { SHIPPED, readCorpus } from '../../workloads/exploration/corpus.ts';
@@ -9,7 +10,7 @@ import { newTraces } from '../../workloads/exploration/generate/traces.ts';
 import { addressText, bytesOf, encodeAddress } from '../../workloads/exploration/moves/bytes.ts';
 import { describeMove } from '../../workloads/exploration/moves/describe.ts';
 import { KINDS, MOVE } from '../../workloads/exploration/moves/move.ts';
-import { Peer, sumOf } from '../../workloads/exploration/moves/peer.ts';
+import { Peer } from '../../workloads/exploration/moves/peer.ts';
 import { driveMoves, traceOf } from '../../workloads/exploration/search/runner.ts';
 import { Abi, membersOf } from '../../workloads/exploration/tree/abi.ts';
 import { constantsIn } from '../../workloads/exploration/tree/constants.ts';

@@ -1,6 +1,6 @@
 // Answers a script's operations as a guest would, from what a test says that the kernel does.
+import { sumOf } from '../../kernel/script/data.ts';
 import type { Operation } from '../../kernel/script/operations.ts';
-import { sumOf } from '../../workloads/exploration/moves/peer.ts';
 import { type Played, type Surroundings, playScript } from '../../workloads/scripts/play/play.ts';
 import { symbolsOf } from '../../workloads/scripts/play/symbols.ts';
 import { parseScript } from '../../workloads/scripts/read/parse.ts';

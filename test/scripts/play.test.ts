@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { sumOf } from '../../workloads/exploration/moves/peer.ts';
+import { sumOf } from '../../kernel/script/data.ts';
 import { casesOf, traceOf } from '../../workloads/scripts/cases.ts';
 import { caseOf } from '../../workloads/scripts/packetdrill.ts';
 import { movesOf } from '../../workloads/scripts/seeds.ts';

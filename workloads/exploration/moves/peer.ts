@@ -1,5 +1,6 @@
 // The packets of the peer that a trace plays.
 import type { Injection } from '../../../kernel/script/byte-script.ts';
+import { pattern, sumOf } from '../../../kernel/script/data.ts';
 import { bytesOf, ipBytes, padded } from './bytes.ts';
 import { HOST, type MoveOf, PEER, PEER_PORT } from './move.ts';
 
@@ -14,21 +15,10 @@ export const PROTOCOLS = {
 /** From the lowest bit. */
 export const FLAG_LETTERS = 'FSRP.UEWA';
 export const PEER_FIRST_SEQ = 1_000_000;
-const MOST_PAYLOAD = 60_000;
-const PATTERN = Buffer.from(Array.from({ length: MOST_PAYLOAD + 251 }, (_, at) => at % 251));
 
 type FromPeer = MoveOf<'segment' | 'datagram' | 'icmp'>;
 
 const within = (number: number, most: number): number => Math.min(Math.max(number, 0), most);
-const pattern = (first: number, length: number): Buffer =>
-  PATTERN.subarray(first % 251, (first % 251) + length);
-
-/** The Internet's ones' complement sum. */
-export function sumOf(bytes: Buffer, start = 0): number {
-  let sum = start;
-  for (let at = 0; at < bytes.length; at++) sum += bytes[at]! << (at & 1 ? 0 : 8);
-  return sum === 0 ? 0 : sum % 0xffff || 0xffff;
-}
 
 const addressesOf = ({ ip, to }: FromPeer): Buffer =>
   Buffer.concat([ipBytes(PEER[ip]), ipBytes(to ?? HOST[ip])], ip === 4 ? 8 : 32);

@@ -90,8 +90,8 @@ export class AimedSearch implements Supply {
     const { corpus, new: traces, strict, setAside } = this.tally;
     const { seed = DEFAULT_SEED } = this.options;
     const own = { model: VOCABULARY.name, parameters: {} };
-    const unsteady = suspects.flatMap(({ state, signature }) =>
-      state === 'noise' ? signature : [],
+    const unsteady = suspects.flatMap(({ state, kind, signature }) =>
+      state === 'noise' && kind !== 'failure' ? signature : [],
     );
     const unused: Bound[] = setAside > 0 ? [{ ...own, method: 'set-aside', traces: setAside }] : [];
     const run = corpus + traces + strict;

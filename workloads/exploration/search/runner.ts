@@ -8,6 +8,7 @@ import {
   type Source,
   type Trial,
 } from '../../../checker/judge/source.ts';
+import { sideOf } from '../../../checker/judge/signs.ts';
 import { freeEdits } from '../../../checker/judge/trace-edits.ts';
 import type { Run, Trace } from '../../../checker/subject.ts';
 import { cutAfter } from '../../../checker/trials/trace-source.ts';
@@ -15,7 +16,10 @@ import { witnessOf } from '../../../checker/witness.ts';
 import type { BootMode } from '../../../kernel/guest/boot.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
+import { historyOf } from '../../../kernel/script/history.ts';
 import type { Driver } from '../../../models/driver.ts';
+// eslint-disable-next-line no-restricted-imports -- The general properties belong to no model.
+import { violationsIn } from '../../../properties/general/all.ts';
 import { drive } from '../../drive.ts';
 import { type DrivenTrace, drivenSubject } from '../../workload.ts';
 import { simplerMoves } from '../generate/traces.ts';
@@ -48,7 +52,14 @@ export function driveMoves(trace: Trace, abi: Abi): DrivenTrace {
       return new Player(script, abi, trace.events as Move[]);
     },
   };
-  return drive(driver, trace);
+  const driven = drive(driver, trace);
+  const read: DrivenTrace['read'] = (outcome) => {
+    const run = driven.read(outcome);
+    const history = historyOf(driven.script.operations, outcome.results, driven.stepStarts);
+    const violations = violationsIn(history).filter(({ step }) => run.steps[step]);
+    return { ...run, violations };
+  };
+  return { ...driven, read };
 }
 
 export function trialOf(trace: Trace, runs: Both<Run>): Trial<Trace, Run> {
@@ -71,6 +82,12 @@ export function sourceOn(guests: Both<Guest>, abi: Abi): Source<Trace, Run> {
       ]);
       return traces.map((trace, at) => trialOf(trace, { before: before[at]!, after: after[at]! }));
     },
-    witness: (proof) => witnessOf(VOCABULARY, proof.trial.case, ...shownRuns(proof)),
+    witness(proof) {
+      const { trial, sign } = proof;
+      const witness = witnessOf(VOCABULARY, trial.case, ...shownRuns(proof));
+      const { violations = [] } = trial[sideOf(sign)].run;
+      const broken = violations.find(({ property }) => property === sign.name);
+      return broken ? { ...witness, statement: broken.statement } : witness;
+    },
   };
 }

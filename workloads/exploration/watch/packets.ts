@@ -1,6 +1,7 @@
 // Tells the packets that a host sends as tcpdump does, with what is random made relative.
+import { sumOf } from '../../../kernel/script/data.ts';
 import { ipText, portText } from '../moves/bytes.ts';
-import { FLAG_LETTERS, PEER_FIRST_SEQ, PROTOCOLS, sumOf } from '../moves/peer.ts';
+import { FLAG_LETTERS, PEER_FIRST_SEQ, PROTOCOLS } from '../moves/peer.ts';
 import { type Fields, type Seen, seen } from './seen.ts';
 
 const IPV6_EXTENSIONS = [0, 43, 60];

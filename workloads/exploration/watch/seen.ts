@@ -1,5 +1,5 @@
 // What exploration observes: lines of named fields, which are compared one by one.
-import type { Field, Proof, Reading } from '../../../checker/judge/source.ts';
+import type { Failure, Field, Proof, Reading } from '../../../checker/judge/source.ts';
 import type { Run, Trace } from '../../../checker/subject.ts';
 
 export type Fields = Record<string, string | number | false | undefined>;
@@ -53,7 +53,7 @@ export function mapFields(
   });
 }
 
-/** A run as the judge wants it. It expects nothing. */
+/** A run as the judge wants it. It expects only the general properties to hold. */
 export function readingOf<Own extends Run>(run: Own, ended: boolean): Reading<Own> {
   let known: Map<Field, string> | undefined;
   const fields = (): Map<Field, string> => {
@@ -62,8 +62,17 @@ export function readingOf<Own extends Run>(run: Own, ended: boolean): Reading<Ow
     mapFields(run, (field, value) => void all.set(field, value));
     return all;
   };
-  const { crashes = [], steps } = run;
-  return { run, ended, crashes, failures: [], checks: () => false, answered: steps.length, fields };
+  const { crashes = [], violations = [], steps } = run;
+  const failures = violations.map(({ property, step, complaint, mayBeChance }) => ({
+    expectation: property,
+    step,
+    complaint,
+    mayBeChance,
+  }));
+  // A fault that the patch only moves to another step is neither new nor fixed.
+  const checks = ({ expectation, step }: Failure): boolean =>
+    !!steps[step] && !violations.some(({ property }) => property === expectation);
+  return { run, ended, crashes, failures, checks, answered: steps.length, fields };
 }
 
 /** What a witness shows of each run: no field that is random, and a quiet one only where it differs. */

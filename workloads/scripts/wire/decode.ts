@@ -1,5 +1,6 @@
 // Reads the headers of a packet that the guest reported. Its numbers are still the kernel's own.
-import { PROTOCOLS, sumOf } from '../../exploration/moves/peer.ts';
+import { sumOf } from '../../../kernel/script/data.ts';
+import { PROTOCOLS } from '../../exploration/moves/peer.ts';
 import type { Datagram, IpFields, Segment } from '../read/syntax.ts';
 import { flagsText } from './packet-text.ts';
 import { optionsIn } from './tcp-options.ts';

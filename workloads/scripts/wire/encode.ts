@@ -1,7 +1,8 @@
 // Writes an inbound packet as bytes, and says which of its fields the guest must complete.
+import { sumOf } from '../../../kernel/script/data.ts';
 import type { Fix } from '../../../kernel/script/drill-script.ts';
 import { bytesOf, ipBytes } from '../../exploration/moves/bytes.ts';
-import { PROTOCOLS, sumOf } from '../../exploration/moves/peer.ts';
+import { PROTOCOLS } from '../../exploration/moves/peer.ts';
 import { Malformed, Unplayable, Unsupported, excerpt } from '../read/problems.ts';
 import {
   DEFAULT_TTL,
