@@ -102,7 +102,7 @@ function dataOf(fact: Receive): Place {
 
 function controlMessagesIn(control: Buffer): Place[] {
   const places: Place[] = [];
-  for (let at = 0; at + 16 <= control.length; ) {
+  for (let at = 0; at + 16 <= control.length;) {
     const size = Math.max(control.readUInt32LE(at), 16);
     const [level, type] = [control.readInt32LE(at + 8), control.readInt32LE(at + 12)];
     const hasRates = level === SOL_SOCKET && type === SCM_TIMESTAMPING_OPT_STATS;

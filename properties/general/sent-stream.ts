@@ -19,7 +19,9 @@ export class SentStream {
     const parts: Buffer[] = [];
     const end = at + sample.length;
     for (let next = at; next < end; next += parts.at(-1)!.length) {
-      const piece = this.pieces.find((each) => each.at <= next && next < each.at + each.bytes.length);
+      const piece = this.pieces.find(
+        (each) => each.at <= next && next < each.at + each.bytes.length,
+      );
       if (!piece) return false;
       parts.push(piece.bytes.subarray(next - piece.at, end - piece.at));
     }
