@@ -41,12 +41,12 @@ function movesUdpBoundaries(fact: Fact): boolean {
   return fact.hasControl || fact.call === 'splice' || !!(fact.flags & (MSG.MORE | MSG.ZEROCOPY));
 }
 
-/** The UDP header says how long a datagram is. IPv6 takes a 0 there for the rest of the packet. */
+/** The UDP header says how long a datagram is. */
 function datagramsIn(fact: Extract<Fact, { type: 'inject' }>): Buffer[] {
   const arrival = arrivalOf(fact);
   if (arrival.kind !== 'udp') return [];
   const length = arrival.header.readUInt16BE(4);
-  return length >= 8 ? [pattern(0, length - 8)] : [fact.payload];
+  return length >= 8 ? [pattern(0, length - 8)] : [];
 }
 
 function complaintOf(got: Receive, sent: readonly Buffer[]): string | undefined {

@@ -16,7 +16,9 @@ export function arrivalOf({ headers }: Extract<Fact, { type: 'inject' }>): Arriv
   const header = headers.subarray(ip.start);
   if ([ICMP, ICMPV6, UDPLITE].includes(protocol)) return { kind: 'other' };
   if (protocol === UDP && fragment?.offset) return { kind: header.length > 0 ? 'odd' : 'other' };
-  if (protocol === UDP && header.length === 8) return { kind: 'udp', header };
+  // IPv6 takes a UDP length of 0 for all that follows, in however many fragments.
+  if (protocol === UDP && header.length === 8)
+    return header.readUInt16BE(4) === 0 ? { kind: 'odd' } : { kind: 'udp', header };
   const isSegment = protocol === TCP && !fragment && header.length >= 20;
   return isSegment && header.length === tcpHeaderSize(header)
     ? { kind: 'tcp', header }

@@ -249,6 +249,7 @@ describe('a datagram', () => {
     ['MSG_MORE', send(1, { flags: ['MSG_MORE=32768'] })],
     ['UDP_SEGMENT', set(17, 103)],
     ['a filter', set(1, 26)],
+    ['a length of 0', { type: 'datagram', ip: 6, flow: 0, protocol: 17, length: 9, claims: 0 }],
   ])('is not judged after %s', (_, move) => {
     const [opening, read] = [[socket('udp4'), socket('udp4', 1), send(100)], recv(sent(7))];
     expect(complaints(opening, read)).toHaveLength(1);
