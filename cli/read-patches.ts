@@ -4,6 +4,7 @@ import { MailError } from '../mail/errors.ts';
 import { filesOfFolder } from '../mail/folder.ts';
 import { Budget, tooLarge } from '../mail/limits.ts';
 import { marksAreLost, whyNoDiff } from '../mail/no-diff.ts';
+import { pullRequestAdvice } from '../mail/pull-request.ts';
 import { type InputFile, type MailPatch, type MailSurvey, surveyFiles } from '../mail/read.ts';
 import { type Series, chooseSeries, shouldHaveDiff } from '../mail/series.ts';
 import { STANDARD_INPUT, cannot, nameOf, readAtMost } from './files.ts';
@@ -31,12 +32,15 @@ export async function readSeries(paths: readonly string[]): Promise<Series> {
   const unmarked =
     surveys.every(({ patches }) => patches.length === 0) && marksAreLost(textOf(surveys));
   if (series.problem && !unmarked) throw series.problem;
-  if (series.patches.length === 0 && (series.problem || !series.refusal))
+  // A pull request may be numbered as the cover letter of a series.
+  const isPullRequest = series.patches.length === 0 && pullRequestAdvice(textOf(surveys));
+  if (series.patches.length === 0 && (series.problem || !series.refusal || isPullRequest))
     throw new (series.problem ? UsageError : NoPatchError)(await explainNoDiff(paths, surveys));
   // The user meant each argument to count, so none may drop out of the verdict unseen.
   const idle = surveys.findIndex(({ letters }) => letters.every(shouldHaveDiff));
   if (idle >= 0) throw new UsageError(await explainNoDiff([paths[idle]!], [surveys[idle]!]));
-  return series;
+  const { patches, coverLetter } = series;
+  return { ...series, patches: patches.map((patch) => ({ ...patch, coverLetter })) };
 }
 
 /** The patches of a series that can be judged, in order. */
@@ -50,11 +54,13 @@ export async function explainNoDiff(
   paths: readonly string[],
   surveys: readonly MailSurvey[],
 ): Promise<string> {
+  const text = textOf(surveys);
+  const names = paths.map(nameOf).join(' or ');
+  const advice = pullRequestAdvice(text);
+  if (advice) return `There is no diff in ${names}. ${advice}`;
   // The models take a moment to load, which `inspect` otherwise does not need.
   const { loadCatalogue } = await import('../review/catalogue/load-catalogue.ts');
   const { describeConcerns } = await import('../review/input/concerns.ts');
-  const text = textOf(surveys);
-  const names = paths.map(nameOf).join(' or ');
   const why = whyNoDiff(text);
   return [
     `There is no diff in ${names}${why ? ` that can be used: ${why}` : ''}.`,

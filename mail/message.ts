@@ -36,6 +36,8 @@ export interface MailPatch {
   /** Null for a bare diff, and for a quoted patch, whose sender is only the replier. */
   author: Mailbox | null;
   commitMessage: string;
+  /** The text of its series' cover letter. It is known only once the series has been chosen. */
+  coverLetter?: string;
   message: Message;
   quoted: boolean;
   files: FileDiff[];

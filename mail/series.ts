@@ -34,6 +34,8 @@ export interface Series {
   /** Damage to a message that is, or may be, one of the series. */
   problem?: MailError;
   base?: Base;
+  /** The text of the first posting's cover letter. */
+  coverLetter?: string;
   /** What was left out or filled in, and why. */
   notes: string[];
 }
@@ -135,6 +137,7 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
     refusal,
     problem: undecoded(surveys) ?? chosen.find(({ letter }) => letter.problem)?.letter.problem,
     base: postings[0] && baseOf(postings[0]),
+    coverLetter: postings[0]?.parts.get(0)?.letter.message.body,
     notes,
   };
 }
