@@ -1,8 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { currentVariant } from '../checker/define/variant.ts';
 import type { Mailbox, MailPatch } from '../mail/read.ts';
+import { answer } from '../report/answer.ts';
 import { resultCases } from '../report/cases.ts';
 import { b4Check, patchworkCheck } from '../report/checks.ts';
+import { commitParagraph } from '../report/commit.ts';
 import { json } from '../report/json.ts';
 import { markdown } from '../report/markdown.ts';
 import { type Replays, resultText } from '../report/result-text.ts';
@@ -22,7 +24,9 @@ export async function renderResult(
 ): Promise<string> {
   switch (flags.format) {
     case 'json':
-      return json(result);
+      return json(withAnswer(result));
+    case 'commit':
+      return commitParagraph(result);
     case 'markdown':
       return markdown(result, flags.verbose);
     case 'b4':
@@ -39,6 +43,15 @@ export async function renderResult(
         resultText(result, paintFor(flags), replays, flags.verbose)
       );
   }
+}
+
+/** What an earlier release saved has no `triggered`, and is passed on as it is. */
+function withAnswer(result: Result): object {
+  const { verdict, triggered, tests } = result;
+  if (triggered === undefined) return result;
+  const first = { verdict, triggered, answer: answer(result), tests };
+  // The second spread replaces the answer that a saved result brings along.
+  return { ...first, ...result, ...first };
 }
 
 async function renderMail(

@@ -1,8 +1,10 @@
 import { UsageError } from '../checker/errors.ts';
 import { readRange } from '../kernel/tree/revisions.ts';
 import { type KernelTree, openTree } from '../kernel/tree/tree.ts';
+import type { Base } from '../mail/base.ts';
 import { type MailPatch, readInput } from '../mail/read.ts';
 import { treeAtBase } from '../review/input/base-commit.ts';
+import { takeOut } from '../review/input/take-out.ts';
 import { type Judge, reviewEachStep } from '../review/on-kernels/each-step.ts';
 import { reviewOnKernel } from '../review/on-kernels/review.ts';
 import { selectWorkloads } from '../review/on-kernels/workloads.ts';
@@ -42,12 +44,20 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   const catalogue = await loadCatalogue(flags.model);
   const workloads = selectWorkloads(catalogue, flags.model ?? []);
   const options = optionsFrom(flags, catalogue.models);
-  const { patches, tree, refusal, notes } =
-    flags.git === undefined
-      ? await readMail(paths, folder, flags)
-      : await readCommits(openTree(folder!), flags.git);
+  const {
+    patches,
+    tree: given,
+    refusal,
+    notes,
+    base,
+  } = flags.git === undefined
+    ? await readMail(paths, folder, flags)
+    : await readCommits(openTree(folder!), flags.git);
+  const takenOut = given && takeOut(patches, given);
+  const tree = takenOut?.tree ?? given;
   const interrupt = tree && catchInterrupt();
-  const judge: Judge = (some, on) => reviewOnKernel(some, on, workloads, { ...options, interrupt });
+  const judge: Judge = (some, on) =>
+    reviewOnKernel(some, on, workloads, { ...options, interrupt }, takenOut);
   let result: Result;
   if (refusal && patches.length === 0 && flags.format === 'b4') throw new NoPatchError(refusal);
   if (refusal) result = noVerdict('incomplete', titleOf(patches), refusal);
@@ -62,11 +72,26 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   const replayFlags =
     folder === undefined ? [] : ['--tree', folder, ...paths.flatMap((path) => ['--patch', path])];
   return writeResult(
-    { ...excuseLonePart(result, patches, flags), notes: [...notes, ...warnings, ...result.notes] },
+    {
+      ...excuseLonePart(withBaseNamed(result, base), patches, flags),
+      triggered: result.triggered ?? false,
+      takenOut: takenOut && { patches: takenOut.patches, of: patches.length },
+      notes: [...notes, ...warnings, ...result.notes],
+    },
     flags,
     replayFlags,
     patches,
   );
+}
+
+/** The likeliest reason for a patch not to fit is that it was made on another tree. */
+function withBaseNamed(result: Result, base: Base | undefined): Result {
+  if (result.verdict !== 'not-applied' || !base || result.commit?.startsWith(base.commit))
+    return result;
+  return {
+    ...result,
+    reason: `${result.reason} It was made on commit ${base.commit.slice(0, 12)}.`,
+  };
 }
 
 interface Input {
@@ -74,6 +99,7 @@ interface Input {
   readonly tree?: KernelTree;
   /** Why the patches must not be judged. */
   readonly refusal?: string;
+  readonly base?: Base;
   readonly notes: readonly string[];
 }
 
@@ -82,7 +108,7 @@ async function readMail(paths: string[], folder: string | undefined, flags: Flag
   if (folder === undefined || refusal) return { patches, refusal, notes };
   const checkout = openTree(folder);
   const based = (await treeTrackedByB4(checkout, patches, flags)) ?? treeAtBase(checkout, base);
-  return { patches, tree: based.tree, notes: [...notes, ...based.notes] };
+  return { patches, tree: based.tree, base, notes: [...notes, ...based.notes] };
 }
 
 async function readCommits(checkout: KernelTree, range: string): Promise<Input> {

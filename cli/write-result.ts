@@ -49,7 +49,7 @@ export async function writeResult(
   replayFlags: readonly string[] = [],
   patches: readonly MailPatch[] = [],
 ): Promise<number> {
-  const claims = judgeClaims(found.claims ?? claimsOf(patches), found, flags.shard !== undefined);
+  const claims = judgeClaims(found.claims ?? claimsOf(patches), found);
   const result = await againstBaseline(
     {
       ...found,

@@ -1,5 +1,6 @@
 import type { FileDiff } from './diff.ts';
 import { fileLine, Locator, PRECISIONS, type Precision, type Refusal } from './locate.ts';
+import { describeMisfit } from './misfit.ts';
 
 export type { Precision } from './locate.ts';
 
@@ -41,6 +42,7 @@ export interface NotApplied {
   applied: false;
   reason: string;
   cause: Refusal['cause'];
+  misfit?: Refusal['misfit'];
   patch: number;
   path: string;
 }
@@ -80,12 +82,12 @@ export function applyPatches(
 
   for (const [patch, { files }] of patches.entries()) {
     /** Gives nothing if the series can go on without this diff. */
-    const refuse = (diff: FileDiff, { cause, detail }: Refusal): NotApplied | undefined => {
+    const refuse = (diff: FileDiff, { detail, ...rest }: Refusal): NotApplied | undefined => {
       const which = patches.length > 1 ? `patch ${patch + 1} of ${patches.length}: ` : '';
       const reason = `${which}${diff.path}: ${detail}`;
-      const failure: NotApplied = { applied: false, reason, cause, patch, path: diff.path };
+      const failure: NotApplied = { applied: false, reason, ...rest, patch, path: diff.path };
       // An incomplete patch may have lost other files as well.
-      if (cause === 'unsafe-path' || diff.incomplete || !isDispensable(diff)) return failure;
+      if (rest.cause === 'unsafe-path' || diff.incomplete || !isDispensable(diff)) return failure;
       skipped.push(failure);
       return undefined;
     };
@@ -181,7 +183,8 @@ function applyDiff(file: File, diff: FileDiff, patch: number): File | Refusal {
 }
 
 function applyHunks(file: File, diff: FileDiff, patch: number): File | Refusal {
-  const locator = new Locator(file.lines.map((line) => line.bytes));
+  const bytes = file.lines.map((line) => line.bytes);
+  const locator = new Locator(bytes);
   const lines: Line[] = [];
   const placements = [...file.placements];
   /** The first line of the old file that has been neither copied nor removed. */
@@ -193,7 +196,10 @@ function applyHunks(file: File, diff: FileDiff, patch: number): File | Refusal {
   for (const [index, hunk] of diff.hunks.entries()) {
     const name = `hunk ${index + 1} (${hunk.header.replace(/(?<=.@@).*/, '')})`;
     const location = locator.locate(hunk);
-    if ('cause' in location) return { ...location, detail: `${name}: ${location.detail}` };
+    if ('cause' in location) {
+      const misfit = location.cause === 'missing' ? describeMisfit(hunk, bytes) : undefined;
+      return { ...location, detail: `${name}: ${location.detail}`, misfit };
+    }
     const placement: Placement = {
       patch,
       hunk: index,

@@ -19,6 +19,8 @@ export interface Location {
 export interface Refusal {
   cause: 'missing' | 'ambiguous' | 'already-applied' | 'trimmed' | 'unsupported' | 'unsafe-path';
   detail: string;
+  /** The hunk beside the file's lines, if its place is missing. */
+  misfit?: string;
 }
 
 /** One way of looking for a hunk. */

@@ -1,6 +1,7 @@
 import type { ConformReport } from '../review/on-kernels/conformance.ts';
 import type { CheckReport } from '../review/on-models/expectations.ts';
 import type { Result } from '../review/result.ts';
+import { answer } from './answer.ts';
 import { lead } from './lead.ts';
 import { factLines, findingName, headline, shownDifferences, standing } from './summary.ts';
 import { findingLines, traceLines } from './trace-text.ts';
@@ -30,6 +31,7 @@ export function resultCases(result: Result, verbose = false): Case[] {
     message: headline(result),
     detail: [
       `patch: ${result.title}`,
+      answer(result),
       ...lead(result),
       ...(result.log?.split('\n').map((line) => `log: ${line}`) ?? []),
       ...shownDifferences(result, verbose).flatMap((difference) => [

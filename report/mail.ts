@@ -1,26 +1,21 @@
 import type { Model } from '../checker/define/model.ts';
 import type { Mailbox, MailPatch } from '../mail/read.ts';
 import { type PlacedHunk, hunkFor, placedHunks } from '../review/coverage/blame.ts';
+import { byLength } from '../review/causes.ts';
 import { FIXES_TAG } from '../review/input/claims.ts';
 import type { KernelFinding, Result } from '../review/result.ts';
+import { answer } from './answer.ts';
 import { lead } from './lead.ts';
+import { closing } from './mail-closing.ts';
 import { replyHeaders } from './mail-headers.ts';
-import { evidencePhrase } from './phrases.ts';
-import { hanging, oneLine, paragraphs, printable } from './plain.ts';
-import {
-  facts,
-  findingName,
-  findingsThat,
-  othersOf,
-  shownFindings,
-  foldedLine,
-  headline,
-  oldViolations,
-  shownDifferences,
-} from './summary.ts';
+import { count, hanging, paragraphs, printable } from './plain.ts';
+import { findingName, findingsThat, shownDifferences, shownFindings } from './summary.ts';
 import { type TraceStyle, findingLines, traceLines } from './trace-text.ts';
 
 const COLUMNS = 72;
+const FRAMES = 8;
+const MOST_DIFFERENCES = 2;
+const ERROR_LINES = 16;
 const MAX_QUOTED_LINES = 80;
 /** In characters of up to four bytes. SMTP allows a line 998 bytes. */
 const MAX_LINE = 240;
@@ -62,22 +57,15 @@ export function mailReply(
   );
   const patch =
     patches[(culprit?.index ?? 0) - 1] ?? [...byHunk.keys()].find(Boolean)?.patch ?? patches[0];
-  const old = oldViolations(result, verbose);
-  const style = { columns: COLUMNS, verbose };
-  const explained = (finding: KernelFinding): string[][] => [
-    ...findingProse(finding, style),
-    ...othersOf(finding, result, verbose).map(prose),
-  ];
+  const style = { columns: COLUMNS, frames: FRAMES, verbose };
+  const explained = (finding: KernelFinding): string[][] => findingProse(finding, style);
+  const unshown =
+    findingsThat(result, 'broken').length + findingsThat(result, 'fixed').length - shown.length;
   const body = paragraphs(
     [
-      prose(`Verdict: ${oneLine(headline(result))}${/[.]$/.test(headline(result)) ? '' : '.'}`),
-      result.reason && !headline(result).includes(result.reason) ? prose(result.reason) : [],
+      prose(answer(result)),
       lead(result).flatMap(prose),
-      printable(result.log ?? '')
-        .split('\n')
-        .filter(Boolean)
-        .slice(0, MAX_QUOTED_LINES)
-        .map((line) => `| ${line}`),
+      result.verdict === 'build-failed' ? firstErrors(result.log) : toolLines(result.log),
       ...[undefined, ...hunks].flatMap((hunk) => {
         const findings = byHunk.get(hunk) ?? [];
         return findings.length === 0
@@ -85,18 +73,14 @@ export function mailReply(
           : [hunk ? quote(hunk, hunk.patch !== patch) : [], ...findings.flatMap(explained)];
       }),
       ...shown.filter(({ change }) => change === 'fixed').flatMap(explained),
-      ...shownDifferences(result, verbose).flatMap((difference) => [
-        prose(`This changes what ${difference.model} shows:`),
-        traceLines(difference, style),
-        ...othersOf(difference, result, verbose).map(prose),
-      ]),
-      prose(reminders(result, patches)),
       prose(
-        old.length > 0
-          ? `Violated with and without the patch, and so not held against it: ${old.map(({ model, property }) => `${model}/${property}`).join(', ')}.`
-          : '',
+        unshown > 0 ? `Left out, as likely of the same cause: ${count(unshown, 'more case')}.` : '',
       ),
-      ...closing(result, verbose),
+      ...differenceProse(result, style),
+      result.warnings?.length ? ['New warnings:'] : [],
+      toolLines(result.warnings?.join('\n')),
+      prose(reminders(result, patches)),
+      ...closing(result, COLUMNS, verbose),
     ].map((lines) =>
       lines.join('') === ''
         ? []
@@ -104,6 +88,19 @@ export function mailReply(
     ),
   );
   return { text: `${replyHeaders(patch, result.title, sender).join('\n')}\n\n${body}`, patch };
+}
+
+function toolLines(text = '', most = MAX_QUOTED_LINES): string[] {
+  const lines = printable(text).split('\n').filter(Boolean);
+  return [
+    ...lines.slice(0, most).map((line) => `| ${line}`),
+    ...(lines.length > most ? ['[...]'] : []),
+  ];
+}
+
+/** Old warnings may come before them, and most later errors only follow from the first. */
+function firstErrors(log = ''): string[] {
+  return toolLines(log.slice(Math.max(log.search(/^.*\berror: /m), 0)), ERROR_LINES);
 }
 
 function quote({ patch, file, hunk }: PlacedHunk, isOtherPatch: boolean): string[] {
@@ -124,48 +121,39 @@ function quote({ patch, file, hunk }: PlacedHunk, isOtherPatch: boolean): string
 }
 
 function findingProse(finding: KernelFinding, style: TraceStyle): string[][] {
-  const verb = finding.change === 'broken' ? 'breaks' : 'fixes';
+  const { change, crash, statement } = finding;
+  const name = style.verbose ? ` (${findingName(finding)})` : '';
+  const side = change === 'broken' ? 'with' : 'without';
+  // A crash needs no rule to be cited against it.
+  const rule = crash || !statement ? ':' : `. What should hold: ${statement}`;
   return [
-    prose(
-      `${verb === 'breaks' ? 'This' : 'The patch'} ${verb} ${findingName(finding)}. ${finding.statement}`,
-    ),
+    prose(`This goes wrong only ${side} the patch${name}${rule}`),
     findingLines(finding, style),
   ];
 }
 
+function differenceProse(result: Result, style: TraceStyle): string[][] {
+  const all = shownDifferences(result, style.verbose).toSorted(byLength);
+  const shown = style.verbose ? all : all.slice(0, MOST_DIFFERENCES);
+  const more = all.length - shown.length;
+  return [
+    ...shown.flatMap((difference) => [
+      prose('This goes differently before and after the patch:'),
+      traceLines(difference, style),
+    ]),
+    prose(more > 0 ? `The two also differ in ${count(more, 'more case')}, not shown.` : ''),
+  ];
+}
+
+/** A bare diff has no tags, and a part of a series may leave the selftest to another part. */
 function reminders(result: Result, patches: readonly MailPatch[]): string {
-  if (findingsThat(result, 'fixed').length === 0 || patches.length === 0) return '';
+  const isWhole = patches.every(({ total }) => total <= patches.length);
+  const isDescribed = patches.some(({ commitMessage }) => commitMessage !== '');
+  if (result.verdict !== 'fix' || !isWhole || !isDescribed) return '';
   const hasTag = patches.some(({ commitMessage }) => FIXES_TAG.test(commitMessage));
   const hasTest = patches.some(({ files }) =>
     files.some(({ path }) => path.startsWith('tools/testing/selftests/')),
   );
   const lacking = [!hasTag && 'no Fixes: tag', !hasTest && 'no selftest'].filter(Boolean);
-  return lacking.length > 0 ? `It is a fix with ${lacking.join(' and ')}.` : '';
-}
-
-function closing(result: Result, verbose: boolean): string[][] {
-  const byLabel = new Map(facts(result, verbose));
-  const list = (heading: string, ...labels: string[]): string[] => {
-    const items = labels.flatMap((label) => byLabel.get(label) ?? []);
-    return items.length > 0
-      ? [heading, ...items.flatMap((item) => hanging('- ', item, COLUMNS))]
-      : [];
-  };
-  const never =
-    result.evidence === 'kernel'
-      ? 'more than one CPU, other configurations, and whatever no model describes'
-      : 'the C code itself, since no kernel ran';
-  byLabel.set('never', [never]);
-  return [
-    list('Each patch of the series', 'series'),
-    list('New compiler warnings', 'new warning'),
-    list('Costs', 'measures'),
-    prose(`The base and the evidence - ${evidencePhrase(result)}`),
-    list('Changed lines', 'coverage'),
-    list('Bounds', 'bounds'),
-    list('Not checked', 'not covered', 'skipped', 'unfinished', 'never'),
-    list('Notes', 'note'),
-    foldedLine(result, verbose).flatMap((line) => prose(`Running it with ${line}.`)),
-    prose('This reply was written by a tool, patchwitness.'),
-  ];
+  return lacking.length > 0 ? `It comes with ${lacking.join(' and ')}.` : '';
 }

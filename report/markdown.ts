@@ -1,4 +1,5 @@
 import type { Result } from '../review/result.ts';
+import { answer } from './answer.ts';
 import { lead } from './lead.ts';
 import { oneLine, paragraphs, printable } from './plain.ts';
 import {
@@ -30,12 +31,12 @@ function block(lines: readonly string[]): string[] {
 }
 
 export function markdown(result: Result, verbose = false): string {
-  const { verdict, title, reason, log } = result;
+  const { verdict, title, log } = result;
   const old = oldViolations(result, verbose);
   return paragraphs([
     [`## patchwitness: ${verdict}`],
     [`Patch: ${code(title)}`],
-    block([reason, ...lead(result), log].filter((text) => text !== undefined)),
+    block([answer(result), ...lead(result), log].filter((text) => text !== undefined)),
     ...shownFindings(result, verbose).flatMap((finding) => [
       [`### ${finding.change === 'broken' ? 'Broken' : 'Fixed'}: ${code(findingName(finding))}`],
       block([

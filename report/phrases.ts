@@ -1,7 +1,7 @@
 import type { Bound, MeasureChange, Suspect } from '../checker/comparison.ts';
 import type { Parameters } from '../checker/define/parameters.ts';
 import type { Seen, Witness } from '../checker/witness.ts';
-import type { Result } from '../review/result.ts';
+import type { CompiledFile, Result } from '../review/result.ts';
 import { count } from './plain.ts';
 
 // The sentences that every format shares.
@@ -33,17 +33,46 @@ const APPLIED = {
   'reduced-context': 'The patch applied only with less context, ignoring white space.',
 };
 
+export const COMPILED_AS = 'for x86-64 with W=1 and nearly all options on';
+
+function versionPhrase({ kernel, commit }: Result): string {
+  return `Linux ${kernel}${commit ? ` at ${commit.slice(0, 12)}` : ''}`;
+}
+
+function runnerPhrase({ runner, sanitize, triggered }: Result): string {
+  // In the releases that did not yet say `triggered`, `sanitize` stood for KASAN alone.
+  const checks = triggered === undefined ? 'KASAN' : 'KASAN, UBSAN, lockdep and leak checks';
+  return `${runner === 'qemu' ? 'QEMU' : 'User-Mode Linux'}${sanitize ? ` with ${checks}` : ''}`;
+}
+
+/** What a patch was tried on, for a reader who does not know the tool. */
+export function basePhrase(result: Result): string {
+  const version = versionPhrase(result);
+  if (result.evidence === 'kernel') return `${version}, under ${runnerPhrase(result)}`;
+  return result.compiled && !result.optionSet ? `${version}, ${COMPILED_AS}` : version;
+}
+
+export function appliedPhrase({ applied }: Result): string {
+  return applied ? APPLIED[applied] : '';
+}
+
 export function evidencePhrase(result: Result): string {
-  const { evidence, kernel, commit, runner, sanitize, variants, applied } = result;
-  const how = `${runner === 'qemu' ? 'QEMU' : 'User-Mode Linux'}${sanitize ? ' with KASAN' : ''}`;
+  const { evidence, variants, compiled } = result;
   const set = result.optionSet?.name ?? 'small';
   const configuration = set === 'small' ? 'a minimal configuration' : `the configuration ${set}`;
   const sources = {
-    kernel: `kernel: Linux ${kernel}${commit ? ` at ${commit.slice(0, 12)}` : ''}, before and after, in ${configuration} under ${how}.`,
+    kernel: `kernel: ${versionPhrase(result)}, before and after, in ${configuration} under ${runnerPhrase(result)}.`,
     model: `model: ${variants?.join(' before, ')} after.`,
-    none: 'none: nothing ran.',
+    none:
+      compiled && !result.optionSet
+        ? `compiler only: ${basePhrase(result)}.`
+        : 'none: no two kernels were compared.',
   };
-  return applied ? `${sources[evidence]} ${APPLIED[applied]}` : sources[evidence];
+  return `${sources[evidence]} ${appliedPhrase(result)}`.trim();
+}
+
+export function compiledPhrase({ path, code, gap }: CompiledFile): string {
+  return `${path}: ${gap ?? `the machine code ${code === 'same' ? 'is the same' : 'differs'}`}`;
 }
 
 export function boundPhrase(bound: Bound): string {

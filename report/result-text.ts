@@ -1,5 +1,6 @@
 import type { Witness } from '../checker/witness.ts';
 import type { Result } from '../review/result.ts';
+import { answer } from './answer.ts';
 import { lead } from './lead.ts';
 import { type Paint, painted } from './paint.ts';
 import { hanging, oneLine, paragraphs } from './plain.ts';
@@ -23,7 +24,7 @@ export function resultText(
   replays: Replays = new Map(),
   verbose = false,
 ): string {
-  const { verdict, title, reason, log } = result;
+  const { verdict, title, log } = result;
   const others = (witness: Witness): string[] =>
     othersOf(witness, result, verbose).flatMap((line) => hanging('     ', line));
   // Never wrapped, so that it can be pasted.
@@ -32,7 +33,7 @@ export function resultText(
   return paragraphs([
     [
       ...painted(paint, hanging(`${verdict}  `, oneLine(title))),
-      ...[...(reason ? [reason] : []), ...lead(result)].flatMap((line) => hanging('  ', line)),
+      ...[answer(result), ...lead(result)].flatMap((line) => hanging('  ', line)),
     ],
     log ? hanging('    ', log) : [],
     ...shownFindings(result, verbose).flatMap((finding) => [

@@ -8,7 +8,13 @@ import {
 } from '../review/result.ts';
 import { alsoLines, oneOfEachCause } from './causes.ts';
 import { coveragePhrases } from './coverage-text.ts';
-import { boundPhrase, evidencePhrase, measurePhrase, suspectPhrase } from './phrases.ts';
+import {
+  boundPhrase,
+  compiledPhrase,
+  evidencePhrase,
+  measurePhrase,
+  suspectPhrase,
+} from './phrases.ts';
 import { count, firstFew } from './plain.ts';
 
 export function findingsThat({ findings }: Result, change: Change): KernelFinding[] {
@@ -47,7 +53,9 @@ export function headline(result: Result): string {
     .join('; ');
   const otherwise = {
     changed: 'behaviour differs, and no property does',
-    unchanged: 'no difference within the bounds',
+    unchanged: result.coverage?.sameCode
+      ? 'the same machine code'
+      : 'no difference within the bounds',
   }[verdict as string];
   const why =
     verdict === 'incomplete' ? (reason ?? incomplete[0]) : effects || (otherwise ?? reason);
@@ -70,7 +78,7 @@ export function facts(
   result: Result,
   verbose = false,
 ): [label: string, items: readonly string[]][] {
-  const { series = [], coverage, warnings = [], seconds } = result;
+  const { series = [], coverage, warnings = [], compiled = [], seconds } = result;
   const few = verbose ? (items: readonly string[]) => items : firstFew;
   const times = Object.entries(seconds ?? {}).map(([phase, time]) => `${phase} ${time} s`);
   const moved = result.measures.filter(({ before, after }) => before !== after);
@@ -84,6 +92,10 @@ export function facts(
     ],
     ['not covered', few(coverage?.gaps ?? [])],
     ['coverage', few(coverage && !coverage.sameCode ? coveragePhrases(coverage) : [])],
+    [
+      'compiled',
+      few(compiled.filter(({ gap }) => !gap || result.evidence === 'kernel').map(compiledPhrase)),
+    ],
     ['new warning', few(warnings)],
     ['skipped', skipped.map(({ model, reason }) => `${model}: ${reason}`)],
     ['measures', (verbose ? result.measures : moved).map(measurePhrase)],

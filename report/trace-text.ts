@@ -3,6 +3,7 @@ import type { KernelFinding } from '../review/result.ts';
 import { loopPhrase, sameSeen, seenLines } from './phrases.ts';
 import { COLUMNS, hanging } from './plain.ts';
 import { type ShortStep, shortStep } from './shown-step.ts';
+import { stackLines } from './stacks.ts';
 
 export const UNDER_STEP = ' '.repeat(10);
 
@@ -15,6 +16,8 @@ export interface TraceStyle {
   readonly columns?: number;
   /** Shows every observation, and not only those that differ. */
   readonly verbose?: boolean;
+  /** How many frames of a stack to show, unless `verbose`. */
+  readonly frames?: number;
 }
 
 /** Numbered steps. Where both sides saw the same, it is said once. */
@@ -40,14 +43,16 @@ export function traceLines(witness: Partial<Witness>, style: TraceStyle = {}): s
 
 /** The trace, and what is wrong at its end. */
 export function findingLines(finding: KernelFinding, style: TraceStyle = {}): string[] {
-  const { change, complaint, stack = [], accepted, old } = finding;
-  const { columns } = style;
+  const { change, complaint, accepted, old } = finding;
+  const { columns, verbose, frames } = style;
   return [
     ...traceLines(finding, style),
     '',
     ...hanging(change === 'fixed' ? '     before: ' : '     after: ', complaint, columns),
     ...(old ? hanging('     old: ', old, columns) : []),
-    ...stack.flatMap((frame) => hanging('       ', frame, columns)),
+    ...stackLines(finding, verbose ? Infinity : frames).flatMap((line) =>
+      hanging('     ', line, columns),
+    ),
     ...(accepted ? hanging('     accepted: ', accepted, columns) : []),
   ];
 }

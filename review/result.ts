@@ -58,6 +58,15 @@ export interface TestResult {
   readonly why?: string;
 }
 
+/** A changed file that no guest kernel can run, and that was therefore only compiled. */
+export interface CompiledFile {
+  readonly path: string;
+  /** How its machine code compares. `unknown` if it was not compiled on both sides. */
+  readonly code: 'same' | 'differs' | 'unknown';
+  /** Why this does not answer for the whole change. */
+  readonly gap?: string;
+}
+
 export interface Claim {
   readonly kind: 'no-functional-change' | 'fixes';
   /** The message's own words. */
@@ -103,6 +112,9 @@ export interface Result extends Comparison {
   /** Whether the unpatched kernel showed a confirmed fault that the patched one does not. */
   readonly triggered?: boolean;
   readonly tests?: readonly TestResult[];
+  readonly compiled?: readonly CompiledFile[];
+  /** Set if the tree already had the first `patches` of the series, so that they were taken out. */
+  readonly takenOut?: { readonly patches: number; readonly of: number };
   /** The options that the kernels were built with. */
   readonly optionSet?: OptionSet;
   /** Of `build-failed`: whether the tree builds without the patch. */

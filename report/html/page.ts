@@ -3,15 +3,16 @@ import type { Witness } from '../../checker/witness.ts';
 import type { PlacedHunk } from '../../review/coverage/blame.ts';
 import type { Chart } from '../../review/on-models/chart.ts';
 import type { KernelFinding, KernelWitness, Result } from '../../review/result.ts';
+import { answer } from '../answer.ts';
 import { lead } from '../lead.ts';
 import { type Content, Markup, markup } from '../markup.ts';
+import { stackLines } from '../stacks.ts';
 import {
   facts,
   findingName,
   othersOf,
   shownFindings,
   foldedLine,
-  headline,
   oldViolations,
   shownDifferences,
 } from '../summary.ts';
@@ -28,7 +29,7 @@ export interface PageParts {
 
 /** One page that needs no network, and whose policy lets no script but its own run. */
 export function htmlPage(result: Result, parts: PageParts, verbose = false): string {
-  const { verdict, title, reason, log } = result;
+  const { verdict, title, log } = result;
   const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(SCRIPT).digest('base64')}'`;
   const trace = (
     witness: Witness,
@@ -41,12 +42,14 @@ export function htmlPage(result: Result, parts: PageParts, verbose = false): str
     return markup`<section class="trace" tabindex="0"><h2><span class="badge ${label}">${label}</span> ${heading}</h2>${above}
 <div class="views">${sequenceDiagrams(witness, verbose)}${chart && markup`<figure><h4>The model</h4>${stateChart(chart)}</figure>`}</div>${below}</section>`;
   };
+  const stacks = (lines: readonly string[]): Content =>
+    lines.length > 0 && markup`<pre>${lines.join('\n')}</pre>`;
   const finding = (each: KernelFinding): Markup =>
     trace(each, each.change, findingName(each), markup`<p class="soft">${each.statement}</p>`, [
       markup`<p><b>${each.change === 'fixed' ? 'Before' : 'After'}:</b> ${each.complaint}</p>`,
       each.old && markup`<p><b>Old:</b> ${each.old}</p>`,
       each.accepted && markup`<p><b>Accepted:</b> ${each.accepted}</p>`,
-      each.stack && markup`<pre>${each.stack.join('\n')}</pre>`,
+      stacks(stackLines(each, verbose ? Infinity : undefined)),
     ]);
   const panel = (heading: string, content: Content): Content =>
     content && markup`<section><h3>${heading}</h3>${content}</section>`;
@@ -60,10 +63,10 @@ export function htmlPage(result: Result, parts: PageParts, verbose = false): str
 <meta http-equiv="Content-Security-Policy" content="${policy}">
 <title>${verdict}: ${title}</title><style>${new Markup(STYLE)}</style></head>
 <body><h1><span class="badge ${verdict}">${verdict}</span> ${title}</h1>
-<p>${reason ?? headline(result).slice(verdict.length + 2)}</p>
+<p>${answer(result)}</p>
 ${lead(result).map((line) => markup`<p><b>${line}</b></p>`)}
 ${news.length + differences.length > 0 && markup`<p class="soft">Keys: ← and → walk the steps, d goes to the first difference, and Tab to the next trace.</p>`}
-${panel("The compiler's words", log && markup`<pre>${log}</pre>`)}
+${panel(verdict === 'not-applied' ? 'The hunk and the tree' : "The compiler's words", log && markup`<pre>${log}</pre>`)}
 ${news.map((each) => [finding(each), others(each)])}
 ${differences.map((difference) => [trace(difference, 'changed', difference.model, '', ''), others(difference)])}
 ${panel('Violated with and without the patch', old.length > 0 && old.map((each) => markup`<p>${findingName(each)}: <span class="soft">${each.complaint}</span></p>`))}

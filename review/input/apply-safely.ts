@@ -1,11 +1,13 @@
 import { linkOnPath, steersBuild } from '../../kernel/tree/build-scripts.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
+import { whatIsNotPlain } from '../../kernel/tree/plain-rules.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
-import { type Applied, applyPatches } from '../../mail/apply.ts';
+import { type Applied, type NotApplied, applyPatches } from '../../mail/apply.ts';
 import type { FileDiff } from '../../mail/diff.ts';
 import type { Options } from '../options.ts';
 
-export type Admission = Applied | { readonly applied: false; readonly reason: string };
+/** A refusal has no `cause` if the patch would fit, and is only not allowed. */
+export type Admission = Applied | (Pick<NotApplied, 'applied' | 'reason'> & Partial<NotApplied>);
 
 const LINK_MODE = '120000';
 const BESIDE_THE_KERNEL =
@@ -21,6 +23,16 @@ export function admit(
   patches: readonly { files: FileDiff[] }[],
   tree: KernelTree,
   options: Options,
+): Admission {
+  const application = applyInTree(patches, tree);
+  const reason = application.applied && buildScriptRefusal(application, tree, options);
+  return reason ? { applied: false, reason } : application;
+}
+
+/** Only for looking at the result. What is to be built must go through `admit`. */
+export function applyInTree(
+  patches: readonly { files: FileDiff[] }[],
+  tree: KernelTree,
 ): Admission {
   const links = new Set<FileDiff>();
   const isDispensable = (diff: FileDiff): boolean =>
@@ -42,27 +54,33 @@ export function admit(
   const marked = patches.map(({ files }) => ({
     files: files.map((diff) => (links.has(diff) ? { ...diff, modes: { old: LINK_MODE } } : diff)),
   }));
-  const application = applyPatches(marked, (path) => tree.read(path), isDispensable);
-  if (!application.applied) return application;
-  const reason = buildChangeRefusal(application, (path) => steersBuild(path, tree), options);
-  return reason ? { applied: false, reason } : application;
+  return applyPatches(marked, (path) => tree.read(path), isDispensable);
+}
+
+export function buildScriptRefusal(
+  { edits }: Applied,
+  tree: KernelTree,
+  options: Options,
+): string | undefined {
+  const changes = edits
+    .filter(({ path }) => steersBuild(path, tree))
+    .flatMap(
+      ({ path, content }) => whatIsNotPlain(path, tree.read(path) ?? '', content ?? '') ?? [],
+    );
+  return refusalOf(changes, options);
 }
 
 /** The first build has shown what else its own programs are made from, such as headers. */
 export function hostInputRefusal(
-  application: Applied,
-  kernel: BuiltKernel,
+  { edits }: Pick<Applied, 'edits'>,
+  { hostInputs }: Pick<BuiltKernel, 'hostInputs'>,
   options: Options,
 ): string | undefined {
-  return buildChangeRefusal(application, (path) => kernel.hostInputs.includes(path), options);
+  const paths = edits.map(({ path }) => path).filter((path) => hostInputs.includes(path));
+  return refusalOf(paths, options);
 }
 
-function buildChangeRefusal(
-  { edits }: Applied,
-  runsOnHost: (path: string) => boolean,
-  options: Options,
-): string | undefined {
-  const paths = edits.map(({ path }) => path).filter(runsOnHost);
-  if (paths.length === 0 || options.allowBuildChanges) return undefined;
-  return `The patch is refused: it changes ${paths.join(', ')}, which the kernel build would run on this machine. Read that change, and pass --allow-build-changes if it is safe.`;
+function refusalOf(changes: readonly string[], options: Options): string | undefined {
+  if (changes.length === 0 || options.allowBuildChanges) return undefined;
+  return `The patch is refused: it changes ${changes.join(', ')}, which the kernel build would run on this machine. Read that change, and pass --allow-build-changes if it is safe.`;
 }

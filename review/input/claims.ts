@@ -43,8 +43,8 @@ export function claimsOf(
   });
 }
 
-/** `isShard` says that other shards may see a difference that this result lacks. */
-export function judgeClaims(claims: readonly Claim[], result: Result, isShard = false): Claim[] {
+/** A `Fixes:` tag is never contradicted: a bug that was not triggered here may well exist. */
+export function judgeClaims(claims: readonly Claim[], result: Result): Claim[] {
   // A cost that moves is no functional change.
   const differs =
     result.differences.length > 0 ||
@@ -52,7 +52,7 @@ export function judgeClaims(claims: readonly Claim[], result: Result, isShard = 
   const promises = claims.filter(({ kind }) => kind === 'no-functional-change').length;
   const isContradicted = ({ kind, patch, patches }: Claim): boolean => {
     const step = result.series?.find(({ index }) => index === patch);
-    if (kind === 'fixes') return !isShard && (step ?? result).verdict === 'unchanged';
+    if (kind === 'fixes') return false;
     if (step) return ['regression', 'fix', 'changed'].includes(step.verdict);
     // In a series that was judged as one, the difference may be another patch's.
     return differs && promises === patches;

@@ -28,7 +28,7 @@ export function mergeResults(
   ];
   const sum = (phase: 'build' | 'run' | 'shrink'): number =>
     Number(all.reduce((total, { seconds }) => total + seconds![phase], 0).toFixed(1));
-  return withVerdict({
+  const merged = withVerdict({
     ...first,
     ...mergeComparisons([
       {
@@ -57,4 +57,6 @@ export function mergeResults(
     notes: distinct(({ notes }) => notes),
     seconds: { build: sum('build'), run: sum('run'), shrink: sum('shrink') },
   });
+  // Shards of an earlier release stay in its form, in which `sanitize` means less.
+  return first.triggered === undefined ? { ...merged, triggered: undefined } : merged;
 }

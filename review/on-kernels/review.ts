@@ -6,7 +6,14 @@ import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import type { Workload } from '../../workloads/workload.ts';
-import { admit, hostInputRefusal, isNeverBuilt } from '../input/apply-safely.ts';
+import {
+  type Admission,
+  admit,
+  buildScriptRefusal,
+  hostInputRefusal,
+  isNeverBuilt,
+} from '../input/apply-safely.ts';
+import type { TakenOut } from '../input/take-out.ts';
 import {
   builtFiles,
   changesOfPatch,
@@ -16,6 +23,8 @@ import {
 } from '../coverage/changed-files.ts';
 import { reachOf } from '../coverage/reach.ts';
 import { compareKernels, runBefore } from './compare-kernels.ts';
+import { type CompileRequest, reviewByCompiling, withCompiled } from './compile-only.ts';
+import { hardwarePaths } from './hardware.ts';
 import { INTERRUPTED, unlessInterrupted } from './interrupt.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
@@ -23,53 +32,112 @@ import type { Options } from '../options.ts';
 import { titleOf } from '../input/title.ts';
 import { type Result, noVerdict } from '../result.ts';
 
-/** Builds the tree with and without the patches, and compares the two kernels. */
+/** No program that the build runs on the host is made from a file in these folders. */
+const ONLY_FOR_THE_KERNEL = /^(net|drivers\/net|include\/net|tools\/testing|Documentation)\//;
+
+/**
+ * Builds the tree with and without the patches, and compares the two kernels. `takenOut` must be
+ * given if `tree` was made by taking patches out.
+ */
 export async function reviewOnKernel(
   patches: readonly MailPatch[],
   tree: KernelTree,
   workloads: readonly Workload[],
   options: Options,
+  takenOut?: TakenOut,
 ): Promise<Result> {
   const title = titleOf(patches);
   const base = { kernel: tree.version, commit: tree.commit };
   const application = admit(patches, tree, options);
-  if (!application.applied)
-    return { ...noVerdict('not-applied', title, application.reason), ...base };
+  if (!application.applied) return { ...notApplied(title, application, tree), ...base };
+  const refusal = takenOut && buildScriptRefusal(takenOut.removal, takenOut.from, options);
+  if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
   requireSelftests(withEdits(tree, application.edits), options.selftests ?? []);
-  const hasNothingToRun =
-    !options.selftests?.length &&
-    application.edits.every(({ path }) => isNeverBuilt(path, tree) && !isSelftest(path));
-  const result = hasNothingToRun
-    ? {
-        ...noVerdict('not-covered', title, 'Nothing that the patch changes goes into the kernel.'),
-        ...base,
-        placements: application.placements,
-      }
-    : await compareBuilds(title, application, tree, workloads, options);
+  const request = { title, tree, application, takenOut };
+  const { placements, precision, edits } = application;
+  const applied = edits.length > 0 ? precision : undefined;
+  const result = {
+    ...(await compileAndRun(request, workloads, options)),
+    ...base,
+    placements,
+    applied,
+  };
   const leftOut = application.skipped.map(
     ({ reason }) => `Not applied, in a file that the kernel build never reads: ${reason}.`,
   );
   return { ...result, notes: [...leftOut, ...result.notes] };
 }
 
-function compareBuilds(
+function notApplied(
   title: string,
-  application: Applied,
-  tree: KernelTree,
+  { reason, cause, misfit }: Exclude<Admission, Applied>,
+  { version }: KernelTree,
+): Result {
+  const why = cause ? `The patch does not apply to Linux ${version}: ${reason}.` : reason;
+  return { ...noVerdict('not-applied', title, why), log: misfit };
+}
+
+type Request = Omit<CompileRequest, 'paths'>;
+
+/** Drivers for hardware are compiled, and guests are built only if there is something else. */
+async function compileAndRun(
+  request: Request,
   workloads: readonly Workload[],
   options: Options,
 ): Promise<Result> {
-  const base = { kernel: tree.version, commit: tree.commit };
-  const { edits, precision: applied, placements } = application;
+  const { title, tree, application } = request;
+  const paths = hardwarePaths(tree, application, options);
+  const needsGuests =
+    Boolean(options.selftests?.length) ||
+    application.edits.some(({ path }) =>
+      // The user's own options may bring a driver into the guest.
+      paths.includes(path) ? options.config : !isNeverBuilt(path, tree) || isSelftest(path),
+    );
+  if (paths.length === 0)
+    return needsGuests
+      ? compareBuilds(request, [], workloads, options)
+      : noVerdict('not-covered', title, 'Nothing that the patch changes goes into the kernel.');
+
+  const drivers = await unlessStopped(
+    title,
+    reviewByCompiling({ ...request, paths }, options),
+    options,
+  );
+  const hasEnded = ['not-applied', 'incomplete'].includes(drivers.verdict) || drivers.baseBuilds;
+  if (!needsGuests || hasEnded) return drivers;
+  const settled = drivers.compiled!.flatMap(({ path, gap }) => (gap ? [] : path));
+  return withCompiled(await compareBuilds(request, settled, workloads, options), drivers);
+}
+
+/** The files in `settled` are known to keep their machine code, and so need not be exercised. */
+function compareBuilds(
+  { title, tree, application, takenOut }: Request,
+  settled: readonly string[],
+  workloads: readonly Workload[],
+  options: Options,
+): Promise<Result> {
+  const { edits } = application;
   const { choose, explained } = optionsForPatch(
     tree,
     edits,
-    changesOfPatch(tree, application),
+    changesOfPatch(tree, application).filter(({ path }) => !settled.includes(path)),
     options,
   );
   return withHost(title, [tree], options, async (host) => {
+    // The lines that were put back came from the mail. Only a build of the user's own sources can
+    // tell whether the host would run them.
+    if (takenOut?.removal.edits.some(({ path }) => !ONLY_FOR_THE_KERNEL.test(path))) {
+      const own = await host.buildFirst(takenOut.from, choose);
+      if (!own.ok)
+        return {
+          ...buildFailed(title, 'The tree does not build as it is.', own),
+          baseBuilds: false,
+        };
+      const refusal = hostInputRefusal(takenOut.removal, own.kernel, options);
+      if (refusal) return noVerdict('not-applied', title, refusal);
+    }
     const before = await host.buildFirst(tree, choose);
-    const about = { ...base, applied, placements, optionSet: host.optionSet };
+    const about = { optionSet: host.optionSet };
     if (!before.ok)
       return {
         ...buildFailed(title, 'The tree does not build, even without the patch.', before),
@@ -77,7 +145,7 @@ function compareBuilds(
         baseBuilds: false,
       };
     const refusal = hostInputRefusal(application, before.kernel, options);
-    if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
+    if (refusal) return noVerdict('not-applied', title, refusal);
 
     const reach = reachOf(before.kernel, explained(), withEdits(tree, edits));
     // One file's compilation and the link take one core, so the old kernel does its part meanwhile.
@@ -136,13 +204,21 @@ export async function compareTrees(
   });
 }
 
-async function withHost(
+function withHost(
   title: string,
   trees: readonly KernelTree[],
   options: Options,
   work: (host: KernelHost) => Promise<Result>,
 ): Promise<Result> {
-  const result = await unlessInterrupted(withKernelHost(trees, options, work), options.interrupt);
+  return unlessStopped(title, withKernelHost(trees, options, work), options);
+}
+
+async function unlessStopped(
+  title: string,
+  work: Promise<Result>,
+  options: Options,
+): Promise<Result> {
+  const result = await unlessInterrupted(work, options.interrupt);
   const reason = 'The review was interrupted before the two kernels were compared.';
   return result ?? { ...noVerdict('incomplete', title, reason), incomplete: [INTERRUPTED] };
 }

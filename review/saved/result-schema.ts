@@ -116,6 +116,12 @@ export const savedResult = z.object({
   sanitize: z.boolean().optional(),
   triggered: z.boolean().optional(),
   tests: z.array(testResult).optional(),
+  compiled: z
+    .array(
+      z.object({ path: text, code: z.enum(['same', 'differs', 'unknown']), gap: text.optional() }),
+    )
+    .optional(),
+  takenOut: z.object({ patches: count, of: count }).optional(),
   optionSet: savedTrace.shape.optionSet.unwrap().extend({ required: texts.optional() }).optional(),
   baseBuilds: z.boolean().optional(),
   series: z.array(seriesStep).optional(),

@@ -33,20 +33,21 @@ test('the reply is threaded, and addressed as the list expects', async () => {
   });
 });
 
-test('the verdict comes first, and a finding stands under the hunk that only its trace ran', async () => {
+test('the answer comes first, and a finding stands under the hunk that only its trace ran', async () => {
   const { text } = await PostalMime.parse(reply(plain, true));
   expect(text).toMatch(
-    /^Verdict: regression[^]*> \+guilty[^]*This breaks[^]*The patch fixes[^]*no Fixes: tag and no selftest[^]*Violated with and without[^]*Linux 6\.12\.0[^]*Bounds[^]*Not checked/,
+    /^A fault was triggered with the patch[^]*> \+guilty[^]*only with the patch[^]*only without the patch[^]*Bounds[^]*Violated with and without[^]*Linux 6\.12\.0[^]*not\stested[^]*verdict: regression/,
   );
   expect(text).not.toContain('harmless');
   expect(text).not.toMatch(/(Tested|Reviewed)-by/);
   expect(text.split('\n').filter((line) => line.length > 72)).toEqual([]);
 });
 
-test('a fix that has its tag is not reminded of it', async () => {
-  expect(
-    reply(await sampleReview({}, MAIL.replace('Sort them.', 'Fixes: 0123456789ab ("a commit")'))),
-  ).toContain('a fix with no selftest.');
+test('a fix is reminded of what it lacks', async () => {
+  const fix = { verdict: 'fix' };
+  const tagged = MAIL.replace('Sort them.', 'Fixes: 0123456789ab ("a commit")');
+  expect(reply(await sampleReview(fix))).toContain('with no Fixes: tag and no selftest.');
+  expect(reply(await sampleReview(fix, tagged))).toContain('with no selftest.');
 });
 
 test("a mail's text makes no header and no trailer", async () => {

@@ -34,7 +34,10 @@ const FORMATS = ['text', 'markdown', 'html', 'mail', 'ktap', 'junit', 'b4'];
 test('an unchanged report of one function fits in 15 lines', async () => {
   const lines = (await render(unchanged)).trimEnd().split('\n');
   expect(lines.length).toBeLessThanOrEqual(15);
-  expect(lines[1]).toBe('  The whole change was exercised: 2 changed lines of code.');
+  expect(lines.slice(1, 3)).toEqual([
+    '  No difference was seen.',
+    '  The whole change was exercised: 2 changed lines of code.',
+  ]);
   expect(lines.at(-1)).toMatch(/^--verbose adds \d+ old violations, 24 bounds, .*times$/);
 });
 
@@ -52,8 +55,10 @@ test.each(FORMATS)('%s folds what --verbose shows', async (format) => {
     expect(short).not.toContain(text);
     expect(whole).toContain(text);
   }
-  for (const text of ['gap 0', 'and 292 more', '300 equal observations', '24 bounds'])
+  for (const text of ['gap 0', 'and 292 more', '300 equal observations'])
     expect(short).toContain(text);
+  // A reply goes to someone who has not run the tool.
+  expect(/--verbose adds[^]*24 bounds/.test(short)).toBe(format !== 'mail');
 });
 
 test.each([...FORMATS, 'patchwork'])('%s leads with gaps and claims', async (format) => {

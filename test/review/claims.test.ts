@@ -8,8 +8,8 @@ const claims = (...messages) =>
   claimsOf(messages.map((commitMessage) => ({ subject: 'net: a patch', commitMessage })));
 const result = (verdict, fields = {}) => ({ ...noVerdict(verdict, 'title', ''), ...fields });
 const CHANGED = result('changed', { differences: [{}] });
-const contradicted = (messages, on, isShard = false) =>
-  judgeClaims(claims(...messages), on, isShard).map((claim) => claim.contradicted);
+const contradicted = (messages, on) =>
+  judgeClaims(claims(...messages), on).map((claim) => claim.contradicted);
 
 test.each([
   ['Tidy up. No functional\nchanges intended.', true],
@@ -33,16 +33,12 @@ test.each([
   [SAME, result('regression', { findings: [{ change: 'broken' }] }), true],
   [SAME, result('unchanged', { findings: [{ change: 'still-violated' }] }), false],
   [SAME, result('changed', { measures: [{ before: 2, after: 1 }] }), false],
-  [FIXES, result('unchanged'), true],
+  [FIXES, result('unchanged'), false],
   [FIXES, result('not-covered'), false],
   [FIXES, result('incomplete'), false],
   [FIXES, CHANGED, false],
 ])('only evidence contradicts (%#)', (message, on, expected) => {
   expect(contradicted([message], on)).toEqual([expected]);
-});
-
-test('one shard cannot say that nothing was fixed', () => {
-  expect(contradicted([FIXES], result('unchanged'), true)).toEqual([false]);
 });
 
 test("a patch is not blamed for another's difference", () => {

@@ -37,6 +37,10 @@ test.each([
       expect.stringContaining(saved(name).verdict),
     ]);
   }
+  expect(patchwitness(['merge', path, '--format', 'commit'])).toMatchObject({
+    status,
+    stdout: expect.stringContaining('with patchwitness'),
+  });
 });
 
 test.each(readdirSync(join(RELEASED, 'traces')))('%s replays as its name says', (name) => {
