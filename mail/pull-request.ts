@@ -1,7 +1,7 @@
 // Recognises the text that `git request-pull` writes.
 
 const REPOSITORY =
-  /^are available in the git repository at:?\s+((?:https?:\/\/|git:\/\/|ssh:\/\/|git@)[\w.@:/~+-]+)(?:[ \t]+(\w[\w./+-]*))?[ \t]*$/im;
+  /^(?:and )?are available in the git repository at:?\s+((?:https?:\/\/|git:\/\/|ssh:\/\/|git@)[\w.@:/~+-]+)(?:[ \t]+(\w[\w./+-]*))?[ \t]*$/im;
 const START = /^The following changes since commit ([0-9a-f]{12})/m;
 const END = /^for you to fetch changes up to ([0-9a-f]{12})/m;
 

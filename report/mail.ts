@@ -93,7 +93,7 @@ export function mailReply(
 function toolLines(text = '', most = MAX_QUOTED_LINES): string[] {
   const lines = printable(text).split('\n').filter(Boolean);
   return [
-    ...lines.slice(0, most).map((line) => `| ${line}`),
+    ...lines.slice(0, most).map((line) => `| ${line}`.trimEnd()),
     ...(lines.length > most ? ['[...]'] : []),
   ];
 }
