@@ -9,7 +9,8 @@ const layers = [
   ['report'],
   ['review'],
   ['patches'],
-  ['properties', 'workloads'],
+  ['workloads'],
+  ['properties'],
   ['models'],
   ['mail', 'kernel', 'checker'],
 ];

@@ -6,8 +6,9 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { wantedConfig } from '../kernel/build/config.ts';
-import { DEFAULT_PROFILE, type OptionSet, SMALL } from '../kernel/build/profile.ts';
-import { chooseForPatch, chooseForTrees } from '../kernel/options/choose.ts';
+import { DEFAULT_PROFILE, type OptionSet } from '../kernel/build/profile.ts';
+import { chooseForPatch } from '../kernel/options/choose.ts';
+import { planOf } from '../kernel/options/plan.ts';
 import { listBuildInputs } from '../kernel/tree/listing.ts';
 import { openTree } from '../kernel/tree/tree.ts';
 import { changesOfTrees } from '../review/coverage/changed-files.ts';
@@ -20,8 +21,8 @@ process.on('exit', () => rmSync(scratch, { recursive: true }));
 
 const LISTING = `include .config
 include $(src)/Makefile
-parts = $(foreach o,$(filter %.o,$1),$($(o:.o=-y)) $($(o:.o=-objs)))
-$(info $(obj-y) $(call parts,$(obj-y)))
+parts = $(foreach o,$(filter %.o,$1),$($(o:.o=-y)) $($(o:.o=-m)) $($(o:.o=-objs)))
+$(info $(obj-y) $(obj-m) $(call parts,$(obj-y) $(obj-m)))
 listing: ; @:
 `;
 
@@ -43,7 +44,9 @@ function sourcesUnder(folder: string): string[] {
 const compiledBySet = new Map<string, Set<string>>();
 
 function compiledBy(optionSet: OptionSet): Set<string> {
-  const config = wantedConfig({ ...DEFAULT_PROFILE, optionSet });
+  const profile = { ...DEFAULT_PROFILE, optionSet };
+  const plan = planOf(trees[0], [], profile);
+  const config = wantedConfig(profile, plan.settings);
   if (!compiledBySet.has(config)) {
     writeFileSync(join(scratch, 'wanted.config'), config);
     writeFileSync(join(scratch, 'listing.mk'), LISTING);
@@ -54,7 +57,7 @@ function compiledBy(optionSet: OptionSet): Set<string> {
   return compiledBySet.get(config)!;
 }
 
-const paths = listBuildInputs(trees[1], 'usual').filter(
+const paths = listBuildInputs(trees[1], 'wide').filter(
   (path) => /^net\/.*\.c$/.test(path) && trees[0].read(path) !== trees[1].read(path),
 );
 const patchOf = (some: readonly string[]): Parameters<typeof chooseForPatch>[1] => ({
@@ -76,16 +79,4 @@ for (const path of paths) {
 }
 console.log(`${bySet.size} sets: ${[...bySet].map((each) => each.join(' ')).join(', ')}`);
 
-const whole = patchOf(paths);
-const countUnder = (set: OptionSet): number =>
-  paths.filter((path) => compiledBy(set).has(path)).length;
-const rows = {
-  'each file as a patch': compiled,
-  'all as one patch': countUnder(chooseForPatch(trees[0], whole, DEFAULT_PROFILE).set),
-  'compare --tree': countUnder(chooseForTrees(trees, whole.changes, DEFAULT_PROFILE)),
-  'the small kernel': countUnder(SMALL),
-};
-for (const [what, count] of Object.entries(rows))
-  console.log(
-    `${what}: ${count} of ${paths.length} (${((100 * count) / paths.length).toFixed(1)} %)`,
-  );
+console.log(`${compiled} of ${paths.length} (${((100 * compiled) / paths.length).toFixed(1)} %)`);

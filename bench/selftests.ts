@@ -1,7 +1,8 @@
 // Runs a tree's selftests on its unpatched wide kernel, and counts those that pass.
 // Later reviews choose by what each one reached.
 //   npx tsx bench/selftests.ts TREE [PATTERN [SECONDS]]
-import { wideSet } from '../kernel/options/choose.ts';
+import { chooseForTests } from '../kernel/options/choose.ts';
+import { SELFTEST_FOLDERS } from '../kernel/options/wide.ts';
 import { openTree } from '../kernel/tree/tree.ts';
 import { withKernelHost } from '../review/on-kernels/kernel-host.ts';
 import { BUSY_SECONDS } from '../workloads/selftests/campaign.ts';
@@ -15,7 +16,7 @@ if (!folder) throw new Error('Name a kernel tree.');
 const tree = openTree(folder);
 
 await withKernelHost([tree], { onProgress: console.error }, async (host) => {
-  const built = await host.buildFirst(tree, (profile) => wideSet(tree, profile));
+  const built = await host.buildFirst(tree, () => chooseForTests(SELFTEST_FOLDERS));
   if (!built.ok) throw new Error(built.errors);
   const guest = host.guest(built.kernel);
   const runner = new SelftestRunner(guest);

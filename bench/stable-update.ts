@@ -1,7 +1,8 @@
 // The share of a stable update's new lines under net/ that a review's workloads run.
 //   npx tsx bench/stable-update.ts OLD NEW [SELFTEST SECONDS]
 // Only the new tree is built, wide, and it meets itself. Any finding is therefore a false alarm.
-import { wideSet } from '../kernel/options/choose.ts';
+import { chooseForTests } from '../kernel/options/choose.ts';
+import { SELFTEST_FOLDERS } from '../kernel/options/wide.ts';
 import { openTree } from '../kernel/tree/tree.ts';
 import { loadCatalogue } from '../review/catalogue/load-catalogue.ts';
 import { changesOfTrees, differingFiles } from '../review/coverage/changed-files.ts';
@@ -34,7 +35,7 @@ const result = await withKernelHost([trees[1]], options, async (host) => {
       })),
     );
   if (!changes) throw new Error('The trees differ in too many files.');
-  const built = await host.buildFirst(trees[1], (profile) => wideSet(trees[1], profile));
+  const built = await host.buildFirst(trees[1], () => chooseForTests(SELFTEST_FOLDERS));
   if (!built.ok) throw new Error(built.errors);
   // With the hash of its machine code, a review would see no need to run anything.
   const kernel = { ...built.kernel, code: '' };

@@ -143,7 +143,8 @@ export function kernelFlags(): Option[] {
       '--runner <runner>',
       'what runs the kernel (default: uml, or qemu if that cannot start)',
     ).choices(RUNNERS),
-    new Option('--sanitize', 'build with KASAN'),
+    new Option('--sanitize', "run with the kernel's checks, such as KASAN (the default)"),
+    new Option('--no-sanitize', 'run without them, which is quicker and misses memory errors'),
     new Option('--config <fragment>', 'a file of more kernel options, such as CONFIG_TIPC=y'),
     compilerFlag(),
     new Option('--cache-limit <size>', 'keep the cache below this (default: 10G)')

@@ -12,6 +12,7 @@ export interface Options extends WorkloadOptions {
   readonly jobs?: number;
   /** Unless given: User-Mode Linux, or QEMU where that cannot start. */
   readonly runner?: Runner;
+  /** False turns the kernel's checks off. */
   readonly sanitize?: boolean;
   /** A Kconfig fragment, whose options both kernels get. */
   readonly config?: string;

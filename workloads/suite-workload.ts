@@ -41,7 +41,8 @@ export function suiteWorkload<Planned extends Suite>(
     name: vocabulary.name,
     needs: driver?.needs ?? [],
     cannotRun: driver ? undefined : 'it has no driver',
-    boot: { ipv4Only: driver?.ipv4Only },
+    // Its recorded runs then serve whichever modules a review builds.
+    boot: { ipv4Only: driver?.ipv4Only, needsOnly: driver?.needs ?? [] },
     drive: (trace) => drive(driver!, trace),
     traceOf(saved) {
       const parameters = definition.parameters(saved.parameters);

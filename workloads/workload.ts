@@ -8,8 +8,7 @@ import type { Share } from '../checker/judge/budget.ts';
 import type { Batches, Both, Side, Source, Trial } from '../checker/judge/source.ts';
 import type { Run, Trace } from '../checker/subject.ts';
 import type { Witness } from '../checker/witness.ts';
-import type { Guest } from '../kernel/guest/guest.ts';
-import type { BootMode } from '../kernel/guest/boot.ts';
+import type { Guest, GuestSettings } from '../kernel/guest/guest.ts';
 import type { BuiltKernel } from '../kernel/build/build.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import type { Crash } from '../kernel/guest/crashes.ts';
@@ -24,7 +23,7 @@ export interface Workload {
   readonly needs: readonly string[];
   /** Why no kernel can run it, if none can. */
   readonly cannotRun?: string;
-  readonly boot: BootMode;
+  readonly boot: GuestSettings;
   readonly vocabulary: Vocabulary;
   /** What judges a run, besides its crashes and how it differs from the other kernel's. */
   readonly properties: readonly Property[];
@@ -173,10 +172,10 @@ export interface Skipped {
 /** Sorts the workloads into those that all these kernels can run, and the rest. */
 export function runnable<Each extends Workload>(
   all: readonly Each[],
-  kernels: readonly Pick<BuiltKernel, 'options'>[],
+  kernels: readonly Pick<BuiltKernel, 'present'>[],
 ): { workloads: Each[]; skipped: Skipped[] } {
   const reasonFor = ({ needs, cannotRun }: Workload): string | undefined => {
-    const lacking = needs.find((option) => kernels.some(({ options }) => !options.has(option)));
+    const lacking = needs.find((option) => kernels.some(({ present }) => !present.has(option)));
     return cannotRun ?? (lacking && `the kernel lacks CONFIG_${lacking}`);
   };
   return {

@@ -34,8 +34,8 @@
 #define MAX_CALLS 4
 #define MTU 1500
 #define DCCP_RESET 7
-/* A pool that fills, or a table made on first use, does not grow so many times in a row. */
-#define RUNS_TO_PROVE_A_LEAK 4
+/* SO_PEERPIDFD, the one option that opens a descriptor. */
+#define PEER_PIDFD 77
 
 struct packet {
 	int link, protocol, header_start, source_port, destination_port;
@@ -205,9 +205,21 @@ long wakeups(void);
 void forget_inspection(void);
 
 /* leaks.c */
-long watch_leaks(void);
-bool may_have_leaked(void);
-void name_leaks(void (*report)(const char *cache));
+bool follow_allocations(void);
+void allocate_for(int run, bool is_setting_up);
+bool has_leaks(int traces, void (*run_again)(int trace, int run), void (*blame)(int trace));
+
+/* modules.c */
+void load_modules(void);
+void unload_modules(void);
+
+/* log.c */
+void open_log(void);
+void say(const char *kind, const char *text);
+void complain(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void power_off(void);
+void need_in_guest(long result, const char *what);
+extern int log_fd;
 
 /* coverage.c */
 long watch_counters(void);

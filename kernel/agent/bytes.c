@@ -92,6 +92,9 @@ long get_bytes(int sock, int level, int name, const char *value, int length)
 
 	from_hex(value_bytes, VALUE_ROOM, value);
 	result = getsockopt(socket_fd(sock), level, name, value_bytes, &got);
+	/* It would look like a leak. Its number tells nothing, and is blanked. */
+	if (!result && level == SOL_SOCKET && name == PEER_PIDFD)
+		close_all((int *)value_bytes, 1);
 	return report_value(result, length, got);
 }
 

@@ -4,13 +4,13 @@
  */
 #include "agent.h"
 #include <sys/mount.h>
-#include <sys/reboot.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
 /* The kernel refuses a log record of about 1,000 bytes. */
 #define CHUNK 800
 #define MAX_WORDS 10
+#define MOST_TRACES 1024
 /* Enough for RCU and the namespace's cleanup; after the last trace, for every timer as well. */
 #define SETTLE_MS 50
 #define DRAIN_MS 200000
@@ -19,7 +19,10 @@
 #define IDLE_MS 10000
 #define TOO_MANY_TIMERS 100
 
-static int log_fd;
+static FILE *batch;
+static int home;
+/* Where each trace begins in the batch. */
+static long starts[MOST_TRACES];
 /* A trace that runs alone reports each result at once, to show where a kernel dies. */
 static bool alone;
 /* What has yet to be said of a trace. */
@@ -28,17 +31,8 @@ static struct pending {
 	size_t used;
 	char text[CHUNK + 1];
 } results = { .kind = "results" }, counts = { .kind = "counts" };
-static bool watching_leaks;
 /* A trace that seems to leak is run again, without its results. */
-static int repeats;
-
-static void say(const char *kind, const char *text)
-{
-	char line[CHUNK + 64];
-
-	if (write(log_fd, line, snprintf(line, sizeof(line), "<4>@@%s %s|\n", kind, text)) < 0)
-		abort();
-}
+static bool is_repeat;
 
 static void flush(struct pending *pending)
 {
@@ -64,17 +58,6 @@ static void flush_results(void)
 static void add_counts(const char *text)
 {
 	append(&counts, text);
-}
-
-static void need(long result, const char *what)
-{
-	char text[128];
-
-	if (result >= 0)
-		return;
-	snprintf(text, sizeof(text), "%s: %s", what, strerror(-result));
-	say("error", text);
-	reboot(getenv("END") ? RB_AUTOBOOT : RB_POWER_OFF);
 }
 
 /* Gives the exit code of the file /program, whose output goes to the kernel's log. */
@@ -191,12 +174,9 @@ static long perform(char **word)
 	OP(take_packets, N(1), N(2), N(3), N(4), N(5), N(6));
 	OP(left_over_packets);
 	OP(read_whole_file, S(1));
-	if (!strcmp(word[0], "watch_leaks")) {
-		long result = repeats ? 0 : watch_leaks();
-
-		watching_leaks = !result;
-		return result;
-	}
+	/* It only tells the host how to boot. */
+	if (!strcmp(word[0], "be_strict"))
+		return 0;
 	return -ENOSYS;
 }
 
@@ -208,7 +188,7 @@ static void run_line(char *line)
 		word[i] = strtok(NULL, " \n");
 	detail[0] = 0;
 	snprintf(number, sizeof(number), "%ld", perform(word));
-	if (repeats)
+	if (is_repeat)
 		return;
 	append(&results, number);
 	if (detail[0]) {
@@ -220,36 +200,58 @@ static void run_line(char *line)
 		flush_results();
 }
 
-static void report_leak(const char *cache)
+static bool begins_with(const char *line, const char *word)
 {
-	char line[128];
-
-	if (write(log_fd, line, sprintf(line, "<4>LEAK: objects of %s are never freed\n", cache)) < 0)
-		abort();
+	return !strncmp(line, word, strlen(word));
 }
 
-/* Returns false if the trace must run again. */
-static bool end_trace(int home, bool last)
+/* Runs a trace from its start, and ends its sockets and its namespaces. */
+static void run_trace(int trace, int run)
 {
-	flush_results();
-	/* What runs from here on is compared with nothing, and so is not counted. */
-	if (!repeats) {
-		need(read_coverage(add_counts), "reading the coverage counters");
-		if (counts.used)
-			flush(&counts);
+	static char line[16384];
+	bool begun = false;
+
+	fseek(batch, starts[trace], SEEK_SET);
+	while (fgets(line, sizeof(line), batch)) {
+		/* While a trace waits for its start, only the timers of earlier ones run. */
+		if (!begun && !begins_with(line, "sleep_to_phase") && !begins_with(line, "be_strict")) {
+			read_coverage(NULL);
+			begun = true;
+		}
+		if (begun)
+			allocate_for(run, begins_with(line, "enter_host") || begins_with(line, "add_link"));
+		if (!strcmp(line, "end\n"))
+			break;
+		run_line(line);
 	}
+	flush_results();
+}
+
+static void tear_down(void)
+{
 	forget_trace();
 	setns(home, CLONE_NEWNET);
-	sleep_ms(last ? DRAIN_MS : SETTLE_MS);
-	if (watching_leaks && may_have_leaked()) {
-		if (++repeats < RUNS_TO_PROVE_A_LEAK)
-			return false;
-		name_leaks(report_leak);
-	}
-	watching_leaks = false;
-	repeats = 0;
-	say("end", "");
-	return true;
+	sleep_ms(SETTLE_MS);
+}
+
+static void run_again(int trace, int run)
+{
+	is_repeat = true;
+	run_trace(trace, run);
+	tear_down();
+}
+
+/* What the kernel says from here on is about this trace. */
+static void blame(int trace)
+{
+	complain("@@blame %d|", trace);
+}
+
+static void report_counts(void)
+{
+	need_in_guest(read_coverage(add_counts), "reading the coverage counters");
+	if (counts.used)
+		flush(&counts);
 }
 
 /* How often timers fire while the guest has nothing to do. */
@@ -276,46 +278,45 @@ static bool at_end(FILE *file)
 
 int main(void)
 {
-	static char line[16384];
-	FILE *batch;
-	int home, traces = 0;
-	long trace_start = 0;
-	bool begun = false;
+	bool checks_the_end, is_last = false, wants_reboot = false;
 
 	/* Anywhere else, this program would power off somebody's machine. */
 	if (getpid() != 1)
 		return 2;
-	log_fd = open("/dev/kmsg", O_WRONLY);
+	open_log();
 	batch = fopen("/batch", "r");
-	if (log_fd < 0 || !batch || mount("proc", "/proc", "proc", 0, NULL))
+	if (!batch || mount("proc", "/proc", "proc", 0, NULL))
 		return 1;
 	home = open("/proc/self/ns/net", O_RDONLY);
 	alone = !access("/alone", F_OK);
 	still_alive = flush_results;
-	need(watch_counters(), "opening /dev/mem for the coverage counters");
+	checks_the_end = follow_allocations();
+	allocate_for(-1, false);
+	load_modules();
+	need_in_guest(watch_counters(), "watching the coverage counters");
 	say("ready", "");
-	while (fgets(line, sizeof(line), batch)) {
-		bool ends = !strcmp(line, "end\n");
-
-		/* While a trace waits for its start, only the timers of earlier ones run. */
-		if (!begun && strncmp(line, "sleep_to_phase", 14) && strncmp(line, "watch_leaks", 11)) {
-			read_coverage(NULL);
-			begun = true;
+	for (int trace = 0; !is_last; trace++) {
+		starts[trace] = ftell(batch);
+		run_trace(trace, trace);
+		/* The teardown is compared with nothing, so it counts only where its end is checked. */
+		if (!checks_the_end)
+			report_counts();
+		tear_down();
+		is_last = at_end(batch);
+		if (!is_last && (trace + 1) % TRACES_BETWEEN_LOOKS == 0)
+			is_last = wants_reboot = idle_timers() > TOO_MANY_TIMERS ||
+						 trace + TRACES_BETWEEN_LOOKS >= MOST_TRACES;
+		if (is_last)
+			sleep_ms(DRAIN_MS);
+		if (checks_the_end)
+			report_counts();
+		if (is_last && checks_the_end && !has_leaks(trace + 1, run_again, blame)) {
+			blame(trace);
+			unload_modules();
 		}
-		begun &= !ends;
-		if (!ends) {
-			run_line(line);
-			continue;
-		}
-		if (!end_trace(home, at_end(batch))) {
-			fseek(batch, trace_start, SEEK_SET);
-			continue;
-		}
-		trace_start = ftell(batch);
-		if (++traces % TRACES_BETWEEN_LOOKS == 0 && idle_timers() > TOO_MANY_TIMERS) {
-			say("reboot", "");
-			break;
-		}
+		say("end", "");
 	}
-	return reboot(getenv("END") ? RB_AUTOBOOT : RB_POWER_OFF);
+	if (wants_reboot)
+		say("reboot", "");
+	power_off();
 }

@@ -26,8 +26,8 @@ long read_options(int sock, int level, int last)
 	if (!shortcut)
 		shortcut = open("/proc/many_options", O_WRONLY);
 	for (int i = 0; i < count; i++) {
-		/* Reading SO_ERROR would clear it, and SO_PEERPIDFD opens a descriptor. */
-		int name = level == SOL_SOCKET && (i + 1 == SO_ERROR || i + 1 == 77) ? 9999 : i + 1;
+		/* Reading either of these would change something. */
+		int name = level == SOL_SOCKET && (i + 1 == SO_ERROR || i + 1 == PEER_PIDFD) ? 9999 : i + 1;
 
 		lengths[i] = OPTION_ROOM;
 		calls[i] = (typeof(*calls)){ fd, level, name, memset(values[i], 0, OPTION_ROOM), lengths + i };

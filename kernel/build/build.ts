@@ -18,7 +18,7 @@ import {
   refusedSettings,
   wantedConfig,
 } from './config.ts';
-import { IMAGES, proveImage } from './proof.ts';
+import { IMAGES, type Image, proveImage } from './proof.ts';
 import type { ImageContents } from '../coverage/image.ts';
 import { digest } from '../cache/digest.ts';
 import { isIntactFolder, sealFolder } from '../cache/seal.ts';
@@ -26,9 +26,17 @@ import { noteSizes, removeDamagedObjects } from './damaged-objects.ts';
 import { KernelSetupError } from '../errors.ts';
 import { exportHeaders } from './exported-headers.ts';
 import { repairIfInterrupted } from './interruption.ts';
+import {
+  type BuiltModule,
+  type KernelModule,
+  buildModules,
+  keepModules,
+  partsOf,
+} from './modules.ts';
 import { makeVariables, runMake } from './make.ts';
 import { withTweaks } from './tweaks.ts';
-import { DEFAULT_PROFILE, type Profile, SMALL } from './profile.ts';
+import { DEFAULT_PROFILE, type Profile, settingsOf } from './profile.ts';
+import type { Plan } from './plan.ts';
 import { BuildProgress, type OnProgress, type Work } from './progress.ts';
 import { forgetFinishedBuild } from './relink/finished-build.ts';
 import { noteFinishedBuild, relink } from './relink/relink.ts';
@@ -50,8 +58,8 @@ export interface BuildRequest {
   /** Shared by the builds of one command, so that a tree is read once. */
   scans?: Map<string, Sources>;
   onProgress?: OnProgress | undefined;
-  /** Which of these sources will be compiled. With it, a long build says how long it will take. */
-  compiledAmong?: ((paths: Iterable<string>) => string[]) | undefined;
+  /** Without it, the kernel has only what every kernel has, and its set's options built in. */
+  plan?: Plan | undefined;
 }
 
 export interface BuiltKernel extends ByProducts {
@@ -64,11 +72,19 @@ export interface BuiltKernel extends ByProducts {
   readonly code: string;
   /** The ELF image, with line tables. */
   readonly image: string;
-  /** Equal for equal sources, configuration and compiler, wherever the tree lies. */
+  /** In the order in which they are loaded. */
+  readonly modules: readonly KernelModule[];
+  /** As `code`, for the image without the modules. */
+  readonly imageCode: string;
+  /** Equal for equal sources, configuration, modules and compiler, wherever the tree lies. */
   readonly key: string;
   readonly version: string;
-  /** The enabled configuration symbols, without CONFIG_. */
+  /** The configuration symbols that are `y` or `m`, without CONFIG_. */
   readonly options: ReadonlySet<string>;
+  /** Those that are `m`. */
+  readonly modular: ReadonlySet<string>;
+  /** Those that are `y`, or whose module was built. */
+  readonly present: ReadonlySet<string>;
   /** The sources that it was built from, as Latin-1. */
   read(path: string): string | undefined;
   /** The paths of the files and folders in one folder of those sources. */
@@ -81,12 +97,16 @@ export type BuildResult =
   | { ok: true; kernel: BuiltKernel; cached: boolean; filesCompiled: number }
   | { ok: false; errors: string };
 
+type Contents = Awaited<ReturnType<typeof keepModules>>;
+
 interface Build extends BuildRequest {
   profile: Profile;
   jobs: number;
   progress: BuildProgress;
   toolchain: string;
-  /** A key for everything but the sources. */
+  /** What Kconfig is asked for. */
+  config: string;
+  /** A key for everything but the sources and the configuration. */
   recipe: string;
 }
 
@@ -96,31 +116,27 @@ export async function buildKernel(request: BuildRequest): Promise<BuildResult> {
   requireTools(BUILD_TOOLS);
   const cache = openCache(request.cache, tree.path);
   const toolchain = toolchainVersion();
-  const recipe = digest(JSON.stringify([toolchain, makeVariables(profile), wantedConfig(profile)]));
+  const recipe = digest(JSON.stringify([toolchain, makeVariables(profile)]));
+  const config = wantedConfig(profile, request.plan?.settings ?? settingsOf(profile));
   const subject = `Linux ${tree.version}${edits.length > 0 ? ' with the patch' : ''}`;
   const progress = new BuildProgress(subject, onProgress);
   const jobs = request.jobs ?? availableParallelism();
-  const build = { ...request, profile, jobs, cache, progress, toolchain, recipe };
+  const build = { ...request, profile, jobs, cache, progress, toolchain, config, recipe };
   // A tree that has once needed more than the usual files starts with all of them.
   const needsWhole = join(
     cache,
     'trees',
-    `${digest(`whole ${recipe} ${tree.version} ${tree.path}`)}.json`,
+    `${digest(`whole ${recipe} ${config} ${tree.version} ${tree.path}`)}.json`,
   );
   try {
     if (readRecord(needsWhole)) return await buildFrom('whole', build);
-    const result = await buildFrom(usualScope(profile), build);
+    const result = await buildFrom('wide', build);
     if (result.ok || !missesFileLeftOut(result.errors, build)) return result;
     if (edits.length === 0) await writeRecord(cache, needsWhole, true);
     return await buildFrom('whole', build);
   } finally {
     progress.stop();
   }
-}
-
-function usualScope({ runner, optionSet = SMALL }: Profile): Scope {
-  if (optionSet.name !== SMALL.name) return 'wide';
-  return runner === 'uml' ? 'usual' : 'pc';
 }
 
 async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
@@ -132,17 +148,23 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
   const unpatched = applyEdits(scanned, tree.overlay ?? [], scope);
   // The mirror has every Makefile, but a change to a selftest's is no reason to build again.
   const inKernel = build.edits.filter(({ path }) => !path.startsWith('tools/testing/selftests/'));
-  const patched = applyEdits(unpatched, inKernel, scope);
+  // As a source, the configuration has its say in which of a workspace's sets of objects is nearest.
+  const patched = applyEdits(
+    unpatched,
+    [...inKernel, { path: WANTED, content: build.config }],
+    scope,
+  );
   const sources = withTweaks({ unpatched, patched }, profile, scope);
-  const key = digest(build.recipe + sourcesKey(sources));
+  const wanted = [build.plan?.forEveryGuest, build.plan?.forTests];
+  const key = digest(JSON.stringify([build.recipe, sourcesKey(sources), wanted]));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
   const success = (cached: boolean): BuildResult => {
     progress.step(cached ? 'found in the cache' : 'built');
-    const options = enabledOptions(fs.readFileSync(config, 'utf8'));
+    const settings = fs.readFileSync(config, 'utf8');
     markUsed(entry);
     const notes = join(entry, 'notes');
-    const { objects: counted, code } = readRecord<ImageContents>(join(entry, 'contents.json'))!;
+    const { objects: counted, ...contents } = readRecord<Contents>(join(entry, 'contents.json'))!;
     const edited = withEdits(tree, build.edits);
     let headers: Promise<string> | undefined;
     const kernel = {
@@ -150,11 +172,13 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       image,
       notes,
       counted,
-      code,
+      ...contents,
       key,
       profile,
       version: tree.version,
-      options,
+      options: enabledOptions(settings),
+      modular: enabledOptions(settings, 'm'),
+      present: new Set([...enabledOptions(settings, 'y'), ...contents.modules.map(({ option }) => option)]),
       read: edited.read,
       filesIn: (folder: string) => pathsIn(edited, folder),
       exportedHeaders: () => (headers ??= exportHeaders(unpatched, cache, build.jobs)),
@@ -173,12 +197,15 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     const built =
       (await configure(workspace, sources, build)) ?? (await compile(workspace, sources, build));
     if (typeof built === 'string') return { ok: false, errors: built };
+    const modules = await compileModules(workspace, sources, build);
+    if (typeof modules === 'string') return { ok: false, errors: modules };
     await noteSizes(workspace);
-    await keepKernel(workspace, built, entry);
+    await keepKernel(workspace, built, modules, entry);
     return success(false);
   });
 }
 
+const WANTED = 'kernel/configs/Kconfig.wanted';
 const CONFIGURED = '.configured.json';
 
 const configurationKey = (sources: Sources, { recipe }: Build): string =>
@@ -199,11 +226,11 @@ function workAhead(
   const objectsOf = (paths: readonly string[]): string[] =>
     paths.map((path) => path.replace(/[cS]$/, 'o'));
   const isFirst = !has('vmlinux.a');
-  if (!isFirst && changed.every(isCompiled) && isConfigured(workspace, sources, build))
-    return { kind: 'few', objects: objectsOf(changed).filter(has) };
-  const all = objectsOf(build.compiledAmong?.(sources.keys()) ?? []);
-  return isFirst
-    ? { kind: 'first', objects: all.filter((object) => !has(object)) }
+  const all = objectsOf(build.plan?.compiledAmong(sources.keys()) ?? []);
+  const missing = all.filter((object) => !has(object));
+  if (isFirst) return { kind: 'first', objects: missing };
+  return changed.every(isCompiled) && isConfigured(workspace, sources, build)
+    ? { kind: 'few', objects: [...objectsOf(changed).filter(has), ...missing] }
     : { kind: 'up-to', objects: all };
 }
 
@@ -219,7 +246,7 @@ async function configure(
   build.progress.step('configuring');
   remove(record);
   forgetFinishedBuild(workspace);
-  fs.writeFileSync(join(objects, 'wanted.config'), wantedConfig(build.profile));
+  fs.writeFileSync(join(objects, 'wanted.config'), build.config);
   const errors = await runMake(workspace, ['KCONFIG_ALLCONFIG=wanted.config', 'allnoconfig']);
   if (errors !== undefined) return errors;
   const config = fs.readFileSync(join(objects, '.config'), 'utf8');
@@ -249,14 +276,13 @@ async function compile(
   workspace: Workspace,
   sources: Sources,
   { progress, jobs }: Build,
-): Promise<ImageContents | string> {
+): Promise<Image | string> {
   const { objects } = workspace;
   const onCompile = (object?: string): void => progress.countFile(object);
   const removeImages = (): void => IMAGES.forEach((name) => remove(join(objects, name)));
   progress.step('compiling');
   removeImages();
-  const relinked =
-    (await relink(workspace, sources, { jobs, onCompile })) && (await proveImage(objects));
+  const relinked = (await relink(workspace, sources, { jobs, onCompile })) && proveImage(objects);
   if (relinked && !('stale' in relinked)) return relinked;
   forgetFinishedBuild(workspace);
   repairIfInterrupted(objects);
@@ -264,7 +290,7 @@ async function compile(
   progress.startForecast();
   const errors = await runMake(workspace, [`-j${jobs}`, 'vmlinux'], onCompile);
   if (errors !== undefined) return errors;
-  const made = await proveImage(objects);
+  const made = proveImage(objects);
   if ('stale' in made) {
     throw new KernelSetupError(
       `The kernel that make linked does not hold the ${made.stale} that was built for it, so it is not used. Run "patchwitness cache clean", and try again.`,
@@ -275,17 +301,31 @@ async function compile(
   return made;
 }
 
+async function compileModules(
+  workspace: Workspace,
+  sources: Sources,
+  { plan, jobs, progress }: Build,
+): Promise<BuiltModule[] | string> {
+  if (!plan) return [];
+  const modular = enabledOptions(fs.readFileSync(join(workspace.objects, '.config'), 'utf8'), 'm');
+  const onCompile = (object: string): void => progress.countFile(object);
+  return buildModules(workspace, sources, { plan, modular, jobs, onCompile });
+}
+
 function keepKernel(
   { cache, objects }: Workspace,
-  contents: ImageContents,
+  image: Image,
+  modules: readonly BuiltModule[],
   entry: string,
 ): Promise<void> {
-  return withScratch(cache, (scratch) => {
+  return withScratch(cache, async (scratch) => {
     const finished = join(scratch, 'kernel');
     fs.mkdirSync(finished);
     fs.copyFileSync(join(objects, 'vmlinux'), join(finished, 'linux'));
     fs.copyFileSync(join(objects, '.config'), join(finished, 'config'));
-    const byProducts = collectByProducts(objects, join(finished, 'notes'));
+    const contents = await keepModules(objects, modules, image, finished);
+    const parts = partsOf(objects, modules);
+    const byProducts = collectByProducts(objects, parts, join(finished, 'notes'));
     fs.writeFileSync(join(finished, 'by-products.json'), JSON.stringify(byProducts));
     fs.writeFileSync(join(finished, 'contents.json'), JSON.stringify(contents));
     sealFolder(finished);
@@ -295,12 +335,12 @@ function keepKernel(
 }
 
 /** Whether a build failed for want of a file that the tree has and the usual mirror has not. */
-function missesFileLeftOut(errors: string, { tree, edits, profile }: Build): boolean {
+function missesFileLeftOut(errors: string, { tree, edits }: Build): boolean {
   const stem = (path: string): string => basename(path).replace(/\.[coS]$/, '');
   const complaints = errors.matchAll(/No rule to make target '([^']+)'|(\S+): No such file/g);
   const missed = new Set(Array.from(complaints, (match) => stem(match[1] ?? match[2]!)));
   if (missed.size === 0) return false;
   return [...listBuildInputs(tree, 'whole'), ...edits.map((edit) => edit.path)].some(
-    (path) => missed.has(stem(path)) && !isBuildInput(path, usualScope(profile)),
+    (path) => missed.has(stem(path)) && !isBuildInput(path, 'wide'),
   );
 }

@@ -1,7 +1,8 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { basename, dirname, join, posix } from 'node:path';
 import { readRecord } from '../cache/cache.ts';
-import { filesUnder } from './interruption.ts';
+import { commandFileOf, filesUnder } from './interruption.ts';
 
 /** What a build tells besides its image. Paths count from the top of the tree. */
 export interface ByProducts {
@@ -17,15 +18,35 @@ export interface ByProducts {
 
 export const WARNINGS_SUFFIX = '.warnings';
 const HEADERS = '.headers.json';
+const WITH_MODULES = /^(crypto|drivers|fs|kernel|lib|net|security)\//;
 const HOST_FOLDERS = /^(scripts|usr|arch\/[^/]+\/tools)\//;
 
-/** Also copies gcov's notes into `notes`. */
-export function collectByProducts(objectsFolder: string, notes: string): ByProducts {
+/** The objects that the image is linked from, without ".o". */
+export function builtInObjects(objectsFolder: string): Set<string> {
+  const { stdout } = spawnSync('ar', ['t', 'vmlinux.a'], {
+    cwd: objectsFolder,
+    encoding: 'latin1',
+  });
+  return new Set(stdout.match(/\S+(?=\.o$)/gm)?.map((path) => posix.normalize(path)));
+}
+
+/** The workspace also holds the modules of other reviews, which are no part of this kernel. */
+const belongsTo = (linked: ReadonlySet<string>, path: string): boolean =>
+  !WITH_MODULES.test(path) || linked.has(path.replace(/\.(o|gcno|o\.warnings)$/, ''));
+
+/** `modular` are the objects of the kernel's modules. It also copies gcov's notes into `notes`. */
+export function collectByProducts(
+  objectsFolder: string,
+  modular: readonly string[],
+  notes: string,
+): ByProducts {
+  const linked = new Set([...builtInObjects(objectsFolder), ...modular]);
   const objects: string[] = [];
   const hostInputs = new Set<string>();
   const warnings = new Set<string>();
   for (const file of filesUnder(objectsFolder).sort()) {
     const path = file.slice(objectsFolder.length + 1);
+    if (!path.endsWith('.cmd') && !belongsTo(linked, path)) continue;
     if (path.endsWith('.o')) objects.push(path.slice(0, -2));
     if (path.endsWith('.gcno')) {
       fs.mkdirSync(dirname(join(notes, path)), { recursive: true });
@@ -39,17 +60,26 @@ export function collectByProducts(objectsFolder: string, notes: string): ByProdu
       hostInputsIn(fs.readFileSync(file, 'latin1')).forEach((input) => hostInputs.add(input));
     }
   }
-  const headers = readRecord<string[]>(join(objectsFolder, HEADERS)) ?? noteHeaders(objectsFolder);
-  return { objects, hostInputs: [...hostInputs], headers, warnings: [...warnings] };
+  const headers = new Set([
+    ...(readRecord<string[]>(join(objectsFolder, HEADERS)) ?? noteHeaders(objectsFolder)),
+    ...headersOf(objectsFolder, modular),
+  ]);
+  return { objects, hostInputs: [...hostInputs], headers: [...headers], warnings: [...warnings] };
 }
 
-/** Call it once make has succeeded. It reads too much to be done after every relink. */
-export function noteHeaders(objectsFolder: string): string[] {
+function headersOf(objectsFolder: string, objects: Iterable<string>): string[] {
   const headers = new Set<string>();
-  for (const file of filesUnder(objectsFolder).filter((each) => each.endsWith('.o.cmd')))
-    for (const [header] of fs.readFileSync(file, 'latin1').matchAll(/(?<= \.\.\/)\S+\.h\b/g))
-      headers.add(header);
-  const paths = [...headers].map((path) => posix.normalize(path));
+  for (const object of objects) {
+    const file = commandFileOf(join(objectsFolder, `${object}.o`));
+    const text = fs.existsSync(file) ? fs.readFileSync(file, 'latin1') : '';
+    for (const [header] of text.matchAll(/(?<= \.\.\/)\S+\.h\b/g)) headers.add(header);
+  }
+  return [...headers].map((path) => posix.normalize(path));
+}
+
+/** Those of the image. Call it once make has succeeded: it reads too much to be done after every relink. */
+export function noteHeaders(objectsFolder: string): string[] {
+  const paths = headersOf(objectsFolder, builtInObjects(objectsFolder));
   fs.writeFileSync(join(objectsFolder, HEADERS), JSON.stringify(paths));
   return paths;
 }

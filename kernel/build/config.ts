@@ -1,12 +1,22 @@
 import { type Profile, isSwitchedOn, nameIn, settingsOf } from './profile.ts';
 import type { Sources } from '../tree/sources.ts';
 
-/** User-Mode Linux 6.1 cannot count how deeply preemption is disabled. */
-const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP'];
-/** Not every tree has these. DCCP was removed, and the other two are implied where they are gone. */
-const NOT_IN_EVERY_TREE = ['IP_DCCP', 'IP_DCCP_CCID3', 'PROC_SYSCTL', 'DEBUG_FS_ALLOW_ALL'];
+/** User-Mode Linux 6.1 cannot have these, and later trees imply the second. */
+const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP', 'UBSAN_SANITIZE_ALL'];
+/** Not every tree has these. DCCP was removed, some are new, and the rest are implied where they are gone. */
+const NOT_IN_EVERY_TREE =
+  'IP_DCCP IP_DCCP_CCID3 PROC_SYSCTL DEBUG_FS_ALLOW_ALL SLUB_RCU_DEBUG'.split(' ');
 
-/** The small kernel. Everything else is off, which keeps the build and a new network namespace cheap. */
+const CHECKS = [
+  'KASAN KASAN_GENERIC KASAN_OUTLINE KASAN_STACK KASAN_VMALLOC SLUB_RCU_DEBUG',
+  'UBSAN UBSAN_SANITIZE_ALL UBSAN_BOUNDS UBSAN_SHIFT FORTIFY_SOURCE INIT_STACK_ALL_PATTERN',
+  'PROVE_LOCKING DEBUG_ATOMIC_SLEEP NET_DEV_REFCNT_TRACKER NET_NS_REFCNT_TRACKER',
+  'DEBUG_OBJECTS DEBUG_OBJECTS_FREE DEBUG_OBJECTS_TIMERS DEBUG_OBJECTS_WORK DEBUG_OBJECTS_RCU_HEAD',
+  // Only the guests that run other programs than the agent turn it on.
+  'DEBUG_KMEMLEAK DEBUG_KMEMLEAK_DEFAULT_OFF',
+];
+
+/** What is built into every kernel, whatever its tree offers. */
 export function wantedOptions({ runner, sanitize }: Profile): string[] {
   const either = (uml: string, qemu: string): string => (runner === 'uml' ? uml : qemu);
   return [
@@ -14,7 +24,10 @@ export function wantedOptions({ runner, sanitize }: Profile): string[] {
     '64BIT EXPERT PRINTK BUG BINFMT_ELF MULTIUSER POSIX_TIMERS FUTEX EPOLL EVENTFD TIMERFD SIGNALFD',
     'PROC_FS SYSCTL PROC_SYSCTL SYSFS TTY',
     either('STDERR_CONSOLE NULL_CHAN', 'SERIAL_8250 SERIAL_8250_CONSOLE HYPERVISOR_GUEST PVH'),
-    'BLK_DEV_INITRD DEVTMPFS',
+    'BLK_DEV_INITRD DEVTMPFS DEBUG_FS DEBUG_FS_ALLOW_ALL MODULES MODULE_UNLOAD',
+    // A shell, coreutils, iproute2 and Python.
+    'BINFMT_SCRIPT SHMEM TMPFS FILE_LOCKING USER_NS PID_NS UTS_NS SYSVIPC IPC_NS ADVISE_SYSCALLS',
+    'MEMFD_CREATE',
     // 6.1 does not compile without SRCU, which this selects.
     'INOTIFY_USER',
     // A clock that jumps to the next timer, and ticks alike under both runners.
@@ -25,18 +38,16 @@ export function wantedOptions({ runner, sanitize }: Profile): string[] {
     'PACKET SYN_COOKIES TCP_MD5SIG IP_MULTICAST AF_UNIX_OOB',
     // What `ss` shows.
     'INET_DIAG INET_UDP_DIAG UNIX_DIAG',
-    // The kernel's checks of its own locking.
-    'PROVE_LOCKING DEBUG_ATOMIC_SLEEP DEBUG_NET',
     // Speed.
     'CC_OPTIMIZE_FOR_PERFORMANCE SLUB',
     // Readable crashes. User-Mode Linux offers MAGIC_SYSRQ only with MCONSOLE.
-    'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_BUGVERBOSE SLUB_DEBUG',
+    'KALLSYMS DEBUG_KERNEL DEBUG_LIST DEBUG_NET DEBUG_BUGVERBOSE SLUB_DEBUG',
     either('FRAME_POINTER STACKTRACE MCONSOLE MAGIC_SYSRQ', 'UNWINDER_FRAME_POINTER STACKTRACE'),
-    // Line numbers, and the agent's way to the coverage counters.
-    'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT DEVMEM',
+    // Line numbers.
+    'DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT',
     // A PC's link has a place for the counters' constructors only with this.
-    ...(runner === 'qemu' ? ['DEBUG_FS DEBUG_FS_ALLOW_ALL GCOV_KERNEL'] : []),
-    ...(sanitize ? ['KASAN KASAN_GENERIC KASAN_OUTLINE'] : []),
+    ...(runner === 'qemu' ? ['GCOV_KERNEL'] : []),
+    ...(sanitize ? CHECKS : []),
   ].flatMap((group) => group.split(' '));
 }
 
@@ -44,8 +55,15 @@ export function isKconfigFile(path: string): boolean {
   return /(^|\/)Kconfig[^/]*$/.test(path);
 }
 
-export function wantedConfig(profile: Profile): string {
-  return [...wantedOptions(profile), ...settingsOf(profile)]
+/** The agent has loaded every module before the kernel could ask for one. */
+const NO_MODPROBE = 'MODPROBE_PATH=""';
+/** KASAN makes stack frames larger. */
+const ROOM_FOR_CHECKS = ['KERNEL_STACK_ORDER=4', 'FRAME_WARN=8192'];
+
+/** `settings` are the rest of the configuration, with `NAME=m` for a module. */
+export function wantedConfig(profile: Profile, settings: readonly string[]): string {
+  const values = [NO_MODPROBE, ...(profile.sanitize ? ROOM_FOR_CHECKS : [])];
+  return [...wantedOptions(profile), ...values, ...settings]
     .map((setting) => `${lineOf(setting)}\n`)
     .join('');
 }
@@ -61,15 +79,17 @@ export function refusedSettings(config: string, profile: Profile): string[] {
   const enabled = enabledOptions(config);
   return settingsOf(profile)
     .filter((setting) => profile.optionSet?.required?.includes(setting))
-    .filter((setting) =>
-      setting.endsWith('=n') ? enabled.has(nameIn(setting)) : !lines.has(lineOf(setting)),
-    )
+    .filter((setting) => {
+      if (isSwitchedOn(setting)) return !enabled.has(setting);
+      return setting.endsWith('=n') ? enabled.has(nameIn(setting)) : !lines.has(lineOf(setting));
+    })
     .map((setting) => `CONFIG_${setting}${isSwitchedOn(setting) ? '=y' : ''}`);
 }
 
-/** The symbols that a .config file turns on, without their CONFIG_ prefix. */
-export function enabledOptions(config: string): Set<string> {
-  return new Set(Array.from(config.matchAll(/^CONFIG_(\w+)=y$/gm), (match) => match[1]!));
+/** The symbols to which a .config file gives one of these values, without their CONFIG_ prefix. */
+export function enabledOptions(config: string, values = 'ym'): Set<string> {
+  const lines = config.matchAll(new RegExp(`^CONFIG_(\\w+)=[${values}]$`, 'gm'));
+  return new Set(Array.from(lines, (match) => match[1]!));
 }
 
 /** The wanted options that are off. One that has been renamed is off too, and must not pass unseen. */

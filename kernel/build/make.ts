@@ -17,6 +17,18 @@ const COUNTING = [
   '-fno-early-inlining -fno-ssa-phiopt --param=logical-op-non-short-circuit=0',
 ];
 
+const NETWORKING = 'net/% drivers/net/%';
+/** What networking code hands its objects to. Checking the rest would only cost time. */
+const ALSO_CHECKED =
+  'lib/% crypto/% kernel/bpf/% kernel/time/timer.o kernel/time/hrtimer.o kernel/workqueue.o';
+const BOOKKEEPING = 'lib/debugobjects.o lib/ref_tracker.o lib/vsprintf.o %.mod.o';
+
+/** In make's words, for the target at hand. */
+const onlyFor = (patterns: string, flags: string, others = ''): string =>
+  `$(if $(filter ${patterns},$(filter-out ${BOOKKEEPING},$@)),${flags},${others})`;
+
+const FOR_NETWORKING = [...COUNTING, '-DIN_NETWORKING_CODE'].join(' ');
+
 export const makeVariables = ({ runner }: Profile): string[] => [
   runner === 'uml' ? 'ARCH=um' : 'ARCH=x86_64',
   `O=${OBJECTS_FOLDER}`,
@@ -35,10 +47,15 @@ export const makeVariables = ({ runner }: Profile): string[] => [
   `CC=${compiler()}`,
   `HOSTCC=${compiler()}`,
   // Only networking code pays for counters.
-  `CFLAGS_KERNEL=$(if $(filter net/% drivers/net/%,$@),${COUNTING.join(' ')})`,
+  `CFLAGS_KERNEL=${onlyFor(NETWORKING, FOR_NETWORKING)}`,
+  // With a section for each variable, the link can gather a module's counters.
+  `CFLAGS_MODULE=${onlyFor(NETWORKING, `${FOR_NETWORKING} -fdata-sections`)}`,
+  ...['KASAN', 'UBSAN'].map(
+    (check) => `${check}_SANITIZE=${onlyFor(`${NETWORKING} ${ALSO_CHECKED}`, '', 'n')}`,
+  ),
 ];
 
-const STEP = /^ {2}([A-Z][A-Z0-9_]+) +(\S+)/;
+const STEP = /^ {2}([A-Z][A-Z0-9_]+)(?: \[M\])? +(\S+)/;
 const MAKE_CHATTER = /^make(\[\d+\])?: (Entering|Leaving|\*\*\* (\[|Waiting|Deleting))/;
 const HOST_TROUBLE = /No space left on device|Disk quota exceeded|Killed signal terminated/;
 

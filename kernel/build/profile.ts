@@ -2,11 +2,14 @@ export const RUNNERS = ['uml', 'qemu'] as const;
 export type Runner = (typeof RUNNERS)[number];
 
 /**
- * The options that a kernel has besides those of the small one. Each is a setting, without CONFIG_:
- * `NAME` for one that is on, and otherwise `NAME=value`.
+ * The options that a kernel has besides those that are built into every one. Each is a setting, without
+ * CONFIG_: `NAME` for one that is on, and otherwise `NAME=value`. Most are modules, which are then loaded.
  */
 export interface OptionSet {
-  /** `small` or `wide`, and after each `+` a subsystem, or a hash of single options. */
+  /**
+   * `small`, or `wide` with the modules for net's selftests. After each `+` comes `tc-testing`, with
+   * the modules for those tests, or a subsystem, or a hash of single options.
+   */
   readonly name: string;
   /** A tree that lacks one goes without it. */
   readonly options: readonly string[];
@@ -28,30 +31,38 @@ export const nameIn = (setting: string): string => setting.split('=')[0]!;
 /** What a kernel is built for. */
 export interface Profile {
   readonly runner: Runner;
-  /** With KASAN. */
+  /** With the kernel's checks. */
   readonly sanitize: boolean;
   /** The small kernel's, unless given. */
   readonly optionSet?: OptionSet;
 }
 
-export const DEFAULT_PROFILE: Profile = { runner: 'uml', sanitize: false };
+export const DEFAULT_PROFILE: Profile = { runner: 'uml', sanitize: true };
 
 export function settingsOf({ optionSet = SMALL }: Profile): string[] {
   return [...optionSet.options, ...(optionSet.added ?? [])];
 }
 
-/** Whether the kernel can run selftests. */
-export const isWide = ({ optionSet = SMALL }: Profile): boolean =>
-  optionSet.name.startsWith('wide');
+export const FOR_TC_TESTS = 'tc-testing';
 
-/** Each profile has objects of its own, so that going from one to another costs nothing. */
-export function workspaceName(version: string, profile: Profile): string {
-  const { runner, sanitize, optionSet: { name } = SMALL } = profile;
-  const series = version.split('.').slice(0, 2).join('.');
+/** The folders of tools/testing/selftests whose tests the kernel has the modules for. */
+export function testFoldersOf({
+  optionSet: { name } = SMALL,
+}: Pick<Profile, 'optionSet'>): string[] {
+  const parts = name.split('+');
   return [
-    series,
-    ...(runner === 'uml' ? [] : [runner]),
-    ...(sanitize ? ['kasan'] : []),
-    ...(name === SMALL.name ? [] : [name]),
-  ].join('-');
+    ...(parts[0] === 'wide' ? ['net'] : []),
+    ...parts.filter((part) => part === FOR_TC_TESTS),
+  ].map((folder) => `tools/testing/selftests/${folder}`);
+}
+
+/** Whether the kernel can run selftests. */
+export const isWide = (profile: Profile): boolean => testFoldersOf(profile).length > 0;
+
+/** These differ in every object. The sets of options of one workspace share most of theirs. */
+export function workspaceName(version: string, { runner, sanitize }: Profile): string {
+  const series = version.split('.').slice(0, 2).join('.');
+  return [series, ...(runner === 'uml' ? [] : [runner]), ...(sanitize ? [] : ['unchecked'])].join(
+    '-',
+  );
 }

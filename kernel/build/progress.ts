@@ -54,7 +54,7 @@ export class BuildProgress {
     this.#work = work;
     const kernel = [
       runner === 'uml' ? 'User-Mode Linux' : 'QEMU',
-      ...(sanitize ? ['KASAN'] : []),
+      sanitize ? 'with its checks' : 'without its checks',
       `${optionSet.name} options`,
     ];
     const cores = Math.min(jobs, availableParallelism());

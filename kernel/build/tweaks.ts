@@ -1,35 +1,13 @@
 // The few changes that the cache's copy of a tree needs, all outside networking code.
-import { type Profile, isWide, settingsOf } from './profile.ts';
+import { readFileSync } from 'node:fs';
+import { type Profile, settingsOf } from './profile.ts';
+import { agentSources } from '../host/agent-sources.ts';
 import { KernelSetupError } from '../errors.ts';
+import { HOOKS } from './hooks.ts';
 import { onOneCpu } from './one-cpu.ts';
+import { type Step, type Tweak, append, isUml, replace } from './tweak.ts';
 import type { Scope } from '../tree/source-filter.ts';
 import { type Sources, applyEdits } from '../tree/sources.ts';
-
-/** Gives the new text of a file, or undefined if it does not match. */
-type Step = (source: string) => string | undefined;
-
-interface Tweak {
-  readonly name: string;
-  /** An optional one is only for speed, or only for some versions of Linux. */
-  readonly need: 'required' | 'optional';
-  /** Every kernel gets it, unless this is given. */
-  readonly when?: (profile: Profile) => boolean;
-  readonly path: string;
-  /** All of them are made, or none. */
-  readonly steps: readonly Step[];
-}
-
-const replace =
-  (pattern: RegExp, replacement: string): Step =>
-  (source) =>
-    pattern.test(source) ? source.replace(pattern, replacement) : undefined;
-
-const append =
-  (text: string): Step =>
-  (source) =>
-    source + text;
-
-const isUml = ({ runner }: Profile): boolean => runner === 'uml';
 
 const REGISTER_MEMORY = `/* What this host process is known to hold. */
 static int known_pid;
@@ -73,9 +51,6 @@ const SPARE_REGISTER_WRITES = [
 /** Lets the kernel's command line set the variable. */
 const parameterFor = (variable: string, type: string): Step =>
   append(`\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`);
-
-const emptyGcovFunction = (name: string): string =>
-  `\nvoid __gcov_${name}(void);\nvoid __gcov_${name}(void) {}\n`;
 
 const FIXED_RANDOM = `
 static unsigned long fixed_random;
@@ -202,29 +177,6 @@ const TWEAKS: readonly Tweak[] = [
     steps: [replace(/ --all-symbols/, '')],
   },
   {
-    // lockdep adds half to a boot's time, and has no switch of its own.
-    name: 'lockdep-switch',
-    need: 'required',
-    path: 'lib/debug_locks.c',
-    steps: [parameterFor('debug_locks', 'int')],
-  },
-  {
-    // The agent's reads of /dev/mem pass over the red zones between counters, which is no fault.
-    name: 'unchecked-counter-reads',
-    need: 'required',
-    when: ({ sanitize }) => sanitize,
-    path: 'mm/Makefile',
-    steps: [append('\nKASAN_SANITIZE_maccess.o := n\n')],
-  },
-  {
-    // The agent reads the counters from memory, so libgcov, which would write files, is left out.
-    name: 'no-libgcov',
-    need: 'required',
-    when: isUml,
-    path: 'arch/um/kernel/exitcode.c',
-    steps: [append(['init', 'exit', 'merge_add'].map(emptyGcovFunction).join(''))],
-  },
-  {
     // With one fixed_random, two kernels that do the same get the same ports, keys and numbers.
     name: 'fixed-random',
     need: 'required',
@@ -265,7 +217,7 @@ const TWEAKS: readonly Tweak[] = [
     // With entry_ns, a program's work takes time. One that spins then meets its deadline, and is preempted.
     name: 'work-takes-time',
     need: 'required',
-    when: (profile) => isUml(profile) && isWide(profile),
+    when: isUml,
     path: 'arch/um/kernel/process.c',
     steps: [
       replace(
@@ -313,7 +265,7 @@ export function withTweaks(
   scope: Scope,
 ): Sources {
   const texts = new Map<string, string>();
-  for (const tweak of TWEAKS.filter(({ when }) => when?.(profile) ?? true)) {
+  for (const tweak of [...TWEAKS, ...HOOKS].filter(({ when }) => when?.(profile) ?? true)) {
     const text = tweaked(tweak, texts.get(tweak.path) ?? textIn(patched, tweak));
     if (text !== undefined) texts.set(tweak.path, text);
     else if (tweak.need === 'required') throw mismatch(tweak, unpatched);
@@ -325,8 +277,10 @@ export function withTweaks(
   );
 }
 
-const textIn = (sources: Sources, { path }: Tweak): string | undefined =>
-  sources.get(path)?.read().toString('latin1');
+function textIn(sources: Sources, { path, copyOf }: Tweak): string | undefined {
+  const ours = copyOf && agentSources('in-kernel').find((each) => each.endsWith(`/${copyOf}`));
+  return (ours ? readFileSync(ours) : sources.get(path)?.read())?.toString('latin1');
+}
 
 const tweaked = ({ steps }: Tweak, source: string | undefined): string | undefined =>
   steps.reduce((text, step) => (text === undefined ? undefined : step(text)), source);

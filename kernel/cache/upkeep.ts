@@ -18,7 +18,7 @@ const OURS = {
   headers: KEY,
   corpus: /^traces\.json\.gz$/,
   trees: KEY,
-  workspaces: /^\d+\.\d+(-qemu)?(-kasan)?(-(small|wide)(\+[\w-]+)*)?$/,
+  workspaces: /^\d+\.\d+(-qemu)?(-kasan|-unchecked)?(-(small|wide)(\+[\w-]+)*)?$/,
 };
 
 export interface CacheEntry {

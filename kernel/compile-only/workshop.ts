@@ -38,7 +38,7 @@ export async function withWorkshop<Result>(
     markGrown(folder);
     const workshop = new Workshop(
       { cache, mirror, lockFd, jobs },
-      await scanTree(tree, 'usual', cache),
+      await scanTree(tree, 'wide', cache),
     );
     const result = await work(workshop);
     await workshop.close();

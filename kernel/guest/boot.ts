@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { qemu } from './boot-qemu.ts';
 import { userModeLinux } from './boot-uml.ts';
 import { openCache, withScratch } from '../cache/cache.ts';
@@ -15,6 +15,8 @@ export interface BootOptions {
   init: string;
   /** Placed in the guest's root folder. */
   files: Readonly<Record<string, Buffer | string>>;
+  /** The paths of the modules that the program is to load, in their order. */
+  modules?: readonly string[];
   /** Other programs and their files. The guest is then an ordinary machine, where work takes time. */
   userland?: readonly CpioEntry[];
   cache: string;
@@ -24,7 +26,7 @@ export interface BootOptions {
   mostSeconds?: number;
   /** Ends it as if it were out of time. */
   stop?: AbortSignal;
-  /** With lockdep and a poisoned heap, which about double a boot's time. */
+  /** Each step must end within its tick, so QEMU's clock runs slowly. */
   strict?: boolean;
   /** Devices then get no IPv6 address, and solicit no routers, which saves a sixth of the time. */
   ipv4Only?: boolean;
@@ -59,37 +61,30 @@ const WORK_TAKES_TIME = 'entry_ns=20000';
 
 const FREE_PAGES_PER_MIB = 200;
 
-// A cache that is debugged is merged with no other, and its count of objects is exact.
-const DEBUG_THE_HEAP = 'slub_debug=FZP';
-
 /** In nanoseconds. What depends on the time of day varies with the seed too. */
 const startOfTime = (seed: number): number => 1e9 + (seed - 1) * 7_654_321_987;
 
 export type BootMode = Pick<BootOptions, 'strict' | 'ipv4Only' | 'stillClock' | 'randomSeed'>;
 
 function settingsFor(
-  { sanitize, optionSet }: Profile,
+  { sanitize }: Profile,
   mode: BootMode & Pick<BootOptions, 'userland'>,
 ): { memoryMib: number; kernelArguments: string[] } {
-  const { strict, ipv4Only, stillClock, randomSeed, userland } = mode;
-  const memoryMib = sanitize || userland ? 512 : strict ? 256 : 128;
+  const { ipv4Only, stillClock, randomSeed, userland } = mode;
+  const memoryMib = (userland ? 512 : 128) * (sanitize ? 2 : 1);
   return {
     memoryMib,
     kernelArguments: [
       ...KERNEL_ARGUMENTS,
       `buffer_pages=${memoryMib * FREE_PAGES_PER_MIB}`,
-      ...(optionSet?.options.length
-        ? [NO_JITTER, userland ? WORK_TAKES_TIME : NO_FALLBACK_TUNNELS]
-        : []),
-      ...(sanitize ? ['kasan_multi_shot'] : []),
+      NO_JITTER,
+      userland ? WORK_TAKES_TIME : NO_FALLBACK_TUNNELS,
+      ...(sanitize ? ['kasan_multi_shot', ...(userland ? ['kmemleak=on'] : [])] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),
       ...(randomSeed
         ? [`fixed_random=${randomSeed}`, `time-travel-start=${startOfTime(randomSeed)}`]
         : []),
-      ...(strict ? [] : ['debug_locks=0']),
-      // KASAN checks the heap itself, takes this poison for a fault, and holds freed objects back.
-      ...(strict && !sanitize ? [DEBUG_THE_HEAP] : []),
     ],
   };
 }
@@ -112,10 +107,15 @@ export async function boot(
 ): Promise<BootResult> {
   const { image, profile = DEFAULT_PROFILE } = kernel;
   const [launcher, command] = [launcherFor(profile), commandFor(profile, options, image)];
+  const modules = (options.modules ?? []).map((path, at): [string, Buffer] => [
+    `modules/${String(at).padStart(4, '0')}-${basename(path, '.ko')}`,
+    fs.readFileSync(path),
+  ]);
+  const files = { ...options.files, ...Object.fromEntries(modules) };
   return withScratch(openCache(options.cache), async (scratch) => {
     fs.writeFileSync(
       join(scratch, 'initrd'),
-      makeInitrd(fs.readFileSync(options.init), options.files, options.userland),
+      makeInitrd(fs.readFileSync(options.init), files, options.userland),
     );
     const end = await runGuest(launcher, command, scratch, options);
     return { console: fs.readFileSync(join(scratch, 'console'), 'utf8'), end };

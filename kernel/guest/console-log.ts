@@ -22,24 +22,31 @@ export interface ParsedLog {
   readonly rest: { readonly results: readonly string[]; readonly kernelLines: readonly string[] };
 }
 
+const AGENT_LINE = /^@@(ready|reboot|results|counts|blame|error|end) (.*)\|$/;
+
 export function parseLog(log: string): ParsedLog {
-  const finished: Outcome[] = [];
+  const ended: Omit<Outcome, 'crashes'>[] = [];
+  /** By script. The check at the end of a boot goes back to earlier ones. */
+  const kernelLines: string[][] = [[]];
   let [ready, wantsReboot] = [false, false];
-  let [text, counts] = ['', ''];
-  let kernelLines: string[] = [];
+  let [text, counts, blamed] = ['', '', 0];
   const results = (): string[] => text.split(' ').slice(0, -1);
+  /** All that came since the last script ended, whichever script it is about. */
+  let latest: string[] = [];
   for (const line of log.split(/\r?\n/)) {
-    const [, kind, content] = /^@@(ready|reboot|results|counts|error|end) (.*)\|$/.exec(line) ?? [];
-    if (kind === undefined) kernelLines.push(line);
+    const [, kind, content] = AGENT_LINE.exec(line) ?? [];
+    if (kind === undefined) for (const lines of [kernelLines[blamed]!, latest]) lines.push(line);
     else if (kind === 'ready') ready = true;
     else if (kind === 'reboot') wantsReboot = true;
     else if (kind === 'results') text += content;
     else if (kind === 'counts') counts += content;
+    else if (kind === 'blame') blamed = Number(content);
     else if (kind === 'error') throw new KernelSetupError(`The guest failed at ${content}.`);
     else {
-      finished.push({ results: results(), crashes: crashesIn(kernelLines), counts });
-      [text, counts, kernelLines] = ['', '', []];
+      ended.push({ results: results(), counts });
+      [text, counts, latest, blamed] = ['', '', [], kernelLines.push([]) - 1];
     }
   }
-  return { ready, wantsReboot, finished, rest: { results: results(), kernelLines } };
+  const finished = ended.map((each, at) => ({ ...each, crashes: crashesIn(kernelLines[at]!) }));
+  return { ready, wantsReboot, finished, rest: { results: results(), kernelLines: latest } };
 }

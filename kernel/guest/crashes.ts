@@ -11,10 +11,8 @@ export interface Crash {
   readonly report: readonly string[];
 }
 
-const MAX_REPORT_LINES = 120;
+const MAX_REPORT_LINES = 200;
 const FRAMES_IN_SIGNATURE = 2;
-
-const LEAK = /^LEAK: objects of (\S+) /;
 
 const OUT_OF_MEMORY =
   / invoked oom-killer: |^(Kernel panic - not syncing: )?(Out of memory|System is deadlocked on memory)/;
@@ -23,15 +21,15 @@ export const OUT_OF_MEMORY_TITLE = 'the kernel runs out of memory';
 /** Such a heading names the function that noticed the fault, which is the same for every caller. */
 const IN_LIBRARY = /^WARNING: at lib\/\S+ (\w+)/;
 
-/** Every namespace has a DCCP socket of its own, so that one comes last. */
-const LIKELY_CAUSES = [' request_sock', ' tw_sock', ' TCP', ' DCCP '];
+const BY_ALLOCATION = /^(LEAK|BUG: uninitialised bytes)/;
 
 // The first match counts. `(\w+: )?` is the prefix that a file's pr_fmt() adds.
 const SIGNS: readonly (readonly [Crash['kind'], RegExp])[] = [
   ['panic', OUT_OF_MEMORY],
   ['list-corruption', /\blist_(add|del)\b.* (corruption|double add)/],
-  ['sanitizer', /^(BUG: (KASAN|KFENCE|KMSAN|KCSAN)|UBSAN):/],
-  ['warning', /^WARNING: /],
+  ['sanitizer', /^BUG: (KASAN|KFENCE|KMSAN|KCSAN):/],
+  // Like a WARN_ONCE(), UBSAN tells of each place once in a boot, and the kernel goes on.
+  ['warning', /^(WARNING|UBSAN): /],
   ['hang', /^(INFO: task .* blocked.* for more than|unregister_netdevice: waiting for)/],
   ['hang', /^(rcu: )?INFO: \w+ (self-)?detected (expedited )?stall/],
   ['hang', /^(watchdog: )?BUG: (soft|workqueue) lockup/],
@@ -52,7 +50,7 @@ const SIGNS: readonly (readonly [Crash['kind'], RegExp])[] = [
   ['warning', /^(\w+: )?(protocol \w+ is buggy|Virtual device \S+ asks to queue packet)/],
   ['warning', /^(\w+: )*(Bug in ip_route_input_slow|bug: prim == NULL|unreferenced object )/],
   ['warning', /\(\) stalled pool shutdown|(^|: )NETDEV WATCHDOG: /],
-  ['leak', LEAK],
+  ['leak', /^LEAK: /],
 ];
 
 /** What differs between two reports of one fault, and what takes its place in a title. */
@@ -125,12 +123,14 @@ function headingsIn(lines: readonly string[]): Heading[] {
 }
 
 function crashAt(lines: readonly string[], { kind, at, text }: Heading, end?: number): Crash {
-  if (kind === 'leak') return leakIn(lines);
   const report = reportAt(lines, at);
   // It is chance where a spin is caught, and which allocation is the one too many.
   if (kind === 'hang' || text === OUT_OF_MEMORY_TITLE) return knownByTitle(kind, text, report);
   const [, library] = IN_LIBRARY.exec(text) ?? [];
-  const frames = guiltyFrames([...registersBefore(lines, at), ...lines.slice(at, end)])
+  const own = [...registersBefore(lines, at), ...lines.slice(at, end)];
+  // What was left unwritten or unfreed is known by who allocated it, and not by who came across it.
+  const allocation = BY_ALLOCATION.test(text) ? own.indexOf('Allocated by:') + 1 : 0;
+  const frames = guiltyFrames(own.slice(allocation))
     .filter((name) => name !== library)
     .slice(0, FRAMES_IN_SIGNATURE);
   const title = library && frames[0] ? `${text} in ${frames[0]}` : text;
@@ -167,15 +167,8 @@ export function crashesAtDeath(lines: readonly string[], stalled: boolean): Cras
   return [...own, knownByTitle('hang', 'the kernel hangs', report)];
 }
 
-/** A leaked socket holds its namespace, and so much else. All of that is one fault. */
-function leakIn(lines: readonly string[]): Crash {
-  const report = lines.filter((line) => LEAK.test(line));
-  const causes = LIKELY_CAUSES.flatMap((cache) => report.filter((line) => line.includes(cache)));
-  return knownByTitle('leak', causes[0] ?? report[0]!, report);
-}
-
 export function leakedCache({ title }: Pick<Crash, 'title'>): string | undefined {
-  return LEAK.exec(title)?.[1];
+  return /^LEAK: objects of (\S+) /.exec(title)?.[1];
 }
 
 /** User-Mode Linux prints the registers before it panics. */

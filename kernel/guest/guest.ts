@@ -1,7 +1,8 @@
 import fs from 'node:fs';
-import { basename } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { type BootMode, type BootResult, boot, commandFor } from './boot.ts';
 import type { BuiltKernel } from '../build/build.ts';
+import { type KernelModule, moduleFiles } from '../build/modules.ts';
 import { type Outcome, parseLog } from './console-log.ts';
 import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
 import { digest } from '../cache/digest.ts';
@@ -14,7 +15,6 @@ import { allFinished } from '../host/all-finished.ts';
 
 // Enough to make a boot's cost small, and few enough to share the work among cores.
 const SCRIPTS_PER_BOOT = 300;
-const STRICT_SCRIPTS_PER_BOOT = 50;
 /** A kernel that dies in every script is not booted again for ever. */
 const MOST_SECONDS_FOR_DEATHS = 10;
 
@@ -31,8 +31,19 @@ function stallSeconds({ runner, sanitize }: Profile): number {
   return (runner === 'uml' ? 1.5 : 8) * (sanitize ? 4 : 1);
 }
 
-export const allCounters = ({ counted }: BuiltKernel): CounterRange[] =>
-  Object.values(counted).flatMap(({ counters }) => Object.values(counters));
+/** Those of the image and of these modules. */
+export function allCounters(
+  { counted, modules }: BuiltKernel,
+  loaded: readonly KernelModule[] = modules,
+): CounterRange[] {
+  const absent = new Set(modules.flatMap((each) => (loaded.includes(each) ? [] : each.counted)));
+  return Object.entries(counted).flatMap(([object, { counters }]) =>
+    absent.has(object) ? [] : Object.values(counters),
+  );
+}
+
+export const filesOf = ({ image }: BuiltKernel, modules: readonly KernelModule[]): string[] =>
+  modules.map(({ name }) => moduleFiles(dirname(image), name).loaded);
 
 /** What the guests of one command share. */
 export interface Resources {
@@ -46,6 +57,8 @@ export interface Resources {
 }
 
 export interface GuestSettings extends BootMode {
+  /** If given, no module is loaded unless one of these options is a module's. */
+  readonly needsOnly?: readonly string[];
   /** The counters that each outcome tells of. */
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
@@ -72,6 +85,13 @@ export class Guest {
     this.watched = encodeRanges(settings.watch ?? []);
   }
 
+  /** Those that the agent loads. */
+  get modules(): KernelModule[] {
+    const { needsOnly } = this.settings;
+    const usual = this.kernel.modules.filter(({ isForTests }) => !isForTests);
+    return !needsOnly || usual.some(({ option }) => needsOnly.includes(option)) ? usual : [];
+  }
+
   with(settings: GuestSettings): Guest {
     return new Guest(this.kernel, this.resources, { ...this.settings, ...settings });
   }
@@ -90,9 +110,8 @@ export class Guest {
 
   /** A script that it gave up on has the outcome NOT_RUN. */
   async run(scripts: readonly Written[]): Promise<Outcome[]> {
-    const { scriptsPerBoot = SCRIPTS_PER_BOOT, account } = this.settings;
-    // It never depends on the number of cores, since a script's random numbers depend on those before it.
-    const size = this.modeFor(scripts).strict ? STRICT_SCRIPTS_PER_BOOT : scriptsPerBoot;
+    const { scriptsPerBoot: size = SCRIPTS_PER_BOOT, account } = this.settings;
+    // The size never depends on the number of cores, since a script's random numbers depend on those before it.
     const parts = Array.from({ length: Math.ceil(scripts.length / size) }, (_, at) =>
       this.resources.limit(
         () => this.runPart(scripts.slice(at * size, (at + 1) * size), scripts.length === 1),
@@ -108,7 +127,7 @@ export class Guest {
     const key = digest([await this.fingerprint(this.modeFor(scripts)), ...scripts].join('\0'));
     const known = Recording.load(resources.cache, key);
     if (known) return known;
-    const outcomes = await this.with({ watch: allCounters(kernel) }).run(scripts);
+    const outcomes = await this.with({ watch: allCounters(kernel, this.modules) }).run(scripts);
     const recording = Recording.of(scripts, outcomes);
     // A death may have been the host's doing, and must not be remembered as the kernel's.
     const sound = outcomes.every(
@@ -120,9 +139,10 @@ export class Guest {
 
   /** Of all that a script's outcome depends on, besides the scripts. */
   async fingerprint(mode: BootMode = this.settings): Promise<string> {
-    const { key, profile } = this.kernel;
+    const { imageCode, profile } = this.kernel;
+    const modules = this.modules.map(({ code }) => code);
     const agent = basename(await this.resources.agent());
-    return digest(JSON.stringify([key, commandFor(profile, mode), agent]));
+    return digest(JSON.stringify([imageCode, modules, commandFor(profile, mode), agent]));
   }
 
   /** Boots once, and again after each crash. */
@@ -166,6 +186,7 @@ export class Guest {
       ...this.modeFor(scripts),
       init,
       files,
+      modules: filesOf(kernel, this.modules),
       cache: resources.cache,
       stop: resources.signal,
       stallSeconds: stallSeconds(kernel.profile) * (settings.program ? 10 : patience),

@@ -18,12 +18,15 @@ const INNOCENT = [
   /^(validate_chain|check_(prevs?_add|noncircular|deadlock|irq_usage|wait_context|bytes_and_report))/,
   /^(might_(sleep|resched|fault|alloc)|schedule_(bug|debug)|stack_chk_fail|spin_(bug|dump))/,
   /^(object_err|slab_(err|bug)|(alloc|free)_(debug_processing|to_partial_list)|create_object)/,
+  /^(check_initialised|note_pages)$/,
   // Libraries: counts, lists, locks, strings and allocators.
   /^(refcount_|kref_|rcuref_|percpu_ref_|h?list_|rb_|rhashtable_|idr_|xas?_|radix_tree_)/,
   /^((do_)?raw_(spin|read|write)_|mutex_|(down|up)_(read|write)|local_bh_|schedule$)/,
   /^((lock|release)_sock(_nested|_fast)?$|skb_(panic|over_panic|under_panic|put|push|pull)$)/,
   /^(mem(cpy|move|set|cmp|chr|dup)|str(n?len|n?cmp|[nls]?cpy|n?chr)|(raw_)?copy_(from|to)_(user|iter))/,
   /^(kv?[mzc]alloc|krealloc|kmemdup|kv?free($|_(sensitive|call_rcu))|kmem_cache_|slab_(alloc|free))/,
+  /^(post_alloc_hook|prep_new_page|get_page_from_freelist|alloc_(frozen_)?pages|get_free_pages)/,
+  /^((netdev_|napi_)?alloc_skb|sock_alloc_send_p?skb|sk_(prot_)?alloc$)/,
 ];
 
 /** The innermost functions on a report's stack that are not innocent, without gcc's suffixes. */

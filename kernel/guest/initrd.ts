@@ -50,12 +50,11 @@ export function makeInitrd(
   files: Readonly<Record<string, Buffer | string>>,
   userland: readonly CpioEntry[] = [],
 ): Buffer {
-  const folders = ['dev', 'dev/net', 'proc', 'sys'];
+  const folders = ['dev', 'dev/net', 'modules', 'proc', 'sys'];
   const entries: CpioEntry[] = [
     ...folders.map((name) => ({ name, mode: FOLDER | 0o755 })),
     { name: 'dev/console', mode: CHARACTER_DEVICE | 0o600, device: [5, 1] },
     { name: 'dev/kmsg', mode: CHARACTER_DEVICE | 0o666, device: [1, 11] },
-    { name: 'dev/mem', mode: CHARACTER_DEVICE | 0o400, device: [1, 1] },
     { name: 'dev/null', mode: CHARACTER_DEVICE | 0o666, device: [1, 3] },
     { name: 'dev/net/tun', mode: CHARACTER_DEVICE | 0o666, device: [10, 200] },
     { name: 'init', mode: FILE | 0o755, content: init },

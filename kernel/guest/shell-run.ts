@@ -5,7 +5,7 @@ import { KernelSetupError } from '../errors.ts';
 import { type BootResult, boot } from './boot.ts';
 import type { CpioEntry } from './cpio.ts';
 import { type Crash, crashesAtDeath, crashesIn } from './crashes.ts';
-import { type Guest, type Resources, allCounters } from './guest.ts';
+import { type Guest, type Resources, allCounters, filesOf } from './guest.ts';
 import { agentSources } from '../host/agent-sources.ts';
 import { compileAgent } from './initrd.ts';
 
@@ -44,7 +44,14 @@ export interface ShellRun {
 const MOST_VIRTUAL_SECONDS = 3600;
 /** In seconds of work. The guest's clock counts only the programs' work, and not the kernel's. */
 export const SHELL_COST = { boot: 1, busySecond: 5 };
-const SHARED_WITH_THE_AGENT = ['agent.h', 'basics.c', 'coverage.c'];
+const SHARED_WITH_THE_AGENT = [
+  'agent.h',
+  'basics.c',
+  'coverage.c',
+  'leaks.c',
+  'log.c',
+  'modules.c',
+];
 
 const inits = new WeakMap<Resources, Promise<string>>();
 
@@ -72,6 +79,7 @@ export async function runShell(guest: Guest, request: ShellRequest): Promise<She
       ...settings,
       init,
       files,
+      modules: filesOf(kernel, kernel.modules),
       userland,
       stop: AbortSignal.any([resources.signal, ...(stop ? [stop] : [])]),
       cache: resources.cache,

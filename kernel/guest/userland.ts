@@ -24,7 +24,7 @@ export const OWN_FILES = {
   'etc/services': 'ftp 21/tcp\nssh 22/tcp\ndomain 53/udp\nhttp 80/tcp\nhttps 443/tcp\n',
   'etc/protocols':
     'ip 0\nicmp 1\nigmp 2\ntcp 6\nudp 17\nipv6 41\ngre 47\nesp 50\nah 51\nipv6-icmp 58\nsctp 132\n',
-  // Every option is built in, so there is nothing to load.
+  // Process 1 has loaded every module that there is.
   ...Object.fromEntries(
     ['modprobe', 'modinfo', 'lsmod'].map((name) => [`bin/${name}`, '#!/bin/sh\n']),
   ),

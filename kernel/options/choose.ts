@@ -1,17 +1,15 @@
-// Chooses the set of options that compiles a change.
-import { type OptionSet, type Profile, SMALL, isSwitchedOn } from '../build/profile.ts';
-import { isKconfigFile } from '../build/config.ts';
+// Chooses the set of options that compiles a change: the modules that hold it, and those for its tests.
+import { FOR_TC_TESTS, type OptionSet, type Profile, isSwitchedOn } from '../build/profile.ts';
 import { digest } from '../cache/digest.ts';
-import { type Edit, type KernelTree, withEdits } from '../tree/tree.ts';
+import type { Edit, KernelTree } from '../tree/tree.ts';
 import { hardBars } from './bars.ts';
 import { option } from './condition.ts';
-import type { Configuration } from './configuration.ts';
-import { type Kconfig, defines, readKconfig } from './kconfig.ts';
-import { type ChangedSource, type Need, TreeOptions } from './needs.ts';
+import { defines } from './kconfig.ts';
+import { type ChangedSource, type Need, type TreeOptions, optionsOf } from './needs.ts';
 import { reasonFor } from './reasons.ts';
 import { isSolved, solve } from './solve.ts';
-import { optionsOfSubsystem, subsystemOf, withSubsystem } from './subsystems.ts';
-import { SELFTEST_FOLDERS, optionsIn, withSelftestOptions } from './wide.ts';
+import { optionsOfSubsystem, subsystemOf } from './subsystems.ts';
+import { NET_TESTS, SELFTEST_FOLDERS, TC_TESTS, optionsIn, withSelftestOptions } from './wide.ts';
 
 export interface Change extends ChangedSource {
   readonly side: 'before' | 'after';
@@ -26,7 +24,7 @@ export interface Choice {
 type Sides = Readonly<Record<Change['side'], TreeOptions>>;
 type SidedNeed = Need & Pick<Change, 'side' | 'path'>;
 
-/** The small kernel compiles much of this, but only the wide one runs its selftests. */
+/** The models need much of this too, but only the selftests try it. */
 const HAS_SELFTESTS = new RegExp(
   '^net/((sched|ethtool|packet)/.*|(core|ipv4|ipv6)/((ip6_)?fib\\w*|route|nexthop|neighbour|arp|ndisc' +
     '|addrconf\\w*|addrlabel|devinet|rtnetlink|dev|dev_\\w+|net-sysfs|link_watch))\\.[ch]$',
@@ -40,73 +38,50 @@ export function isSelftest(path: string): boolean {
   return SELFTEST_FOLDERS.some((folder) => path.startsWith(`${folder}/`));
 }
 
-/** Whether a change to this file is one for the wide kernel, whichever compiles it. */
-export function callsForWide(path: string): boolean {
+/** Whether a change to this file is one for the selftests, whichever options compile it. */
+function callsForTests(path: string): boolean {
   return HAS_SELFTESTS.test(path) || (isSelftest(path) && !path.includes('/packetdrill/'));
 }
 
-/** A series' own test always runs. */
-function isWideForTests(files: readonly { path: string }[], runsSelftests?: boolean): boolean {
-  const paths = files.map(({ path }) => path).filter(callsForWide);
-  return paths.some(isSelftest) || (runsSelftests ?? paths.length > 0);
-}
+const testsFor = (path: string): string =>
+  path.startsWith('net/sched/') || path.startsWith(TC_TESTS) ? TC_TESTS : NET_TESTS;
 
-export function wideSet(tree: KernelTree, profile: Profile): OptionSet {
-  const { wide, small } = new TreeOptions(tree, profile);
-  return { name: 'wide', options: wide.beyond(small).sort() };
-}
+/** For a command that has no change to go by. `tests` are the paths of the selftests that it runs. */
+export const chooseForTests = (tests: readonly string[]): OptionSet => ({
+  name: baseName(tests.map(testsFor)),
+  options: [],
+});
 
-/** `changes` are those that the edits make. `runsSelftests` overrules what their paths suggest. */
+/** `changes` are those that the edits make. With `tests`, no other selftest runs but the series' own. */
 export function chooseForPatch(
   tree: KernelTree,
   { edits, changes }: { edits: readonly Edit[]; changes: readonly Change[] },
   profile: Profile,
-  runsSelftests?: boolean,
+  tests?: readonly string[],
 ): Choice {
-  const sameKconfig = !edits.some(({ path }) => isKconfigFile(path));
-  const sidesWith = (kconfig: Kconfig): Sides => ({
-    before: new TreeOptions(tree, profile, kconfig),
-    after: new TreeOptions(withEdits(tree, edits), profile, sameKconfig ? kconfig : undefined),
-  });
-  const isCalledFor = isWideForTests(edits, runsSelftests);
-  if (sameKconfig && !isCalledFor) {
-    // Most reviews end here, and drivers are most of the time that Kconfig takes to read.
-    const sides = sidesWith(readKconfig(withoutDrivers(tree), profile.runner));
-    if (needsOf(changes, sides).every(({ condition }) => sides.before.small.holds(condition)))
-      return { set: SMALL, whyLeftOut: explainer(sides, profile) };
-  }
-  const sides = sidesWith(readKconfig(tree, profile.runner));
+  const sides = { before: optionsOf(tree, profile), after: optionsOf(tree, profile, edits) };
   const needs = [...needsOf(changes, sides), ...newOptions(sides)];
   const forTests = edits
-    .filter(({ path }) => path.endsWith('/config') && callsForWide(path))
+    .filter(({ path }) => path.endsWith('/config') && callsForTests(path))
     .flatMap(({ content }) => optionsIn(content ?? ''));
   return {
-    set: completed(isCalledFor || wideCompilesMore(needs, sides), needs, forTests, sides),
+    set: completed(testFolders(edits, needs, sides, tests), needs, forTests, sides),
     whyLeftOut: explainer(sides, profile),
   };
 }
 
-function withoutDrivers(tree: KernelTree): Pick<KernelTree, 'read'> {
-  const skipped = /^(sound|fs\/\w+|drivers\/(net\/[^/]+|(?!net\/)[^/]+))\//;
-  return { read: (path) => (skipped.test(path) ? undefined : tree.read(path)) };
-}
-
-/** Only the small kernel or the wide one, since two releases differ all over. */
+/** Two releases differ all over, so they get all that the selftests need, and no other module. */
 export function chooseForTrees(
   trees: readonly [KernelTree, KernelTree],
   changes: readonly Change[] | undefined,
   profile: Profile,
-  runsSelftests?: boolean,
+  tests?: readonly string[],
 ): OptionSet {
-  const [before, after] = [new TreeOptions(trees[0], profile), new TreeOptions(trees[1], profile)];
-  const isWide =
-    !changes ||
-    isWideForTests(changes, runsSelftests) ||
-    wideCompilesMore(needsOf(changes, { before, after }), { before, after });
-  if (!isWide) return SMALL;
-  // The second tree may have renamed an option, or put a new one in front of it.
-  const newer = after.wide.beyond(after.small).filter((name) => !defines(before.kconfig, name));
-  return { name: 'wide', options: [...before.wide.beyond(before.small), ...newer].sort() };
+  const sides = { before: optionsOf(trees[0], profile), after: optionsOf(trees[1], profile) };
+  const folders = changes
+    ? testFolders(changes, needsOf(changes, sides), sides, tests)
+    : (tests?.map(testsFor) ?? SELFTEST_FOLDERS);
+  return { name: baseName(folders), options: [] };
 }
 
 function needsOf(changes: readonly Change[], sides: Sides): SidedNeed[] {
@@ -134,62 +109,68 @@ function newOptions({ before, after }: Sides): SidedNeed[] {
     }));
 }
 
-/** The options besides these that would meet the need. Undefined if none would. */
+/** The options besides those of `from` that would meet the need. None if nothing would. */
 function missingFor(
   { side, condition }: SidedNeed,
-  options: readonly string[],
+  from: Iterable<string>,
   sides: Sides,
-): string[] | undefined {
-  const from = sides[side].small.with(options);
-  const solution = solve(condition, from, hardBars(from.kconfig));
-  return isSolved(solution) ? solution.beyond(from) : undefined;
+): string[] {
+  const start = sides[side].small.with(from);
+  const solution = solve(condition, start, hardBars(start.kconfig));
+  return isSolved(solution) ? solution.beyond(start) : [];
 }
 
-function wideCompilesMore(needs: readonly SidedNeed[], sides: Sides): boolean {
-  const { before } = sides;
-  // The patch's own options can be added to either.
-  const isMet = (need: SidedNeed, base: Configuration): boolean =>
-    !!missingFor(need, [...base.asked], sides)?.every((name) => !defines(before.kconfig, name));
-  return needs.some((need) => !isMet(need, before.small) && isMet(need, before.wide));
+/** The folders of the selftests that may have something to say of the change. */
+function testFolders(
+  files: readonly { path: string }[],
+  needs: readonly SidedNeed[],
+  sides: Sides,
+  tests: readonly string[] | undefined,
+): string[] {
+  const paths = files.map(({ path }) => path).filter(callsForTests);
+  if (tests) return [...tests, ...paths.filter(isSelftest)].map(testsFor);
+  const { kconfig, small, wide } = sides.before;
+  const isTested = (name: string): boolean => wide.isOn(name) && !small.isOn(name);
+  const tested = needs
+    .filter(({ path }) => !callsForTests(path))
+    .flatMap((need) => missingFor(need, [], sides))
+    .flatMap((name) => {
+      const subsystem = subsystemOf(kconfig, name);
+      const kin = subsystem ? optionsOfSubsystem(kconfig, subsystem) : [name];
+      return kin.some(isTested) ? `net/${subsystem}/` : [];
+    });
+  return [...paths, ...tested].map(testsFor);
 }
 
-/** The base set, then whole subsystems, and then single options for what is still left out. */
 function completed(
-  isWide: boolean,
+  folders: readonly string[],
   needs: readonly SidedNeed[],
   forTests: readonly string[],
   sides: Sides,
 ): OptionSet {
-  const { before, after } = sides;
-  const { kconfig, small } = before;
-  const base = isWide ? before.wide : small;
-  const ours = needs.filter(({ path, lines }) => isNetworking(path) || lines.length === 0);
-  const missing = ours.flatMap((need) => missingFor(need, [...base.asked], sides) ?? []);
-  const subsystems = [...new Set(missing.flatMap((name) => subsystemOf(kconfig, name) ?? []))];
-  // A subsystem that is partly in the wide kernel has tests, which need the rest of that kernel.
-  const hasTests = (subsystem: string): boolean =>
-    optionsOfSubsystem(kconfig, subsystem).some(
-      (name) => before.wide.isOn(name) && !small.isOn(name),
-    );
-  if (!isWide && subsystems.some(hasTests)) return completed(true, needs, forTests, sides);
-
-  const shared = subsystems.sort().reduce(withSubsystem, base).beyond(small);
-  const patched = after.small.with(shared);
-  const single = withSelftestOptions(
-    patched,
-    forTests.filter((name) => !patched.isOn(name)),
-  ).beyond(patched);
-  for (const need of ours) single.push(...(missingFor(need, [...shared, ...single], sides) ?? []));
-  const old = single.filter((name) => defines(kconfig, name)).sort();
-  const added = single.filter((name) => !defines(kconfig, name)).sort();
+  const { kconfig, core, wide } = sides.before;
+  const patched = sides.after.small.with(core.asked);
+  const fresh = forTests.filter((name) => !wide.isOn(name));
+  const all = withSelftestOptions(patched, fresh).beyond(patched);
+  for (const need of needs.filter(({ path, lines }) => isNetworking(path) || lines.length === 0))
+    all.push(...missingFor(need, [...core.asked, ...all], sides));
+  const options = all.filter((name) => defines(kconfig, name)).sort();
+  const added = all.filter((name) => !defines(kconfig, name)).sort();
+  const subsystems = [...new Set(options.flatMap((name) => subsystemOf(kconfig, name) ?? []))];
+  const single = options.filter((name) => !subsystemOf(kconfig, name));
   return {
-    name: setName(isWide ? 'wide' : 'small', subsystems, old),
-    options: [...shared, ...old].sort(),
+    name: setName(baseName(folders), subsystems.sort(), subsystems.length > 0 ? [] : single),
+    options,
     ...(added.length > 0 && { added }),
   };
 }
 
-/** It names a folder, so all but a few subsystems go by a hash. */
+function baseName(folders: readonly string[]): string {
+  const base = folders.includes(NET_TESTS) ? 'wide' : 'small';
+  return folders.includes(TC_TESTS) ? `${base}+${FOR_TC_TESTS}` : base;
+}
+
+/** All but a few subsystems go by a hash, which keeps the name short. */
 export function setName(
   base: string,
   subsystems: readonly string[],
@@ -203,7 +184,8 @@ export function setName(
 function explainer(sides: Sides, { runner }: Profile): Choice['whyLeftOut'] {
   return (change, { options, added = [] }) => {
     const side = sides[change.side];
-    const configuration = side.small.with([...options, ...added].filter(isSwitchedOn));
+    const asked = [...sides.before.base.asked, ...[...options, ...added].filter(isSwitchedOn)];
+    const configuration = side.small.with(asked);
     const reasons = new Map<number, string>();
     for (const { lines, condition } of side.needsOf(change)) {
       const reason = reasonFor(condition, configuration, runner);

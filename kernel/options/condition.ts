@@ -1,5 +1,5 @@
 // Conditions on kernel options, as Kconfig, Makefiles and #if lines state them.
-// Our kernels have no modules, so an option is on or off.
+// An option is on or off here, and a module counts as on.
 
 export type Condition =
   | boolean

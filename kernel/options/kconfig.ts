@@ -35,6 +35,8 @@ export interface Choice extends Definition {
 export interface KconfigOption {
   /** Whether it is on or off, and not a number or a string. */
   isSwitch: boolean;
+  /** Whether it can be a module. */
+  isTristate?: boolean;
   choice?: Choice;
   readonly definitions: Definition[];
   readonly selects: string[];
@@ -166,6 +168,7 @@ class Reader {
       definition.prompt = all(this.blocks.at(-1)!.prompt, when);
     if (name === undefined) return;
     if (/^(def_)?(bool|tristate)$/.test(keyword)) this.named(name).isSwitch = true;
+    if (keyword.endsWith('tristate')) this.named(name).isTristate = true;
     const [target = ''] = value;
     if (keyword === 'imply') this.named(target).impliedBy.push({ name, from: definition, when });
     if (keyword !== 'select') return;

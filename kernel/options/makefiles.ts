@@ -1,5 +1,6 @@
 // Reads from Kbuild's Makefiles which options compile a file. They are never run.
 import { posix } from 'node:path';
+import type { ModuleTarget } from '../build/plan.ts';
 import type { KernelTree } from '../tree/tree.ts';
 import { type Condition, UNKNOWN, all, any, not, option } from './condition.ts';
 
@@ -7,6 +8,8 @@ import { type Condition, UNKNOWN, all, any, not, option } from './condition.ts';
 interface Assignment {
   readonly list: string;
   readonly when: Condition;
+  /** Set if the list's name ends in one option and nothing else. */
+  readonly option?: string;
   /** Objects and folders. Another list stands as the object of its name. */
   readonly words: readonly string[];
 }
@@ -24,6 +27,37 @@ export class Makefiles {
   /** False if no Makefile names the source's object. */
   conditionFor(source: string): Condition {
     return this.reach(source.replace(/\.[cS]$/, '.o'));
+  }
+
+  /** Those in and below a folder that a configuration compiles, in the order of the link. */
+  targetsUnder(folder: string, holds: (condition: Condition) => boolean): ModuleTarget[] {
+    return this.assignmentsIn(folder)
+      .filter(({ list, when }) => list === 'obj' && holds(when))
+      .flatMap(({ words, option }) =>
+        words.flatMap((word) => {
+          const path = posix.join(folder, word).replace(/(\/|\.o)$/, '');
+          if (word.endsWith('/')) return this.targetsUnder(path, holds);
+          return option && word.endsWith('.o') ? { path, option } : [];
+        }),
+      );
+  }
+
+  /** The object that a source is linked into, as the path of a target. */
+  holderOf(source: string): string | undefined {
+    const within = (folder: string, word: string, seen: readonly string[]): string[] =>
+      this.assignmentsIn(folder)
+        .filter(({ list, words }) => words.includes(word) && !seen.includes(list))
+        .flatMap(({ list }) =>
+          list === 'obj'
+            ? `${folder}/${word.slice(0, -2)}`
+            : within(folder, `${list}.o`, [...seen, list]),
+        );
+    const object = source.replace(/\.[cS]$/, '.o');
+    for (let folder = posix.dirname(object); folder !== '.'; folder = posix.dirname(folder)) {
+      const [holder] = within(folder, object.slice(folder.length + 1), []);
+      if (holder) return holder;
+    }
+    return undefined;
   }
 
   /** An object, or a folder with its last slash, may be named by any Makefile above it. */
@@ -80,6 +114,7 @@ function parseMakefile(text: string): Assignment[] {
     assignments.push({
       list,
       when: all(...around, ...optionsOf(suffix)),
+      option: /^\$[({]CONFIG_(\w+)[)}]$/.exec(suffix)?.[1],
       words: value.replace(/\$[({]([\w-]+?)(?:-y|-objs)?[)}]/g, '$1.o').split(/\s+/),
     });
   }

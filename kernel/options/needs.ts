@@ -1,8 +1,9 @@
 // One tree as the choice of options sees it, and what each piece of a change to it needs.
-import { wantedOptions } from '../build/config.ts';
+import { isKconfigFile, wantedOptions } from '../build/config.ts';
 import type { Profile } from '../build/profile.ts';
 import { isBuildInput } from '../tree/source-filter.ts';
-import type { KernelTree } from '../tree/tree.ts';
+import { type Edit, type KernelTree, withEdits } from '../tree/tree.ts';
+import { baseOf, coreOf } from './base.ts';
 import { type Condition, all } from './condition.ts';
 import { Configuration } from './configuration.ts';
 import { lineConditions } from './directives.ts';
@@ -25,12 +26,30 @@ export interface Need {
   readonly condition: Condition;
 }
 
+const known = new WeakMap<KernelTree, Map<string, TreeOptions>>();
+
+/** Reading Kconfig takes a while, so it is done once for a tree, unless the edits change it. */
+export function optionsOf(
+  tree: KernelTree,
+  profile: Profile,
+  edits: readonly Edit[] = [],
+): TreeOptions {
+  const own = known.get(tree) ?? known.set(tree, new Map()).get(tree)!;
+  const key = wantedOptions(profile).join(' ');
+  const unpatched = own.get(key) ?? own.set(key, new TreeOptions(tree, profile)).get(key)!;
+  if (edits.length === 0) return unpatched;
+  const isSame = !edits.some(({ path }) => isKconfigFile(path));
+  return new TreeOptions(withEdits(tree, edits), profile, isSame ? unpatched.kconfig : undefined);
+}
+
 export class TreeOptions {
   readonly tree: KernelTree;
+  /** Only what the models need: the socket layer. */
   readonly small: Configuration;
-  private readonly makefiles: Makefiles;
+  readonly makefiles: Makefiles;
   private readonly includes: Includes;
   private widened: Configuration | undefined;
+  private whole: Configuration | undefined;
 
   /** `kconfig` spares reading it again. */
   constructor(tree: KernelTree, profile: Profile, kconfig?: Kconfig) {
@@ -47,6 +66,17 @@ export class TreeOptions {
     return this.small.kconfig;
   }
 
+  /** What every kernel of this tree is configured with. */
+  get base(): Configuration {
+    return (this.whole ??= baseOf(this.wide));
+  }
+
+  /** The part of that which is there while no module is loaded. */
+  get core(): Configuration {
+    return coreOf(this.base, this.small);
+  }
+
+  /** What the selftests need. */
   get wide(): Configuration {
     return (this.widened ??= widen(this.small, this.tree));
   }

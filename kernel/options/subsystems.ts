@@ -1,8 +1,5 @@
-// The options of one folder under net/ go on together, so that its patches share one kernel.
-import { leanBars } from './bars.ts';
-import type { Configuration } from './configuration.ts';
+// The folders under net/, as their Kconfig files divide the options among them.
 import type { Kconfig } from './kconfig.ts';
-import { withPossible } from './solve.ts';
 
 /** The folder whose Kconfig files define the option. All of netfilter's count as one. */
 export function subsystemOf(kconfig: Kconfig, name: string): string | undefined {
@@ -20,9 +17,4 @@ export function optionsOfSubsystem(kconfig: Kconfig, subsystem: string): string[
         subsystemOf(kconfig, name) === subsystem,
     )
     .map(([name]) => name);
-}
-
-export function withSubsystem(from: Configuration, subsystem: string): Configuration {
-  const { kconfig } = from;
-  return withPossible(optionsOfSubsystem(kconfig, subsystem), from, leanBars(kconfig));
 }

@@ -1,18 +1,16 @@
-// The options of the wide kernel: what a tree's networking selftests need.
+// The options that a tree's networking selftests need.
 import { type KernelTree, namesIn } from '../tree/tree.ts';
 import { anyOf, leanBars } from './bars.ts';
 import type { Configuration } from './configuration.ts';
 import { withPossible } from './solve.ts';
 
-export const SELFTEST_FOLDERS = ['net', 'tc-testing'].map(
+export const [NET_TESTS, TC_TESTS] = ['net', 'tc-testing'].map(
   (folder) => `tools/testing/selftests/${folder}`,
-);
+) as [string, string];
+export const SELFTEST_FOLDERS = [NET_TESTS, TC_TESTS];
 
-/** The tests' config files take these for granted, as a distribution's kernel has them. */
+/** The config files of net's tests take these for granted, as a distribution's kernel has them. */
 const TAKEN_FOR_GRANTED = [
-  // A shell, coreutils, iproute2 and Python.
-  'BINFMT_SCRIPT SHMEM TMPFS FILE_LOCKING USER_NS PID_NS UTS_NS SYSVIPC IPC_NS',
-  'ADVISE_SYSCALLS MEMFD_CREATE',
   // Routing.
   'IP_ADVANCED_ROUTER IP_MULTIPLE_TABLES IP_ROUTE_MULTIPATH IPV6_MULTIPLE_TABLES IPV6_SUBTREES',
   'LWTUNNEL NET_L3_MASTER_DEV NET_VRF',
@@ -29,18 +27,23 @@ const TAKEN_FOR_GRANTED = [
   'MPTCP PACKET_DIAG NETLINK_DIAG INET_RAW_DIAG INET_DIAG_DESTROY',
 ].flatMap((group) => group.split(' '));
 
-/** Large, and of use to few tests or to none that can run here. A patch to one gets its own set. */
-const LEFT_OUT = anyOf(
-  'CAN RDS ATM IP_SCTP WIRELESS WLAN ETHERNET NET_DROP_MONITOR CRYPTO_USER_API*',
-);
+/** Large, and of use to few tests or to none that can run here. Only a patch to one loads it. */
+const LEFT_OUT =
+  'CAN RDS ATM IP_SCTP CFG80211 WIRELESS WLAN ETHERNET NET_DROP_MONITOR CRYPTO_USER_API*';
 
-/** `small` with the options of the wide kernel. */
-export function widen(small: Configuration, tree: KernelTree): Configuration {
-  const wanted = [
-    ...TAKEN_FOR_GRANTED,
-    ...selftestConfigs(tree).flatMap((path) => optionsIn(tree.read(path) ?? '')),
-  ];
-  let wide = withSelftestOptions(small, wanted);
+/** `from` with what the tests in these folders need. */
+export function widen(
+  from: Configuration,
+  tree: KernelTree,
+  folders: readonly string[] = SELFTEST_FOLDERS,
+): Configuration {
+  const asked = selftestConfigs(tree, folders).flatMap((path) => optionsIn(tree.read(path) ?? ''));
+  if (!folders.includes(NET_TESTS)) {
+    // A few of tc's actions would bring in all of netfilter, which is more than the rest together.
+    const bars = leanBars(from.kconfig, anyOf(LEFT_OUT, 'NF_* NETFILTER_XT* IP_SET'));
+    return withPossible(asked, from, bars);
+  }
+  let wide = withSelftestOptions(from, [...TAKEN_FOR_GRANTED, ...asked]);
   // allnoconfig turns off what the tests expect to be on by default. One default can lead to another.
   for (let size = 0; size < wide.asked.size; wide = withSelftestOptions(wide, defaultsOf(wide)))
     size = wide.asked.size;
@@ -50,7 +53,7 @@ export function widen(small: Configuration, tree: KernelTree): Configuration {
 export function withSelftestOptions(from: Configuration, names: readonly string[]): Configuration {
   // A choice, such as that of HZ, stays as the small kernel has it.
   const free = names.filter((name) => !from.kconfig.get(name)?.choice);
-  return withPossible(free, from, leanBars(from.kconfig, LEFT_OUT));
+  return withPossible(free, from, leanBars(from.kconfig, anyOf(LEFT_OUT)));
 }
 
 /** What a selftest's config file turns on. */
@@ -58,8 +61,11 @@ export function optionsIn(config: string): string[] {
   return Array.from(config.matchAll(/^CONFIG_(\w+)=[ym]\b/gm), ([, name]) => name!);
 }
 
-function selftestConfigs(tree: KernelTree): string[] {
-  return SELFTEST_FOLDERS.flatMap((top) => [
+export function selftestConfigs(
+  tree: KernelTree,
+  folders = SELFTEST_FOLDERS as readonly string[],
+): string[] {
+  return folders.flatMap((top) => [
     `${top}/config`,
     ...namesIn(tree, top)
       .filter((name) => !name.includes('.'))

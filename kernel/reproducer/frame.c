@@ -139,7 +139,7 @@ int finish(bool passed)
 	sleep_ms(CRASH_WATCH_MS);
 	while (CRASH_WATCH_MS && (length = read(kernel_log, record, sizeof(record) - 1)) > 0) {
 		record[length] = 0;
-		if (!strstr(record, ";WARNING: ") && !strstr(record, ";BUG") &&
+		if (!strstr(record, ";WARNING: ") && !strstr(record, ";BUG") && !strstr(record, ";UBSAN") &&
 		    !strstr(record, " corruption"))
 			continue;
 		printf("# %s", strchr(record, ';') + 1);
@@ -152,26 +152,41 @@ int finish(bool passed)
 }
 
 #ifdef LEAKED_CACHE
-static bool leaked;
+/* A pool that fills, or a table made on first use, does not grow so many times in a row. */
+#define RUNS_TO_PROVE_A_LEAK 4
+#define CACHE "/sys/kernel/slab/" LEAKED_CACHE
 
-static void note_leak(const char *cache)
+/* Shrinking empties KASAN's quarantine and the allocator's own lists, which would count as in use. */
+static long live_objects(void)
 {
-	if (strcmp(cache, LEAKED_CACHE))
-		return;
-	printf("# %s grew in each of %d runs\n", cache, RUNS_TO_PROVE_A_LEAK);
-	leaked = true;
+	int shrink = open(CACHE "/shrink", O_WRONLY);
+	char text[64];
+
+	need(checked(shrink < 0 ? shrink : write(shrink, "1", 1)), "shrinking " CACHE);
+	close(shrink);
+	need(read_file(CACHE "/objects", text, sizeof(text)), "counting the objects of " CACHE);
+	return atol(text);
 }
 
 bool leaks(void (*trace)(void))
 {
-	need(watch_leaks(), "counting objects, which takes slub_debug=P");
+	long earlier;
+
+	if (access("/sys/kernel", F_OK))
+		mount("sys", "/sys", "sysfs", 0, NULL);
+	earlier = live_objects();
 	for (int run = 0; run < RUNS_TO_PROVE_A_LEAK; run++) {
 		trace();
 		forget_trace();
-		if (!may_have_leaked())
+		/* Long enough for RCU, and then for TIME-WAIT. */
+		sleep_ms(8000);
+		if (live_objects() > earlier)
+			sleep_ms(70000);
+		if (live_objects() <= earlier)
 			return false;
+		earlier = live_objects();
 	}
-	name_leaks(note_leak);
-	return leaked;
+	printf("# %s grew in each of %d runs\n", LEAKED_CACHE, RUNS_TO_PROVE_A_LEAK);
+	return true;
 }
 #endif

@@ -20,7 +20,7 @@ export interface ReproducerPlan {
 }
 
 const ALWAYS_NEEDED = ['agent.h', 'basics.c', 'hosts.c', 'sockets.c'];
-const GUEST_ONLY = ['main.c', 'coverage.c'];
+const GUEST_ONLY = ['main.c', 'coverage.c', 'leaks.c', 'log.c', 'modules.c'];
 // Without these the kernel is not at fault: it lacks something that the test needs.
 const SET_UP = ['enter_host', 'add_link', 'open_socket', 'set_sysctl'];
 
@@ -47,18 +47,15 @@ export function writeReproducer(plan: ReproducerPlan): string {
     ...purpose,
     '',
     'The trace is at the end. It runs in network namespaces of its own.',
-    ...(operations[0]?.name === STRICT
-      ? ['It was found with CONFIG_PROVE_LOCKING, CONFIG_DEBUG_ATOMIC_SLEEP and slub_debug=FZP.']
+    ...(plan.checks.length === 0
+      ? ['It fails if the kernel complains, which may take checks such as KASAN or lockdep.']
       : []),
     `Build: cc -pthread -o ${name} ${name}.c`,
   ];
   return [
     '// SPDX-License-Identifier: GPL-2.0',
     `/*\n${header.map((line) => ` * ${comment(line)}`.trimEnd()).join('\n')}\n */`,
-    // Real time is dear, so it does not wait for an orphan to give up.
-    ...(leakedCache
-      ? [`#define LEAKED_CACHE ${JSON.stringify(leakedCache)}\n#define SETTLING_MS 8000, 70000\n`]
-      : []),
+    ...(leakedCache ? [`#define LEAKED_CACHE ${JSON.stringify(leakedCache)}\n`] : []),
     ...library,
     ...[...constants].map(fallback),
     // A test of behaviour does not fail for a warning that it is not about.
@@ -90,7 +87,7 @@ function mainFunction(plan: ReproducerPlan): string[] {
   ];
 }
 
-/** The guest's own leak check, and a wait that only a clock which jumps can afford. */
+/** A word to the host, and a wait that only a clock which jumps can afford. */
 function isOnlyForGuests({ name, args }: Operation): boolean {
   return name === STRICT || (name === 'sleep_to_phase' && Number(args[0]) > 1000);
 }

@@ -38,7 +38,7 @@ export interface Flows {
   readonly count: number;
 }
 
-export const STRICT = 'watch_leaks';
+export const STRICT = 'be_strict';
 const [HAS_PAYLOAD, IS_FRESH] = [0x100, 0x200];
 
 /** A script with the operations that know the protocols' ways, besides those that move bytes. */
@@ -335,7 +335,7 @@ export class Script extends ByteScript {
     return this.add('sleep_to_phase', periodMs, phaseUs);
   }
 
-  /** As the first operation, has the kernel check its locks and its heap, and the agent look for leaks. */
+  /** As the first operation, asks for a clock so slow that each step ends within its tick. Only QEMU needs it. */
   beStrict(): Reply {
     return this.add(STRICT);
   }

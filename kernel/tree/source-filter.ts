@@ -1,9 +1,8 @@
 /**
- * `usual` leaves out code that our configuration does not compile: three files in four.
- * `pc` adds what a kernel for QEMU needs. `wide` adds what other sets of options need.
+ * `wide` leaves out the code that no set of options compiles, which is most files.
  * `whole` is for the rare tree or patch that does need some of it.
  */
-export type Scope = 'usual' | 'pc' | 'wide' | 'whole';
+export type Scope = 'wide' | 'whole';
 
 const TOP_LEVEL_FILES = /^(Makefile|Kbuild|Kconfig)$/;
 const BUILD_RULES = /(^|\/)(Makefile|Kbuild|Kconfig)[^/]*$/;
@@ -26,10 +25,11 @@ const COMPILED_FOR_A_PC =
 
 /** The folders of drivers/ whose devices need no hardware, as a pattern. */
 export const VIRTUAL_DEVICE_FOLDERS =
-  'net/(?:bonding|ipvlan|netdevsim|ovpn|ppp|slip|team|vxlan|wireguard)|ptp|pps';
+  'net/(?:bonding|ipvlan|netdevsim|ovpn|ppp|slip|team|vxlan|wireguard|wireless/virtual)|ptp|pps';
 
 const COMPILED_WITH_MORE_OPTIONS = new RegExp(
-  `^(drivers/(${VIRTUAL_DEVICE_FOLDERS}|dma-buf|leds|net/(phy|mdio|pcs))|fs/(configfs|nls|netfs|nfs|nfs_common|lockd))/`,
+  `^(drivers/(${VIRTUAL_DEVICE_FOLDERS}|dma-buf|leds|net/(phy|mdio|pcs|can/dev))|fs/(configfs|nls|netfs|nfs|nfs_common|lockd))/` +
+    '|^drivers/net/(can/vx?can\\.c|ieee802154/(fakelb|mac802154_hwsim)\\.[ch]|wwan/wwan_\\w+\\.c)$',
 );
 
 /** Changes with the rules of this file. */
@@ -59,8 +59,8 @@ export function isBuildInput(path: string, scope: Scope): boolean {
     !RARELY_COMPILED.test(path) ||
     COMPILED_ALL_THE_SAME.test(path) ||
     BUILD_RULES.test(path) ||
-    (scope !== 'usual' && COMPILED_FOR_A_PC.test(path)) ||
-    (scope === 'wide' && COMPILED_WITH_MORE_OPTIONS.test(path));
+    COMPILED_FOR_A_PC.test(path) ||
+    COMPILED_WITH_MORE_OPTIONS.test(path);
   return (usuallyRead || scope === 'whole') && isSourceFolder(path) && !LEFTOVER_NAME.test(path);
 }
 

@@ -9,6 +9,9 @@ import { countLines } from './count-lines.ts';
 import { stubGaps } from './stub-gaps.ts';
 import { changedFunctions } from './touched.ts';
 
+/** A call into a module that is not there does as little as one whose option is off. */
+const asLoaded = (kernel: BuiltKernel): BuiltKernel => ({ ...kernel, options: kernel.present });
+
 export class ChangedCode {
   /** The changed functions of each kernel. */
   readonly maps: Both<CounterMap>;
@@ -24,11 +27,18 @@ export class ChangedCode {
     this.files = (changes ?? []).map((change) => ({
       ...change,
       built: isCompiledInto(kernels[change.side], change.path),
-      switchedOff: linesSwitchedOff(change.source, kernels[change.side].options),
+      switchedOff: linesSwitchedOff(
+        change.source,
+        kernels[change.side].options,
+        kernels[change.side].modular,
+      ),
     }));
     const built = this.files.filter((file) => file.built);
     this.maps = { before, after: changedFunctions(kernels.after, 'after', built) };
-    this.stubGaps = stubGaps(built, kernels);
+    this.stubGaps = stubGaps(built, {
+      before: asLoaded(kernels.before),
+      after: asLoaded(kernels.after),
+    });
   }
 
   /** What these cases of each workload made of the changed lines. */

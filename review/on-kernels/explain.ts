@@ -54,13 +54,14 @@ export async function explain(
   };
   const findings = comparison.findings.map(async (finding): Promise<KernelFinding> => {
     const { crash, change } = finding;
-    const { kernel, resources } = guests[change === 'fixed' ? 'before' : 'after'];
+    const { kernel } = guests[change === 'fixed' ? 'before' : 'after'];
     const { lines, reproducer, script } = await details(finding);
-    const stack = crash && (await symbolise(kernel, crash.report, resources.cache));
+    const { stack, otherStacks = [] } = crash ? await symbolise(kernel, crash.report) : {};
     return {
       ...finding,
       lines: change === 'still-violated' ? [] : lines,
       stack,
+      ...(otherStacks.length > 0 && { otherStacks }),
       reproducer,
       script,
     };

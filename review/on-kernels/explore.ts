@@ -103,7 +103,7 @@ export function exploreTree(
       host.progress(`shrinking: ${found.crash.title}`);
       const short = await shrinkCrash(guest, offer.abi, found.trace, found.crash.signature);
       const { parameters, events } = short ?? found.trace;
-      const stack = await symbolise(kernel, found.crash.report, host.cache);
+      const { stack } = await symbolise(kernel, found.crash.report);
       crashes.push({
         ...found.crash,
         model: exploration.name,

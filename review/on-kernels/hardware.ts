@@ -20,7 +20,7 @@ export function hardwarePaths(tree: KernelTree, application: Applied, options: O
   // Some folders, such as drivers/net/phy, hold both kinds. There the guest's options decide.
   const changes = changesOfPatch(tree, application);
   const { choose, explained } = optionsForPatch(tree, application.edits, changes, options);
-  choose({ runner: options.runner ?? 'uml', sanitize: options.sanitize ?? true });
+  choose({ runner: options.runner ?? 'uml', sanitize: options.sanitize ?? true }, () => {});
   const isLeftOut = (path: string): boolean => {
     const own = explained().filter((change) => change.path === path);
     return (

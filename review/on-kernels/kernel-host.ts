@@ -16,7 +16,7 @@ import { DEFAULT_LIMIT_BYTES, usingCache } from '../../kernel/cache/upkeep.ts';
 import { defaultCacheDir, openCache } from '../../kernel/cache/cache.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
 import type { OptionSet, Profile } from '../../kernel/build/profile.ts';
-import { compiledAmong } from '../../kernel/options/expected-objects.ts';
+import { planOf } from '../../kernel/options/plan.ts';
 import type { Sources } from '../../kernel/tree/sources.ts';
 import { howToInstall } from '../../kernel/host/packages.ts';
 import { hasTool } from '../../kernel/host/tools.ts';
@@ -79,7 +79,7 @@ export class KernelHost {
       signal: this.stopper.signal,
       limit: (work, priority = 0) => this.queue.add(work, { priority, throwOnTimeout: true }),
     };
-    this.profile = { runner: options.runner ?? 'uml', sanitize: options.sanitize ?? false };
+    this.profile = { runner: options.runner ?? 'uml', sanitize: options.sanitize ?? true };
   }
 
   /** Known once the first kernel has been built. */
@@ -96,7 +96,8 @@ export class KernelHost {
     const install = howToInstall(['qemu', 'libelf']);
     if (runner === 'qemu' && !hasTool(QEMU))
       throw new KernelSetupError(`${QEMU} is not on PATH. ${install}`);
-    const optionSet = await this.timed('build', async () => choose(this.profile));
+    const note = (text: string): void => void (this.notes.includes(text) || this.notes.push(text));
+    const optionSet = await this.timed('build', async () => choose(this.profile, note));
     this.profile = { ...this.profile, optionSet };
     // Without the patch's own options, this is the kernel that other reviews have left in the cache.
     const unpatched = { ...this.profile, optionSet: { ...optionSet, added: undefined } };
@@ -133,7 +134,7 @@ export class KernelHost {
         cache,
         profile,
         jobs,
-        compiledAmong: (paths) => compiledAmong(paths, tree, profile),
+        plan: planOf(tree, edits, profile),
         scans: this.scans,
         onProgress: this.options.onProgress,
       });

@@ -1,24 +1,30 @@
 // Which options the kernels of each command are built with.
-import { type OptionSet, type Profile, SMALL } from '../../kernel/build/profile.ts';
-import { chooseForPatch, chooseForTrees, wideSet } from '../../kernel/options/choose.ts';
+import { type OptionSet, type Profile, nameIn } from '../../kernel/build/profile.ts';
+import { chooseForPatch, chooseForTests, chooseForTrees } from '../../kernel/options/choose.ts';
 import { readFragment } from '../../kernel/options/fragment.ts';
 import { withSettings } from '../../kernel/options/settings.ts';
 import { type Edit, type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
+import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import type { FileChange } from '../coverage/changed-files.ts';
 import type { Options } from '../options.ts';
 
 /** The answer depends on the runner, which may yet change. */
-export type ChooseOptions = (profile: Profile) => OptionSet;
+export type ChooseOptions = (profile: Profile, note: (text: string) => void) => OptionSet;
 
-/** Undefined if the user has not said. */
-const runsSelftests = ({ selftests = [], selftestSeconds }: Options): boolean | undefined =>
-  selftests.length > 0 ? true : selftestSeconds === 0 ? false : undefined;
+/** The paths of the selftests that the user has named. Undefined if they are to be chosen. */
+function testsOf(
+  tree: KernelTree,
+  { selftests = [], selftestSeconds }: Options,
+): string[] | undefined {
+  if (selftests.length === 0 && selftestSeconds !== 0) return undefined;
+  return requireSelftests(tree, selftests).map(({ source }) => source);
+}
 
 /** For a command that has no change to go by. */
 export function optionsForTree(tree: KernelTree, options: Options): ChooseOptions {
-  return (profile) => {
-    const set = options.optionSet ?? (runsSelftests(options) ? wideSet(tree, profile) : SMALL);
-    return withFragment(set, [tree], profile, options);
+  return (profile, note) => {
+    const set = options.optionSet ?? chooseForTests(testsOf(tree, options) ?? []);
+    return withFragment(set, { tree }, profile, options, note);
   };
 }
 
@@ -27,9 +33,9 @@ export function optionsForTrees(
   changes: readonly FileChange[] | undefined,
   options: Options,
 ): ChooseOptions {
-  return (profile) => {
-    const set = chooseForTrees(trees, changes, profile, runsSelftests(options));
-    return withFragment(set, trees, profile, options);
+  return (profile, note) => {
+    const set = chooseForTrees(trees, changes, profile, testsOf(trees[1], options));
+    return withFragment(set, { tree: trees[0] }, profile, options, note);
   };
 }
 
@@ -41,9 +47,10 @@ export function optionsForPatch(
   options: Options,
 ): { choose: ChooseOptions; explained: () => readonly FileChange[] } {
   let explained = changes;
-  const choose: ChooseOptions = (profile) => {
-    const choice = chooseForPatch(tree, { edits, changes }, profile, runsSelftests(options));
-    const set = withFragment(choice.set, [tree, withEdits(tree, edits)], profile, options);
+  const choose: ChooseOptions = (profile, note) => {
+    const patched = withEdits(tree, edits);
+    const choice = chooseForPatch(tree, { edits, changes }, profile, testsOf(patched, options));
+    const set = withFragment(choice.set, { tree, edits }, profile, options, note);
     explained = changes.map((change) => ({ ...change, leftOut: choice.whyLeftOut(change, set) }));
     return set;
   };
@@ -51,10 +58,15 @@ export function optionsForPatch(
 }
 
 function withFragment(
-  set: OptionSet,
-  trees: readonly [KernelTree, KernelTree?],
+  chosen: OptionSet,
+  sources: Parameters<typeof withSettings>[2],
   profile: Profile,
   { config }: Options,
+  note: (text: string) => void,
 ): OptionSet {
-  return config === undefined ? set : withSettings(set, readFragment(config), trees, profile);
+  if (config === undefined) return chosen;
+  const { set, leftOut } = withSettings(chosen, readFragment(config), sources, profile);
+  const names = leftOut.map((setting) => `CONFIG_${nameIn(setting)}`).join(', ');
+  if (names) note(`Left out of --config, since this kernel cannot take it: ${names}.`);
+  return set;
 }

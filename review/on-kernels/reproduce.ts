@@ -132,6 +132,17 @@ function symptomOf(
     return { name, statement, wrong, steps: order };
   }
 
+  const [violation] = runs
+    .flatMap(({ violations = [] }) => violations)
+    .filter(({ property }) => property === (wanted ?? property));
+  if (violation && (wanted || differsAt === 0)) {
+    const { property: name, statement, step } = violation;
+    const wrong = runs.map(({ violations = [] }) =>
+      violations.some((each) => each.property === name),
+    );
+    return { name, statement, wrong, steps: steps.slice(0, step + 1).reverse() };
+  }
+
   const has = ({ crashes = [] }: JudgedRun, crash: Crash): boolean =>
     crashes.some((each) => signatureOf(each) === signatureOf(crash));
   const crashes = [after, before].flatMap((run) => run.crashes ?? []);

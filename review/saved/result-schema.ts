@@ -57,6 +57,7 @@ const coveredLine = place.extend({
   models: texts,
   conditions: z.array(z.array(z.boolean())).optional(),
   inferred: z.literal(true).optional(),
+  callsStub: z.literal(true).optional(),
   gap: text.optional(),
 });
 

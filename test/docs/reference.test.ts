@@ -39,7 +39,7 @@ test('kernels.md lists just the options that a build asks for', () => {
   const section = page('kernels.md').split('\n## Kernel options\n')[1]!.split('\n## ')[0]!;
   const documented = captures(section, /\| `([\w ]+)` +\|$/gm).flatMap((row) => row.split(' '));
   const wanted = enabledOptions(
-    RUNNERS.map((runner) => wantedConfig({ runner, sanitize: true })).join(''),
+    RUNNERS.map((runner) => wantedConfig({ runner, sanitize: true }, [])).join(''),
   );
   expect(documented.sort()).toEqual([...wanted].sort());
 });

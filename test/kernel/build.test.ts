@@ -45,7 +45,7 @@ describe.runIf(canBuild)('building a kernel', () => {
     expect(snapshot(root)).toEqual(before);
   });
 
-  it('keeps the objects of each set of options apart', async () => {
+  it('compiles for another set of options only what differs, and keeps the first set', async () => {
     const tree = openTree(fakeTree());
     const compiled = async (optionSet, content) => {
       const profile = { ...DEFAULT_PROFILE, optionSet };
@@ -55,7 +55,7 @@ describe.runIf(canBuild)('building a kernel', () => {
     };
     const wide = { name: 'wide', options: ['VETH'] };
     expect(await compiled(undefined, 'one')).toEqual([3, false]);
-    expect(await compiled(wide, 'one')).toEqual([3, true]);
+    expect(await compiled(wide, 'one')).toEqual([0, true]);
     expect(await compiled(SMALL, 'one')).toEqual([0, false]);
     expect(await compiled(SMALL, 'two')).toEqual([1, false]);
   });
@@ -212,13 +212,14 @@ describe.runIf(canBuild)('building a kernel', () => {
     const tree = openTree(fakeTree());
     const said = async (edits) => {
       const lines: string[] = [];
-      const compiledAmong = () => Array.from({ length: 200 }, (_, at) => `net/${at}.c`);
+      const compiledAmong = () => Array.from({ length: 200 }, (_, at) => `net/${'abc'[at % 3]}.c`);
+      const plan = { settings: [], all: [], forEveryGuest: [], forTests: [], compiledAmong };
       const onProgress = (text, kind) => kind === 'lasting' && lines.push(text);
-      await buildKernel({ tree, edits, cache, jobs: 1, compiledAmong, onProgress });
+      await buildKernel({ tree, edits, cache, jobs: 1, plan, onProgress });
       return lines.join('\n');
     };
     expect(await said([])).toMatch(
-      /^building Linux 6.12.3 \(User-Mode Linux, small options\): this first build takes about \d+ min$/,
+      /^building Linux 6.12.3 \(User-Mode Linux, with its checks, small options\): this first build takes about \d+ min$/,
     );
     expect(await said([])).toBe('');
     expect(await said([{ path: 'net/a.c', content: 'A' }])).toMatch(

@@ -39,7 +39,7 @@ test.each([
     'NEIGH: BUG, double timer add, state is 8',
   ],
   [
-    'sanitizer',
+    'warning',
     'UBSAN: shift-out-of-bounds in net/a.c',
     'UBSAN: shift-out-of-bounds in net/a.c:3:14',
   ],
@@ -211,7 +211,7 @@ test.each([
     'watchdog: BUG: soft lockup - CPU#0 stuck for 9s!',
     ...qemuStack('up'),
   ],
-  ['LEAK: objects of UDP are never freed', 'LEAK: objects of UDP are never freed'],
+  ['leak | LEAK: objects of UDP are never freed', 'LEAK: objects of UDP are never freed'],
 ])('the signature "%s"', (signature, ...lines) => {
   expect(signatures(lines)).toEqual([signature]);
 });

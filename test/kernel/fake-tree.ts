@@ -20,7 +20,7 @@ allnoconfig:
 prepare:
 \tmkdir -p $(O)/net $(O)/drivers/odd
 vmlinux: $(objects)
-\ttouch $(O)/vmlinux.a
+\tcd $(O) && rm -f vmlinux.a && ar cPrST vmlinux.a $(shell cat net/Makefile)
 \t(cat $^; echo "flags:$$CFLAGS$$KBUILD_OUTPUT") > $(O)/vmlinux
 $(O)/%.o: %.c include/all.h
 \t@echo '  CC      $*.o'
@@ -33,16 +33,23 @@ $(O)/%.o: %.c include/all.h
 `;
 };
 
+const definitionOf = (name) => `\n\nint ${name}(void)\n{\n\tint x;\n\n\treturn tagged_object;\n}`;
+
 /** Just enough of each file for the required edits of kernel/build/tweaks.ts to match. */
 export const TWEAKED_FILES = {
   'arch/um/Kconfig': 'config HZ\n\tint\n',
-  'arch/um/kernel/exitcode.c': '',
   'arch/um/kernel/process.c': '\nvoid interrupt_end(void)\n{\n\n}\n',
   'arch/um/kernel/time.c': '\nstatic u64 timer_read() { if (!irqs_disabled()); }\n',
   'drivers/char/random.c':
     '\nstatic void _get_random_bytes() {\tif (!len); }\ntype get_random_ ##type() { if (!crng_ready()); }\n',
-  'lib/debug_locks.c': '',
-  'mm/Makefile': '',
+  'include/linux/uaccess.h': definitionOf('copy_to_user'),
+  'include/linux/uio.h': definitionOf('copy_to_iter'),
+  'kernel/Makefile': '',
+  'mm/kasan/Makefile': '',
+  'mm/kasan/common.c': ['slab_alloc', 'slab_free', 'unpoison_pages', 'poison_pages']
+    .map((name) => definitionOf(`__kasan_${name}`))
+    .join(''),
+  'scripts/module.lds.S': 'SECTIONS {\n}\n',
   'mm/page_alloc.c': '\nunsigned long nr_free_buffer_pages(void) { return 0; }\n',
 };
 

@@ -3,9 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { refusedSettings, wantedConfig } from '../../kernel/build/config.ts';
-import { DEFAULT_PROFILE, SMALL, workspaceName } from '../../kernel/build/profile.ts';
-import { chooseForPatch, chooseForTrees, wideSet } from '../../kernel/options/choose.ts';
+import { DEFAULT_PROFILE, SMALL } from '../../kernel/build/profile.ts';
+import { chooseForPatch, chooseForTrees } from '../../kernel/options/choose.ts';
 import { readFragment } from '../../kernel/options/fragment.ts';
+import { planOf } from '../../kernel/options/plan.ts';
 import { withSettings } from '../../kernel/options/settings.ts';
 import { openTreeForReading } from '../../kernel/tree/tree.ts';
 import { parseSavedTrace } from '../../review/saved/saved-trace.ts';
@@ -93,6 +94,7 @@ ifneq ($(CONFIG_RADIO),)
 obj-y += radio/
 endif
 `,
+  'tools/testing/selftests/tc-testing/config': 'CONFIG_FILTER_RARE=m\n',
   'net/ipv4/Makefile': 'obj-y := route.o\n',
   'net/filter/Makefile':
     'obj-$(CONFIG_FILTER_TESTED) += tested.o\nobj-$(CONFIG_FILTER_RARE) += rare.o\n',
@@ -111,7 +113,6 @@ radio-$(CONFIG_RADIO_CARD) += card.o
   'tools/testing/selftests/net/filter/config':
     'CONFIG_FILTER_TESTED=m\nCONFIG_BUS=y\nCONFIG_GONE=y\nCONFIG_BIG_TABLE=y\n',
 };
-const WIDE = ['FILTER', 'FILTER_TESTED', 'FILTER_USUAL'];
 
 const madeUpTree = (files = {}) => openTreeForReading(fakeTree({ ...FILES, ...files }));
 
@@ -129,8 +130,28 @@ function choose(path, word = '', others = {}) {
   return { ...set, reason: whyLeftOut(change, set).get(line) };
 }
 
-test('the wide kernel has what selftests ask for, its dependencies and defaults, and no hardware', () => {
-  expect(wideSet(madeUpTree(), DEFAULT_PROFILE)).toEqual({ name: 'wide', options: WIDE });
+const plan = (optionSet, edits = []) =>
+  planOf(madeUpTree(), edits, { ...DEFAULT_PROFILE, optionSet });
+const pathsOf = (targets) => targets.map(({ path }) => path);
+
+test('every set has one configuration: all of net/, as modules where it can, and no hardware', () => {
+  const { settings } = plan(SMALL);
+  expect(settings).toEqual([
+    ...['CIPHER', 'FILTER', 'FILTER_RARE=m', 'FILTER_TESTED=m', 'FILTER_USUAL', 'LONER=m'],
+    ...['RADIO=m', 'RADIO_MESH'],
+  ]);
+  expect(plan({ name: 'wide+radio', options: ['RADIO'] }).settings).toEqual(settings);
+});
+
+test('a set builds only its own modules, with what they select, and those of its tests', () => {
+  expect(pathsOf(plan(SMALL).forTests)).toEqual([]);
+  const { forEveryGuest, forTests, holderOf } = plan({ name: 'wide+radio', options: ['RADIO'] });
+  expect(pathsOf(forEveryGuest)).toEqual(['net/helper', 'net/radio/radio']);
+  expect(pathsOf(forTests)).toEqual(['net/helper', 'net/filter/tested', 'net/radio/radio']);
+  expect(holderOf('net/radio/mesh.c')).toBe('net/radio/radio');
+  expect(pathsOf(plan({ name: 'small+tc-testing', options: [] }).forTests)).toEqual([
+    'net/filter/rare',
+  ]);
 });
 
 test.each([
@@ -139,8 +160,9 @@ test.each([
   ['include/net/common.h', '', 'small'],
   ['tools/testing/selftests/net/packetdrill/a.pkt', '', 'small'],
   ['net/socket.c', 'int filtered', 'wide'],
-  ['net/filter/tested.c', '', 'wide'],
-  ['include/net/filter.h', '', 'wide'],
+  ['net/filter/tested.c', '', 'wide+filter'],
+  ['net/sched/sch_api.c', '', 'small+tc-testing'],
+  ['include/net/filter.h', '', 'wide+filter'],
   ['net/ipv4/route.c', '', 'wide'],
   ['tools/testing/selftests/net/new.sh', '', 'wide'],
   ['net/filter/rare.c', '', 'wide+filter'],
@@ -149,21 +171,17 @@ test.each([
   expect(choose(path, word)).toMatchObject({ name, reason: undefined });
 });
 
-test.each(['main.c', 'mesh.c', 'private.h'])("net/radio/%s shares its subsystem's set", (name) => {
+test.each(['main.c', 'mesh.c', 'private.h'])('net/radio/%s needs its module', (name) => {
   expect(choose(`net/radio/${name}`)).toEqual({
     name: 'small+radio',
-    options: ['CIPHER', 'RADIO', 'RADIO_MESH'],
+    options: ['RADIO'],
   });
 });
 
-test('options outside any subsystem give sets with workspaces of their own', () => {
-  const sets = [choose('net/socket.c', 'lonely'), choose('net/socket.c', 'big')];
-  expect(sets.map(({ options }) => options)).toEqual([['LONER'], ['BIG_TABLE']]);
-  const names = [SMALL, ...sets].map((optionSet) =>
-    workspaceName('7.3.1', { ...DEFAULT_PROFILE, optionSet }),
-  );
-  expect(names[0]).toBe('7.3');
-  expect(new Set(names).size).toBe(3);
+test('an option that the base lacks is added to its configuration', () => {
+  const set = choose('net/socket.c', 'big');
+  expect(set.options).toEqual(['BIG_TABLE']);
+  expect(plan(set).settings).toEqual([...plan(SMALL).settings, 'BIG_TABLE']);
 });
 
 test.each([
@@ -186,7 +204,7 @@ describe('an option that the patch adds', () => {
   });
 
   test('gets its dependencies on both sides', () => {
-    expect(adding('FILTER')).toEqual({ name: 'wide', options: WIDE, added: ['FRESH'] });
+    expect(adding('RADIO')).toEqual({ name: 'small+radio', options: ['RADIO'], added: ['FRESH'] });
   });
 
   test('may depend on itself without harm', () => {
@@ -196,7 +214,7 @@ describe('an option that the patch adds', () => {
 
 test("an option that the series adds to a selftest's config goes on top of the wide kernel", () => {
   const others = { 'tools/testing/selftests/net/config': 'CONFIG_LONER=m\nCONFIG_FILTER=y\n' };
-  expect(choose('net/socket.c', 'always', others).options).toEqual([...WIDE, 'LONER']);
+  expect(choose('net/socket.c', 'always', others)).toMatchObject({ options: ['LONER'] });
 });
 
 test('two trees get the small kernel or the wide one', () => {
@@ -213,24 +231,28 @@ describe('--config', () => {
   function configured(text) {
     const file = join(temporaryFolder(), 'more.config');
     writeFileSync(file, text);
-    const optionSet = withSettings(SMALL, readFragment(file), [madeUpTree()], DEFAULT_PROFILE);
-    return { ...DEFAULT_PROFILE, optionSet };
+    return withSettings(SMALL, readFragment(file), { tree: madeUpTree() }, DEFAULT_PROFILE);
   }
 
-  test('adds its settings and their dependencies to those of the small kernel', () => {
-    const profile = configured(
-      '# Ours\r\nCONFIG_RADIO=m\r\nCONFIG_TABLE_BITS=4\n# CONFIG_FILTER is not set\n',
+  test('adds its settings and their dependencies to the configuration', () => {
+    const { set } = configured(
+      '# Ours\r\nCONFIG_RADIO=y\r\nCONFIG_TABLE_BITS=4\n# CONFIG_FILTER is not set\n',
     );
-    expect(wantedConfig(profile)).toBe(
-      `${wantedConfig(DEFAULT_PROFILE)}CONFIG_CIPHER=y\n# CONFIG_FILTER is not set\n` +
-        'CONFIG_LONER=y\nCONFIG_RADIO=y\nCONFIG_TABLE_BITS=4\n',
-    );
-    expect(refusedSettings(wantedConfig(profile), profile)).toEqual([]);
+    const profile = { ...DEFAULT_PROFILE, optionSet: set };
+    expect(set.options).toEqual(['FILTER=n', 'LONER', 'RADIO', 'TABLE_BITS=4']);
+    const config = wantedConfig(profile, plan(set).settings);
+    expect(config).toMatch(/RADIO=m\n[^]*# CONFIG_FILTER is not set\nCONFIG_TABLE_BITS=4\n$/);
+    expect(refusedSettings(config, profile)).toEqual([]);
     expect(refusedSettings('CONFIG_FILTER=y\nCONFIG_TABLE_BITS=8\n', profile)).toEqual([
       'CONFIG_FILTER=n',
       'CONFIG_RADIO=y',
       'CONFIG_TABLE_BITS=4',
     ]);
+  });
+
+  test("takes the tree's own fragment, and names what it leaves out", () => {
+    const { set, leftOut } = configured(FILES['tools/testing/selftests/net/filter/config']);
+    expect([set.required, leftOut]).toEqual([['FILTER_TESTED', 'BUS', 'BIG_TABLE'], ['GONE']]);
   });
 
   test.each([

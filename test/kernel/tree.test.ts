@@ -25,7 +25,7 @@ describe('a kernel tree', () => {
     const [tree, known] = [openTreeForReading(root), {}];
     const settled = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
     const sources = (onLearn) =>
-      listBuildInputs(tree, 'usual', known, onLearn).filter((path) =>
+      listBuildInputs(tree, 'wide', known, onLearn).filter((path) =>
         /(kept|gone|come|link)\.c$/.test(path),
       );
     expect(sources().sort()).toEqual(['lib/gone.c', 'net/kept.c', 'net/link.c']);

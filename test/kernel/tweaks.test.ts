@@ -10,9 +10,9 @@ const HALF = { [RANDOM]: TWEAKED_FILES[RANDOM].replace('crng_ready', 'renamed') 
 
 function tweaked(own, patch = {}, profile = DEFAULT_PROFILE) {
   const edits = (files) => Object.entries(files).map(([path, content]) => ({ path, content }));
-  const unpatched = applyEdits(new Map(), edits({ ...TWEAKED_FILES, ...own }), 'pc');
-  const patched = applyEdits(unpatched, edits(patch), 'pc');
-  return withTweaks({ unpatched, patched }, profile, 'pc');
+  const unpatched = applyEdits(new Map(), edits({ ...TWEAKED_FILES, ...own }), 'wide');
+  const patched = applyEdits(unpatched, edits(patch), 'wide');
+  return withTweaks({ unpatched, patched }, profile, 'wide');
 }
 
 test.each([

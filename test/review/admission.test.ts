@@ -55,7 +55,7 @@ test.each([
 
 test('a kernel without DCCP skips those models by name', async () => {
   const all = selectWorkloads(await loadCatalogue(), ['reuseport', 'dccp-close', 'write-queue']);
-  const { workloads, skipped } = runnable(all, [{ options: new Set(['IPV6']) }]);
+  const { workloads, skipped } = runnable(all, [{ present: new Set(['IPV6']) }]);
   expect(workloads.map(({ name }) => name)).toEqual(['reuseport']);
   expect(skipped).toEqual(
     ['dccp-close', 'write-queue'].map((model) => ({

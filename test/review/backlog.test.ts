@@ -53,7 +53,8 @@ async function compare(before, after) {
   };
   const guestOf = (key, answers) => {
     const answer = (line) => answers[/Kite(\d+)/.exec(line)?.[1]] ?? 0;
-    return new Guest({ key, answer, profile: DEFAULT_PROFILE, counted: {} }, resources);
+    const kernel = { imageCode: key, answer, profile: DEFAULT_PROFILE, counted: {}, modules: [] };
+    return new Guest(kernel, resources);
   };
   const guests = { before: guestOf('old', before), after: guestOf('new', after) };
   const prepared = await workload.prepare(guests.before, {}, { reaches: () => true });

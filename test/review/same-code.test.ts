@@ -8,6 +8,7 @@ const kernel = {
   objects: ['net/a', 'mm/a'],
   headers: ['include/net/used.h'],
   options: new Set(['ON']),
+  present: new Set(['ON']),
   counted: {},
   read: () => undefined,
   filesIn: () => [],

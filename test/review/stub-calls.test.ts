@@ -106,6 +106,7 @@ function kernelWith(body, { options = [], modular = [] } = {}) {
     objects: ['net/a'],
     headers: ['include/net/hooks.h', 'fs/private.h'],
     options: new Set([...options, ...modular]),
+    present: new Set([...options, ...modular]),
     modular: new Set(modular),
     counted: {},
     read: (path) => files[path],

@@ -7,6 +7,7 @@ import { openTree } from '../../kernel/tree/tree.ts';
 import { defaultCacheDir } from '../../kernel/cache/cache.ts';
 import { runMake } from '../../kernel/build/make.ts';
 import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
+import { planOf } from '../../kernel/options/plan.ts';
 import { proveImage } from '../../kernel/build/proof.ts';
 import { withWorkspace } from '../../kernel/build/workspace.ts';
 
@@ -18,16 +19,18 @@ const SMALL_FILE = 'net/ipv4/protocol.c';
  */
 export async function expectWhatMakeGives(folder, editors) {
   const [tree, cache] = [openTree(folder), defaultCacheDir()];
+  const plan = planOf(tree, [], DEFAULT_PROFILE);
   const editsOf = (all) =>
     Object.entries(all).map(([path, edit]) => ({ path, content: edit(tree.read(path)) }));
   // The workspace may hold another patch, which this takes out.
   const base = await buildKernel({
     tree,
     cache,
+    plan,
     edits: editsOf({ [SMALL_FILE]: (text) => `${text}/* ${randomUUID()} */` }),
   });
   const edits = editsOf(editors);
-  const { kernel, filesCompiled, errors } = await buildKernel({ tree, edits, cache });
+  const { kernel, filesCompiled, errors } = await buildKernel({ tree, edits, cache, plan });
   assert.equal(errors, undefined);
   assert.notEqual(kernel.code, base.kernel.code);
   return withWorkspace(
@@ -38,7 +41,7 @@ export async function expectWhatMakeGives(folder, editors) {
     async (workspace) => {
       const args = [`-j${availableParallelism()}`, 'vmlinux'];
       assert.equal(await runMake(workspace, args), undefined);
-      assert.equal((await proveImage(workspace.objects)).code, kernel.code);
+      assert.equal(proveImage(workspace.objects).code, kernel.code);
       return { filesCompiled, warnings: kernel.warnings };
     },
   );

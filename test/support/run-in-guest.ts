@@ -3,6 +3,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { boot } from '../../kernel/guest/boot.ts';
 import { buildKernel } from '../../kernel/build/build.ts';
 import { defaultCacheDir } from '../../kernel/cache/cache.ts';
+import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
+import { planOf } from '../../kernel/options/plan.ts';
 import { openTree } from '../../kernel/tree/tree.ts';
 import { applyPatches } from '../../mail/apply.ts';
 import { readInput } from '../../mail/read.ts';
@@ -48,6 +50,7 @@ export async function runInGuest(source, folder, patch) {
     tree,
     edits: applyPatches(patches, tree.read).edits,
     cache,
+    plan: planOf(tree, [], DEFAULT_PROFILE),
   });
   writeFileSync(`${source}.init.c`, INIT);
   const files = { test: readFileSync(compile(source)) };
@@ -56,7 +59,7 @@ export async function runInGuest(source, folder, patch) {
       init: compile(`${source}.init.c`),
       files,
       cache,
-      stallSeconds: 5,
+      stallSeconds: 20,
       strict: true,
     })
   ).console;

@@ -9,6 +9,7 @@ import {
   type Trial,
 } from '../../checker/judge/source.ts';
 import type { Witness } from '../../checker/witness.ts';
+import { testFoldersOf } from '../../kernel/build/profile.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { SHELL_COST } from '../../kernel/guest/shell-run.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
@@ -166,9 +167,11 @@ export class Campaign implements Supply {
 
   private candidates(except: readonly Selftest[]): Candidate[] {
     const { runner, target, guests } = this;
+    const folders = testFoldersOf(guests.before.kernel.profile);
     return [...relevanceOf(runner.catalogue, target.changes)].flatMap(
       ([test, relevance]): Candidate[] => {
-        if (except.includes(test)) return [];
+        if (except.includes(test) || !folders.some((each) => test.folder.startsWith(each)))
+          return [];
         const memory = recall(guests.before, test);
         if (!memory) return [{ test, relevance }];
         const { seconds, useless, skips, counts, entered } = memory;

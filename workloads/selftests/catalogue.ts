@@ -54,10 +54,10 @@ export interface Parts {
 }
 
 /** Throws if the tree lacks one, before any kernel is built for it. */
-export function requireSelftests(tree: KernelTree, names: readonly string[]): void {
-  if (names.length === 0) return;
+export function requireSelftests(tree: KernelTree, names: readonly string[]): Selftest[] {
+  if (names.length === 0) return [];
   const catalogue = new Catalogue({ read: tree.read, filesIn: (folder) => pathsIn(tree, folder) });
-  for (const name of names) catalogue.named(name);
+  return names.flatMap((name) => catalogue.named(name));
 }
 
 export class Catalogue {

@@ -54,8 +54,8 @@ function subjectOn(guest: Guest): Subject {
 
 export const selftests: Workload = {
   name: NAME,
-  // Only the wide kernel has these.
-  needs: ['VETH', 'BINFMT_SCRIPT', 'TMPFS'],
+  // Every set of options for selftests has this module.
+  needs: ['VETH'],
   boot: {},
   vocabulary: {
     name: NAME,

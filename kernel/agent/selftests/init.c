@@ -4,7 +4,6 @@
  */
 #include "agent.h"
 #include <sys/mount.h>
-#include <sys/reboot.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -17,34 +16,15 @@
 /* The clock starts in 1970, which has no year before it. */
 #define A_RECENT_DAY 1750000000
 #define MOST_OUTPUT (4 << 20)
+#define KMEMLEAK "/sys/kernel/debug/kmemleak"
+#define KMEMLEAK_AGE_MS 6000
 
-static int log_fd;
 static const char *counts_kind = "counts";
 static char counts[CHUNK + 32];
 
-/* At a level that no test turns off. */
-static void say(const char *kind, const char *text)
-{
-	char line[CHUNK + 64];
-
-	if (write(log_fd, line, snprintf(line, sizeof(line), "<0>@@%s %s|\n", kind, text)) < 0)
-		abort();
-}
-
-static void power_off(void)
-{
-	reboot(getenv("END") ? RB_AUTOBOOT : RB_POWER_OFF);
-}
-
 static void need(bool done, const char *what)
 {
-	char text[128];
-
-	if (done)
-		return;
-	snprintf(text, sizeof(text), "%s: %s", what, strerror(errno));
-	say("error", text);
-	power_off();
+	need_in_guest(done ? 0 : -errno, what);
 }
 
 static void add_counts(const char *text)
@@ -164,6 +144,23 @@ static int start_test(int output)
 	_exit(execl("/bin/sh", "sh", "/test", NULL));
 }
 
+/* A test cannot be run again as a trace can, so kmemleak looks for what nothing points to. */
+static void look_for_leaks(void)
+{
+	static char report[1 << 16];
+	int file = open(KMEMLEAK, O_WRONLY);
+
+	/* It trusts only an object that is some seconds old, and that two scans find unchanged. */
+	for (int scan = 0; scan < 2; scan++) {
+		if (file < 0 || sleep_ms(KMEMLEAK_AGE_MS) || write(file, "scan", 4) < 0)
+			return;
+		say("alive", "");
+	}
+	read_file(KMEMLEAK, report, sizeof(report));
+	for (char *line = strtok(report, "\n"); line; line = strtok(NULL, "\n"))
+		complain("%s", line);
+}
+
 int main(void)
 {
 	struct sched_param first = { .sched_priority = 99 };
@@ -176,12 +173,16 @@ int main(void)
 	/* Anywhere else, this program would power off somebody's machine. */
 	if (getpid() != 1)
 		return 2;
-	log_fd = open("/dev/kmsg", O_WRONLY);
+	open_log();
 	mount_all();
+	/* From here on the kernel fills new memory with its pattern. */
+	follow_allocations();
+	allocate_for(-1, false);
+	load_modules();
 	clock_settime(CLOCK_REALTIME, &(struct timespec){ .tv_sec = A_RECENT_DAY });
 	read_file("/limits", text, sizeof(text));
 	sscanf(text, "%ld %ld", &most_busy_ms, &most_ms);
-	need(watch_counters() >= 0, "opening /dev/mem for the coverage counters");
+	need(watch_counters() >= 0, "watching the coverage counters");
 	counter = count_everything();
 	read_coverage(NULL);
 	need(!pipe(output) && !fcntl(output[0], F_SETFL, O_NONBLOCK), "making a pipe");
@@ -217,6 +218,7 @@ int main(void)
 	snprintf(text, sizeof(text), "%d %d", status, busy >= most_busy_ms || printed >= MOST_OUTPUT);
 	kill(-1, SIGKILL);
 	sleep_ms(SETTLE_MS);
+	look_for_leaks();
 	say("end", text);
 	power_off();
 }

@@ -2,7 +2,7 @@
 // of networking code differ from the last build, Kbuild's saved commands are run again instead.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { WARNINGS_SUFFIX, noteMoreHeaders } from '../by-products.ts';
+import { WARNINGS_SUFFIX, builtInObjects, noteMoreHeaders } from '../by-products.ts';
 import { IMAGES } from '../proof.ts';
 import { remove } from '../../cache/cache.ts';
 import { digest } from '../../cache/digest.ts';
@@ -54,13 +54,16 @@ export async function relink(
   const last = finishedBuild(objects);
   if (!last) return false;
   const ids = idsOf(sources);
-  const changed = Object.keys({ ...last.ids, ...ids }).filter(
+  const differing = Object.keys({ ...last.ids, ...ids }).filter(
     (path) => last.ids[path] !== ids[path],
   );
   // Each must go into its own object, and no other.
   const isSimple = (path: string): boolean =>
     path in ids && /^(drivers\/)?net\/.*\.c$/.test(path) && !last.included.includes(path);
-  if (changed.length > MOST_FILES || !changed.every(isSimple)) return false;
+  // Make builds the modules afterwards in any case.
+  const builtIn = builtInObjects(objects);
+  const changed = differing.filter((path) => builtIn.has(path.slice(0, -2)));
+  if (changed.length > MOST_FILES || !differing.every(isSimple)) return false;
   const unknown = changed.map(objectOf).filter((object) => !last.commands[object]);
   const saved = savedCommands(objects, unknown);
   if (!saved) return false;

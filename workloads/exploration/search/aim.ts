@@ -31,9 +31,9 @@ import { Queue } from './queue.ts';
 import { REPEATABLE, VOCABULARY, driveMoves, sourceOn, traceOf, trialOf } from './runner.ts';
 import { WouldBlock } from './would-block.ts';
 
-/** A trace costs more on the wide kernel, where selftests want the cores too. */
+/** There are fewer where selftests want the cores too. */
 export const DEFAULT_TRACES = { small: 4000, wide: 1000 };
-const [STRICT_TRACES, MOST_PARENTS] = [40, 150];
+const MOST_PARENTS = 150;
 /** A round then has work for ten cores. */
 const SCRIPTS_PER_BOOT = 50;
 /** In seconds, about ten times the usual. Varying a dearer trace would make every later round slow. */
@@ -55,7 +55,7 @@ export class AimedSearch implements Supply {
   private readonly boundaries = new Boundaries();
   private readonly wouldBlock = new WouldBlock();
   private readonly compared: Covered[] = [];
-  private readonly tally = { corpus: 0, new: 0, strict: 0, setAside: 0 };
+  private readonly tally = { corpus: 0, new: 0, setAside: 0 };
   private readonly notes: string[] = [];
 
   constructor(opening: Opening, guests: Both<Guest>, target: Target, options: WorkloadOptions) {
@@ -79,22 +79,17 @@ export class AimedSearch implements Supply {
   async *batches(): Batches<Trace, Run> {
     yield* this.tryAll(this.opening.nearest, 'corpus');
     if (this.target.isBuilt) yield* this.tryNew();
-    const best = this.queue.ranked().slice(0, STRICT_TRACES);
-    yield* this.tryAll(
-      best.map(([, moves]) => moves),
-      'strict',
-    );
   }
 
   account({ suspects }: Judged): Account {
-    const { corpus, new: traces, strict, setAside } = this.tally;
+    const { corpus, new: traces, setAside } = this.tally;
     const { seed = DEFAULT_SEED } = this.options;
     const own = { model: VOCABULARY.name, parameters: {} };
     const unsteady = suspects.flatMap(({ state, kind, signature }) =>
       state === 'noise' && kind !== 'failure' ? signature : [],
     );
     const unused: Bound[] = setAside > 0 ? [{ ...own, method: 'set-aside', traces: setAside }] : [];
-    const run = corpus + traces + strict;
+    const run = corpus + traces;
     return {
       measures: [],
       bounds: [
@@ -144,15 +139,12 @@ export class AimedSearch implements Supply {
     }
   }
 
-  private async *tryAll(
-    all: readonly Moves[],
-    kind: 'corpus' | 'new' | 'strict',
-  ): Batches<Trace, Run> {
+  private async *tryAll(all: readonly Moves[], kind: 'corpus' | 'new'): Batches<Trace, Run> {
     const { abi } = this.opening;
     for (const backlog = new Backlog(all); backlog.size > 0;) {
       yield MORE;
       const batch = backlog.next(ROUND);
-      const cases = batch.map((moves) => traceOf(moves, kind === 'strict'));
+      const cases = batch.map((moves) => traceOf(moves));
       const driven = cases.map((trace) => driveMoves(trace, abi));
       const scripts = driven.map(({ script }) => script);
       const outcomes = await runOnBoth(this.guests, scripts);
@@ -164,7 +156,7 @@ export class AimedSearch implements Supply {
           this.tally.setAside++;
         else {
           this.compared.push(this.atTheChange(both));
-          if (kind !== 'strict' && costOf(both.before) <= MOST_COST_OF_A_PARENT)
+          if (costOf(both.before) <= MOST_COST_OF_A_PARENT)
             this.learn(batch[at]!, both, driven[at]!.stepStarts);
         }
       }

@@ -18,7 +18,6 @@ import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
 import { historyOf } from '../../../kernel/script/history.ts';
 import type { Driver } from '../../../models/driver.ts';
-// eslint-disable-next-line no-restricted-imports -- The general properties belong to no model.
 import { violationsIn } from '../../../properties/general/all.ts';
 import { drive } from '../../drive.ts';
 import { type DrivenTrace, drivenSubject } from '../../workload.ts';
@@ -39,19 +38,13 @@ export const VOCABULARY: Vocabulary = {
 /** Two kernels that behave alike then give the very same bytes. */
 export const REPEATABLE: BootMode = { stillClock: true, randomSeed: FIRST_SEED };
 
-/** With `strict`, the kernel checks its locks and its heap, and the agent looks for leaks. */
-export const traceOf = (moves: readonly Move[], strict = false): Trace => ({
-  parameters: strict ? { strict: 1 } : {},
+export const traceOf = (moves: readonly Move[]): Trace => ({
+  parameters: {},
   events: inspected(moves),
 });
 
 export function driveMoves(trace: Trace, abi: Abi): DrivenTrace {
-  const driver: Driver = {
-    start(script, { strict }) {
-      if (strict) script.beStrict();
-      return new Player(script, abi, trace.events as Move[]);
-    },
-  };
+  const driver: Driver = { start: (script) => new Player(script, abi, trace.events as Move[]) };
   const driven = drive(driver, trace);
   const read: DrivenTrace['read'] = (outcome) => {
     const run = driven.read(outcome);
