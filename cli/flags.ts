@@ -7,7 +7,7 @@ import { VERDICTS, type Verdict } from '../review/result.ts';
 /** Every option of every command, as commander hands them over. */
 export interface Flags extends Omit<
   Options,
-  'settings' | 'reproducers' | 'onProgress' | 'selftests' | 'optionSet' | 'interrupt'
+  'settings' | 'reproducers' | 'onProgress' | 'selftests' | 'tests' | 'optionSet' | 'interrupt'
 > {
   readonly format: string;
   readonly output?: string;
@@ -25,6 +25,7 @@ export interface Flags extends Omit<
   readonly saveTraces?: string;
   readonly model?: readonly string[];
   readonly selftest?: readonly string[];
+  readonly test?: readonly string[];
   readonly finding?: number;
   readonly difference?: number;
   readonly expect?: readonly Verdict[];
@@ -188,6 +189,12 @@ export function resultFlags(): Option[] {
     new Option('--save-traces <dir>', 'write each finding and difference here, for replay'),
   ];
 }
+
+export const testFlag = (): Option =>
+  repeatable(
+    '--test <file>',
+    'with --tree: run your own .c, .sh, .pkt or saved trace on both kernels; arguments may follow the name',
+  );
 
 export function findingFlags(): Option[] {
   return [

@@ -64,6 +64,7 @@ export function shardOf(
     ...(flags.selftestSeconds === undefined ? [] : [`${flags.selftestSeconds} s`]),
     ...(flags.budget === undefined ? [] : [`budget ${flags.budget}`]),
     ...(flags.selftest ? [flags.selftest] : []),
+    ...(flags.test ? ['tests', flags.test] : []),
   ];
   return shard ? { shard: describeShard(shard, question, order) } : {};
 }

@@ -18,6 +18,7 @@ export function protectInputs(command: string, args: readonly string[], flags: F
     ...(READ_THEIR_ARGUMENTS.includes(command) ? args : args.flatMap(modelFileIn)),
     ...(flags.model ?? []).flatMap(modelFileIn),
     ...(flags.patch ?? []),
+    ...(flags.test ?? []).map((test) => splitTest(test)[0]),
     flags.from,
     flags.config,
     flags.format === 'b4' ? process.env.B4_TRACKING_FILE : undefined,
@@ -37,6 +38,13 @@ export function protectInputs(command: string, args: readonly string[], flags: F
     const tree = trees.find((each) => isSourceOf(each, path));
     if (tree !== undefined) throw wouldOverwrite(path, `a source file of the tree ${tree}`);
   }
+}
+
+/** The file that --test names, and the arguments after it. A file's own name may have spaces. */
+export function splitTest(given: string): [path: string, args: string] {
+  const spaces = Array.from(given.matchAll(/\s/g), ({ index }) => index);
+  const end = [given.length, ...spaces].find((at) => existsSync(given.slice(0, at)));
+  return end ? [given.slice(0, end), given.slice(end).trim()] : [given, ''];
 }
 
 /** Other files at the top of a checkout do not count, since reports are often kept there. */

@@ -27,6 +27,20 @@ function sizeOf(path: string): number | undefined {
   }
 }
 
+/** Reads the files that a script calls. They are only read, and interpreted as its own commands are. */
+export const filesBeside =
+  (path: string) =>
+  (name: string): Buffer | undefined => {
+    const own = resolve(dirname(path), name.replaceAll('\0', ''));
+    protectInput(own, `the input ${own}`);
+    if ((sizeOf(own) ?? Infinity) > MOST_SCRIPT_BYTES) return undefined;
+    try {
+      return readFileSync(own);
+    } catch (error) {
+      throw cannot('read', own, error);
+    }
+  };
+
 export async function runScript(path: string, flags: Flags): Promise<number> {
   const tree = onlyTree(flags);
   if (tree === undefined || flags.variant || flags.reproducer)
@@ -38,21 +52,10 @@ export async function runScript(path: string, flags: Flags): Promise<number> {
     throw new UsageError(
       `${nameOf(path)} is larger than the ${MOST_SCRIPT_BYTES} bytes that a script may have.`,
     );
-  // They are only read, and interpreted as the script's own commands are.
-  const helpers = (name: string): Buffer | undefined => {
-    const own = resolve(dirname(path), name.replaceAll('\0', ''));
-    protectInput(own, `the input ${own}`);
-    if ((sizeOf(own) ?? Infinity) > MOST_SCRIPT_BYTES) return undefined;
-    try {
-      return readFileSync(own);
-    } catch (error) {
-      throw cannot('read', own, error);
-    }
-  };
   const { patches = [], refusal, base } = flags.patch ? await readSeries(flags.patch) : {};
   if (refusal) throw new UsageError(refusal);
   const report = await replayScript(
-    { name: nameOf(path), bytes, beside: helpers },
+    { name: nameOf(path), bytes, beside: filesBeside(path) },
     treeAtBase(openTree(tree), base).tree,
     patches,
     optionsFrom(flags, []),

@@ -19,6 +19,7 @@ import { catchInterrupt } from './interrupt.ts';
 import { REPRODUCER_NEEDS_TREE, onlyTree, optionsFrom } from './options.ts';
 import { write } from './output.ts';
 import { NoPatchError, readSeries } from './read-patches.ts';
+import { readTests } from './read-tests.ts';
 import { writeResult } from './write-result.ts';
 
 export async function run(paths: string[], flags: Flags): Promise<number> {
@@ -41,9 +42,11 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   if (flags.each && folder === undefined)
     throw new UsageError('--each builds every step of the series, so it needs --tree.');
   if (flags.each && flags.shard) throw new UsageError('--each cannot be split by --shard.');
+  if (flags.test && folder === undefined)
+    throw new UsageError('--test runs on kernels, so it needs --tree.');
   const catalogue = await loadCatalogue(flags.model);
   const workloads = selectWorkloads(catalogue, flags.model ?? []);
-  const options = optionsFrom(flags, catalogue.models);
+  const options = { ...optionsFrom(flags, catalogue.models), tests: await readTests(flags) };
   const {
     patches,
     tree: given,
@@ -75,6 +78,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
     {
       ...excuseLonePart(withBaseNamed(result, base), patches, flags),
       triggered: result.triggered ?? false,
+      tests: result.tests ?? [],
       takenOut: takenOut && { patches: takenOut.patches, of: patches.length },
       notes: [...notes, ...warnings, ...result.notes],
     },

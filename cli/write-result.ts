@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { SMALL } from '../kernel/build/profile.ts';
 import type { MailPatch } from '../mail/read.ts';
 import { json } from '../report/json.ts';
 import type { Baseline } from '../review/saved/baseline.ts';
@@ -62,7 +63,10 @@ export async function writeResult(
     },
     flags,
   );
-  const traces = filesIn(flags.saveTraces, result, '.trace.json');
+  const traces = filesIn(flags.saveTraces, result, '.trace.json').filter(
+    // The user has the test already.
+    ([{ model }]) => model !== 'tests',
+  );
   const copies = copiesIn(flags.saveTraces ?? '');
   const subjects = replayFlags.map((word) => copies.get(word)?.path ?? word);
   const command = (path: string): string =>
@@ -70,7 +74,7 @@ export async function writeResult(
   const replays = new Map(traces.map(([each, path]) => [each, command(path)]));
   write(await renderResult(result, flags, patches, replays), flags);
   const { variants, optionSet: set } = result;
-  const optionSet = set && (set.options.length > 0 || set.added) ? set : undefined;
+  const optionSet = set && (set.name !== SMALL.name || set.added) ? set : undefined;
   for (const [each, path] of traces) {
     const { model, parameters, trace, loop, rounds } = each;
     const property = 'property' in each ? each.property : undefined;

@@ -1,7 +1,22 @@
 import type { Engine } from '../checker/engine/system.ts';
+import type { Trace } from '../checker/subject.ts';
 import type { OptionSet, Runner } from '../kernel/build/profile.ts';
-import type { WorkloadOptions } from '../workloads/workload.ts';
+import type { UserTest } from '../workloads/tests/user-test.ts';
+import type { Workload, WorkloadOptions } from '../workloads/workload.ts';
 import type { ShardChoice } from './saved/shards.ts';
+
+/** What --test names, once it is read. */
+export type GivenTest = Pick<UserTest, 'name' | 'text' | 'options'> &
+  (
+    | { readonly kind: 'c' | 'sh'; readonly args?: string }
+    | { readonly kind: 'pkt'; readonly beside: (path: string) => Uint8Array | undefined }
+    | {
+        readonly kind: 'trace';
+        readonly workload: Workload;
+        readonly trace: Trace;
+        readonly loops: boolean;
+      }
+  );
 
 export interface Options extends WorkloadOptions {
   readonly symmetry?: boolean;
@@ -18,6 +33,7 @@ export interface Options extends WorkloadOptions {
   readonly config?: string;
   /** The options that a saved trace was found with. */
   readonly optionSet?: OptionSet;
+  readonly tests?: readonly GivenTest[];
   readonly allowBuildChanges?: boolean;
   /** The work that a review may do, in seconds. Unless given, it is the sum of what the workloads ask for. */
   readonly budget?: number;

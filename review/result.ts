@@ -1,3 +1,4 @@
+import { TEST_OUTCOMES, type TestOutcome, type TestResult } from '../workloads/tests/user-test.ts';
 import {
   type Comparison,
   type ComparisonVerdict,
@@ -43,20 +44,8 @@ export interface KernelFinding extends Finding, KernelWitness {
   readonly accepted?: string;
 }
 
-export const TEST_OUTCOMES = ['pass', 'fail', 'crash', 'skip', 'hang'] as const;
-export type TestOutcome = (typeof TEST_OUTCOMES)[number];
-
-/** What one of the user's own tests did on the two kernels. Its findings have the model `tests`. */
-export interface TestResult {
-  readonly name: string;
-  readonly before: TestOutcome;
-  readonly after: TestOutcome;
-  readonly showsFix: boolean;
-  /** Where it was taken from, such as "the commit message", unless `--test` gave it. */
-  readonly origin?: string;
-  /** Why it was skipped. */
-  readonly why?: string;
-}
+export { TEST_OUTCOMES };
+export type { TestOutcome, TestResult };
 
 /** A changed file that no guest kernel can run, and that was therefore only compiled. */
 export interface CompiledFile {

@@ -14,6 +14,7 @@ import type { Outcome } from '../kernel/guest/console-log.ts';
 import type { Crash } from '../kernel/guest/crashes.ts';
 import type { Counts } from '../kernel/coverage/counts.ts';
 import type { Script } from '../kernel/script/script.ts';
+import type { TestResult } from './tests/user-test.ts';
 
 export type { Both, Side };
 
@@ -66,6 +67,8 @@ export interface Judged extends Pick<Comparison, 'findings' | 'differences'> {
 export interface Account extends Pick<Comparison, 'measures' | 'bounds' | 'incomplete'> {
   /** The coverage of the cases that both kernels ran to the end. */
   readonly compared: readonly Covered[];
+  /** Of the user's own tests. */
+  readonly tests?: readonly TestResult[];
   /** What else the reader should know. */
   readonly notes?: readonly string[];
 }

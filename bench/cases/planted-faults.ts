@@ -14,7 +14,8 @@ export const PLANTED_FAULTS: PlantedFault[] = [
   {
     kind: 'past the end',
     edits: [[UNIX, 'unix_create_addr', /\+ addr_len/, '+ addr_len - 1']],
-    stacks: ['allocated'],
+    // FORTIFY_SOURCE stops this copy before KASAN sees it, and knows nothing of the allocation.
+    stacks: [],
   },
   {
     kind: 'past the end',

@@ -178,7 +178,10 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       version: tree.version,
       options: enabledOptions(settings),
       modular: enabledOptions(settings, 'm'),
-      present: new Set([...enabledOptions(settings, 'y'), ...contents.modules.map(({ option }) => option)]),
+      present: new Set([
+        ...enabledOptions(settings, 'y'),
+        ...contents.modules.map(({ option }) => option),
+      ]),
       read: edited.read,
       filesIn: (folder: string) => pathsIn(edited, folder),
       exportedHeaders: () => (headers ??= exportHeaders(unpatched, cache, build.jobs)),

@@ -15,7 +15,9 @@ export interface OptionSet {
   readonly options: readonly string[];
   /** Those that only the patched tree has. */
   readonly added?: readonly string[];
-  /** Those of either list that the user asked for, which must take. */
+  /** Modules that only the user's own tests need. Other cases run without them. */
+  readonly forTests?: readonly string[];
+  /** Those of `options` and `added` that the user asked for, which must take. */
   readonly required?: readonly string[];
 }
 

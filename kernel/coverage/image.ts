@@ -50,7 +50,11 @@ export function readImage(path: string): ImageContents & { room?: Room } {
     counterAt: (pointer) => wordAt(bytes.readBigUInt64LE(pointer)),
   });
   const array = symbols.find(({ name }) => name === 'module_counters');
-  const room = array && { address: array.value, first: wordAt(array.value), words: array.size / WORD };
+  const room = array && {
+    address: array.value,
+    first: wordAt(array.value),
+    words: array.size / WORD,
+  };
   return { objects, code: codeOf(elf, loaded), room };
 }
 

@@ -81,7 +81,7 @@ const UNSTABLE: readonly (readonly [RegExp, string])[] = [
   // Places and addresses.
   [/\.\.\//g, ''],
   [/(\.[ch])(:\d+)+/g, '$1'],
-  [/\+0x[0-9a-f]+\/0x[0-9a-f]+/g, ''],
+  [/\+0x[0-9a-f]+\/0x[0-9a-f]+( \[\w+\])?/g, ''],
   [/\.(isra|part|constprop|cold)(\.\d+)?/g, ''],
   [/(0x)?\(_*ptrval_*\)|\b(0x[0-9a-f]+|[0-9a-f]{8,})\b/g, '?'],
 ];

@@ -6,6 +6,7 @@ import { type BootResult, boot } from './boot.ts';
 import type { CpioEntry } from './cpio.ts';
 import { type Crash, crashesAtDeath, crashesIn } from './crashes.ts';
 import { type Guest, type Resources, allCounters, filesOf } from './guest.ts';
+import { guiltyFrames } from './guilty-frames.ts';
 import { agentSources } from '../host/agent-sources.ts';
 import { compileAgent } from './initrd.ts';
 
@@ -124,5 +125,17 @@ export function readShellLog({ console: log, end: how }: BootResult): Omit<Shell
   }
   const crashes =
     end === undefined ? crashesAtDeath(kernelLines, how === 'stalled') : crashesIn(kernelLines);
-  return { pieces, end: end ?? 'the kernel died', crashes, allCounts: pending.all };
+  const run = { pieces, allCounts: pending.all };
+  if (how === 'stalled' && isProgramSpinning(crashes.at(-1)))
+    return { ...run, end: 'cut short', crashes: crashes.slice(0, -1) };
+  return { ...run, end: end ?? 'the kernel died', crashes };
+}
+
+/** In virtual time nothing preempts a program that makes no system call, and the kernel just waits for it. */
+function isProgramSpinning(hang: Crash | undefined): boolean {
+  const frames = hang?.kind === 'hang' ? guiltyFrames(hang.report) : [];
+  return (
+    frames.includes('userspace') &&
+    !frames.some((name) => /handle_syscall|softirq|interrupt_end|handle_page_fault/.test(name))
+  );
 }

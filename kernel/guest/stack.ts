@@ -32,7 +32,8 @@ const OTHER_STACKS: readonly [heading: RegExp, title: string][] = [
 ];
 // How the kernel came to print or to save the stack, which says nothing of the fault.
 const MACHINERY =
-  /^_*(show_stack|dump_stack|warn$|warn_slowpath|panic|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_|asan_|ubsan_|check_region|check_initialised|note_pages|(save_)?stack_trace|(un)?poison_(slab|kmalloc)|kmemleak_|slab_(post_alloc|free)_hook|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
+  /^_*(show_stack|dump_stack|warn$|warn_slowpath|v?panic|fortify_(report|panic)|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_|asan_|ubsan_|check_region|check_initialised|note_pages|(save_)?stack_trace|(un)?poison_(slab|kmalloc)|kmemleak_|slab_(post_alloc|free)_hook|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
+const IN_THE_ALLOCATOR = /\((mm\/|include\/linux\/(slab|gfp)\.h)/;
 const MAX_FRAMES = 16;
 
 /** Each frame is "function (path:line)", and an inlined call is one too. */
@@ -41,19 +42,21 @@ export async function symbolise(
   report: readonly string[],
 ): Promise<Stacks<string>> {
   const files = new Map<string, Elf>();
-  const placed = async (frames: readonly Frame[]): Promise<string[]> => {
+  const placed = async (frames: readonly Frame[], leftOut?: RegExp): Promise<string[]> => {
     const lines: string[] = [];
     for (const frame of frames) {
       const { image } = kernel;
       const file = frame.module ? moduleFiles(dirname(image), frame.module).whole : image;
       const elf = files.get(file) ?? files.set(file, new Elf(readFileSync(file))).get(file)!;
-      if (lines.length < MAX_FRAMES) lines.push(...(await linesOf(frame, file, elf)));
+      const own = lines.length < MAX_FRAMES ? await linesOf(frame, file, elf) : [];
+      for (const line of own) if (lines.length > 0 || !leftOut?.test(line)) lines.push(line);
     }
     return lines.slice(0, MAX_FRAMES);
   };
   const { stack, otherStacks } = stacksIn(report);
   const others: Stacks<string>['otherStacks'] = [];
-  for (const { title, frames } of otherStacks) others.push({ title, frames: await placed(frames) });
+  for (const { title, frames } of otherStacks)
+    others.push({ title, frames: await placed(frames, IN_THE_ALLOCATOR) });
   return { stack: await placed(stack), otherStacks: others };
 }
 

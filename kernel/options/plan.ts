@@ -33,7 +33,8 @@ export function planOf(tree: KernelTree, edits: readonly Edit[], profile: Profil
   const whole = small.with(settings.filter(isSwitchedOn));
   const asked = own.filter(isSwitchedOn);
   const loaded = withPossible(asked, small.with([...core.asked, ...asked]), hardBars(kconfig));
-  const tested = widen(loaded, tree, testFoldersOf(profile));
+  const withOwn = withPossible(profile.optionSet?.forTests ?? [], loaded, hardBars(kconfig));
+  const tested = widen(withOwn, tree, testFoldersOf(profile));
   const targets = LINKED_FOLDERS.flatMap((folder) =>
     makefiles.targetsUnder(folder, (condition) => whole.holds(condition)),
   );

@@ -110,6 +110,7 @@ export async function compareKernels(
     oldSignatures,
     warnings: newWarnings(before.warnings, after.warnings),
     skipped,
+    tests: evidence.flatMap(({ tests = [] }) => tests),
     notes: [...host.notes, ...explained.flatMap(({ notes }) => notes)],
     seconds: host.seconds(),
   });

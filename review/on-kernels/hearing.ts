@@ -7,6 +7,7 @@ import type { Batches, Sign } from '../../checker/judge/source.ts';
 import type { Witness } from '../../checker/witness.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import type {
+  Account,
   Both,
   Covered,
   Prepared,
@@ -31,6 +32,7 @@ export interface Evidence {
   /** The coverage behind each finding and difference. */
   readonly coveredBy: ReadonlyMap<Witness, readonly Covered[]>;
   readonly notes: readonly string[];
+  readonly tests?: Account['tests'];
 }
 
 type Clock = <Result>(phase: 'run' | 'shrink', work: () => Promise<Result>) => Promise<Result>;
@@ -101,7 +103,7 @@ function evidenceOf(
   const findings = witnesses.filter((each): each is Finding => 'change' in each);
   const differences = witnesses.filter((each) => !('change' in each));
   const account = supply.account({ findings, differences, suspects, trialOf });
-  const { measures, bounds, incomplete, compared, notes = [] } = account;
+  const { measures, bounds, incomplete, compared, notes = [], tests } = account;
   const coveredBy = new Map([...trialOf].map(([each, trial]) => [each, supply.coveredBy(trial)]));
   const shown = witnesses.filter((each) => (each as Finding).change !== 'still-violated');
   return {
@@ -109,6 +111,7 @@ function evidenceOf(
     compared: [...compared, ...shown.flatMap((each) => coveredBy.get(each)!)],
     coveredBy,
     notes,
+    tests,
     isCutShort,
   };
 }

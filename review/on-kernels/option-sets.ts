@@ -2,9 +2,12 @@
 import { type OptionSet, type Profile, nameIn } from '../../kernel/build/profile.ts';
 import { chooseForPatch, chooseForTests, chooseForTrees } from '../../kernel/options/choose.ts';
 import { readFragment } from '../../kernel/options/fragment.ts';
+import { optionsNamedIn } from '../../kernel/options/named.ts';
+import { optionsOf } from '../../kernel/options/needs.ts';
 import { withSettings } from '../../kernel/options/settings.ts';
 import { type Edit, type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
+import type { UserTest } from '../../workloads/tests/user-test.ts';
 import type { FileChange } from '../coverage/changed-files.ts';
 import type { Options } from '../options.ts';
 
@@ -45,6 +48,7 @@ export function optionsForPatch(
   edits: readonly Edit[],
   changes: readonly FileChange[],
   options: Options,
+  tests: readonly UserTest[] = [],
 ): { choose: ChooseOptions; explained: () => readonly FileChange[] } {
   let explained = changes;
   const choose: ChooseOptions = (profile, note) => {
@@ -52,7 +56,14 @@ export function optionsForPatch(
     const choice = chooseForPatch(tree, { edits, changes }, profile, testsOf(patched, options));
     const set = withFragment(choice.set, { tree, edits }, profile, options, note);
     explained = changes.map((change) => ({ ...change, leftOut: choice.whyLeftOut(change, set) }));
-    return set;
+    if (tests.length === 0) return set;
+    const forTests = optionsNamedIn(
+      tests.map(({ text }) => text).join('\n'),
+      optionsOf(tree, profile),
+    );
+    // A saved trace runs among the other traces, and needs its modules there.
+    const own = tests.flatMap((test) => test.options ?? []);
+    return { ...set, options: [...new Set([...set.options, ...own])], forTests };
   };
   return { choose, explained: () => explained };
 }

@@ -69,9 +69,14 @@ export async function replayScript(
       .filter((each) => 'what' in each);
     if (refusal && patches.length === 0) throw new Unsupported(refusal.what, refusal.line);
     const all = await withKernels(packetdrill, tree, patches, options, (guests) =>
-      allFinished(guests.map((guest, at) => runOn(guest, at > 0, file, cases))),
+      allFinished(guests.map((guest) => runScriptOn(guest, file, cases))),
     );
-    const runs = all.map((own) => own.map((run, at) => judged(run, all[0]![at]!)));
+    const runs = all.map((own, kernel) =>
+      own.map((run, at) => ({
+        subject: `Linux ${tree.version}${kernel > 0 ? ' with the patch' : ''}`,
+        ...judged(run, all[0]![at]!),
+      })),
+    );
     const statuses = runs.at(-1)!.map(({ status }) => status);
     const status =
       (['fails', 'unsupported'] as const).find((each) => statuses.includes(each)) ?? 'passes';
@@ -90,10 +95,16 @@ export async function replayScript(
 }
 
 /** `notBuilt` is a set-up command that failed for want of a kernel option. */
-type Ran = ScriptReplay & { readonly notBuilt?: Note };
+type Ran = Omit<ScriptReplay, 'subject'> & {
+  readonly notBuilt?: Note;
+  readonly ended?: boolean;
+  readonly counts?: string;
+};
 
 /** A failure after such a command says nothing of the kernel, unless the unpatched one passes. */
-function judged({ notBuilt, ...run }: Ran, unpatched: Ran): ScriptReplay {
+function judged(whole: Ran, unpatched: Ran): Omit<ScriptReplay, 'subject'> {
+  const { notBuilt, version, status, unsupported, crash, notes } = whole;
+  const run = { version, status, mismatch: whole.mismatch, unsupported, crash, notes };
   if (!notBuilt || !run.mismatch || run.crash || unpatched.status === 'passes') return run;
   const { mismatch, ...rest } = run;
   const what = `${notBuilt.text}. Then line ${mismatch.line} failed with: ${mismatch.came}`;
@@ -101,7 +112,7 @@ function judged({ notBuilt, ...run }: Ran, unpatched: Ran): ScriptReplay {
 }
 
 function play(
-  file: ScriptFile,
+  file: Pick<ScriptFile, 'beside'>,
   { statements, version }: Case,
   kernel: Kernel,
 ): Play | NonNullable<ScriptReplay['unsupported']> {
@@ -119,22 +130,26 @@ function play(
   }
 }
 
-async function runOn(
+export function runScriptOn(
   guest: Guest,
-  isPatched: boolean,
-  file: ScriptFile,
+  file: Pick<ScriptFile, 'beside'>,
   cases: readonly Case[],
+  randomSeed = packetdrill.boot.randomSeed,
 ): Promise<Ran[]> {
-  const subject = `Linux ${guest.kernel.version}${isPatched ? ' with the patch' : ''}`;
   return allFinished(
     cases.map(async (own): Promise<Ran> => {
-      const where = { subject, version: own.version };
+      const where = { version: own.version };
       const planned = play(file, own, guest.kernel);
       if ('what' in planned) return { ...where, status: 'unsupported', unsupported: planned };
-      const [outcome] = await guest.with(packetdrill.boot).run([planned.script]);
+      const [outcome] = await guest.with({ ...packetdrill.boot, randomSeed }).run([planned.script]);
       const { mismatch, crashes: [crash] = [], ended, notes = [] } = planned.read(outcome!);
       const told = notes.map(({ line, text }) => `line ${line}: ${text}`);
-      const about = { ...where, ...(told.length > 0 && { notes: told }) };
+      const about = {
+        ...where,
+        ended,
+        counts: outcome!.counts,
+        ...(told.length > 0 && { notes: told }),
+      };
       const notBuilt = notes.find(({ isNotBuilt }) => isNotBuilt);
       if (!mismatch) return { ...about, status: ended && !crash ? 'passes' : 'fails', crash };
       const { line, expected, came, lacking } = mismatch;

@@ -10,10 +10,12 @@ import type { KernelTree } from '../../kernel/tree/tree.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { unpatchedSubject } from '../../workloads/drive.ts';
 import { type Workload, kernelSubject, runnable } from '../../workloads/workload.ts';
-import { admit, hostInputRefusal } from '../input/apply-safely.ts';
+import { admit, buildScriptRefusal, hostInputRefusal } from '../input/apply-safely.ts';
+import { takeOut } from '../input/take-out.ts';
 import type { Catalogue } from '../catalogue/catalogue.ts';
 import { buildOrExplain } from './conformance.ts';
 import { withKernelHost } from './kernel-host.ts';
+import { removalRefusal } from './removal.ts';
 import type { Options } from '../options.ts';
 
 export interface ReplaySubject {
@@ -58,15 +60,21 @@ export function variantSubjects(
 /** Lends the tree's kernel, and the patched one if there are patches. */
 export function withKernels<Result>(
   workload: Workload,
-  tree: KernelTree,
+  given: KernelTree,
   patches: readonly MailPatch[],
   options: Options,
   work: (guests: Guest[]) => Promise<Result>,
 ): Promise<Result> {
+  const takenOut = takeOut(patches, given);
+  const tree = takenOut?.tree ?? given;
+  const scripts = takenOut && buildScriptRefusal(takenOut.removal, given, options);
+  if (scripts) throw new UsageError(scripts);
   const application = admit(patches, tree, options);
   if (!application.applied)
     throw new UsageError(`The patch was not applied. ${application.reason}`);
   return withKernelHost([tree], options, async (host) => {
+    const removal = takenOut && (await removalRefusal(host, takenOut));
+    if (removal) throw new UsageError([removal.reason, removal.errors ?? []].flat().join('\n'));
     const kernels = [await buildOrExplain(host, tree)];
     const refusal = hostInputRefusal(application, kernels[0]!, options);
     if (refusal) throw new UsageError(refusal);

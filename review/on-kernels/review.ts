@@ -5,6 +5,8 @@ import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
+import { testsWorkload } from '../../workloads/tests/tests.ts';
+import type { UserTest } from '../../workloads/tests/user-test.ts';
 import type { Workload } from '../../workloads/workload.ts';
 import {
   type Admission,
@@ -27,13 +29,12 @@ import { type CompileRequest, reviewByCompiling, withCompiled } from './compile-
 import { hardwarePaths } from './hardware.ts';
 import { INTERRUPTED, unlessInterrupted } from './interrupt.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
+import { removalRefusal } from './removal.ts';
+import { userTests } from './user-tests.ts';
 import { optionsForPatch, optionsForTrees } from './option-sets.ts';
 import type { Options } from '../options.ts';
 import { titleOf } from '../input/title.ts';
 import { type Result, noVerdict } from '../result.ts';
-
-/** No program that the build runs on the host is made from a file in these folders. */
-const ONLY_FOR_THE_KERNEL = /^(net|drivers\/net|include\/net|tools\/testing|Documentation)\//;
 
 /**
  * Builds the tree with and without the patches, and compares the two kernels. `takenOut` must be
@@ -53,8 +54,9 @@ export async function reviewOnKernel(
   const refusal = takenOut && buildScriptRefusal(takenOut.removal, takenOut.from, options);
   if (refusal) return { ...noVerdict('not-applied', title, refusal), ...base };
   requireSelftests(withEdits(tree, application.edits), options.selftests ?? []);
-  const request = { title, tree, application, takenOut };
   const { placements, precision, edits } = application;
+  const tests = userTests(options.tests ?? [], patches, edits);
+  const request = { title, tree, application, takenOut, tests };
   const applied = edits.length > 0 ? precision : undefined;
   const result = {
     ...(await compileAndRun(request, workloads, options)),
@@ -77,7 +79,7 @@ function notApplied(
   return { ...noVerdict('not-applied', title, why), log: misfit };
 }
 
-type Request = Omit<CompileRequest, 'paths'>;
+type Request = Omit<CompileRequest, 'paths'> & { readonly tests: readonly UserTest[] };
 
 /** Drivers for hardware are compiled, and guests are built only if there is something else. */
 async function compileAndRun(
@@ -88,7 +90,7 @@ async function compileAndRun(
   const { title, tree, application } = request;
   const paths = hardwarePaths(tree, application, options);
   const needsGuests =
-    Boolean(options.selftests?.length) ||
+    Boolean(options.selftests?.length || options.tests?.length) ||
     application.edits.some(({ path }) =>
       // The user's own options may bring a driver into the guest.
       paths.includes(path) ? options.config : !isNeverBuilt(path, tree) || isSelftest(path),
@@ -111,9 +113,9 @@ async function compileAndRun(
 
 /** The files in `settled` are known to keep their machine code, and so need not be exercised. */
 function compareBuilds(
-  { title, tree, application, takenOut }: Request,
+  { title, tree, application, takenOut, tests }: Request,
   settled: readonly string[],
-  workloads: readonly Workload[],
+  others: readonly Workload[],
   options: Options,
 ): Promise<Result> {
   const { edits } = application;
@@ -122,20 +124,17 @@ function compareBuilds(
     edits,
     changesOfPatch(tree, application).filter(({ path }) => !settled.includes(path)),
     options,
+    tests,
   );
+  const workloads = tests.length > 0 ? [testsWorkload(tests), ...others] : others;
   return withHost(title, [tree], options, async (host) => {
-    // The lines that were put back came from the mail. Only a build of the user's own sources can
-    // tell whether the host would run them.
-    if (takenOut?.removal.edits.some(({ path }) => !ONLY_FOR_THE_KERNEL.test(path))) {
-      const own = await host.buildFirst(takenOut.from, choose);
-      if (!own.ok)
-        return {
-          ...buildFailed(title, 'The tree does not build as it is.', own),
-          baseBuilds: false,
-        };
-      const refusal = hostInputRefusal(takenOut.removal, own.kernel, options);
-      if (refusal) return noVerdict('not-applied', title, refusal);
-    }
+    const removal = takenOut && (await removalRefusal(host, takenOut, choose));
+    if (removal?.errors !== undefined)
+      return {
+        ...buildFailed(title, removal.reason, { errors: removal.errors }),
+        baseBuilds: false,
+      };
+    if (removal) return noVerdict('not-applied', title, removal.reason);
     const before = await host.buildFirst(tree, choose);
     const about = { optionSet: host.optionSet };
     if (!before.ok)

@@ -123,7 +123,10 @@ export const savedResult = z.object({
     )
     .optional(),
   takenOut: z.object({ patches: count, of: count }).optional(),
-  optionSet: savedTrace.shape.optionSet.unwrap().extend({ required: texts.optional() }).optional(),
+  optionSet: savedTrace.shape.optionSet
+    .unwrap()
+    .extend({ required: texts.optional(), forTests: texts.optional() })
+    .optional(),
   baseBuilds: z.boolean().optional(),
   series: z.array(seriesStep).optional(),
   placements: z.array(placement).optional(),

@@ -6,6 +6,8 @@ import { refusedSettings, wantedConfig } from '../../kernel/build/config.ts';
 import { DEFAULT_PROFILE, SMALL } from '../../kernel/build/profile.ts';
 import { chooseForPatch, chooseForTrees } from '../../kernel/options/choose.ts';
 import { readFragment } from '../../kernel/options/fragment.ts';
+import { optionsNamedIn } from '../../kernel/options/named.ts';
+import { optionsOf } from '../../kernel/options/needs.ts';
 import { planOf } from '../../kernel/options/plan.ts';
 import { withSettings } from '../../kernel/options/settings.ts';
 import { openTreeForReading } from '../../kernel/tree/tree.ts';
@@ -277,4 +279,12 @@ test("a saved finding brings its result's set, unless that names a path", () => 
   const set = { name: 'wide+filter', options: ['FILTER', 'TABLE_BITS=4'], added: ['FRESH'] };
   expect(read(set).optionSet).toEqual(set);
   expect(() => read({ ...set, name: 'wide/../..' })).toThrow(/optionSet.name/);
+});
+
+test('a test needs the modules that it names, by their name or by an alias', () => {
+  const tree = madeUpTree({ 'net/filter/rare.c': 'MODULE_ALIAS_RTNL_LINK("kite");\n' });
+  const needs = (text) => optionsNamedIn(text, optionsOf(tree, DEFAULT_PROFILE));
+  expect(needs('socket(AF_RADIO, 0, 0);')).toEqual(['RADIO']);
+  expect(needs('ip link add k0 type kite')).toEqual(['FILTER_RARE']);
+  expect(needs('ip link set lo up')).toEqual([]);
 });

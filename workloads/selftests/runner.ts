@@ -28,7 +28,7 @@ export interface SelftestRun extends Results {
   readonly seconds: number;
 }
 
-const ENVIRONMENT = [
+export const ENVIRONMENT = [
   'PATH=/bin HOME=/tmp LC_ALL=C LD_LIBRARY_PATH=/lib KSFT_MACHINE_SLOW=yes',
   'PYTHONHOME=/ PYTHONUNBUFFERED=1 PYTHONDONTWRITEBYTECODE=1',
 ].join(' ');

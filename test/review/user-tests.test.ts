@@ -1,0 +1,75 @@
+// The user's own tests before the judge, with made-up runs in place of guests.
+import { expect, test } from 'vitest';
+import { mergeComparisons } from '../../checker/comparison.ts';
+import { hearAll } from '../../review/on-kernels/hearing.ts';
+import { withVerdict } from '../../review/verdict.ts';
+import { readProgramRun } from '../../workloads/tests/program.ts';
+import { testsWorkload } from '../../workloads/tests/tests.ts';
+
+const KASAN = { kind: 'sanitizer', title: 'BUG: KASAN: slab-use-after-free in f', report: [] };
+const OLD = { kind: 'warning', title: 'WARNING: at g', report: [] };
+
+const ran = (end, crashes = [], text = '', busySeconds = end === 'cut short' ? 10 : 1) =>
+  readProgramRun({ pieces: [{ text, counts: '11', busySeconds }], end, crashes }, 10);
+
+/** Each run may depend on the seed. */
+async function review(before, after, origin) {
+  const own = {
+    ...{ name: 'repro.c', text: '', origin },
+    run: async ({ run }, seed) => (typeof run === 'function' ? run(seed) : run),
+  };
+  const guestOf = (run) => ({ run, with: () => guestOf(run) });
+  const workload = testsWorkload([own]);
+  const entrant = { workload, prepared: await workload.prepare(), seconds: workload.budget() };
+  const guests = { before: guestOf(before), after: guestOf(after) };
+  const [{ comparison, tests, compared }] = (
+    await hearAll([entrant], guests, {}, { oldWarnings: [] })
+  ).evidence;
+  const { verdict, triggered } = withVerdict({
+    ...mergeComparisons([comparison]),
+    ...{ evidence: 'kernel', coverage: { lines: [], gaps: [] } },
+  });
+  expect(triggered).toBe(verdict === 'fix');
+  expect(tests[0].showsFix).toBe(verdict === 'fix');
+  return [verdict, tests[0].before, tests[0].after, compared.length > 0];
+}
+
+test.each([
+  ['fails, and then passes', ran(1), ran(0), ['fix', 'fail', 'pass', true]],
+  ['passes, and then fails', ran(0), ran(1), ['regression', 'pass', 'fail', true]],
+  ['passes on both', ran(0), ran(0), ['unchanged', 'pass', 'pass', true]],
+  ['fails on both', ran(1), ran(2), ['unchanged', 'fail', 'fail', false]],
+  ['crashes both', ran(0, [KASAN]), ran(0, [KASAN]), ['unchanged', 'crash', 'crash', true]],
+  [
+    'harms the kernel, and is then refused',
+    ran(0, [KASAN]),
+    ran(1),
+    ['fix', 'crash', 'fail', true],
+  ],
+  ['loops for ever', ran('cut short', [KASAN]), ran('cut short'), ['fix', 'crash', 'hang', true]],
+  ['waits for ever, and then passes', ran('waits for ever'), ran(0), ['fix', 'hang', 'pass', true]],
+  ['passes beside an old warning', ran(1, [OLD]), ran(0, [OLD]), ['fix', 'crash', 'crash', true]],
+  ['is quick, and then never ends', ran(0), ran('cut short'), ['regression', 'pass', 'hang', true]],
+  ['is slow on both', ran(0, [], '', 9), ran('cut short'), ['unchanged', 'pass', 'hang', true]],
+  ['is then skipped', ran(0), ran(4), ['changed', 'pass', 'skip', true]],
+])('a test that %s', async (_, before, after, expected) => {
+  expect(await review(before, after)).toEqual(expected);
+});
+
+test('a failure that comes with most seeds is a fix, and one that came once is none', async () => {
+  expect((await review((seed) => ran(seed % 8 === 2 ? 0 : 1), ran(0)))[0]).toBe('fix');
+  expect((await review((seed) => ran(Number(seed === 1)), ran(0)))[0]).toBe('unchanged');
+});
+
+test("a message's commands are held only to the kernel's checks", async () => {
+  const origin = 'the commit message';
+  expect((await review(ran(0), ran(2), origin))[0]).toBe('changed');
+  expect((await review(ran(0, [KASAN]), ran(2), origin))[0]).toBe('fix');
+});
+
+test('a script that lacks a program is skipped, whatever it exits with, and names it', () => {
+  expect(ran(0, [], './test: line 2: scapy: command not found\n')).toMatchObject({
+    end: 'skip',
+    why: 'the guest lacks scapy',
+  });
+});

@@ -1,0 +1,177 @@
+// The user's own tests as a workload. Each expects to pass, and the kernel to keep quiet.
+import { UsageError } from '../../checker/errors.ts';
+import { sideOf } from '../../checker/judge/signs.ts';
+import {
+  type Batches,
+  FIRST_SEED,
+  MORE,
+  OTHER,
+  type Reading,
+  type Source,
+  type Trial,
+} from '../../checker/judge/source.ts';
+import type { Trace } from '../../checker/subject.ts';
+import type { Guest } from '../../kernel/guest/guest.ts';
+import { allFinished } from '../../kernel/host/all-finished.ts';
+import type { Both, Covered, Side, Supply, Target, Workload } from '../workload.ts';
+import type { TestOutcome, TestResult, TestRun, UserTest } from './user-test.ts';
+
+const NAME = 'tests';
+/** Enough for a script that uses all its time to be repeated on both kernels. */
+const SECONDS_EACH = 1200;
+
+interface TestCase extends Trace {
+  readonly test: UserTest;
+}
+
+type TestTrial = Trial<TestCase, TestRun>;
+
+export function testsWorkload(tests: readonly UserTest[]): Workload {
+  return {
+    name: NAME,
+    needs: [],
+    boot: {},
+    vocabulary: {
+      name: NAME,
+      events: () => [],
+      describeEvent: ({ name }) => name,
+      describeObservation: String,
+    },
+    properties: [],
+    comesWithSeries: true,
+    traceOf() {
+      throw new UsageError('A test has no trace. Give it to review with --test again.');
+    },
+    budget: () => SECONDS_EACH * tests.length,
+    prepare: () =>
+      Promise.resolve({
+        oldWarnings: [],
+        supply: (guests, target) => supplyOf(tests, guests, target),
+      }),
+  };
+}
+
+function supplyOf(tests: readonly UserTest[], guests: Both<Guest>, { share }: Target): Supply {
+  const source = sourceOn(guests, share.secondsLeft / (SECONDS_EACH * tests.length));
+  const trials: TestTrial[] = [];
+  return {
+    source,
+    coveredBy: (trial) => coveredIn(trial as TestTrial),
+    async *batches(): Batches<TestCase, TestRun> {
+      yield MORE;
+      const cases = tests.map((test) => ({
+        parameters: {},
+        events: [{ type: 'test', name: test.name }],
+        test,
+      }));
+      trials.push(...(await source.run(cases, FIRST_SEED)));
+      yield { trials };
+    },
+    account({ findings, trialOf }) {
+      const changesIn = ({ case: own }: TestTrial): string[] =>
+        findings.flatMap((each) =>
+          (trialOf.get(each) as TestTrial).case.test === own.test ? each.change : [],
+        );
+      return {
+        measures: [],
+        bounds: [],
+        incomplete: [],
+        // What fails or is skipped on both kernels has checked nothing.
+        compared: trials
+          .filter(({ before, after }) =>
+            [before, after].every(({ run }) => ['pass', 'cut short'].includes(run.end)),
+          )
+          .flatMap(coveredIn),
+        tests: trials.map((trial) => resultOf(trial, changesIn(trial))),
+      };
+    },
+  };
+}
+
+function sourceOn(guests: Both<Guest>, patience: number): Source<TestCase, TestRun> {
+  return {
+    name: NAME,
+    isSlow: true,
+    topicOf: (field) => field.slice('0 '.length),
+    run: (cases, seed) =>
+      allFinished(
+        cases.map(async (own) => {
+          const [before, after] = await allFinished([
+            own.test.run(guests.before, seed, patience),
+            own.test.run(guests.after, seed, patience),
+          ]);
+          const runs = { before, after };
+          return {
+            case: own,
+            before: read(own.test, runs, 'before'),
+            after: read(own.test, runs, 'after'),
+          };
+        }),
+      ),
+    witness({ trial, sign }) {
+      const { test, events: trace } = trial.case;
+      const linesOn = (side: Side): string[] => {
+        const { lines, why, end } = trial[side].run;
+        const isWrong = sign.kind === 'crash' && side === sideOf(sign);
+        return [...lines, isWrong ? sign.crash.title : (why ?? (end === 'pass' ? 'passes' : end))];
+      };
+      const steps = [{ event: test.name, before: linesOn('before'), after: linesOn('after') }];
+      return {
+        ...{ model: NAME, parameters: {}, trace, steps },
+        ...(sign.kind !== 'difference' && { property: test.name }),
+        ...(sign.kind === 'failure' && { statement: 'The test passes.' }),
+      };
+    },
+  };
+}
+
+function read({ name, origin }: UserTest, runs: Both<TestRun>, side: Side): Reading<TestRun> {
+  const [run, other] = [runs[side], runs[OTHER[side]]];
+  // A test that nearly used up its time on one kernel may simply be a little slower on the other.
+  const isStuck = run.end === 'cut short' && other.end === 'pass' && other.timeUsed! < 0.5;
+  const fails = run.end === 'fail' || run.end === 'waits' || isStuck;
+  // The commands of a message may well be those that the patched kernel is meant to refuse.
+  const expects = origin === undefined;
+  const isCompared = [run, other].every(
+    ({ end }) => end !== 'cut short' && end !== 'the kernel died',
+  );
+  return {
+    run,
+    ended: run.end !== 'the kernel died',
+    crashes: run.crashes,
+    failures:
+      fails && expects ? [{ expectation: name, step: 0, complaint: `${name} ${run.why}` }] : [],
+    // A fix often makes the kernel refuse what used to harm it, so a run that did harm is no pass.
+    checks: () => run.end === 'pass' && !hasOwnCrash(run, other),
+    answered: Number(isCompared && !hasOwnCrash(run, other)),
+    fields: () => new Map([[`0 ${name}`, expects && run.end !== 'skip' ? 'runs' : run.end]]),
+  };
+}
+
+const hasOwnCrash = (run: TestRun, other: TestRun): boolean =>
+  run.crashes.some(({ title }) => !other.crashes.some((each) => each.title === title));
+
+const coveredIn = ({ before, after }: TestTrial): Covered[] => [
+  ...before.run.counts.map((counts) => ({ before: { counts }, after: {} })),
+  ...after.run.counts.map((counts) => ({ before: {}, after: { counts } })),
+];
+
+function outcomeOf({ end, crashes }: TestRun): TestOutcome {
+  if (crashes.length > 0) return crashes.every(({ kind }) => kind === 'hang') ? 'hang' : 'crash';
+  if (end === 'the kernel died') return 'crash';
+  return end === 'waits' || end === 'cut short' ? 'hang' : end;
+}
+
+function resultOf(
+  { case: { test }, before, after }: TestTrial,
+  changes: readonly string[],
+): TestResult {
+  return {
+    name: test.name,
+    before: outcomeOf(before.run),
+    after: outcomeOf(after.run),
+    showsFix: changes.includes('fixed') && !changes.includes('broken'),
+    origin: test.origin,
+    why: [after.run, before.run].find(({ end }) => end === 'skip')?.why,
+  };
+}
