@@ -1,15 +1,15 @@
 import { type Profile, isSwitchedOn, nameIn, settingsOf } from './profile.ts';
 import type { Sources } from '../tree/sources.ts';
 
-/** User-Mode Linux 6.1 cannot have these, and later trees imply the second. */
-const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP', 'UBSAN_SANITIZE_ALL'];
+/** User-Mode Linux 6.1 cannot count how deeply preemption is disabled. */
+const DISPENSABLE = ['DEBUG_ATOMIC_SLEEP'];
 /** Not every tree has these. DCCP was removed, some are new, and the rest are implied where they are gone. */
 const NOT_IN_EVERY_TREE =
   'IP_DCCP IP_DCCP_CCID3 PROC_SYSCTL DEBUG_FS_ALLOW_ALL SLUB_RCU_DEBUG'.split(' ');
 
 const CHECKS = [
   'KASAN KASAN_GENERIC KASAN_OUTLINE KASAN_STACK KASAN_VMALLOC SLUB_RCU_DEBUG',
-  'UBSAN UBSAN_SANITIZE_ALL UBSAN_BOUNDS UBSAN_SHIFT FORTIFY_SOURCE INIT_STACK_ALL_PATTERN',
+  'UBSAN UBSAN_BOUNDS UBSAN_SHIFT FORTIFY_SOURCE INIT_STACK_ALL_PATTERN',
   'PROVE_LOCKING DEBUG_ATOMIC_SLEEP NET_DEV_REFCNT_TRACKER NET_NS_REFCNT_TRACKER',
   'DEBUG_OBJECTS DEBUG_OBJECTS_FREE DEBUG_OBJECTS_TIMERS DEBUG_OBJECTS_WORK DEBUG_OBJECTS_RCU_HEAD',
   // Only the guests that run other programs than the agent turn it on.

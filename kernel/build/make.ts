@@ -18,9 +18,9 @@ const COUNTING = [
 ];
 
 const NETWORKING = 'net/% drivers/net/%';
-/** What networking code hands its objects to. Checking the rest would only cost time. */
-const ALSO_CHECKED =
-  'lib/% crypto/% kernel/bpf/% kernel/time/timer.o kernel/time/hrtimer.o kernel/workqueue.o';
+/** And what it hands its objects to. Checking the rest would only cost time. */
+const CHECKED = `${NETWORKING} lib/% crypto/% kernel/bpf/% kernel/time/timer.o kernel/time/hrtimer.o kernel/workqueue.o`;
+/** The checks' own code, and the stubs that Kbuild writes for modules. */
 const BOOKKEEPING = 'lib/debugobjects.o lib/ref_tracker.o lib/vsprintf.o %.mod.o';
 
 /** In make's words, for the target at hand. */
@@ -50,9 +50,9 @@ export const makeVariables = ({ runner }: Profile): string[] => [
   `CFLAGS_KERNEL=${onlyFor(NETWORKING, FOR_NETWORKING)}`,
   // With a section for each variable, the link can gather a module's counters.
   `CFLAGS_MODULE=${onlyFor(NETWORKING, `${FOR_NETWORKING} -fdata-sections`)}`,
-  ...['KASAN', 'UBSAN'].map(
-    (check) => `${check}_SANITIZE=${onlyFor(`${NETWORKING} ${ALSO_CHECKED}`, '', 'n')}`,
-  ),
+  `KASAN_SANITIZE=${onlyFor(CHECKED, '', 'n')}`,
+  // User-Mode Linux 6.1 has UBSAN only where it is asked for.
+  `UBSAN_SANITIZE=${onlyFor(CHECKED, 'y', 'n')}`,
 ];
 
 const STEP = /^ {2}([A-Z][A-Z0-9_]+)(?: \[M\])? +(\S+)/;

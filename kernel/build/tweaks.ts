@@ -128,7 +128,13 @@ const TWEAKS: readonly Tweak[] = [
     need: 'optional',
     when: isUml,
     path: 'crypto/jitterentropy-kcapi.c',
-    steps: [replace(/module_init\(jent_mod_init\);/, neverRun('jent_mod_init'))],
+    steps: [
+      replace(/module_init\(jent_mod_init\);/, neverRun('jent_mod_init')),
+      replace(
+        /module_exit\((jent_mod_exit)\);/,
+        'static exitcall_t no_exit __exitdata __maybe_unused = $1;',
+      ),
+    ],
   },
   {
     // User-Mode Linux offers no choice of HZ, and packetdrill scripts assume 1000.

@@ -71,7 +71,7 @@ function settingsFor(
   mode: BootMode & Pick<BootOptions, 'userland'>,
 ): { memoryMib: number; kernelArguments: string[] } {
   const { ipv4Only, stillClock, randomSeed, userland } = mode;
-  const memoryMib = (userland ? 512 : 128) * (sanitize ? 2 : 1);
+  const memoryMib = userland ? 512 : sanitize ? 256 : 128;
   return {
     memoryMib,
     kernelArguments: [

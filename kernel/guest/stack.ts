@@ -32,7 +32,7 @@ const OTHER_STACKS: readonly [heading: RegExp, title: string][] = [
 ];
 // How the kernel came to print or to save the stack, which says nothing of the fault.
 const MACHINERY =
-  /^_*(show_stack|dump_stack|warn$|warn_slowpath|v?panic|fortify_(report|panic)|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_|asan_|ubsan_|check_region|check_initialised|note_pages|(save_)?stack_trace|(un)?poison_(slab|kmalloc)|kmemleak_|slab_(post_alloc|free)_hook|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
+  /^_*(show_stack|dump_stack|warn$|warn_slowpath|v?panic|fortify_(report|panic)|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_|asan_|ubsan_|check_region|check_initialised|note_pages|(save_)?stack_trace|(un)?poison_(slab|kmalloc)|ref_tracker_|kmemleak_|slab_(post_alloc|free)_hook|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
 const IN_THE_ALLOCATOR = /\((mm\/|include\/linux\/(slab|gfp)\.h)/;
 const MAX_FRAMES = 16;
 
@@ -90,9 +90,14 @@ export function stacksIn(report: readonly string[]): Stacks<Frame> {
       .filter((frame, at, all) => at === 0 || frame.returns || frame.name !== all[0]!.name),
     otherStacks: titles
       .flatMap((title, at) => (title ? { title, frames: framesFrom(report.slice(at + 1)) } : []))
-      .filter(({ frames }) => frames.length > 0),
+      .filter(({ frames }) => frames.length > 0)
+      // A kernel that waits for a reference says so again and again.
+      .filter((each, at, all) => all.findIndex((other) => gistOf(other) === gistOf(each)) === at),
   };
 }
+
+const gistOf = ({ title, frames }: Stacks<Frame>['otherStacks'][number]): string =>
+  `${title} ${frames[0]!.name} ${frames[0]!.offset}`;
 
 /** Up to the first line that is no part of a stack. */
 function framesFrom(lines: readonly string[]): Frame[] {

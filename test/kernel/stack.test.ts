@@ -29,8 +29,8 @@ The buggy address belongs to the object at 0000000061000000`;
 });
 
 test('a kept reference has only the stack that took it', () => {
-  const report = 'ref_tracker: eth0@0000000061000000 has 1/1 users at\n     binder+0x4/0x8\nmore';
-  expect(namesIn(report)).toEqual([[], ['reference taken', 'binder']]);
+  const report = 'ref_tracker: eth0@0000000061000000 has 1/1 users at\n     binder+0x4/0x8\n';
+  expect(namesIn(report + report)).toEqual([[], ['reference taken', 'binder']]);
 });
 
 test('the faulting instruction comes first, and once', () => {

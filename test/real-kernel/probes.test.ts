@@ -2,10 +2,10 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
-import { WITH_DCCP, diffOf, kernelTree } from '../support/trees.ts';
+import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
 
 const scratch = scratchFolder();
-const tree = kernelTree(WITH_DCCP);
+const tree = kernelTree(NEWEST);
 
 const review = (diff, probe, ...flags) =>
   patchwitnessJson(['review', '-', '--tree', tree, '--model', probe, ...flags], { input: diff });
@@ -18,13 +18,14 @@ async function expectReproducerToTell(diff, file) {
 
 test('a packet that is never freed is a regression, and its reproducer fails', async () => {
   const diff = diffOf(tree, [
-    ['net/dccp/input.c', 'dccp_rcv_state_process', /consume_skb\(skb\);/, ''],
+    ['net/ipv4/tcp_input.c', 'tcp_rcv_state_process', /consume_skb\(skb\);/, ''],
   ]);
-  const { verdict, findings } = review(diff, 'dccp-probe', '--reproducers', scratch.path);
+  const { verdict, findings } = review(diff, 'tcp-probe', '--reproducers', scratch.path);
   expect(verdict).toBe('regression');
   expect(findings).toMatchObject([{ property: 'no-crash', crash: { kind: 'leak' } }]);
+  expect(findings[0].otherStacks).toMatchObject([{ title: 'allocated' }]);
   expect(findings[0].trace.length).toBeLessThanOrEqual(4);
-  await expectReproducerToTell(diff, 'dccp-probe.no-crash.broken.c');
+  await expectReproducerToTell(diff, 'tcp-probe.no-crash.broken.c');
 });
 
 test('a lock that is not taken is a regression, with its stack and a reproducer', async () => {

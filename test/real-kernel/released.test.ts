@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { patchwitnessJson } from '../support/cli.ts';
 import { RELEASED } from '../support/paths.ts';
-import { NEWEST, WITH_DCCP, kernelTree } from '../support/trees.ts';
+import { NEWEST, WITH_DCCP, kernelTree, onTree } from '../support/trees.ts';
 
 describe.runIf(existsSync(RELEASED))('the released files', () => {
   test.each([
@@ -20,8 +20,7 @@ describe.runIf(existsSync(RELEASED))('the released files', () => {
         path,
         flag,
         String(at + 1),
-        '--tree',
-        kernelTree(WITH_DCCP),
+        ...onTree(kernelTree(WITH_DCCP)),
       ]);
       expect({ property, status }).toEqual({
         property,

@@ -19,3 +19,9 @@ test.each([NEWEST, WITH_DCCP])('on %s, a C file that gains a function', async (v
     /net\/ipv4\/ping\.c:\d+:\d+: warning: unused variable .idle/,
   );
 });
+
+test('a C file that exports one more function to modules', () =>
+  expectWhatMakeGives(kernelTree(NEWEST), {
+    'net/ipv4/ping.c': (text) =>
+      `${text}int kite(void);\nint kite(void) { return 1; } /* ${randomUUID()} */\nEXPORT_SYMBOL(kite);\n`,
+  }));

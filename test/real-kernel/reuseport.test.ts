@@ -5,7 +5,7 @@ import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts
 import { FULL_SCAN } from '../support/kernel-patches.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
 import { reuseportThread } from '../support/saved-thread.ts';
-import { WITH_DCCP, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
+import { WITH_DCCP, diffOf, kernelTree, onTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const tree = kernelTree(WITH_DCCP);
@@ -18,8 +18,7 @@ test.runIf(REUSEPORT_THREAD)(
     const result = patchwitnessJson([
       'review',
       thread,
-      '--tree',
-      tree,
+      ...onTree(tree),
       ...['--model', 'reuseport'],
       '--reproducers',
       scratch.path,
@@ -43,7 +42,7 @@ test.runIf(REUSEPORT_THREAD)(
     expect(unrun.join()).not.toMatch(/never ran|compute_reuseport_score|__inet_hash/);
 
     const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
-    const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
+    const { runs } = patchwitnessJson(['replay', trace, ...onTree(tree), '--patch', thread]);
     expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);
 
     const reproducer = join(scratch.path, 'reuseport.best-listener-wins.broken.c');
@@ -56,7 +55,7 @@ test.runIf(REUSEPORT_THREAD)(
 );
 
 test('a full scan is a fix', () => {
-  const result = patchwitnessJson(['review', '-', '--tree', tree, '--model', 'reuseport'], {
+  const result = patchwitnessJson(['review', '-', ...onTree(tree), '--model', 'reuseport'], {
     input: diffOf(tree, FULL_SCAN),
   });
   expect(result).toMatchObject({ status: 0, verdict: 'fix', evidence: 'kernel', applied: 'exact' });
@@ -64,13 +63,19 @@ test('a full scan is a fix', () => {
 
 test('a patched tree does not conform', () => {
   const patched = patchedCopy(tree, diffOf(tree, FULL_SCAN), join(scratch.path, 'patched'));
-  const { status, ok, models } = patchwitnessJson(['conform', 'reuseport', '--tree', patched]);
+  const { status, ok, models } = patchwitnessJson([
+    'conform',
+    'reuseport',
+    '--tree',
+    patched,
+    '--no-sanitize',
+  ]);
   expect({ status, ok }).toEqual({ status: 1, ok: false });
   expect(Math.min(...models[0].mismatches.map(({ trace }) => trace.length))).toBe(3);
 });
 
 test('a missing compiler gets one clear message', () => {
-  const { status, stderr } = patchwitness(['review', '-', '--tree', tree], {
+  const { status, stderr } = patchwitness(['review', '-', ...onTree(tree)], {
     input: diffOf(tree, FULL_SCAN),
     env: { PATH: scratch.path },
   });

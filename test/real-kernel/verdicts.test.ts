@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
-import { WITH_DCCP, diffOf, kernelTree } from '../support/trees.ts';
+import { WITH_DCCP, diffOf, kernelTree, onTree } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const tree = kernelTree(WITH_DCCP);
@@ -10,7 +10,7 @@ const HASH = 'net/ipv4/inet_hashtables.c';
 const TIMER = 'net/ipv4/inet_connection_sock.c';
 
 const review = (diff, ...flags) =>
-  patchwitnessJson(['review', '-', '--tree', tree, ...flags], { input: diff });
+  patchwitnessJson(['review', '-', ...onTree(tree), ...flags], { input: diff });
 const crashOf = ({ findings }, model) =>
   findings.find(
     (each) => each.model === model && each.property === 'no-crash' && each.change === 'broken',

@@ -44,7 +44,7 @@ test.runIf(REUSEPORT_THREAD)(
   },
 );
 
-test('--sanitize finds a read past the end of a group', () => {
+test('KASAN finds a read past the end of a group', () => {
   const edits = [
     [
       'net/core/sock_reuseport.c',

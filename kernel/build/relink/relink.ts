@@ -73,8 +73,10 @@ export async function relink(
   markUnfinished(objects);
   for (const source of changed) keepOriginal(objects, source, last.ids[source]!);
   const unbuilt = changed.filter((source) => !restoreOriginal(objects, source, ids[source]!));
+  const exported = exportsOf(objects);
   const included = await repeatSteps(workspace, next, unbuilt.map(objectOf), how);
-  if (!included) return false;
+  // The image has the table of exports from before modpost ran.
+  if (!included || exportsOf(objects) !== exported) return false;
   noteMoreHeaders(objects, included);
   markFinished(objects);
   await keepFinishedBuild(workspace, {
@@ -82,6 +84,11 @@ export async function relink(
     included: [...new Set([...last.included, ...included])],
   });
   return true;
+}
+
+function exportsOf(objects: string): string {
+  const file = join(objects, '.vmlinux.export.c');
+  return fs.existsSync(file) ? fs.readFileSync(file, 'latin1') : '';
 }
 
 const objectOf = (source: string): string => source.replace(/\.c$/, '.o');
