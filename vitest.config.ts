@@ -21,7 +21,7 @@ export default defineConfig({
       },
       { test: { name: 'shared', include: ['test/shared/**/*.test.ts'], testTimeout: 5 * MINUTE } },
       { test: { name: 'kernel', include: ['test/real-kernel/**/*.test.ts'], ...building } },
-      // 6.1, QEMU and 6.12 with its checks each need a whole kernel of their own, which CI has no time for.
+      // 6.12, 6.1 and QEMU each need a whole kernel of their own, which CI has no time for.
       { test: { name: 'slow', include: ['test/slow/**/*.test.ts'], ...building } },
     ],
   },

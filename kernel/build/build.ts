@@ -85,6 +85,8 @@ export interface BuiltKernel extends ByProducts {
   readonly modular: ReadonlySet<string>;
   /** Those that are `y`, or whose module was built. */
   readonly present: ReadonlySet<string>;
+  /** The same, less the modules that only tests load. */
+  readonly inEveryGuest: ReadonlySet<string>;
   /** The sources that it was built from, as Latin-1. */
   read(path: string): string | undefined;
   /** The paths of the files and folders in one folder of those sources. */
@@ -165,6 +167,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     markUsed(entry);
     const notes = join(entry, 'notes');
     const { objects: counted, ...contents } = readRecord<Contents>(join(entry, 'contents.json'))!;
+    const withModules = (modules: readonly KernelModule[]): Set<string> =>
+      new Set([...enabledOptions(settings, 'y'), ...modules.map(({ option }) => option)]);
     const edited = withEdits(tree, build.edits);
     let headers: Promise<string> | undefined;
     const kernel = {
@@ -178,10 +182,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       version: tree.version,
       options: enabledOptions(settings),
       modular: enabledOptions(settings, 'm'),
-      present: new Set([
-        ...enabledOptions(settings, 'y'),
-        ...contents.modules.map(({ option }) => option),
-      ]),
+      present: withModules(contents.modules),
+      inEveryGuest: withModules(contents.modules.filter(({ isForTests }) => !isForTests)),
       read: edited.read,
       filesIn: (folder: string) => pathsIn(edited, folder),
       exportedHeaders: () => (headers ??= exportHeaders(unpatched, cache, build.jobs)),

@@ -79,7 +79,8 @@ function settingsFor(
       `buffer_pages=${memoryMib * FREE_PAGES_PER_MIB}`,
       NO_JITTER,
       userland ? WORK_TAKES_TIME : NO_FALLBACK_TUNNELS,
-      ...(sanitize ? ['kasan_multi_shot', ...(userland ? ['kmemleak=on'] : [])] : []),
+      // Each of the agent's traces needs its own report. A program that loops would fill the log with them.
+      ...(sanitize ? [userland ? 'kmemleak=on' : 'kasan_multi_shot'] : []),
       ...(ipv4Only ? ['ipv6.disable_ipv6=1'] : []),
       ...(stillClock ? ['still_clock=1'] : []),
       ...(randomSeed

@@ -154,6 +154,8 @@ int finish(bool passed)
 #ifdef LEAKED_CACHE
 /* A pool that fills, or a table made on first use, does not grow so many times in a row. */
 #define RUNS_TO_PROVE_A_LEAK 4
+#define RCU_MS 8000
+#define TIME_WAIT_MS 70000
 #define CACHE "/sys/kernel/slab/" LEAKED_CACHE
 
 /* Shrinking empties KASAN's quarantine and the allocator's own lists, which would count as in use. */
@@ -174,14 +176,14 @@ bool leaks(void (*trace)(void))
 
 	if (access("/sys/kernel", F_OK))
 		mount("sys", "/sys", "sysfs", 0, NULL);
+	sleep_ms(RCU_MS);
 	earlier = live_objects();
 	for (int run = 0; run < RUNS_TO_PROVE_A_LEAK; run++) {
 		trace();
 		forget_trace();
-		/* Long enough for RCU, and then for TIME-WAIT. */
-		sleep_ms(8000);
+		sleep_ms(RCU_MS);
 		if (live_objects() > earlier)
-			sleep_ms(70000);
+			sleep_ms(TIME_WAIT_MS);
 		if (live_objects() <= earlier)
 			return false;
 		earlier = live_objects();

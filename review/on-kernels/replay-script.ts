@@ -46,7 +46,7 @@ export interface ScriptFile {
   beside(path: string): Uint8Array | undefined;
 }
 
-type Kernel = Pick<Guest['kernel'], 'read' | 'filesIn' | 'options'>;
+type Kernel = Pick<Guest['kernel'], 'read' | 'filesIn' | 'inEveryGuest'>;
 
 /** Before a kernel is built, a script is read as if it had every option. */
 const EVERY_OPTION = Object.assign(new Set<string>(), { has: () => true });
@@ -63,7 +63,7 @@ export async function replayScript(
     if (notes.length > 0) about.notes = notes;
     const cases = casesOf(file.name, text);
     // A patch may bring the names that the script needs.
-    const unbuilt = { read: tree.read, filesIn: () => [], options: EVERY_OPTION };
+    const unbuilt = { read: tree.read, filesIn: () => [], inEveryGuest: EVERY_OPTION };
     const [refusal] = cases
       .map((each) => play(file, each, unbuilt))
       .filter((each) => 'what' in each);

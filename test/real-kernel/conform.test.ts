@@ -1,6 +1,6 @@
 import { test } from 'vitest';
 import { expectToConform } from '../support/kernel-expectations.ts';
-import { NEWEST, WITH_DCCP, kernelTree } from '../support/trees.ts';
+import { NEWEST, kernelTree } from '../support/trees.ts';
 
 test('the TCP models conform on the newest kernel', () =>
   expectToConform(kernelTree(NEWEST), [
@@ -10,9 +10,5 @@ test('the TCP models conform on the newest kernel', () =>
     'reuseport',
   ]));
 
-test.each([NEWEST, WITH_DCCP])('udp-lookup and tcp-close conform on Linux %s', (version) =>
-  expectToConform(kernelTree(version), ['udp-lookup', 'tcp-close']),
-);
-
-test('the DCCP models conform', () =>
-  expectToConform(kernelTree(WITH_DCCP), ['dccp-close', 'write-queue']));
+test('udp-lookup and tcp-close conform', () =>
+  expectToConform(kernelTree(NEWEST), ['udp-lookup', 'tcp-close']));

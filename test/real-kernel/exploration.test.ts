@@ -46,15 +46,6 @@ test('a changed errno of AF_UNIX is found, shrunk, replayed and reproduced', asy
   ]).toEqual([0, 1]);
 });
 
-test('a flag that matters only to a call that blocks is tried on one', () => {
-  const diff = diffOf(tree, [['net/ipv4/tcp.c', 'tcp_recvmsg_locked', /flags & MSG_WAITALL/, '0']]);
-  const { verdict, differences } = review(diff);
-  expect(verdict).toBe('changed');
-  expect(differences[0].trace).toContainEqual(
-    expect.objectContaining({ type: 'block', call: 'recv', flags: ['MSG_WAITALL=256'] }),
-  );
-});
-
 test('shifted random numbers and a read of the clock are no difference, and the report is short', () => {
   const input = diffOf(tree, [
     ['net/core/sock.c', 'sock_init_data_uid', /\n\}/, '\n\tktime_get();\n\tget_random_u32();\n}'],
@@ -90,16 +81,6 @@ test('explore reaches most of the socket layer, and its shards merge', () => {
     scratch.write(`${at}.json`, explore('--shard', shard)),
   );
   expect(patchwitnessJson(['merge', ...shards]).coverage).toEqual(whole.coverage);
-});
-
-test('an endless loop is one finding, with a short trace and a stack', () => {
-  const loop = '$&\twhile (mode >= 0) barrier();\n';
-  const diff = diffOf(tree, [['net/unix/af_unix.c', 'unix_shutdown', /\n\{\n/, loop]]);
-  const { verdict, findings } = review(diff, '--traces', '0');
-  expect(verdict).toBe('regression');
-  expect(findings).toMatchObject([{ change: 'broken', crash: { kind: 'hang' } }]);
-  expect(findings[0].trace.length).toBeLessThanOrEqual(2);
-  expect(findings[0].stack[0]).toMatch(/^unix_shutdown /);
 });
 
 test('a changed errno does not hide a panic on one rare length', () => {

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { openTree } from '../../kernel/tree/tree.ts';
 import { withKernelHost } from '../../review/on-kernels/kernel-host.ts';
 import { tcpProbe } from '../../workloads/probes/tcp.ts';
-import { NEWEST, WITH_DCCP, kernelTree, profileOf } from '../support/trees.ts';
+import { NEWEST, kernelTree } from '../support/trees.ts';
 
 function statusOf(pid) {
   try {
@@ -26,18 +26,15 @@ function isAnyOnOneCpu() {
     .some(({ pid, cpus }) => all.some((each) => each.parent === pid && each.cpus === cpus));
 }
 
-test.runIf(availableParallelism() > 1).each([NEWEST, WITH_DCCP])(
-  '%s shares one CPU with its agent',
-  (version) => {
-    const tree = openTree(kernelTree(version));
-    return withKernelHost([tree], profileOf(tree.path), async (host) => {
-      const guest = host.guest((await host.buildFirst(tree)).kernel);
-      const scripts = tcpProbe.plan({ walks: 0 }).traces.map((each) => tcpProbe.drive(each).script);
-      let isSeen = false;
-      const looking = setInterval(() => (isSeen ||= isAnyOnOneCpu()), 10);
-      const outcomes = await guest.run(scripts).finally(() => clearInterval(looking));
-      expect(outcomes.every(({ results }) => results.length > 0)).toBe(true);
-      expect(isSeen).toBe(true);
-    });
-  },
-);
+test.runIf(availableParallelism() > 1)('the kernel shares one CPU with its agent', () => {
+  const tree = openTree(kernelTree(NEWEST));
+  return withKernelHost([tree], {}, async (host) => {
+    const guest = host.guest((await host.buildFirst(tree)).kernel);
+    const scripts = tcpProbe.plan({ walks: 0 }).traces.map((each) => tcpProbe.drive(each).script);
+    let isSeen = false;
+    const looking = setInterval(() => (isSeen ||= isAnyOnOneCpu()), 10);
+    const outcomes = await guest.run(scripts).finally(() => clearInterval(looking));
+    expect(outcomes.every(({ results }) => results.length > 0)).toBe(true);
+    expect(isSeen).toBe(true);
+  });
+});

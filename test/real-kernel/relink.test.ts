@@ -2,11 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { expectWhatMakeGives } from '../support/plain-make.ts';
-import { NEWEST, WITH_DCCP, kernelTree } from '../support/trees.ts';
+import { NEWEST, kernelTree } from '../support/trees.ts';
 
-test.each([NEWEST, WITH_DCCP])('on %s, a C file that gains a function', async (version) => {
+test('a C file that gains a function', async () => {
   const helper = `static noinline int one_more(int flags) { return flags + 1; } /* ${randomUUID()} */\n\n`;
-  const built = await expectWhatMakeGives(kernelTree(version), {
+  const built = await expectWhatMakeGives(kernelTree(NEWEST), {
     'net/ipv4/ping.c': (text) =>
       text.replace(
         /^void ping_close\([^{]*\{\n/m,

@@ -176,7 +176,7 @@ test.each([
     scratch.write('own.diff', diffOf(tree, [edit])),
     join(scratch.path, model),
   ];
-  const flags = ['--model', model, '--reproducers', folder];
+  const flags = ['--model', model, '--reproducers', folder, '--traces', '500'];
   const { findings, differences } = patchwitnessJson(['review', patch, '--tree', tree, ...flags]);
   const name = findings[0] ? `${findings[0].property}.${findings[0].change}` : 'changed';
   const path = join(folder, `${model}.${name}.pkt`);

@@ -62,7 +62,7 @@ test('KASAN finds a read past the end of a group', () => {
   expect(findings[0].stack[0]).toMatch(/^reuseport_add_sock /);
 });
 
-test.each([['--runner', 'qemu'], ['--sanitize']])(
+test.each([['--runner', 'qemu'], ['--sanitize'], ['--no-sanitize']])(
   'the probes see no difference in a rewrite (%s)',
   (...flags) => {
     const input = diffOf(tree, [

@@ -1,13 +1,13 @@
 import { expect } from 'vitest';
 import { patchwitnessJson } from './cli.ts';
-import { NEWEST, WITH_DCCP, diffOf, kernelTree, onTree } from './trees.ts';
+import { NEWEST, WITH_DCCP, diffOf, kernelTree } from './trees.ts';
 
 const treeFor = (model) =>
   kernelTree(['dccp-close', 'write-queue'].includes(model) ? WITH_DCCP : NEWEST);
 
 export function expectOnlyToChange(model, edits, ...flags) {
   const tree = treeFor(model);
-  const { verdict } = patchwitnessJson(['review', '-', ...onTree(tree), ...flags], {
+  const { verdict } = patchwitnessJson(['review', '-', '--tree', tree, ...flags], {
     input: diffOf(tree, edits),
   });
   expect(verdict).toBe('changed');
@@ -15,7 +15,7 @@ export function expectOnlyToChange(model, edits, ...flags) {
 
 export function expectToBreak(model, property, edits, tree = treeFor(model)) {
   const { status, verdict, findings } = patchwitnessJson(
-    ['review', '-', ...onTree(tree), '--model', model],
+    ['review', '-', '--tree', tree, '--model', model],
     { input: diffOf(tree, edits) },
   );
   expect({ status, verdict }).toEqual({ status: 1, verdict: 'regression' });
@@ -26,7 +26,7 @@ export function expectToBreak(model, property, edits, tree = treeFor(model)) {
 
 /** With no names, every model that has a driver. */
 export function expectToConform(tree, names = []) {
-  const { status, ok, models } = patchwitnessJson(['conform', ...names, ...onTree(tree)]);
+  const { status, ok, models } = patchwitnessJson(['conform', ...names, '--tree', tree]);
   for (const { model, mismatches, transitions, transitionsCovered } of models) {
     expect({ model, mismatches, transitionsCovered }).toEqual({
       model,

@@ -6,10 +6,10 @@ import { buildKernel } from '../../kernel/build/build.ts';
 import { openTree } from '../../kernel/tree/tree.ts';
 import { defaultCacheDir } from '../../kernel/cache/cache.ts';
 import { runMake } from '../../kernel/build/make.ts';
+import { DEFAULT_PROFILE } from '../../kernel/build/profile.ts';
 import { planOf } from '../../kernel/options/plan.ts';
 import { proveImage } from '../../kernel/build/proof.ts';
 import { withWorkspace } from '../../kernel/build/workspace.ts';
-import { profileOf } from './trees.ts';
 
 const SMALL_FILE = 'net/ipv4/protocol.c';
 
@@ -19,32 +19,24 @@ const SMALL_FILE = 'net/ipv4/protocol.c';
  */
 export async function expectWhatMakeGives(folder, editors) {
   const [tree, cache] = [openTree(folder), defaultCacheDir()];
-  const profile = profileOf(folder);
-  const plan = planOf(tree, [], profile);
+  const plan = planOf(tree, [], DEFAULT_PROFILE);
   const editsOf = (all) =>
     Object.entries(all).map(([path, edit]) => ({ path, content: edit(tree.read(path)) }));
   // The workspace may hold another patch, which this takes out.
   const base = await buildKernel({
     tree,
     cache,
-    profile,
     plan,
     edits: editsOf({ [SMALL_FILE]: (text) => `${text}/* ${randomUUID()} */` }),
   });
   const edits = editsOf(editors);
-  const { kernel, filesCompiled, errors } = await buildKernel({
-    tree,
-    edits,
-    cache,
-    profile,
-    plan,
-  });
+  const { kernel, filesCompiled, errors } = await buildKernel({ tree, edits, cache, plan });
   assert.equal(errors, undefined);
   assert.notEqual(kernel.code, base.kernel.code);
   return withWorkspace(
     cache,
     tree.version,
-    profile,
+    DEFAULT_PROFILE,
     () => {},
     async (workspace) => {
       const args = [`-j${availableParallelism()}`, 'vmlinux'];

@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { ROOT } from './paths.ts';
 import { removeLaterMacro } from './saved-thread.ts';
 
@@ -20,15 +20,6 @@ export function kernelTree(version) {
   if (version === WITH_DCCP) removeLaterMacro(folder);
   return folder;
 }
-
-/** CI has time for only one kernel with its checks, so the older tree goes without them here. */
-export const profileOf = (folder) => ({ runner: 'uml', sanitize: basename(folder) !== WITH_DCCP });
-
-export const onTree = (folder) => [
-  '--tree',
-  folder,
-  ...(profileOf(folder).sanitize ? [] : ['--no-sanitize']),
-];
 
 /**
  * Makes a diff from the tree, which is not touched. An edit is `[path, function, pattern,

@@ -13,7 +13,7 @@ import type { Statement } from './read/syntax.ts';
 
 export const SCRIPTS_FOLDER = 'tools/testing/selftests/net/packetdrill';
 
-export type Tree = Pick<BuiltKernel, 'read' | 'filesIn' | 'options'>;
+export type Tree = Pick<BuiltKernel, 'read' | 'filesIn' | 'inEveryGuest'>;
 
 export interface Case {
   /** The file's name. */
@@ -78,7 +78,7 @@ export function surroundingsOf(tree: Tree): Surroundings {
   let abi: Abi | undefined;
   const surroundings: Surroundings = {
     symbols: symbolsOf(tree.read),
-    options: tree.options,
+    options: tree.inEveryGuest,
     helpers(path) {
       const name = posix.basename(path);
       if (!helpers.has(name)) helpers.set(name, tree.read(`${SCRIPTS_FOLDER}/${name}`));

@@ -5,7 +5,7 @@ import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts
 import { FULL_SCAN } from '../support/kernel-patches.ts';
 import { runInGuest } from '../support/run-in-guest.ts';
 import { reuseportThread } from '../support/saved-thread.ts';
-import { WITH_DCCP, diffOf, kernelTree, onTree, patchedCopy } from '../support/trees.ts';
+import { WITH_DCCP, diffOf, kernelTree, patchedCopy } from '../support/trees.ts';
 
 const scratch = scratchFolder();
 const tree = kernelTree(WITH_DCCP);
@@ -18,7 +18,8 @@ test.runIf(REUSEPORT_THREAD)(
     const result = patchwitnessJson([
       'review',
       thread,
-      ...onTree(tree),
+      '--tree',
+      tree,
       ...['--model', 'reuseport'],
       '--reproducers',
       scratch.path,
@@ -42,7 +43,7 @@ test.runIf(REUSEPORT_THREAD)(
     expect(unrun.join()).not.toMatch(/never ran|compute_reuseport_score|__inet_hash/);
 
     const trace = scratch.write('broken.json', JSON.stringify(best('broken')));
-    const { runs } = patchwitnessJson(['replay', trace, ...onTree(tree), '--patch', thread]);
+    const { runs } = patchwitnessJson(['replay', trace, '--tree', tree, '--patch', thread]);
     expect(runs.map(({ steps }) => steps.at(-1).violations.length > 0)).toEqual([false, true]);
 
     const reproducer = join(scratch.path, 'reuseport.best-listener-wins.broken.c');
@@ -55,7 +56,7 @@ test.runIf(REUSEPORT_THREAD)(
 );
 
 test('a full scan is a fix', () => {
-  const result = patchwitnessJson(['review', '-', ...onTree(tree), '--model', 'reuseport'], {
+  const result = patchwitnessJson(['review', '-', '--tree', tree, '--model', 'reuseport'], {
     input: diffOf(tree, FULL_SCAN),
   });
   expect(result).toMatchObject({ status: 0, verdict: 'fix', evidence: 'kernel', applied: 'exact' });
@@ -75,7 +76,7 @@ test('a patched tree does not conform', () => {
 });
 
 test('a missing compiler gets one clear message', () => {
-  const { status, stderr } = patchwitness(['review', '-', ...onTree(tree)], {
+  const { status, stderr } = patchwitness(['review', '-', '--tree', tree], {
     input: diffOf(tree, FULL_SCAN),
     env: { PATH: scratch.path },
   });
