@@ -51,7 +51,8 @@ export function withSettings(
         ? option(name)
         : any(...entry.definitions.map(({ depends }) => depends));
       const solution = solve(condition, from, barsBut(named, kconfig));
-      if (isSolved(solution)) dependencies.push(...solution.beyond(from));
+      const isBarred = !from.isOn(name) && hardBars(kconfig).toSelect(name) && isOwn();
+      if (isSolved(solution) && !isBarred) dependencies.push(...solution.beyond(from));
       // If there seems to be no way for a setting of the user's own, Kconfig has the last word.
       else if (isOwn()) leftOut.push(setting);
     }

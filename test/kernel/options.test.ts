@@ -34,7 +34,8 @@ int big;
 `;
 
 const FILES = {
-  Kconfig: 'source "net/Kconfig"\nsource "drivers/bus/Kconfig"\nconfig CIPHER\n\tbool "c"\n',
+  Kconfig:
+    'source "net/Kconfig"\nsource "drivers/bus/Kconfig"\nconfig CIPHER\n\tbool "c"\nconfig RUST\n\tbool "r"\n',
   'drivers/bus/Kconfig': 'config BUS\n\tbool "a bus"\n',
   'net/Kconfig': `menuconfig NET
 	bool "networking"
@@ -113,7 +114,7 @@ radio-$(CONFIG_RADIO_CARD) += card.o
   'include/net/common.h': '#ifdef CONFIG_FILTER\n#include <net/filter.h>\n#endif\n',
   'include/net/filter.h': 'int filter;\n',
   'tools/testing/selftests/net/filter/config':
-    'CONFIG_FILTER_TESTED=m\nCONFIG_BUS=y\nCONFIG_GONE=y\nCONFIG_BIG_TABLE=y\n',
+    'CONFIG_FILTER_TESTED=m\nCONFIG_BUS=y\nCONFIG_GONE=y\nCONFIG_BIG_TABLE=y\nCONFIG_RUST=y\n',
 };
 
 const madeUpTree = (files = {}) => openTreeForReading(fakeTree({ ...FILES, ...files }));
@@ -254,7 +255,10 @@ describe('--config', () => {
 
   test("takes the tree's own fragment, and names what it leaves out", () => {
     const { set, leftOut } = configured(FILES['tools/testing/selftests/net/filter/config']);
-    expect([set.required, leftOut]).toEqual([['FILTER_TESTED', 'BUS', 'BIG_TABLE'], ['GONE']]);
+    expect([set.required, leftOut]).toEqual([
+      ['FILTER_TESTED', 'BUS', 'BIG_TABLE'],
+      ['GONE', 'RUST'],
+    ]);
   });
 
   test.each([
