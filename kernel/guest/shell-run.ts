@@ -123,12 +123,22 @@ export function readShellLog({ console: log, end: how }: BootResult): Omit<Shell
       pending.output = pending.counts = '';
     }
   }
-  const crashes =
-    end === undefined ? crashesAtDeath(kernelLines, how === 'stalled') : crashesIn(kernelLines);
+  const crashes = (
+    end === undefined ? crashesAtDeath(kernelLines, how === 'stalled') : crashesIn(kernelLines)
+  ).filter((crash) => !mayBeOwnData(crash));
   const run = { pieces, allCounts: pending.all };
   if (how === 'stalled' && isProgramSpinning(crashes.at(-1)))
     return { ...run, end: 'cut short', crashes: crashes.slice(0, -1) };
   return { ...run, end: end ?? 'the kernel died', crashes };
+}
+
+/** The agent never sends the fill pattern. Another program may, and then reads it back. */
+function mayBeOwnData({ title, report }: Crash): boolean {
+  const frames = title.startsWith('BUG: uninitialised') ? guiltyFrames(report) : [];
+  return (
+    frames.some((name) => /recvmsg|read/.test(name.replace('thread', ''))) &&
+    !frames.includes('netlink_recvmsg')
+  );
 }
 
 /** In virtual time nothing preempts a program that makes no system call, and the kernel just waits for it. */
