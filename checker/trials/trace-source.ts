@@ -69,8 +69,17 @@ export class TraceSource implements Source<TraceCase, JudgedRun> {
 
   /** `modelled` is what the model makes of a fair run. */
   trialOf(own: TraceCase, runs: Both<Run>, modelled?: Run): TraceTrial {
-    const [before, after] = [runs.before, runs.after].map((run) => this.read(own, run, modelled));
-    return { case: own, before: before!, after: after! };
+    const [before, after] = [runs.before, runs.after].map((run) =>
+      this.read(own, run, modelled),
+    ) as [Reading<JudgedRun>, Reading<JudgedRun>];
+    // A step may go on until something is seen, so two kernels that answer differently may not have
+    // done the same. That an old warning is missing then shows no fix.
+    const hasParted =
+      before.crashes.length > 0 &&
+      after.crashes.length === 0 &&
+      after.run.numbers.some((number, step) => number !== before.run.numbers[step]);
+    const crashes = before.crashes.filter(({ kind }) => !hasParted || kind !== 'warning');
+    return { case: own, before: { ...before, crashes }, after };
   }
 
   /** Whether the rounds ran out while the subject still sent packets, so that it may yet come true. */

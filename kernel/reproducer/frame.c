@@ -176,7 +176,10 @@ bool leaks(void (*trace)(void))
 
 	if (access("/sys/kernel", F_OK))
 		mount("sys", "/sys", "sysfs", 0, NULL);
-	sleep_ms(RCU_MS);
+	/* The first run may free what was there before it, and so only gives the count to start from. */
+	trace();
+	forget_trace();
+	sleep_ms(RCU_MS + TIME_WAIT_MS);
 	earlier = live_objects();
 	for (int run = 0; run < RUNS_TO_PROVE_A_LEAK; run++) {
 		trace();

@@ -1,4 +1,5 @@
 import { variantOfRelease } from '../../checker/define/patch.ts';
+import type { Crash, Subject } from '../../checker/subject.ts';
 import { type Conformance, conform } from '../../checker/trials/conform.ts';
 import { KernelSetupError } from '../../kernel/errors.ts';
 import type { BuiltKernel, Edit } from '../../kernel/build/build.ts';
@@ -43,13 +44,32 @@ export async function conformTree(
       [kernel],
     );
     host.progress(`running ${workloads.map(({ name }) => name).join(', ')}`);
+    const undefinedBehaviour = new Set<string>();
     const models = await Promise.all(
       workloads.map((each) =>
-        conform(each.vocabulary, each.plan(options), unpatchedSubject(guest, each)),
+        conform(
+          each.vocabulary,
+          each.plan(options),
+          withoutUbsan(unpatchedSubject(guest, each), undefinedBehaviour),
+        ),
       ),
     );
+    for (const title of undefinedBehaviour)
+      options.onProgress?.(`the kernel gave a report that is no mismatch: ${title}`, 'lasting');
     return conformReport(kernel.version, models, skipped);
   });
+}
+
+/** UBSAN tells of the kernel's C, and not of what it does. So its reports are set aside, by their titles. */
+function withoutUbsan(subject: Subject, titles: Set<string>): Subject {
+  const isUbsan = ({ title }: Crash): boolean => title.startsWith('UBSAN:');
+  return {
+    run: async (traces, seed) =>
+      (await subject.run(traces, seed)).map(({ crashes = [], ...run }) => {
+        for (const { title } of crashes.filter(isUbsan)) titles.add(title);
+        return { ...run, crashes: crashes.filter((crash) => !isUbsan(crash)) };
+      }),
+  };
 }
 
 /** The model without the patches that are newer than the kernel. */

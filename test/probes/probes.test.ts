@@ -65,6 +65,16 @@ describe('the comparison of two kernels on a probe', () => {
     ]);
   });
 
+  test('takes a missing warning for a fix only if the kernels answer alike', async () => {
+    const warning = kernel((names) => ({
+      steps: names.map(() => [{ type: 'returns', text: '= 0' }]),
+      crashes: names.includes('L  TCP_SAVE_SYN') ? [{ kind: 'warning', title: 'old' }] : [],
+    }));
+    const other = answering(() => '= 1');
+    expect((await compare(warning, steady)).verdict).toBe('fix');
+    expect((await compare(warning, other)).verdict).toBe('changed');
+  });
+
   test('finds each of several warnings, and the panic beside them', async () => {
     const WARNINGS = { 'L  TCP_SAVE_SYN': 'one', 'C  send(100)': 'two' };
     const crashing = kernel((names) =>
