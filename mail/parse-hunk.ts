@@ -1,5 +1,6 @@
 import type { Cursor } from './cursor.ts';
 import { isChange, outerContext, type Hunk, type HunkLine } from './diff.ts';
+import { pastedCharacter } from './pasted.ts';
 
 const HEADER = /^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@(.*)$/s;
 const SNIP = /^(?:[[<(] ?(?:\.{2,}|…|snip\w*|cut) ?[\]>)]|\.{3,}|…)\s*$/i;
@@ -33,7 +34,7 @@ export function parseHunk(cursor: Cursor, path: string): Hunk {
       continue;
     }
     const line = toHunkLine(cursor.peek(), cursor.quoted);
-    if (!line) throw corrupt('this line has no " ", "+" or "-" mark; was it wrapped or cut?');
+    if (!line) throw corrupt(whyUnmarked(cursor.peek()));
     if (line.kind !== 'added') oldLeft--;
     if (line.kind !== 'removed') newLeft--;
     if (oldLeft < 0 || newLeft < 0) {
@@ -60,6 +61,13 @@ export function parseHunk(cursor: Cursor, path: string): Hunk {
     throw corrupt('this line looks like the wrapped end of the added line above it');
   }
   return hunk;
+}
+
+function whyUnmarked(text: string): string {
+  const character = pastedCharacter(text.charAt(0));
+  return character
+    ? `this line starts with ${character}, not with " ", "+" or "-"; use the original mail`
+    : 'this line has no " ", "+" or "-" mark; was it wrapped or cut?';
 }
 
 /** A line with a change's mark, other than a signature's dashes or a rule. */

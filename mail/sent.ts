@@ -7,6 +7,7 @@ import { describeMismatch, fallsShort, statedTotals, totalsOf } from './diffstat
 import { MailError, UnsupportedDiff } from './errors.ts';
 import { parseDiff, type FoundDiff } from './parse-diff.ts';
 import { looksLikeChange } from './parse-hunk.ts';
+import { pastedWarning } from './pasted.ts';
 
 /** A replacement character, or a byte that encoding.ts has kept. */
 const UNDECODED = /[\ufffd\udc80-\udcff]/u;
@@ -61,5 +62,7 @@ export function findSentDiff(part: TextPart): FoundDiff {
       `A changed line of ${undecoded.path} is neither UTF-8 nor in a declared charset, and is taken as it is. If the patch was saved in a code page, save it as UTF-8.`,
     );
   }
+  const pasted = pastedWarning(files);
+  if (pasted) warnings.push(pasted);
   return found;
 }

@@ -96,6 +96,22 @@ test('what stands above the scissors is neither message nor patch', async () => 
   ]);
 });
 
+test.each([
+  ['\u00a0', 'U+00A0'],
+  ['\u200b', 'U+200B'],
+  ['“', 'U+201C'],
+  ['\x1b[32m', 'U+001B'],
+  ['\0', 'U+0000'],
+])(
+  '%j from a paste is named, whether it is added or takes the place of a mark',
+  async (odd, code) => {
+    const [patch] = await patchesOf(DIFF.replace('q->count', `${odd}q->count`));
+    expect(patch!.files[0]!.hunks[0]!.lines[5]!.text).toBe(`\t${odd}q->count++;`);
+    expect(patch!.warnings).toEqual([expect.stringContaining(code)]);
+    await expect(patchesOf(DIFF.replace(' \twake', `${odd}\twake`))).rejects.toThrow(code);
+  },
+);
+
 test('a code page that nothing declares is not guessed at', async () => {
   expect(await patchesOf(Buffer.from(ACCENTED, 'latin1'))).toMatchObject([
     { warnings: [expect.stringContaining('neither UTF-8')] },
