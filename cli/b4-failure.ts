@@ -1,6 +1,6 @@
-// b4 shows an exit code with no output as the patch's failure. Ours are not, so they become warnings.
+// b4 blames the patch when a check exits non-zero with no output. So print our own errors as warnings.
 
-/** From the raw arguments, since it may be their parsing that failed. */
+/** Looks at the raw arguments, because parsing them may be what failed. */
 export function asksForB4(args: readonly string[]): boolean {
   return args.some(
     (arg, at) => arg === '--format=b4' || (arg === 'b4' && args[at - 1] === '--format'),

@@ -25,7 +25,7 @@ export async function treeTrackedByB4(
   return { tree: treeAt(tree, commit), notes: [note] };
 }
 
-/** b4 hands over each part alone. One that ran without the parts before it may not be to blame. */
+/** b4 passes one patch at a time. A patch may fail only because the earlier ones were not applied. */
 export function excuseLonePart(
   result: Result,
   [first]: readonly MailPatch[],

@@ -49,7 +49,7 @@ export async function run(references: string[], flags: Flags): Promise<number> {
 export function writeCheck(report: CheckReport, flags: Flags): number {
   writeReport(report, checkText, flags, checkCases);
   if (report.ok) return EXIT.ok;
-  // A search that cannot end has found nothing wrong, and proved nothing.
+  // A search that hit a limit is neither a pass nor a failure.
   if (report.mistakes?.length && report.results.every(({ complete }) => complete))
     return EXIT.failed;
   const failed = report.expectations

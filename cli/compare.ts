@@ -48,10 +48,12 @@ export async function run(args: string[], flags: Flags): Promise<number> {
   return writeResult(runsOf(before.model).compare(before, after), flags);
 }
 
-/** Some patches are here because they were wrong, so a regression among them is no failure. */
+/** Some built-in patches are known to be wrong, so a regression in the overview does not fail it. */
 async function compareAll(catalogue: Catalogue, flags: Flags): Promise<number> {
   if (flags.saveTraces ?? flags.baseline ?? !['text', 'json'].includes(flags.format)) {
-    throw new UsageError('Name one patch for that: the overview of all is only text or JSON.');
+    throw new UsageError(
+      'The overview of all patches is only available as text or JSON. Name one patch.',
+    );
   }
   if (flags.expect)
     throw new UsageError('Name one patch for --expect: the overview has no verdict.');

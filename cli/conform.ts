@@ -23,7 +23,7 @@ export async function run(names: string[], flags: Flags): Promise<number> {
   );
   const report = await conformTree(openTree(tree), shareOf(entries, flags.shard), options);
   const order = entries.map(({ model }) => model.name);
-  // A shard with no model to run has done all that it was asked to.
+  // A shard that was given no model still succeeds.
   const ok = report.ok || (flags.shard !== undefined && report.models.length === 0);
   return writeConformance(
     { ...report, ok, ...shardOf(flags, order, ['conform', report.kernel]) },

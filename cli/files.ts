@@ -62,7 +62,7 @@ export function replaceText(path: string, text: string): void {
     fs.mkdirSync(dirname(target), { recursive: true });
     fs.writeFileSync(draft, text, { mode: old?.mode });
     const { uid, gid } = fs.statSync(draft);
-    // A rename would part the file from its hard links, and give it to another owner.
+    // A rename would break the file's hard links and change its owner.
     if (old && (old.nlink > 1 || old.uid !== uid || old.gid !== gid))
       return fs.writeFileSync(target, text);
     if (old) fs.chmodSync(draft, old.mode);

@@ -16,7 +16,7 @@ export async function isScript(path: string): Promise<boolean> {
   return !JSON_FILE.test(text) && SCRIPT.test(text);
 }
 
-/** It is empty for what can be read only once, or not at all. The reader of traces says why. */
+/** Returns no bytes for a named pipe or an unreadable file. The trace reader reports any error. */
 async function peek(path: string): Promise<Buffer> {
   if (path === STANDARD_INPUT) {
     await once(process.stdin, 'readable');

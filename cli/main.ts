@@ -11,7 +11,7 @@ import { clearProgress } from './progress.ts';
 const USAGE = 2;
 const UNDECIDED = 3;
 
-// A reader that has seen enough, such as `head`, is no failure.
+// A closed pipe, as after `| head`, is not an error.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on('error', (error: NodeJS.ErrnoException) => {
     if (error.code === 'EPIPE') return;
@@ -31,7 +31,7 @@ try {
   }
 }
 
-// A build may still be at work. It ends with this process, and leaves the cache sound.
+// A build may still be running. It dies with this process, and the cache stays valid.
 if (wasInterrupted()) process.exit();
 
 async function explain(error: unknown): Promise<number> {
@@ -40,7 +40,7 @@ async function explain(error: unknown): Promise<number> {
   const expected = [UsageError, ModelError, MailError, KernelSetupError].some(
     (kind) => error instanceof kind,
   );
-  // The system's own refusals, such as a full disk, name their cause too.
+  // System errors, such as a full disk, already have a useful message.
   if (expected || (error instanceof Error && 'syscall' in error)) {
     console.error(`patchwitness: ${printable((error as Error).message)}`);
     return expected ? USAGE : UNDECIDED;

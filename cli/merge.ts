@@ -20,7 +20,7 @@ export async function run(paths: string[], flags: Flags): Promise<number> {
     return writeResult(report, flags, [], flags.patch ? await readPatches(flags.patch) : []);
   if (!TEST_FORMATS.includes(flags.format) || flags.baseline || flags.expect) {
     throw new UsageError(
-      'That format, a baseline and --expect are for the result of one review or comparison.',
+      'This format, --baseline and --expect need the result of one review or comparison.',
     );
   }
   const gap = missing ? { verdict: 'incomplete', incomplete: [missing] } : {};

@@ -22,7 +22,7 @@ export async function run(files: string[], flags: Flags): Promise<number> {
   );
 }
 
-/** Survivors are advice for a model's author, and no failure. */
+/** Surviving mutants are advice for the model's author, so the command still succeeds. */
 export function writeMutation(report: MutationReport, flags: Flags): number {
   writeReport(report, mutateText, flags);
   return EXIT.ok;

@@ -14,7 +14,9 @@ export async function run([kind = '', fullName = '']: string[], flags: Flags): P
     throw new UsageError(unknownName('thing to make', kind, ['model', 'patch']));
   const [, model, name] = /^(?:([^/]+)\/)?([a-z0-9][a-z0-9-]*)$/.exec(fullName) ?? [];
   if (name === undefined || (model && kind === 'model'))
-    throw new UsageError(`"${fullName}" is no name for a ${kind}: use a-z, 0-9 and dashes.`);
+    throw new UsageError(
+      `"${fullName}" is not a valid name for a ${kind}: use a-z, 0-9 and dashes.`,
+    );
   const catalogue = await loadCatalogue();
   let files: NewFile[];
   if (kind === 'model') {

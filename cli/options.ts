@@ -8,7 +8,7 @@ import { showProgress } from './progress.ts';
 import { version } from './version.ts';
 
 export const REPRODUCER_NEEDS_TREE =
-  'A reproducer holds what a real kernel answered, so it needs --tree.';
+  'A reproducer is made by running a real kernel, so it needs --tree.';
 
 /** Checks the settings against the models before any slow work starts. */
 export function optionsFrom(flags: Flags, models: readonly Model[]): Options {
@@ -39,7 +39,7 @@ export function onlyTree({ tree = [] }: Flags): string | undefined {
   return tree[0];
 }
 
-/** What a shard adds to its JSON. `subject` is whatever else must be the same in all of them. */
+/** The fields that a shard adds to its JSON. `merge` refuses shards whose `subject` differs. */
 export function shardOf(
   flags: Flags,
   order: readonly string[],

@@ -23,7 +23,7 @@ export function write(text: string, { output }: Pick<Flags, 'output'>): void {
   try {
     writeText(output, text);
   } catch (error) {
-    // It may have taken minutes to get.
+    // The result may have taken minutes to compute, so do not lose it.
     process.stdout.write(text);
     throw error;
   }

@@ -22,7 +22,7 @@ export function destinationOf(path: string, links = MAX_LINKS): string {
   }
 }
 
-/** A file that cannot be looked at gets its message from whoever reads or writes it. */
+/** Ignores errors: the code that later reads or writes the file reports them. */
 function statusOf(look: () => fs.BigIntStats): fs.BigIntStats | undefined {
   try {
     return look();
@@ -31,7 +31,7 @@ function statusOf(look: () => fs.BigIntStats): fs.BigIntStats | undefined {
   }
 }
 
-/** The same for every link to one file. Undefined for a device or a pipe, which loses nothing. */
+/** The same for every link to one file. Undefined for a device or a pipe, which is safe to write to. */
 function identityOf(file: string | number): string | undefined {
   const status = statusOf(() =>
     typeof file === 'number'

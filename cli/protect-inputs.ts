@@ -61,7 +61,7 @@ function filesAt(path: string): string[] {
   try {
     return statSync(path).isDirectory() ? [join(path, 'series'), ...filesOfFolder(path)] : [path];
   } catch {
-    // The command says what is wrong with it, when it reads it.
+    // The command reports the error when it reads the input.
     return [path];
   }
 }

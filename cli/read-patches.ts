@@ -36,7 +36,7 @@ export async function readSeries(paths: readonly string[]): Promise<Series> {
   const isPullRequest = series.patches.length === 0 && pullRequestAdvice(textOf(surveys));
   if (series.patches.length === 0 && (series.problem || !series.refusal || isPullRequest))
     throw new (series.problem ? UsageError : NoPatchError)(await explainNoDiff(paths, surveys));
-  // The user meant each argument to count, so none may drop out of the verdict unseen.
+  // Never ignore an argument silently: the user expects the verdict to cover it.
   const idle = surveys.findIndex(({ letters }) => letters.every(shouldHaveDiff));
   if (idle >= 0) throw new UsageError(await explainNoDiff([paths[idle]!], [surveys[idle]!]));
   const { patches, coverLetter } = series;

@@ -34,7 +34,7 @@ async function readTest(path: string, args: string, flags: Flags): Promise<Given
   if (text.includes('\0'))
     throw new UsageError(`--test: ${path} is not text. Give the program's C source instead.`);
   if (path.endsWith('.c')) return { kind: 'c', name, text, args };
-  // A shell takes the carriage returns of a saved mail for parts of its words.
+  // A script saved from mail may have CRLF, and the shell would read the CR as part of a word.
   if (path.endsWith('.sh') || text.startsWith('#!'))
     return { kind: 'sh', name, text: text.replaceAll('\r\n', '\n'), args };
   if (args)
@@ -50,7 +50,7 @@ async function readTest(path: string, args: string, flags: Flags): Promise<Given
     };
   if (!/^\s*\{/.test(text))
     throw new UsageError(
-      `--test: ${path} is no C program (.c), shell script (.sh), packetdrill script (.pkt) or saved trace (.json).`,
+      `--test: ${path} is not a C program (.c), shell script (.sh), packetdrill script (.pkt) or saved trace (.json).`,
     );
   const { saved, workload, trace } = await readTrace(path, { ...flags, set: undefined });
   const { options = [] } = saved.optionSet ?? {};

@@ -45,7 +45,7 @@ export async function renderResult(
   }
 }
 
-/** What an earlier release saved has no `triggered`, and is passed on as it is. */
+/** Results saved by earlier releases lack `triggered`, and are passed on unchanged. */
 function withAnswer(result: Result): object {
   const { verdict, triggered, tests } = result;
   if (triggered === undefined) return result;

@@ -139,7 +139,7 @@ function toFile(path: string, content: string | undefined): File | undefined {
   };
 }
 
-/** Reasons to refuse that need no look at the tree. */
+/** Reasons to refuse a diff that can be found without reading the tree. */
 function checkDiff(diff: FileDiff): Refusal | undefined {
   const unsafe = [diff.path, diff.oldPath].find(
     (path) =>

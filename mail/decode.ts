@@ -137,7 +137,7 @@ async function decodeBody(raw: RawMessage, head: Email, place: InputPlace): Prom
     html,
     attachments,
   } = await parseMime(`${raw.headers.join('\n')}\n\n${raw.body}`, place);
-  // A boundary takes the line feed before it, which may be all of an empty context line.
+  // A MIME boundary swallows the line feed before it, which may be an empty context line.
   const ending = /^multipart\//i.test(type) ? '\n' : '';
   return { text: text + ending, html, attachments, verbatim: false };
 }
@@ -154,7 +154,7 @@ async function undoTransferEncoding(
 
 function decodeCharset(bytes: string, charset: string): string {
   const buffer = Buffer.from(bytes, 'latin1');
-  // Whatever the label says, valid UTF-8 is hardly ever anything else, unless it only looks ASCII.
+  // Trust valid UTF-8 over the declared charset, except for charsets whose bytes can look like ASCII.
   const labelMatters = /^(?:utf-?16|iso-2022)/i.test(charset) || !isUtf8(buffer);
   if (labelMatters && !/^(?:utf-?8|us-ascii)$/i.test(charset)) {
     try {

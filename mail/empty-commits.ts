@@ -28,7 +28,7 @@ export function letterOfEmptyFile(input: string): Letter | undefined {
   };
 }
 
-/** As opposed to a part that lost its diff on the way. */
+/** Tells an empty commit from a patch that lost its diff in transit. */
 export function isEmptyCommit({ message, patches, problem }: Letter): boolean {
   if (patches.length > 0 || problem) return false;
   const { followUp, prefixed, tagged, index, total } = parseSubject(message.subject);

@@ -1,5 +1,5 @@
-// What an older revision leaves behind must neither replace a newer part, nor make a whole series
-// look incomplete.
+// Handles patches left over from an older revision. They must not replace a newer patch, or make a
+// complete series look incomplete.
 import { collide } from './overlap.ts';
 import {
   type Part,
@@ -15,10 +15,10 @@ import {
 
 /** How many complete postings a leftover is compared with, so that a huge input stays linear. */
 const NEIGHBOURS = 50;
-/** Mail that is dated this close together went out with one command. */
+/** Mails dated this close together were sent by one git send-email. */
 const ONE_SENDING_MS = 10 * 60_000;
 
-/** Puts a cover letter that has no parts with those that follow it. Their own count is believed. */
+/** Joins a cover letter that has no patches to the patches after it, and trusts their count. */
 export function joinStaleCovers(postings: Posting[]): { postings: Posting[]; stale: Part[] } {
   // Where several answer one cover letter, the highest version is the last, and stays in the map.
   const uncovered = postings

@@ -77,7 +77,7 @@ export class Locator {
       const [start] = starts;
       if (start === undefined && precision === 'exact') continue;
 
-      // With similar code nearby, an applied hunk would otherwise be applied again, to the twin.
+      // Otherwise a hunk that is already applied could be applied again, to similar code nearby.
       const distance = start === undefined ? Infinity : Math.abs(start - named);
       const adds = lines.some((line) => line.kind === 'added');
       const result =
@@ -139,7 +139,7 @@ export class Locator {
       .find(side.map(fileLine))
       .filter((start) => this.#touchesRequiredEdge(hunk, start, side.length));
     if (precision !== 'reduced-context') return starts;
-    // Little context is weak evidence: it must say something, and lie in the function named.
+    // Short context is weak evidence, so it must be distinctive and in the function that the hunk names.
     if (!side.some(({ text }) => /\w/.test(text))) return [];
     return starts.length === 1 && !this.#isInSection(hunk, starts[0]!, skipped) ? [] : starts;
   }

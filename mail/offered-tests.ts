@@ -12,7 +12,7 @@ export interface OfferedTest {
   readonly origin: string;
 }
 
-/** A message is a stranger's, and none that a person reads is longer. */
+/** Messages are untrusted input, and no real commit message is longer than this. */
 const MOST_LINES = 5000;
 const LONGEST_LINE = 2000;
 

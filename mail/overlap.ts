@@ -17,7 +17,7 @@ export interface Cut {
 interface Summary {
   places: Set<string>;
   paths: Set<string>;
-  /** The lines that it takes for granted, and those that only it brings. */
+  /** The lines that the patch needs in the tree, and those that it adds. */
   old: Set<string>;
   fresh: Set<string>;
 }
@@ -76,7 +76,7 @@ export function shareFile(a: HasPatches, b: HasPatches): boolean {
   return meet(summaryOf(a).paths, summaryOf(b).paths);
 }
 
-/** Whether the later one takes for granted a line that the earlier one adds. */
+/** Whether the later patch depends on a line that the earlier one adds. */
 export function buildsOn(later: HasPatches, earlier: HasPatches): boolean {
   return meet(summaryOf(later).old, summaryOf(earlier).fresh);
 }

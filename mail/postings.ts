@@ -56,7 +56,7 @@ export function partsOf(sources: Letter[][], thread: Thread): Part[] {
   return withPointVersions(parts);
 }
 
-/** `v6.1` is a kernel's version, unless the series itself has come that far. */
+/** `v6.1` names a kernel, unless the series really has reached v6. */
 function withPointVersions(parts: Part[]): Part[] {
   const highest = parts.reduce((most, { version }) => Math.max(most, version), 1);
   return parts.map((part) => {
@@ -85,7 +85,7 @@ function placesOf({ message, patches, problem }: Letter): Place[] {
   const places = new Map<string, Place>();
   for (const patch of patches) {
     const { subject, version, total } = patch;
-    // What answers a cover letter with a diff is no cover letter itself.
+    // A reply to a cover letter that has a diff is not itself a cover letter.
     const index = patch.index || 1;
     const key = `${version} ${index}/${total}`;
     if (!places.has(key)) places.set(key, { patches: [], title: subject, version, index, total });

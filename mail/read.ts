@@ -56,7 +56,7 @@ export async function surveyFiles(
   const messages: Message[] = [];
   const blanks: Letter[] = [];
   let letters: Letter[] = [];
-  /** Quotes count only where nothing was sent, so their texts are let go at the first patch. */
+  /** Quoted patches are used only if the input has no real one, so drop them at the first real patch. */
   let unquoted: DecodedMessage[] | undefined = [];
 
   for await (const file of files) {
@@ -118,7 +118,7 @@ function openFile(
 /** Attached mail with an id is a message in its own right. Without one it is a patch file. */
 function withForwarded(decoded: DecodedMessage): DecodedMessage[] {
   const forwarded = decoded.enclosed.filter(({ message }) => message.messageId !== null);
-  // What a reply brings along answers the same mail, if it names no other.
+  // A mail attached to a reply gets the reply's parent, unless it names its own.
   const { inReplyTo } = decoded.message;
   for (const { message } of forwarded) message.inReplyTo ??= inReplyTo;
   return [decoded, ...forwarded.flatMap(withForwarded)];

@@ -50,7 +50,7 @@ export function sortOutReplies(all: Part[], thread: Thread): SortedParts {
       .findLast((each) => each && heading(each) === own);
     if (echoed) {
       if (prefixed || !isSameSender(message, echoed) || quotesAnother(message)) return true;
-      // What is left is its author sending it again, or answering under the same subject.
+      // Otherwise the author is resending the patch, or replying under the same subject.
       return part.index === 0
         ? !hasParts.has(part.id ?? '')
         : isFormal(echoed) && !isFormal(message);

@@ -1,4 +1,4 @@
-// Finds the revisions of one work, and puts the newest together.
+// Finds the revisions of one series, and assembles the newest.
 import { createHash } from 'node:crypto';
 import { isSentAlong } from './leftovers.ts';
 import { collide, shareFile } from './overlap.ts';

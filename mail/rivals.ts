@@ -1,4 +1,4 @@
-// Decides what becomes of postings that are not revisions of each other, and yet are related.
+// Decides what to do with related postings that are not revisions of each other.
 import type { Message } from './message.ts';
 import { buildsOn, shareFile } from './overlap.ts';
 import {
@@ -17,7 +17,7 @@ export interface Settled {
   works: Work[];
   /** Other people's diffs in the thread, which do not stand in the way of its own patches. */
   asides: Posting[];
-  /** Postings of which at most one is meant, with nothing to tell which. */
+  /** Competing postings, of which the user must pick one. */
   rivals: Posting[];
 }
 

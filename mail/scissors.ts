@@ -1,4 +1,4 @@
-/** A line such as `-- >8 --`: what stands above it is talk, and no part of the patch. */
+/** A line such as `-- >8 --`: the text above it is discussion, not part of the patch. */
 export function isScissors(line: string): boolean {
   if (line.length > 200 || /^\s*>(?!8)/.test(line) || !/>8|8<|>%|%</.test(line)) return false;
   // Git's rule: the perforation is more than a third of the line.

@@ -78,16 +78,16 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
     if (about.length > 0) notes.push(`${text}: ${list(about.map(nameOf))}.`);
   };
 
-  note('Left out, as diffs in replies', suggestions);
-  note('Left out, as notices that repeat a patch', notices);
-  note("Left out, as other diffs in the series' thread", aside);
-  note("The parts' own count is believed, and not that of", stale);
+  note('Left out diffs in replies', suggestions);
+  note('Left out notices that repeat a patch', notices);
+  note("Left out other diffs in the series' thread", aside);
+  note('Ignored the number of patches that this cover letter gives', stale);
   note(
-    'Left out, as older revisions or repeats',
+    'Left out older revisions and duplicates',
     parts.filter(({ index, position }) => index > 0 && !accounted.has(position)),
   );
   note(
-    'Taken from an earlier revision, as the newest resends only some parts',
+    'Taken from an earlier revision, because the newest resends only some parts',
     postings.flatMap((posting) =>
       patchParts(posting).filter(
         ({ version, letter }) => version < posting.version && !isUnderCoverOf(letter, posting),
@@ -95,16 +95,16 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
     ),
   );
   note(
-    'Taken too, though numbered past the end',
+    'Included, though numbered past the end of the series',
     chosen.filter(({ index, total }) => index > total),
   );
-  if (repliesOnly) note("The diff is a reply's own, not that of the patch that it answers", chosen);
+  if (repliesOnly) note("This is a reply's own diff, not the patch that it replies to", chosen);
   if (postings.length > 1)
     notes.push(`${postings.length} separate postings are taken as one series, in the order given.`);
   const filling = new Set(emptyCommits.map(({ letter }) => letter));
   if (filling.size > 0)
     notes.push(
-      `Left out, as empty commits: ${list([...filling].map(({ place }) => describePlace(place)))}.`,
+      `Left out empty commits: ${list([...filling].map(({ place }) => describePlace(place)))}.`,
     );
   const empty = letters.filter(
     (each) => shouldHaveDiff(each) || (isEmptyCommit(each) && !filling.has(each)),
@@ -118,7 +118,7 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
   const lone = gaps.length === 1 && isGivenAlone(gaps[0]!.revisions, parts);
   let refusal: string | undefined;
   if (rivals.length > 0 && !repliesOnly) {
-    refusal = `These postings compete, and nothing tells which is meant: ${list(rivals.map(describePosting))}. Pass one of them.`;
+    refusal = `These postings compete, and it is unclear which one to review: ${list(rivals.map(describePosting))}. Pass one of them.`;
   } else if (lone) {
     const { index, total } = patchParts(gaps[0]!.posting)[0]!;
     notes.push(
@@ -142,7 +142,7 @@ export function chooseSeries(surveys: MailSurvey[]): Series {
   };
 }
 
-/** A quote stands in for a patch only if no argument has the patch itself, or a fuller quote. */
+/** A quoted patch is used only if no input has the patch itself, or a fuller quote of it. */
 function withoutNeedlessQuotes(parts: Part[]): Part[] {
   const quotes = parts.filter(isQuote).flatMap(({ patches }) => patches);
   const fullest = new Set(dropRepeatedQuotes(quotes));
@@ -218,7 +218,7 @@ function describeMissing(posting: Posting): string[] {
   );
 }
 
-/** Nothing is known of a message that could not be decoded, so it may be the newest patch. */
+/** A message that could not be decoded might be the newest patch. */
 function undecoded(surveys: MailSurvey[]): MailError | undefined {
   const placed = new Set(surveys.flatMap(({ letters }) => letters.map(({ problem }) => problem)));
   return surveys.flatMap(({ problems }) => problems).find((problem) => !placed.has(problem));

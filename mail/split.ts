@@ -109,7 +109,7 @@ function indexOfDashedLines(lines: string[]): Map<string, number> {
 function isEnvelope(lines: string[], at: number): boolean {
   if (!lines[at]?.startsWith('From ') || !HEADER.test(lines[at + 1] ?? '')) return false;
   if (ENVELOPE.test(lines[at])) return true;
-  // Some mailers write no date there, and then the headers below must speak for it.
+  // Some mailers put no date in the From line, so check that headers follow it.
   const headers = readHeaders(lines.slice(at + 1, at + 1 + HEADERS_OF_PROOF), 0);
   return (
     (lines[at - 1] ?? '').trim() === '' && headers.some((header) => /^message-id:/i.test(header))

@@ -141,7 +141,7 @@ describe('a leftover of a lower version is left out, wherever it was sent', () =
           );
           const order = `${style} ${mails.map(([id]) => id).join('')}`;
           expect([order, outcome(chosen)]).toEqual([order, '1 2 3']);
-          expect(chosen.notes).toEqual([`Left out, as older revisions or repeats: "${subject}".`]);
+          expect(chosen.notes).toEqual([`Left out older revisions and duplicates: "${subject}".`]);
         }
   });
 

@@ -71,7 +71,7 @@ export function casesOf(name: string, text: string): Case[] {
 
 const known = new WeakMap<Tree, Surroundings>();
 
-/** A script that was written for another folder gets this one's files of the same names. */
+/** A script from another folder may call ../common/defaults.sh; it gets the tree's file of that name. */
 export function surroundingsOf(tree: Tree): Surroundings {
   if (known.has(tree)) return known.get(tree)!;
   const helpers = new Map<string, string | undefined>();
@@ -102,7 +102,7 @@ export function orWhyNot<Result extends object>(work: () => Result): Result | st
   }
 }
 
-/** `unread` names those that are malformed, and says why. */
+/** `unread` lists the scripts that could not be parsed, with the reasons. */
 export function readAll(scripts: Iterable<[string, string]>): { cases: Case[]; unread: string[] } {
   const all = [...scripts].map(([name, text]) => ({
     name,

@@ -43,7 +43,9 @@ export function caseOf({ parameters, events }: Trace): Case {
   const version = IP_VERSIONS.find((each) => VERSION_NUMBERS[each] === parameters.ip);
   const { data: lines } = EVENTS.safeParse(events);
   if (!version || !lines)
-    throw new UsageError(`A trace of ${VOCABULARY.name} has a script's lines, and ip=4, 6 or 46.`);
+    throw new UsageError(
+      `A trace of ${VOCABULARY.name} must hold the lines of a script, and the parameter ip=4, 6 or 46.`,
+    );
   let [text, last] = ['', 1];
   for (const each of lines.filter((event) => event.type === 'line')) {
     text += ('\n'.repeat(Math.max(each.line - last, 0)) || ' ') + each.text;

@@ -32,9 +32,9 @@ const notRun = (whyNot: string): ScriptRun => ({
 export const passes = ({ ended, mismatch }: Played): boolean => ended && !mismatch;
 
 export const mismatchText = ({ line, expected, came }: Mismatch): string =>
-  `line ${line} expected: ${expected}\nbut there came: ${came}`;
+  `line ${line} expected: ${expected}\nbut got: ${came}`;
 
-/** Of a run that does not pass. */
+/** Says why a run did not pass. */
 export function failureText({ whyNot, mismatch, crashes }: ScriptRun): string {
   if (whyNot) return `it cannot run: ${whyNot}`;
   return mismatch ? mismatchText(mismatch) : (crashes?.[0]?.title ?? 'the kernel did not answer');

@@ -1,4 +1,4 @@
-// Scripts as traces of exploration's moves, which it can then vary. What has no move is left out.
+// Turns scripts into traces that exploration can mutate. Lines with no matching move are dropped.
 import { DrillScript } from '../../kernel/script/drill-script.ts';
 import {
   HOST,
@@ -63,7 +63,7 @@ class Seed {
   /** In milliseconds: the script's time, and how much of it has been waited for. */
   private time = 0;
   private waited = 0;
-  /** A call that blocks is made once what it waits for has come. */
+  /** A blocking call is delayed until what it waits for has arrived. */
   private blocked: Move[] = [];
 
   constructor(own: Case, surroundings: Surroundings) {

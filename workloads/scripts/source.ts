@@ -1,4 +1,4 @@
-// Scripts as the judge wants them: each expects to pass.
+// Presents scripts to the judge as cases, each of which is expected to pass.
 import type { Proof, Reading, Sign, Source, Trial } from '../../checker/judge/source.ts';
 import { NO_CRASH } from '../../checker/comparison.ts';
 import type { Trace } from '../../checker/subject.ts';

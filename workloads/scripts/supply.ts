@@ -74,7 +74,7 @@ class ScriptSupply implements Supply {
   private readonly texts: Both<ReadonlyMap<string, string>>;
   private readonly series: ReturnType<typeof readAll>;
   private readonly backlog: Backlog<ScriptCase>;
-  /** Those in which a kernel did not pass, and all of the series' own. */
+  /** The trials that failed on either kernel, and all trials of the series' own scripts. */
   private readonly notable: ScriptTrial[] = [];
   private readonly compared: Covered[] = [];
 
@@ -148,14 +148,17 @@ class ScriptSupply implements Supply {
             target,
           ),
         ),
-        ...listed('these fail on both kernels, and count for nothing', namesIn(failing)),
+        ...listed('ignored, because they fail on both kernels', namesIn(failing)),
         ...listed(
           'the series removes',
           [...this.texts.before.keys()].filter((name) => !this.texts.after.has(name)),
         ),
         // Every review would repeat the reasons.
-        ...listed('not run, and replay says why', traces > 0 ? this.baseline.summary.notRun : []),
-        ...listed("not run, though they are the series' own", this.series.unread),
+        ...listed(
+          'not run (replay one to see why)',
+          traces > 0 ? this.baseline.summary.notRun : [],
+        ),
+        ...listed('added or changed by the series, but not run', this.series.unread),
       ],
     };
   }

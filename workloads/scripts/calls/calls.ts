@@ -19,12 +19,12 @@ export interface Caller {
 }
 
 export interface Planned {
-  /** Unless it is the call's own. */
+  /** The system call to make, if it is not the one that the script names. */
   readonly name?: Syscall;
   readonly args: readonly number[];
   /** What the descriptors that it makes are to become. */
   readonly makes?: number[];
-  /** Says what came, if a call that succeeded wrote something else than the script has. */
+  /** Describes what a successful call wrote, if that is not what the script expects. */
   differs?(returned: Returned, clock: Clock): string | undefined;
 }
 
@@ -82,7 +82,7 @@ function vector({ values, memory }: Caller, use: Use, list: Value, count?: Value
     return [long(memory.buffer(use, values.number(size))), long(values.number(size))];
   });
   if (count && values.number(count) !== parts.length / 2)
-    throw new Malformed(`the count is not that of the ${parts.length / 2} iovecs`);
+    throw new Malformed(`the count does not match the ${parts.length / 2} iovecs`);
   return [memory.put(Buffer.concat(parts)), parts.length / 2];
 }
 
@@ -123,7 +123,7 @@ function epollEvent(values: Values, value: Value): Buffer {
   return Buffer.concat([int(values.number(events)), long(tag ? values.number(tag) : 0)]);
 }
 
-/** Of sendfile() and splice(). */
+/** The offset argument of sendfile() and splice(). */
 function position({ values, memory }: Caller, value: Value): number {
   if (value.kind === 'list') return memory.put(long(values.bracketed(value)));
   return values.number(value) && memory.put(long(values.number(value)));
@@ -133,7 +133,7 @@ const plain: Planner = (on, [fd, ...rest]) => ({
   args: [live(on, fd), ...rest.map((each) => on.values.number(each))],
 });
 
-/** Each has the numbers of arguments that it may take. */
+/** Each entry lists the argument counts that the call accepts. */
 const CALLS: Record<string, readonly [counts: readonly number[], Planner]> = {
   socket: [
     [3],
@@ -273,7 +273,7 @@ const CALLS: Record<string, readonly [counts: readonly number[], Planner]> = {
         .list(list)
         .map((each) => values.fields(each, ['fd', 'events'], ['revents']));
       if (values.number(count) !== all.length)
-        throw new Malformed(`the count is not that of the ${all.length} descriptors`);
+        throw new Malformed(`the count does not match the ${all.length} descriptors`);
       const expected = all.map(({ revents }) => (revents ? values.number(revents) : 0));
       const own = memory.putOutput(
         Buffer.concat(

@@ -20,7 +20,7 @@ export interface Control {
   readonly type: number;
   /** As long as the data that is to come. */
   readonly data: Buffer;
-  /** Says what came, if that is wrong. */
+  /** Describes what was received, if it is not what the script expects. */
   differs(came: Buffer, clock: Clock): string | undefined;
 }
 
@@ -92,7 +92,7 @@ function extendedError(value: Value, level: number, values: Values): Data {
   };
 }
 
-/** Kernels keep adding to the list, so those that the script names are looked for among all. */
+/** New kernels add statistics, so check only those that the script names. */
 function statistics(value: Value, values: Values): Data {
   const expected = (value.kind === 'struct' ? value.items : []).map((each) => {
     if (each.kind !== 'field') throw new Unsupported('a control message of this form');
@@ -126,7 +126,7 @@ export function controlBytes(all: readonly Control[]): Buffer {
   );
 }
 
-/** Says what came, if that is wrong. */
+/** Describes what was received, if it is not what the script expects. */
 export function controlDifference(
   expected: readonly Control[],
   bytes: Buffer,

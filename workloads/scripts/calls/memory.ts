@@ -48,7 +48,7 @@ const BUFFERS = { sent: 16 * MIB, received: 16 * MIB + MOST_DATA };
 export const FOR_EVER = 1000e6;
 
 export interface Returned {
-  /** Or a negative errno. */
+  /** The return value, or a negative errno. */
   readonly result: number;
   readonly time: number;
   /** What lies at an address that `put` gave. */
@@ -71,7 +71,7 @@ export class Memory {
     return this.caller * MIB;
   }
 
-  /** Gives its address. */
+  /** Copies the bytes into the agent's memory, and returns their address. */
   put(bytes: Buffer, room = bytes.length): number {
     const [start, size] = [this.size, Math.ceil(Math.max(room, bytes.length, 1) / 8) * 8];
     if ((this.size += size) > MOST_LAID_OUT)
@@ -80,7 +80,7 @@ export class Memory {
     return ARENA.address + this.offset + start;
   }
 
-  /** As `put`, for what is looked at after the call. */
+  /** Like `put`, for memory that is read back after the call. */
   putOutput(bytes: Buffer, room?: number): number {
     const address = this.put(bytes, room);
     this.shown = this.size;
@@ -91,7 +91,7 @@ export class Memory {
     return this.put(Buffer.from(`${text}\0`, 'latin1'));
   }
 
-  /** No two buffers touch, or the kernel would join them. */
+  /** Leaves a gap between buffers, because the kernel would merge adjacent ones. */
   buffer(use: keyof typeof BUFFERS, length: number): number {
     const start = this.data;
     this.data += Math.ceil(Math.max(length, 0) / 16) * 16 + 16;
@@ -106,7 +106,7 @@ export class Memory {
     return script.startCall(this.caller, SYSCALLS[name], args, sockets);
   }
 
-  /** What the function gives is undefined while the call blocks. */
+  /** The returned function gives undefined while the call is still blocked. */
   await(script: DrillScript, patience = FOR_EVER): () => Returned | undefined {
     const reply = script.awaitCall(this.caller, patience, this.offset, this.shown);
     return () => {

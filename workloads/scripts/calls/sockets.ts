@@ -23,7 +23,7 @@ export class Sockets {
   /** The latest socket that was made, or that a listener got a packet for. Packets belong to it. */
   tested: OpenFile | undefined;
   private readonly unaccepted: OpenFile[] = [];
-  /** A blocking accept() stands before the lines of its handshake. */
+  /** In a script, a blocking accept() comes before the packets of its handshake. */
   private awaited: OpenFile | undefined;
   private hidden = -1;
   private readonly ports: { bindPort: number; connectPort: number };

@@ -42,10 +42,10 @@ export class Values {
       return Number(value.items.reduce((bits, each) => bits | BigInt(this.number(each)), 0n));
     if (value.kind === 'applied' && value.name === 'inet_addr')
       return this.address(value.value, 4).readUInt32LE();
-    throw new Malformed('an argument is not the number that it should be');
+    throw new Malformed('an argument should be a number');
   }
 
-  /** Of [number]. */
+  /** Reads an argument written as [number]. */
   bracketed(value: Value): number {
     const [only, other] = this.list(value);
     if (only && !other) return this.number(only);
@@ -86,7 +86,7 @@ export class Values {
     return Object.fromEntries(fields) as Record<Name, Value> & Partial<Record<Optional, Value>>;
   }
 
-  /** Of a socket option. */
+  /** Encodes the value of a socket option. */
   optionValue(given: Value): Buffer {
     const value = this.plain(given);
     if (value.kind === 'list') return int(this.bracketed(value));
@@ -101,11 +101,11 @@ export class Values {
   private address(value: Value, version: 4 | 6): Buffer {
     const text = this.string(value).toString('latin1');
     if (isIP(text) === version) return ipBytes(text);
-    throw new Malformed(`"${excerpt(text)}" is no IPv${version} address`);
+    throw new Malformed(`"${excerpt(text)}" is not an IPv${version} address`);
   }
 }
 
-/** It tells which struct this is. */
+/** The name of the first field tells which struct this is. */
 export function firstField(value: Value): string | undefined {
   const first = value.kind === 'struct' ? value.items[0] : undefined;
   return first?.kind === 'field' ? first.name : undefined;

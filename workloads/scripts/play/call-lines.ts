@@ -16,7 +16,7 @@ const PATIENCE = 1e6;
 export class CallLines {
   private readonly stage: Stage;
   private readonly values: Values;
-  /** The latest call that blocks. Its `look` is the last that the guest took at it. */
+  /** The latest call that blocks. `look` is the guest's most recent check on it. */
   private blocked:
     { memory: Memory; look?: () => Returned | undefined; answered: number } | undefined;
 

@@ -12,7 +12,7 @@ import { packetText, secondsText } from '../wire/packet-text.ts';
 import { optionText, optionsBytes, timestampIn } from '../wire/tcp-options.ts';
 import type { Miss, Note, Reading, Stage, Timing } from './stage.ts';
 
-/** A late packet is waited for so much longer, to say when it came. */
+/** Wait this much longer for a late packet, so that the report can say when it came. */
 const GRACE = 2e6;
 /** A packet that leaves later than this after the line before was sent by a timer. */
 const AT_ONCE = 100;
@@ -174,7 +174,7 @@ function strayIn(departure: Departure, { sockets }: Stage): Departure {
   };
 }
 
-/** A script passes whatever these are, as under packetdrill. They are compared all the same. */
+/** As in packetdrill, these packets do not fail a script. They are still compared between kernels. */
 export function playLeftOver(stage: Stage): () => { seen: Seen[]; packets: Departure[] } {
   const reply = stage.script.leftOverPackets();
   return () => {

@@ -25,7 +25,7 @@ export interface Surroundings {
   readonly helpers: Helpers;
   /** False for a script from outside the tree's folder of scripts. */
   readonly liesInSuite?: boolean;
-  /** With it, sockets and counters are looked at, whatever the script asserts. */
+  /** If set, sockets and counters are recorded too, whatever the script asserts. */
   readonly abi?: () => Abi;
 }
 
@@ -34,16 +34,16 @@ export interface Mismatch {
   readonly line: number;
   readonly expected: string;
   readonly came: string;
-  /** If so, the kernel is not as the script needs it, and the script says nothing of it. */
+  /** The kernel lacks something that the script needs, so the failure is not a kernel bug. */
   readonly lacking: boolean;
 }
 
 /** There is a step for each statement, and one for what is left at the end. */
 export interface Played extends Run {
   readonly steps: readonly (readonly Seen[])[];
-  /** The first. */
+  /** The first mismatch. */
   readonly mismatch?: Mismatch;
-  /** Those up to the mismatch. */
+  /** The notes of the lines up to the mismatch. */
   readonly notes?: readonly Note[];
   /** Whether the kernel lived to the end. */
   readonly ended: boolean;
@@ -55,7 +55,7 @@ export interface Played extends Run {
 export interface Play {
   readonly script: DrillScript;
   readonly stepStarts: readonly number[];
-  /** Only once. */
+  /** May be called only once. */
   read(outcome: Outcome): Played;
 }
 
@@ -227,7 +227,7 @@ class Player implements Play {
     return { steps, crashes, counts, mismatch, notes, ended, times, leftOver: left?.packets ?? [] };
   }
 
-  /** A call that blocks has its line before those that may be to blame for it. */
+  /** A blocking call's line comes before the lines that may have caused its failure. */
   private firstOf(
     misses: readonly (Miss & { step: number; time: number })[],
   ): Mismatch | undefined {

@@ -48,7 +48,8 @@ export class PythonLines {
       .filter(({ fields }) => fields.length > 0)
       .map(({ level, name, fields }) => {
         const socket = sockets.tested?.socket;
-        if (socket === undefined) throw new Unplayable('the connection has no open socket to ask');
+        if (socket === undefined)
+          throw new Unplayable('the connection has no open socket to read TCP_INFO from');
         return { fields, reply: script.getBytes(socket, level, name, 1024) };
       });
     return (timing) => {

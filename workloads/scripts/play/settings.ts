@@ -1,4 +1,4 @@
-// What the options at a script's head say, over what the tree's runner passes to packetdrill.
+// A script's settings: its own options, on top of those that the tree's runner passes to packetdrill.
 import { isIP } from 'node:net';
 import { ipBytes } from '../../exploration/moves/bytes.ts';
 import { Malformed, Unsupported, excerpt, fromLine } from '../read/problems.ts';

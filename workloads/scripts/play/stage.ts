@@ -1,4 +1,4 @@
-// What the lines of one script share while it is played, and what each has to tell afterwards.
+// The state that a script's lines share while it runs, and the result of each line.
 import type { DrillScript } from '../../../kernel/script/drill-script.ts';
 import type { Seen } from '../../exploration/watch/seen.ts';
 import type { Sockets } from '../calls/sockets.ts';
@@ -9,7 +9,7 @@ export interface Stage {
   readonly script: DrillScript;
   readonly settings: Settings;
   readonly symbols: Symbols;
-  /** The kernel's, without CONFIG_. */
+  /** The kernel's options, without CONFIG_. */
   readonly options: ReadonlySet<string>;
   readonly sockets: Sockets;
   /** Once the script has run: the time of day at its time 0, and a jiffy unless that is a millisecond. */
@@ -30,9 +30,9 @@ export interface Miss {
   readonly expected?: string;
   /** From 1, within a statement of several lines. */
   readonly line?: number;
-  /** If so, the kernel is not as the script needs it, and the script says nothing of it. */
+  /** The kernel lacks something that the script needs, so the failure is not a kernel bug. */
   readonly lacking?: boolean;
-  /** Of a call that blocks, which may go wrong long after its line. */
+  /** Set for a blocking call, which may fail long after its line. */
   readonly time?: number;
 }
 

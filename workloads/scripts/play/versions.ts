@@ -29,7 +29,7 @@ function expectsPlainIpv6(statements: readonly Statement[]): boolean {
   return mss?.name === 'mss' && mss.value === DEFAULT_MTU - 60;
 }
 
-/** A script that picks its own version and uses no suite's defaults is for packetdrill by itself. */
+/** A script that sets --ip_version and calls no defaults.sh is meant to run without a suite's runner. */
 export function ipv6MtuOf(statements: readonly Statement[], liesInSuite: boolean): number {
   const isAlone = !liesInSuite && namedIn(statements) && !calls(statements, /\bdefaults\.sh/);
   return isAlone || expectsPlainIpv6(statements) ? DEFAULT_MTU : RUNNER_IPV6_MTU;
@@ -54,7 +54,7 @@ export function versionsOf(statements: readonly Statement[], name = ''): IpVersi
   return [...narrowed(versions, isIpv6Only ? ON_WIRE[6] : undefined)];
 }
 
-/** A sign that contradicts the earlier ones is ignored. Its line will say what is wrong. */
+/** A hint that contradicts earlier ones is ignored. Running its line will report the error. */
 function narrowed(versions: Versions, fitting: Versions = versions): Versions {
   const left = versions.filter((each) => fitting.includes(each));
   return left.length > 0 ? left : versions;

@@ -16,7 +16,7 @@ const OTHER_PROTOCOL = /\bIPPROTO_(MPTCP|SCTP|UDPLITE|DCCP|QUIC)\b/;
 
 const withoutComments = (text: string): string => text.replace(/\/\/.*/g, '');
 
-/** Says what the line is, which the grammar has refused, or gives undefined if it is just wrong. */
+/** Names the dialect of a line that the grammar refused. Undefined means that it is simply malformed. */
 export function dialectOf(line: string, script: string): string | undefined {
   const code = withoutComments(line);
   const known = (PACKET.test(code) ? IN_PACKETS : ELSEWHERE).find(([mark]) => mark.test(code));

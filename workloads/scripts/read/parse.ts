@@ -7,7 +7,7 @@ import { Malformed, Unsupported, excerpt } from './problems.ts';
 import type { Statement } from './syntax.ts';
 
 export const MOST_SCRIPT_BYTES = 2 ** 20;
-/** The agent keeps something of each. */
+/** The agent keeps state for each statement, so their number is limited. */
 const MOST_STATEMENTS = 10_000;
 const DAY = 86_400e6;
 
@@ -66,7 +66,7 @@ function checkOrder(statements: readonly Statement[]): void {
     };
     if (statement.kind === 'option') {
       requireAscii(statement.text, statement.line);
-      if (head >= 0 && at > head) refuse('options stand at the head of a script');
+      if (head >= 0 && at > head) refuse('options must come before the first event');
       return;
     }
     const { time, kind } = statement;

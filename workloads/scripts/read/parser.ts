@@ -8,7 +8,7 @@ export interface Refusal {
   readonly line: number;
   /** From the place where the grammar gave up, to the end of that line. */
   readonly rest: string;
-  /** What the grammar has to say, if it is more than that the text does not fit. */
+  /** The grammar's own message, if it has one beyond a plain syntax error. */
   readonly reason?: string;
 }
 

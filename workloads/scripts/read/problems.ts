@@ -1,7 +1,7 @@
 // What keeps a script from being run.
 import { UsageError } from '../../../checker/errors.ts';
 
-/** The line is filled in on the way up, by whoever knows it. */
+/** The first caller that knows the line number fills it in. */
 abstract class Problem extends UsageError {
   line: number | undefined;
 

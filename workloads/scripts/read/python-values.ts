@@ -7,7 +7,7 @@ type Numeric = bigint | number;
 /** What Python would raise. */
 export class PythonError extends Error {}
 
-/** Nothing that a script asserts on is longer, and a power of a power must not take for ever. */
+/** Limits the size of numbers, so that nested powers cannot hang the interpreter. */
 const MOST_BITS = 512n;
 
 function raise(message: string): never {

@@ -110,7 +110,11 @@ export function unwrapScript(given: string, isMail = false): Unwrapped {
     notes: [
       ...file.notes,
       ...(depth > 0 ? ['the script was taken from the lines that are quoted with >'] : []),
-      ...(count > 0 ? [`${count} line${count > 1 ? 's' : ''} of prose around it went unread`] : []),
+      ...(count > 0
+        ? [
+            `${count} line${count > 1 ? 's' : ''} of prose around it ${count > 1 ? 'were' : 'was'} ignored`,
+          ]
+        : []),
     ],
   };
 }

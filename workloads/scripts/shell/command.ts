@@ -14,7 +14,7 @@ export interface Exit {
 }
 
 export interface Command {
-  /** The guest cannot branch, so one that changes something does so even if the shell would skip it. */
+  /** The guest cannot branch, so a command takes effect even if the shell would have skipped it. */
   readonly changes?: boolean;
   /** Called once the script has run. */
   exit(input: string): Exit;
@@ -23,7 +23,7 @@ export interface Command {
 /** What the commands of one script share. */
 export interface Machine {
   readonly script: DrillScript;
-  /** The kernel's, without CONFIG_. */
+  /** The kernel's options, without CONFIG_. */
   readonly options: ReadonlySet<string>;
   /** What the script has set each sysctl to, and what set_sysctls.py would put back. */
   readonly sysctls: Map<string, string>;

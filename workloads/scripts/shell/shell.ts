@@ -75,7 +75,7 @@ export class Shell {
     this.helpers = helpers;
   }
 
-  /** The function is for once the script has run. */
+  /** Call the returned function after the script has run. */
   run(code: string): () => Ran {
     const all = parse(code);
     const end = all.findIndex((pipeline) => isExit(pipeline) && pipeline.after === ';');

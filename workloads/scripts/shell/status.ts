@@ -9,14 +9,14 @@ export interface ShellFailure {
   readonly line: number;
   readonly command: string;
   readonly came: string;
-  /** If so, the kernel is not as the script needs it, and the script says nothing of it. */
+  /** The kernel lacks something that the script needs, so the failure is not a kernel bug. */
   readonly lacking: boolean;
   readonly isNotBuilt?: boolean;
 }
 
 export interface Ran {
   readonly failure?: ShellFailure;
-  /** Of the commands that failed without deciding the status. */
+  /** Notes on the commands that failed without deciding the exit status. */
   readonly notes: readonly Note[];
 }
 
@@ -26,7 +26,7 @@ export type Planned = Pick<Command, 'changes'> & {
 };
 type PlannedPipeline = Pipeline & { readonly planned: readonly Planned[] };
 
-/** A script that hides a command's complaints expects that it may fail. */
+/** A script that discards a command's stderr expects that the command may fail. */
 const HUSHED = /[2&]>\s*\/dev\/null|\/dev\/null\s+2>&1/;
 
 const textOf = ({ commands }: Pipeline): string => commands.map(({ text }) => text).join(' | ');

@@ -118,7 +118,7 @@ function transportOf(packet: Packet, connection: Connection, link: Link): Transp
 function tcpOf(segment: Segment, connection: Connection, link: Link, fixes: Fix[]): Buffer[] {
   const { flags, seq, ack = 0, win, urg = 0, options } = segment;
   if (!options) throw new Malformed('only an outbound packet may have <...>');
-  if (win === undefined) throw new Malformed('an inbound packet needs its win');
+  if (win === undefined) throw new Malformed('an inbound packet needs a win field');
   const [isSyn, acks] = [flags.includes('S'), flags.includes('.')];
   const shift = isSyn ? connection.localFirst : 0;
   const bytes = optionsBytes(options);

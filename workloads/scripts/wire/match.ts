@@ -1,4 +1,4 @@
-// Whether the packets that left are the one that a line expects.
+// Compares the packets that the kernel sent with the packet that a line expects.
 import {
   DEFAULT_TTL,
   type Datagram,

@@ -80,7 +80,7 @@ export class CallWriter {
       return isOnHost ? this.socket(socket, a, b & 15, c) : undefined;
     }
     if (/^(connect_many|crowd_port|set_link|make_pair|interrupt_call)$/.test(name))
-      throw new Unsupported(`no script can do as its ${name}()`);
+      throw new Unsupported(`its ${name}() cannot be written as a script line`);
     const fd = this.descriptors.get(socket);
     if (fd === undefined) return undefined;
     const call = (own: string, ...rest: (string | number)[]): CallInput => ({
@@ -131,7 +131,7 @@ export class CallWriter {
         return call('setsockopt', 'SOL_SOCKET, SO_LINGER', `{onoff=${a}, linger=${b}}`, 8);
       case 'get_option':
       case 'get_bytes':
-        // packetdrill can expect nothing but an int of an option that it has not set.
+        // packetdrill can check an option that it has not set only if the value is an int.
         return `${a}/${b}` === TCP_INFO
           ? undefined
           : call('getsockopt', optionText(a, b), WRITTEN, '[4]');
@@ -160,7 +160,7 @@ export class CallWriter {
       case 'receive_messages':
         return call('recv', bufferText(c), flagsText(b));
     }
-    throw new Unsupported(`no script can do as its ${name}()`);
+    throw new Unsupported(`its ${name}() cannot be written as a script line`);
   }
 
   private socket(socket: number, family: number, type: number, protocol: number): CallInput {

@@ -100,7 +100,7 @@ export async function writeScript(
   if (outcome!.results.length < timed.operations.length) return { refusal: 'it does not end' };
   const hosts = trace.operations.flatMap(({ name, args }) => (name === 'enter_host' ? args : []));
   const hasDefaults = surroundingsOf(kernels.right.kernel).helpers('defaults.sh') !== undefined;
-  let refusal = 'no line that a script can have tells the kernels apart';
+  let refusal = 'packetdrill cannot check anything in which the kernels differ';
   for (const host of new Set(hosts as number[])) {
     // A script that needs no other file comes first, since it runs from any folder.
     for (const defaults of [OWN_DEFAULTS, ...(hasDefaults ? [TREE_DEFAULTS] : [])]) {
@@ -156,7 +156,7 @@ class Writer {
     const pause = `+${(left / 1e6).toFixed(3).replace(/\.?0+$/, '')}`;
     const source = (await this.proven([])) ?? (await this.byAssertion(pause));
     if (source) return source;
-    // A packet too many shows only where a line expects another.
+    // packetdrill notices an extra packet only if a later line expects a different one.
     for (const [at, fd] of recorder.open.toReversed().entries()) {
       await recorder.add({ kind: 'call', ms: 0, text: `close(${fd})`, closes: fd }, at ? 0 : left);
       const closed = await this.proven([]);
