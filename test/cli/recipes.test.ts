@@ -12,8 +12,9 @@ import { b4Check } from '../../report/checks.ts';
 import { noVerdict } from '../../review/result.ts';
 import { fakeTree, temporaryFolder, writeFiles } from '../kernel/fake-tree.ts';
 import { DIFF, mail, patchesOf } from '../mail/fixtures.ts';
+import { commandsUnder } from '../support/manual.ts';
 import { ROOT } from '../support/paths.ts';
-import { type AppliedSeries, appliedSeries, recipe, withCommand } from '../support/recipes.ts';
+import { type AppliedSeries, appliedSeries, withCommand } from '../support/recipes.ts';
 import { stateOf } from '../support/repository.ts';
 
 const canBuild = process.platform === 'linux' && process.arch === 'x64';
@@ -43,7 +44,7 @@ describe.runIf(canBuild)('b4', () => {
   }
 
   function check({ path, git }: AppliedSeries, input: string, tracking = '', flags = '') {
-    shell(recipe('b4'), path);
+    shell(commandsUnder('docs/ci.md', 'b4').join('\n'), path);
     const [first, command] = git('config', '--get-all', 'b4.review-perpatch-check-cmd').split('\n');
     expect(first).toBe('_builtin_checkpatch');
     return JSON.parse(
@@ -120,7 +121,7 @@ test.runIf(canBuild)('patchwork is sent its check', async () => {
   // As CI runs it: a line that fails ends the script.
   await promisify(execFile)(
     'bash',
-    ['-ec', `ln -s '${fakeTree()}' linux\n${recipe('patchwork')}`],
+    ['-ec', `ln -s '${fakeTree()}' linux\n${commandsUnder('docs/ci.md', 'patchwork').join('\n')}`],
     { cwd, env },
   );
   const check = { state: 'warning', context: 'patchwitness', target_url: env.REPORT_URL };

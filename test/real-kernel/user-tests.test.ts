@@ -1,10 +1,8 @@
 // `review --test`, on fixes that the tree already has. Each is a planted fault, turned round.
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { formatPatch, parsePatch, reversePatch } from 'diff';
 import { expect, test } from 'vitest';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
-import { ROOT } from '../support/paths.ts';
+import { blocksIn, commandsUnder, sectionsOf } from '../support/manual.ts';
 import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
 
 const scratch = scratchFolder();
@@ -18,10 +16,9 @@ function fixOf(edit) {
 }
 
 test("the manual's path, from a fix and its reproducer to the commit message", () => {
-  const page = readFileSync(join(ROOT, 'docs/check-my-fix.md'), 'utf8');
-  const [program, command] = ['c', 'sh'].map(
-    (kind) => new RegExp(`\`\`\`${kind}\n([^]*?)\`\`\``).exec(page)[1],
-  );
+  const [program] = blocksIn(sectionsOf('docs/check-my-fix.md').get('Run your reproducer'), 'c');
+  const [command, ...others] = commandsUnder('docs/check-my-fix.md', 'Run your reproducer');
+  expect(others).toEqual([]);
   scratch.write('repro.c', program);
   fixOf(['net/ipv4/raw.c', 'raw_recvmsg', /\tskb_free_datagram.*\n/, '$&\tREAD_ONCE(skb->len);\n']);
   const args = command.trim().replace('linux', tree).split(' ').slice(1);

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { temporaryFolder, writeFiles } from '../kernel/fake-tree.ts';
+import { commandsUnder } from '../support/manual.ts';
 import { ROOT } from '../support/paths.ts';
-import { appliedSeries, recipe, withCommand } from '../support/recipes.ts';
+import { appliedSeries, withCommand } from '../support/recipes.ts';
 
 // Debian 12's b4 has no review app. An apt state of our own leaves the machine's packages alone.
 const UNPACK_B4 = `
@@ -51,7 +52,7 @@ test("b4's own code runs checkpatch, and then each part on the one before it", (
     PYTHONPATH: join(folder, 'usr/lib/python3/dist-packages'),
   };
   const options = { cwd: path, env, encoding: 'utf8' } as const;
-  execFileSync('bash', ['-ec', recipe('b4')], options);
+  execFileSync('bash', ['-ec', commandsUnder('docs/ci.md', 'b4').join('\n')], options);
   const args = [join(folder, 'series.mbox'), root, join(folder, 'tracking.json')];
   const results = JSON.parse(execFileSync('python3', ['-c', RUN_CHECKS, ...args], options));
 

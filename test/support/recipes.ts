@@ -1,15 +1,9 @@
-// The recipes for CI, read from where users read them, and a series to try them on.
-import { readFileSync, writeFileSync } from 'node:fs';
+// An environment and a series in which to try the recipes for CI.
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '../kernel/fake-tree.ts';
-import { MAIN, ROOT } from './paths.ts';
+import { MAIN } from './paths.ts';
 import { type TestRepository, fakeRepository } from './repository.ts';
-
-/** The first block of shell commands under a heading of docs/ci.md. */
-export function recipe(heading: string): string {
-  const section = readFileSync(join(ROOT, 'docs/ci.md'), 'utf8').split(`\n## ${heading}\n`)[1]!;
-  return /```sh\n(.*?)```/s.exec(section)![1]!;
-}
 
 /** An environment with `patchwitness` on its PATH, and a cache of its own. */
 export function withCommand(): NodeJS.ProcessEnv {
