@@ -58,6 +58,9 @@ export const bound = z.object({
     'fair-run',
     'exploration',
     'selftests',
+    'calls',
+    'pauses',
+    'failed-allocations',
   ]),
   parameters,
   states: count.optional(),
@@ -70,6 +73,9 @@ export const bound = z.object({
   /** Of exploration: the corpus traces that ran besides, and the fields that it found to be random. */
   corpus: count.optional(),
   unsteady: texts.optional(),
+  /** Of calls: the families that they were drawn from, and at how many points the traces were swept. */
+  families: texts.optional(),
+  points: count.optional(),
   /** Of selftests: each that was tried, or might have been. */
   tests: z.array(testAccount).readonly().optional(),
   /** Why xstate's own interpreter had to run the machine, if it did. */

@@ -26,6 +26,8 @@ export interface Witness {
   /** For an `eventually`: what follows the trace for ever, or on a kernel for `rounds` rounds. */
   readonly loop?: readonly ModelEvent[];
   readonly rounds?: number;
+  /** What had to be done to the kernel for it to show: a pause, or a failed allocation. */
+  readonly condition?: string;
   /** The trace's steps, then some of the loop's. */
   readonly steps: readonly ShownStep[];
 }

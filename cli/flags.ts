@@ -14,6 +14,7 @@ export interface Flags extends Omit<
   readonly set?: Readonly<Record<string, number>>;
   readonly tree?: readonly string[];
   readonly git?: string;
+  readonly reach?: string;
   readonly cc?: string;
   readonly each?: boolean;
   readonly from?: string;
@@ -200,7 +201,7 @@ export function findingFlags(): Option[] {
   return [
     repeatable(
       '--model <name>',
-      'with --tree: run only this model, probe, exploration or selftests',
+      'with --tree: run only this model, probe, exploration, calls or selftests',
     ),
     repeatable('--selftest <name>', "with --tree: run this one of the tree's selftests"),
     new Option(

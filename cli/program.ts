@@ -80,7 +80,8 @@ const subcommands = (): Subcommand[] => [
     options: [
       ...kernelFlags(),
       tracesFlag('new traces to try (default: 6000)'),
-      new Option('--verbose', 'list every file'),
+      new Option('--reach <path>', 'aim at a folder, a file or FILE:LINE').conflicts('shard'),
+      new Option('--verbose', 'list every file, and with --reach every call'),
       ...outputFlags(),
       seedFlag(),
       shardFlag(),

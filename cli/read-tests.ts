@@ -53,7 +53,8 @@ async function readTest(path: string, args: string, flags: Flags): Promise<Given
       `--test: ${path} is not a C program (.c), shell script (.sh), packetdrill script (.pkt) or saved trace (.json).`,
     );
   const { saved, workload, trace } = await readTrace(path, { ...flags, set: undefined });
-  const { options = [] } = saved.optionSet ?? {};
+  const { options: own = [], forCalls = [] } = saved.optionSet ?? {};
+  const options = [...own, ...forCalls];
   return {
     kind: 'trace',
     name,

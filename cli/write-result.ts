@@ -74,7 +74,7 @@ export async function writeResult(
   const replays = new Map(traces.map(([each, path]) => [each, command(path)]));
   write(await renderResult(result, flags, patches, replays), flags);
   const { variants, optionSet: set } = result;
-  const optionSet = set && (set.name !== SMALL.name || set.added) ? set : undefined;
+  const optionSet = set && (set.name !== SMALL.name || set.added || set.forCalls) ? set : undefined;
   for (const [each, path] of traces) {
     const { model, parameters, trace, loop, rounds } = each;
     const property = 'property' in each ? each.property : undefined;

@@ -1,4 +1,4 @@
-import type { ExploreReport, FileCoverage } from '../review/on-kernels/explore.ts';
+import type { ExploreReport, FileCoverage, Reached } from '../review/on-kernels/explore-report.ts';
 import { count, hanging, paragraphs } from './plain.ts';
 import { stepHeading } from './trace-text.ts';
 
@@ -23,22 +23,59 @@ function row(name: string, files: readonly FileCoverage[], width: number): strin
     : [];
 }
 
+function reachedParagraphs(
+  { path, line, witness, nearest }: Reached,
+  coverage: ExploreReport['coverage'],
+): string[][] {
+  if (line === undefined) return [row(`${path} `, coverage, 12)];
+  if (!witness)
+    return [[`No trace ran ${path}:${line}, which does not show that none can. ${nearest}`]];
+  return [
+    [`This trace runs ${path}:${line}:`],
+    witness.steps.flatMap((step, at) => stepHeading(at, step)),
+  ];
+}
+
+/** For those who write a family. */
+function detailParagraphs({ calls, unentered, lacking }: Reached): string[][] {
+  const mostCommon = (errors: Record<string, number>): string =>
+    Object.entries(errors)
+      .sort(([, a], [, b]) => b - a)
+      .slice(0, 3)
+      .map(([error, times]) => `${times} ${error}`)
+      .join(', ');
+  return [
+    unentered.map(
+      ({ path, name, lines }) => `never ran  ${path}: ${name}(), ${count(lines, 'line')}`,
+    ),
+    calls.map(({ name, made, succeeded, errors }) =>
+      `${name}: ${succeeded} of ${made} succeeded. ${mostCommon(errors)}`.trim(),
+    ),
+    lacking.map((what) => `not in this tree  ${what}`),
+  ];
+}
+
 export function exploreText(
-  { kernel, traces, corpus, coverage, crashes }: ExploreReport,
+  { kernel, traces, corpus, coverage, crashes, reach }: ExploreReport,
   verbose = false,
 ): string {
   return paragraphs([
     [
-      `Linux ${kernel}: ${count(traces, 'new trace')} ran, and the corpus has ${count(corpus, 'trace')}.`,
+      `Linux ${kernel}: ${count(traces, 'new trace')} ran${reach ? '' : `, and the corpus has ${count(corpus, 'trace')}`}.`,
     ],
-    Object.entries(AREAS).flatMap(([name, paths]) =>
-      row(
-        name,
-        coverage.filter(({ path }) => paths.test(path)),
-        12,
-      ),
-    ),
+    ...(reach
+      ? reachedParagraphs(reach, coverage)
+      : [
+          Object.entries(AREAS).flatMap(([name, paths]) =>
+            row(
+              name,
+              coverage.filter(({ path }) => paths.test(path)),
+              12,
+            ),
+          ),
+        ]),
     verbose ? coverage.flatMap((file) => row(file.path, [file], 44)) : [],
+    ...(verbose && reach ? detailParagraphs(reach) : []),
     ...crashes.flatMap(({ title, steps, stack, repeats }) => [
       hanging('crash  ', `${title}${repeats ? '' : ' (seen in a batch, and not when run alone)'}`),
       steps.flatMap((step, at) => stepHeading(at, step)),

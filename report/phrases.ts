@@ -77,6 +77,9 @@ export function compiledPhrase({ path, code, gap }: CompiledFile): string {
 
 export function boundPhrase(bound: Bound): string {
   const { model, method, states = 0, transitions = 0, traces = 0, seed, fallback } = bound;
+  const random = bound.unsteady?.length
+    ? `; random on the old kernel: ${bound.unsteady.join(', ')}`
+    : '';
   const extent = {
     exhaustive: `${count(states, 'state')} searched`,
     tour: `${count(transitions, 'transition')} in ${count(traces, 'trace')}`,
@@ -84,7 +87,10 @@ export function boundPhrase(bound: Bound): string {
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
     sample: `${count(traces, 'trace')}: chosen by what reaches the change`,
     'set-aside': `${count(traces, 'trace')} set aside, in which a kernel died or did not repeat itself`,
-    exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${bound.unsteady?.length ? `; random on the old kernel: ${bound.unsteady.join(', ')}` : ''}`,
+    exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${random}`,
+    calls: `${count(traces, 'new trace')} of ${bound.families?.join(', ')}, seed ${seed}${random}`,
+    pauses: `${count(traces, 'pair')} of calls, with the first paused at ${count(bound.points ?? 0, 'point')} in all`,
+    'failed-allocations': `${count(bound.points ?? 0, 'allocation')} failed, one at a time, in ${count(traces, 'call')}`,
     selftests:
       (bound.tests ?? [])
         .map(({ name, status, why }) => `\n${name}: ${status}${why ? ` (${why})` : ''}`)

@@ -64,9 +64,14 @@ export interface Judged extends Pick<Comparison, 'findings' | 'differences'> {
   readonly trialOf: ReadonlyMap<Witness, Trial>;
 }
 
+/** A kernel, and a path with its line. */
+export type PausedAt = `${Side} ${string}`;
+
 export interface Account extends Pick<Comparison, 'measures' | 'bounds' | 'incomplete'> {
   /** The coverage of the cases that both kernels ran to the end. */
   readonly compared: readonly Covered[];
+  /** The lines at which a task was paused while another step ran, in cases that were compared. */
+  readonly pausedAt?: readonly PausedAt[];
   /** Of the user's own tests. */
   readonly tests?: readonly TestResult[];
   /** What else the reader should know. */
@@ -111,6 +116,8 @@ export interface Reach {
 export interface Target extends Reach {
   /** False if it is known that the change does not alter the kernel's code. */
   readonly isBuilt: boolean;
+  /** Whether it changes locking, RCU, barriers or reference counts. */
+  readonly touchesLocking?: boolean;
   /** A name for each changed line that these cases ran. */
   linesRun(cases: readonly Covered[]): string[];
   readonly share: Share;

@@ -225,7 +225,7 @@ export class Judge<Case extends Trace, Run> {
     const { sign, trial } = lead.proof();
     const short = await shorten(lead, source, share, this.noisy.has(sign.name));
     const isProved =
-      lead.ranAlone || source.isSlow || (!short && (await this.showsAlone(lead, sign)));
+      lead.ranAlone || lead.isSlow || (!short && (await this.showsAlone(lead, sign)));
     // Shrinking may have drifted to a case that showed it only by chance.
     for (const each of [
       ...(short ? [short] : []),

@@ -29,6 +29,7 @@ export class Lead<Case extends Trace, Run> {
   readonly repeats: Trial<Case, Run>[] = [];
   /** Whether each repeat had its boot to itself. */
   ranAlone = true;
+  readonly isSlow: boolean | undefined;
   private readonly source: Source<Case, Run>;
   private readonly rounds: readonly Round[];
   private states: (State | undefined)[];
@@ -41,7 +42,8 @@ export class Lead<Case extends Trace, Run> {
     this.case = source.cut?.(first, signs) ?? first.case;
     this.states = signs.map(() => undefined);
     const usual = signs[0]!.kind === 'difference' ? ROUNDS.difference : ROUNDS.fault;
-    this.rounds = source.isSlow ? ROUNDS.slow : usual;
+    this.isSlow = source.isSlow || source.isDear?.(this.case);
+    this.rounds = this.isSlow ? ROUNDS.slow : usual;
   }
 
   static allIn<Case extends Trace, Run>(
@@ -78,11 +80,11 @@ export class Lead<Case extends Trace, Run> {
   }
 
   reconsider(noisy: ReadonlySet<string>): void {
-    const { repeats, source } = this;
+    const { repeats, isSlow } = this;
     const evidence = {
       repeats,
       isLast: this.round === this.rounds.length,
-      isSlow: source.isSlow,
+      isSlow,
       noisy,
     };
     this.states = this.signs.map((sign) => stateOf(sign, evidence));

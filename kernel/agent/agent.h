@@ -196,6 +196,16 @@ long call_result(int call);
 long interrupt_call(int call);
 void forget_calls(void);
 
+/* system_calls.c */
+long system_call(long number, long size, const char *memory, const char *fixes, int namespace);
+long start_system_call(long number, long size, const char *memory, const char *fixes, int namespace);
+long finish_system_call(void);
+long wait_ms(long ms);
+long read_watched(void);
+long arm_next_call(const char *functions, const char *request);
+long read_points(void);
+void forget_system_calls(void);
+
 /* inspect.c */
 long list_sockets(int host, int family, int protocol);
 long read_counter(const char *name);
@@ -229,6 +239,7 @@ long read_coverage(void (*report)(const char *text));
 static inline void forget_trace(void)
 {
 	forget_calls();
+	forget_system_calls();
 	forget_drill();
 	forget_packets(forget_sockets());
 	forget_inspection();

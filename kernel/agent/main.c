@@ -82,6 +82,13 @@ static long run_program(void)
 
 static long perform(char **word)
 {
+	OP(system_call, N(1), N(2), S(3), S(4), N(5));
+	OP(read_watched);
+	OP(start_system_call, N(1), N(2), S(3), S(4), N(5));
+	OP(finish_system_call);
+	OP(wait_ms, N(1));
+	OP(arm_next_call, S(1), S(2));
+	OP(read_points);
 	OP(sniff);
 	OP(now);
 	OP(sleep_ms, N(1));
@@ -208,7 +215,7 @@ static bool begins_with(const char *line, const char *word)
 /* Runs a trace from its start, and ends its sockets and its namespaces. */
 static void run_trace(int trace, int run)
 {
-	static char line[16384];
+	static char line[65536];
 	bool begun = false;
 
 	fseek(batch, starts[trace], SEEK_SET);

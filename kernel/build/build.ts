@@ -157,7 +157,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     scope,
   );
   const sources = withTweaks({ unpatched, patched }, profile, scope);
-  const wanted = [build.plan?.forEveryGuest, build.plan?.forTests];
+  const wanted = [build.plan?.forEveryGuest, build.plan?.forCalls, build.plan?.forTests];
   const key = digest(JSON.stringify([build.recipe, sourcesKey(sources), wanted]));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];
@@ -183,7 +183,7 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
       options: enabledOptions(settings),
       modular: enabledOptions(settings, 'm'),
       present: withModules(contents.modules),
-      inEveryGuest: withModules(contents.modules.filter(({ isForTests }) => !isForTests)),
+      inEveryGuest: withModules(contents.modules.filter(({ guests }) => guests === 'all')),
       read: edited.read,
       filesIn: (folder: string) => pathsIn(edited, folder),
       exportedHeaders: () => (headers ??= exportHeaders(unpatched, cache, build.jobs)),

@@ -70,7 +70,42 @@ export const HOOKS: readonly Tweak[] = [
     need: 'required',
     when: isChecked,
     path: 'mm/kasan/Makefile',
-    steps: [append('\nobj-y += memory.o\n')],
+    steps: [append('\nobj-y += memory.o points.o\n')],
+  },
+  {
+    name: 'points',
+    need: 'required',
+    when: isChecked,
+    path: 'mm/kasan/points.c',
+    copyOf: 'points.c',
+    steps: [],
+  },
+  {
+    name: 'pauses',
+    need: 'required',
+    when: isChecked,
+    path: 'mm/kasan/generic.c',
+    steps: [
+      calling(
+        'extern struct task_struct *task_to_pause;\nvoid pause_if_due(void)',
+        'check_region_inline',
+        '\tif (unlikely(task_to_pause))\n\t\tpause_if_due();',
+      ),
+    ],
+  },
+  {
+    // Linux 6.1 has this function in a header. No allocation fails there.
+    name: 'failed-allocations',
+    need: 'optional',
+    when: isChecked,
+    path: 'mm/slub.c',
+    steps: [
+      calling(
+        'bool allocation_fails(gfp_t)',
+        'slab_pre_alloc_hook',
+        '\tif (allocation_fails(flags))\n\t\treturn NULL;',
+      ),
+    ],
   },
   {
     name: 'allocations-followed',

@@ -11,12 +11,14 @@ import { runMake } from './make.ts';
 import type { ModuleTarget, Plan } from './plan.ts';
 import type { Workspace } from './workspace.ts';
 
+/** Which guests load a module: all, those that make calls or run tests, or only those that run tests. */
+export type Guests = 'all' | 'calls' | 'tests';
+
 export interface KernelModule {
   /** As the kernel calls it. */
   readonly name: string;
   readonly option: string;
-  /** Whether only the guests that run selftests load it. */
-  readonly isForTests: boolean;
+  readonly guests: Guests;
   /** Equal for equal machine code. */
   readonly code: string;
   /** The objects of it that have counters. */
@@ -24,7 +26,7 @@ export interface KernelModule {
 }
 
 export interface BuiltModule extends ModuleTarget {
-  readonly isForTests: boolean;
+  readonly guests: Guests;
 }
 
 interface Job {
@@ -65,14 +67,15 @@ export async function buildModules(
 
   const byName = new Map(Array.from(wanted.values(), (each) => [nameOf(each.path), each]));
   const ordered = new Map<string, BuiltModule>();
-  const add = ({ path, option }: ModuleTarget, isForTests: boolean): void => {
+  const add = ({ path, option }: ModuleTarget, guests: Guests): void => {
     if (ordered.has(path)) return;
     for (const name of dependenciesOf(join(workspace.objects, `${path}.ko`)))
-      add(byName.get(nameOf(name))!, isForTests);
-    ordered.set(path, { path, option, isForTests });
+      add(byName.get(nameOf(name))!, guests);
+    ordered.set(path, { path, option, guests });
   };
-  for (const target of real(plan.forEveryGuest)) add(target, false);
-  for (const target of wanted.values()) add(target, true);
+  for (const target of real(plan.forEveryGuest)) add(target, 'all');
+  for (const target of real(plan.forCalls)) add(target, 'calls');
+  for (const target of wanted.values()) add(target, 'tests');
   return [...ordered.values()];
 }
 
@@ -113,7 +116,7 @@ export async function keepModules(
 ): Promise<ImageContents & { imageCode: string; modules: KernelModule[] }> {
   const modules: KernelModule[] = [];
   const counted = { ...image.objects };
-  for (const { path, option, isForTests } of built) {
+  for (const { path, option, guests } of built) {
     const { loaded, whole } = moduleFiles(folder, nameOf(path));
     fs.mkdirSync(join(folder, 'modules'), { recursive: true });
     fs.copyFileSync(join(objects, `${path}.ko`), whole);
@@ -123,7 +126,7 @@ export async function keepModules(
     const { objects: own, code } = placeModule(bytes, room!);
     fs.writeFileSync(loaded, bytes);
     Object.assign(counted, own);
-    modules.push({ name: nameOf(path), option, isForTests, code, counted: Object.keys(own) });
+    modules.push({ name: nameOf(path), option, guests, code, counted: Object.keys(own) });
   }
   const code = modules.reduce((sum, module) => digest(sum + module.code), image.code);
   return { objects: counted, code, imageCode: image.code, modules };

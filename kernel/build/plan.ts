@@ -12,6 +12,7 @@ export interface Plan {
   /** Each of these lists is in the order of the link, and has built-in objects too. */
   readonly all: readonly ModuleTarget[];
   readonly forEveryGuest: readonly ModuleTarget[];
+  readonly forCalls: readonly ModuleTarget[];
   readonly forTests: readonly ModuleTarget[];
   /** The path of the target that a source goes into. */
   holderOf(source: string): string | undefined;

@@ -17,6 +17,8 @@ export interface OptionSet {
   readonly added?: readonly string[];
   /** Modules that only the user's own tests need. Other cases run without them. */
   readonly forTests?: readonly string[];
+  /** Modules that only the families of calls need. */
+  readonly forCalls?: readonly string[];
   /** Those of `options` and `added` that the user asked for, which must take. */
   readonly required?: readonly string[];
 }

@@ -59,6 +59,8 @@ export interface Resources {
 export interface GuestSettings extends BootMode {
   /** If given, no module is loaded unless one of these options is a module's. */
   readonly needsOnly?: readonly string[];
+  /** Whether it also loads the modules that the families of calls need. */
+  readonly makesCalls?: boolean;
   /** The counters that each outcome tells of. */
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
@@ -87,8 +89,10 @@ export class Guest {
 
   /** Those that the agent loads. */
   get modules(): KernelModule[] {
-    const { needsOnly } = this.settings;
-    const usual = this.kernel.modules.filter(({ isForTests }) => !isForTests);
+    const { needsOnly, makesCalls } = this.settings;
+    const usual = this.kernel.modules.filter(
+      ({ guests }) => guests === 'all' || (makesCalls && guests === 'calls'),
+    );
     return !needsOnly || usual.some(({ option }) => needsOnly.includes(option)) ? usual : [];
   }
 

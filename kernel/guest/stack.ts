@@ -32,7 +32,7 @@ const OTHER_STACKS: readonly [heading: RegExp, title: string][] = [
 ];
 // How the kernel came to print or to save the stack, which says nothing of the fault.
 const MACHINERY =
-  /^_*(show_stack|dump_stack|warn$|warn_slowpath|v?panic|fortify_(report|panic)|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_|asan_|ubsan_|check_region|check_initialised|note_pages|(save_)?stack_trace|(un)?poison_(slab|kmalloc)|ref_tracker_|kmemleak_|slab_(post_alloc|free)_hook|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
+  /^_*(show_stack|dump_stack|warn$|warn_slowpath|v?panic|fortify_(report|panic)|segv|relay_signal|sig_handler|hard_handler|print_report|print_address|kasan_|asan_|ubsan_|check_region|check_initialised|pause_if_due|allocation_fails|note_pages|(save_)?stack_trace|(un)?poison_(slab|kmalloc)|ref_tracker_|kmemleak_|slab_(post_alloc|free)_hook|report_bug|handle_bug|exc_|asm_exc_|die|oops_|nmi_|.*_nmi$|unknown_nmi|printk|vprintk|um_set_signals|unblock_signals|block_signals)/;
 const IN_THE_ALLOCATOR = /\((mm\/|include\/linux\/(slab|gfp)\.h)/;
 const MAX_FRAMES = 16;
 
@@ -41,41 +41,97 @@ export async function symbolise(
   kernel: Pick<BuiltKernel, 'image'>,
   report: readonly string[],
 ): Promise<Stacks<string>> {
-  const files = new Map<string, Elf>();
-  const placed = async (frames: readonly Frame[], leftOut?: RegExp): Promise<string[]> => {
-    const lines: string[] = [];
-    for (const frame of frames) {
-      const { image } = kernel;
-      const file = frame.module ? moduleFiles(dirname(image), frame.module).whole : image;
-      const elf = files.get(file) ?? files.set(file, new Elf(readFileSync(file))).get(file)!;
-      const own = lines.length < MAX_FRAMES ? await linesOf(frame, file, elf) : [];
-      for (const line of own) if (lines.length > 0 || !leftOut?.test(line)) lines.push(line);
-    }
-    return lines.slice(0, MAX_FRAMES);
-  };
   const { stack, otherStacks } = stacksIn(report);
-  const others: Stacks<string>['otherStacks'] = [];
-  for (const { title, frames } of otherStacks)
-    others.push({ title, frames: await placed(frames, IN_THE_ALLOCATOR) });
-  return { stack: await placed(stack), otherStacks: others };
+  const known = await linesOf(kernel, [stack, ...otherStacks.map(({ frames }) => frames)].flat());
+  const placed = (frames: readonly Frame[], leftOut?: RegExp): string[] =>
+    withoutLeading(
+      frames.flatMap((frame) => known.get(frame)!),
+      leftOut,
+    ).slice(0, MAX_FRAMES);
+  return {
+    stack: placed(stack),
+    otherStacks: otherStacks.map(({ title, frames }) => ({
+      title,
+      frames: placed(frames, IN_THE_ALLOCATOR),
+    })),
+  };
 }
 
-async function linesOf(frame: Frame, file: string, elf: Elf): Promise<string[]> {
-  // Static functions share names. The size, which the kernel measures to the next symbol, tells.
-  const namesakes = elf.symbols.filter(({ name }) => name === frame.name);
-  const symbol =
-    namesakes.find(({ size }) => frame.size >= size && frame.size < size + 32) ?? namesakes[0];
-  const section = symbol && elf.sections[symbol.section];
-  if (!symbol || !section) return [frame.name];
-  const offset = symbol.value - section.address + BigInt(frame.offset - Number(frame.returns));
-  const command = ['addr2line', '-fip', '-e', file, '-j', section.name, `0x${offset.toString(16)}`];
-  const found: [name: string, place: string][] = [];
+const withoutLeading = (lines: readonly string[], leftOut?: RegExp): string[] =>
+  lines.slice(
+    Math.max(
+      lines.findIndex((line) => !leftOut?.test(line)),
+      0,
+    ),
+  );
+
+/** For return addresses as the kernel prints them, their frames. The allocator's own have none. */
+export async function placesOf(
+  kernel: Pick<BuiltKernel, 'image'>,
+  addresses: readonly string[],
+): Promise<Map<string, string[]>> {
+  const distinct = [...new Set(addresses)].map((text) => [text, framesFrom([text])] as const);
+  const known = await linesOf(
+    kernel,
+    distinct.flatMap(([, frames]) => frames),
+  );
+  return new Map(
+    distinct.map(([text, frames]) => [
+      text,
+      frames.flatMap((frame) => known.get(frame)!).filter((line) => !IN_THE_ALLOCATOR.test(line)),
+    ]),
+  );
+}
+
+async function linesOf(
+  { image }: Pick<BuiltKernel, 'image'>,
+  frames: readonly Frame[],
+): Promise<Map<Frame, string[]>> {
+  const known = new Map(frames.map((frame) => [frame, [frame.name]]));
+  for (const module of new Set(frames.map((frame) => frame.module))) {
+    const file = module ? moduleFiles(dirname(image), module).whole : image;
+    const { symbols, sections } = new Elf(readFileSync(file));
+    const located = frames.flatMap((frame) => {
+      // Static functions share names. The size, which the kernel measures to the next symbol, tells.
+      const namesakes =
+        frame.module === module ? symbols.filter(({ name }) => name === frame.name) : [];
+      const symbol =
+        namesakes.find(({ size }) => frame.size >= size && frame.size < size + 32) ?? namesakes[0];
+      const section = symbol && sections[symbol.section];
+      if (!symbol || !section) return [];
+      const offset = symbol.value - section.address + BigInt(frame.offset - Number(frame.returns));
+      return { frame, section: section.name, address: `0x${offset.toString(16)}` };
+    });
+    for (const section of new Set(located.map((each) => each.section))) {
+      const own = located.filter((each) => each.section === section);
+      const found = await addressesToLines(
+        file,
+        section,
+        own.map(({ address }) => address),
+      );
+      own.forEach(({ frame }, at) => found[at] && known.set(frame, found[at]));
+    }
+  }
+  return known;
+}
+
+/** An address that addr2line knows nothing of has no entry. */
+async function addressesToLines(
+  file: string,
+  section: string,
+  addresses: readonly string[],
+): Promise<(string[] | undefined)[]> {
+  const found: (string[] | undefined)[] = [];
+  const command = ['addr2line', '-afip', '-e', file, '-j', section, ...addresses];
   await runGroup(command, { cwd: dirname(file) }, (line) => {
+    if (line.startsWith('0x')) found.push(undefined);
     const [, name, place] = /([\w.]+) at (\S+?:(?:\d+|\?))/.exec(line) ?? [];
-    if (name) found.push([name, place!.replace(/^.*\/\.build\/(\.\.\/|\.\/)*/, '')]);
+    if (!name) return;
+    const own = (found[found.length - 1] ??= []);
+    if (!MACHINERY.test(name))
+      own.push(`${name} (${place!.replace(/^.*\/\.build\/(\.\.\/|\.\/)*/, '')})`);
   });
-  if (found.length === 0) return [frame.name];
-  return found.flatMap(([name, place]) => (MACHINERY.test(name) ? [] : `${name} (${place})`));
+  return found;
 }
 
 export function stacksIn(report: readonly string[]): Stacks<Frame> {

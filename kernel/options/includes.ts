@@ -1,7 +1,6 @@
 // Finds a C file of the networking code through which a header gets compiled.
 import { posix } from 'node:path';
-import { isBuildInput } from '../tree/source-filter.ts';
-import { type KernelTree, namesIn } from '../tree/tree.ts';
+import { type KernelTree, sourcesUnder } from '../tree/tree.ts';
 import { type Condition, all } from './condition.ts';
 import type { Configuration } from './configuration.ts';
 import { lineConditions } from './directives.ts';
@@ -44,20 +43,12 @@ export class Includes {
     const words = new Set(header.split(/[/.]/));
     const likeness = (path: string): number =>
       path.split(/[/.]/).filter((word) => words.has(word)).length;
-    this.sources ??= ['net', 'drivers/net'].flatMap((top) => this.sourcesUnder(top));
+    this.sources ??= ['net', 'drivers/net'].flatMap((top) => sourcesUnder(this.tree, top));
     for (const path of this.sources.toSorted((a, b) => likeness(b) - likeness(a))) {
       const way = search({ path, when: this.makefiles.conditionFor(path) });
       if (way !== undefined) return way;
     }
     return undefined;
-  }
-
-  private sourcesUnder(folder: string): string[] {
-    if (!isBuildInput(`${folder}/any.c`, 'wide')) return [];
-    return namesIn(this.tree, folder).flatMap((name) => {
-      if (name.endsWith('.c')) return [`${folder}/${name}`];
-      return name.includes('.') ? [] : this.sourcesUnder(`${folder}/${name}`);
-    });
   }
 
   private includesOf(file: string): Include[] {

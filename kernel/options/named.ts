@@ -1,7 +1,6 @@
 // Tells which modules a test needs, from the words that it uses. A module too many does no harm.
 import { basename } from 'node:path';
-import { isBuildInput } from '../tree/source-filter.ts';
-import { type KernelTree, namesIn } from '../tree/tree.ts';
+import { type KernelTree, sourcesUnder } from '../tree/tree.ts';
 import { isModule } from './base.ts';
 import type { TreeOptions } from './needs.ts';
 
@@ -53,12 +52,4 @@ function aliasesIn(source: string): string[] {
   return Array.from(source.matchAll(/^MODULE_ALIAS\w*\((.*)\)/gm), ([, given]) => given!).flatMap(
     (given) => /"([\w-]+)"$|^[AP]F_(\w+)$/.exec(given)?.slice(1).filter(Boolean) ?? [],
   );
-}
-
-function sourcesUnder(tree: KernelTree, folder: string): string[] {
-  return namesIn(tree, folder).flatMap((name) => {
-    const path = `${folder}/${name}`;
-    if (name.includes('.')) return name.endsWith('.c') && isBuildInput(path, 'wide') ? [path] : [];
-    return isBuildInput(`${path}/any.c`, 'wide') ? sourcesUnder(tree, path) : [];
-  });
 }

@@ -33,7 +33,9 @@ export function planOf(tree: KernelTree, edits: readonly Edit[], profile: Profil
   const whole = small.with(settings.filter(isSwitchedOn));
   const asked = own.filter(isSwitchedOn);
   const loaded = withPossible(asked, small.with([...core.asked, ...asked]), hardBars(kconfig));
-  const withOwn = withPossible(profile.optionSet?.forTests ?? [], loaded, hardBars(kconfig));
+  const { forCalls = [], forTests = [] } = profile.optionSet ?? {};
+  const called = withPossible(forCalls, loaded, hardBars(kconfig));
+  const withOwn = withPossible(forTests, called, hardBars(kconfig));
   const tested = widen(withOwn, tree, testFoldersOf(profile));
   const targets = LINKED_FOLDERS.flatMap((folder) =>
     makefiles.targetsUnder(folder, (condition) => whole.holds(condition)),
@@ -44,6 +46,7 @@ export function planOf(tree: KernelTree, edits: readonly Edit[], profile: Profil
     settings: settings.map((each) => (isModule(each, small) ? `${each}=m` : each)),
     all: targets,
     forEveryGuest: targetsOf(loaded),
+    forCalls: targetsOf(called),
     forTests: targetsOf(tested),
     holderOf: (source) => makefiles.holderOf(source),
     compiledAmong: (paths) =>

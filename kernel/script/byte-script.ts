@@ -1,4 +1,4 @@
-// The operations that serve any family. agent/bytes.c, peer.c and survey.c say what each reports.
+// The operations that serve any family. agent/system_calls.c, bytes.c, peer.c and survey.c say what each reports.
 import { Operations, numbered } from './operations.ts';
 import type { Reply } from './reply.ts';
 
@@ -23,7 +23,48 @@ export interface Injection {
   readonly fixes: string;
 }
 
+/** A system call as agent/system_calls.c takes it. */
+export interface CallBytes {
+  readonly number: number;
+  readonly size: number;
+  readonly memory: string;
+  readonly fixes: string;
+  /** The descriptor of the network namespace to make it in, or 0. */
+  readonly namespace: number;
+}
+
 export class ByteScript extends Operations {
+  systemCall({ number, size, memory, fixes, namespace }: CallBytes): Reply {
+    return this.add('system_call', number, size, memory, fixes, namespace);
+  }
+
+  /** In a second thread. `finishSystemCall` has its result. */
+  startSystemCall({ number, size, memory, fixes, namespace }: CallBytes): Reply {
+    return this.add('start_system_call', number, size, memory, fixes, namespace);
+  }
+
+  finishSystemCall(): Reply {
+    return this.add('finish_system_call');
+  }
+
+  /** Unlike `sleep`, no signal ends it. */
+  waitMs(ms: number): Reply {
+    return this.add('wait_ms', ms);
+  }
+
+  readWatched(): Reply {
+    return this.add('read_watched');
+  }
+
+  /** Points are numbered from 1. With 0 they are only counted. */
+  armNextCall(functions: readonly string[], kind: 'pause' | 'failure', point: number): Reply {
+    return this.add('arm_next_call', `,${functions.join()},`, `${kind[0]}${point}`);
+  }
+
+  readPoints(): Reply {
+    return this.add('read_points');
+  }
+
   makeSocket(socket: number, family: number, type: number, protocol: number): Reply {
     return this.on(socket, 'make_socket', family, type, protocol);
   }

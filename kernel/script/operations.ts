@@ -56,7 +56,7 @@ function encode(argument: Argument): string {
     return String(argument);
   }
   if (typeof argument === 'string') {
-    if (!/^[\w./:,-]{0,4096}$/.test(argument))
+    if (!/^[\w./:,-]{0,16000}$/.test(argument))
       throw new Error(`"${argument}" is no name or address.`);
     return `'${argument}`;
   }

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { isAbsolute, join } from 'node:path';
+import { basename, isAbsolute, join } from 'node:path';
 import { errorCode, KernelSetupError } from '../errors.ts';
+import { isBuildInput } from './source-filter.ts';
 import { isWithin } from '../host/paths.ts';
 import { BUILD_TOOLS, requireTools } from '../host/tools.ts';
 
@@ -77,6 +78,14 @@ export function namesIn({ path, overlay = [] }: KernelTree, folder: string): str
 
 export const pathsIn = (tree: KernelTree, folder: string): string[] =>
   namesIn(tree, folder).map((name) => join(folder, name));
+
+/** The C files under a folder, at any depth, that a guest's kernel could be built from. */
+export function sourcesUnder(tree: KernelTree, folder: string): string[] {
+  if (!isBuildInput(`${folder}/any.c`, 'wide')) return [];
+  return pathsIn(tree, folder).flatMap((path) =>
+    path.endsWith('.c') ? path : basename(path).includes('.') ? [] : sourcesUnder(tree, path),
+  );
+}
 
 /** The real path of a regular file, unless it is missing or `..` or a link leads out of the tree. */
 export function fileInTree(root: string, relativePath: string): string | undefined {

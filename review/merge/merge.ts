@@ -1,7 +1,8 @@
 import { UsageError } from '../../checker/errors.ts';
 import { type ConformReport, conformReport } from '../on-kernels/conformance.ts';
 import type { CheckReport } from '../on-models/expectations.ts';
-import { type ExploreReport, mergeExplorations } from '../on-kernels/explore.ts';
+import type { ExploreReport } from '../on-kernels/explore-report.ts';
+import { mergeExplorations } from '../on-kernels/explore.ts';
 import { mergeResults } from './merge-results.ts';
 import type { MutationReport } from '../on-models/mutate.ts';
 import type { Result } from '../result.ts';

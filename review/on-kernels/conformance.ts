@@ -9,6 +9,7 @@ import { modelWorkload } from '../../workloads/models/model-workload.ts';
 import { type Skipped, runnable } from '../../workloads/workload.ts';
 import type { Entry } from '../catalogue/catalogue.ts';
 import { type KernelHost, withKernelHost } from './kernel-host.ts';
+import type { ChooseOptions } from './option-sets.ts';
 import type { Options } from '../options.ts';
 
 /** What `conform` answers. */
@@ -23,8 +24,9 @@ export async function buildOrExplain(
   host: KernelHost,
   tree: KernelTree,
   edits: readonly Edit[] = [],
+  choose?: ChooseOptions,
 ): Promise<BuiltKernel> {
-  const built = await (edits.length > 0 ? host.build(tree, edits) : host.buildFirst(tree));
+  const built = await (edits.length > 0 ? host.build(tree, edits) : host.buildFirst(tree, choose));
   if (built.ok) return built.kernel;
   throw new KernelSetupError(
     `${tree.path} does not build${edits.length > 0 ? ' with the patch' : ''}:\n${built.errors}`,

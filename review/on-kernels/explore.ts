@@ -1,8 +1,6 @@
 // `explore`: grows the corpus on one kernel, and says what it reaches and how that kernel crashes.
-import type { Trace } from '../../checker/subject.ts';
 import { UsageError } from '../../checker/errors.ts';
-import type { Crash } from '../../kernel/guest/crashes.ts';
-import { symbolise } from '../../kernel/guest/stack.ts';
+import type { Guest } from '../../kernel/guest/guest.ts';
 import type { KernelTree } from '../../kernel/tree/tree.ts';
 import {
   SHIPPED,
@@ -11,48 +9,54 @@ import {
   saveCorpus,
 } from '../../workloads/exploration/corpus.ts';
 import { exploration, recordCorpus } from '../../workloads/exploration/exploration.ts';
-import { describeMove } from '../../workloads/exploration/moves/describe.ts';
 import type { Move } from '../../workloads/exploration/moves/move.ts';
-import { CorpusGrower } from '../../workloads/exploration/search/grow.ts';
-import { shrinkCrash } from '../../workloads/exploration/search/own-crash.ts';
+import { CorpusGrower, type Scope } from '../../workloads/exploration/search/grow.ts';
+import { movesLanguage } from '../../workloads/exploration/search/moves-language.ts';
 import { survey } from '../../workloads/exploration/tree/survey.ts';
 import { seedsOf } from '../../workloads/scripts/seeds.ts';
 import { DEFAULT_SEED, runnable } from '../../workloads/workload.ts';
 import type { Options } from '../options.ts';
 import type { ShardChoice } from '../saved/shards.ts';
 import { buildOrExplain } from './conformance.ts';
-import { withKernelHost } from './kernel-host.ts';
+import { type ExploreReport, coverageOf, crashesOf } from './explore-report.ts';
+import { type KernelHost, withKernelHost } from './kernel-host.ts';
 
 export const EXPLORED_TRACES = 6000;
 
-export interface FileCoverage {
-  readonly path: string;
-  /** How many lines have code, and how many of them ran. */
-  readonly lines: number;
-  readonly ran: number;
-  /** In a shard, their numbers, for `merge`. */
-  readonly linesRun?: readonly number[];
+interface Started {
+  readonly grower: CorpusGrower<Move>;
+  /** The traces that it began with: those that every cache has, and those that only this one has. */
+  readonly common: readonly Move[][];
+  readonly cached: readonly Move[][];
+  readonly size: number;
+  /** Whether this kernel has the sockets that a trace makes. */
+  canRun(moves: readonly Move[]): boolean;
 }
 
-/** It can be replayed as a saved trace. */
-export interface KernelCrash extends Crash {
-  readonly model: string;
-  readonly parameters: Trace['parameters'];
-  readonly trace: Trace['events'];
-  readonly steps: readonly string[];
-  readonly stack: readonly string[];
-  /** Whether the trace gave it again in a boot of its own. */
-  readonly repeats: boolean;
-}
-
-/** What `explore` answers. */
-export interface ExploreReport {
-  readonly kernel: string;
-  /** How many new traces ran, and how many the corpus now has. */
-  readonly traces: number;
-  readonly corpus: number;
-  readonly coverage: readonly FileCoverage[];
-  readonly crashes: readonly KernelCrash[];
+/** A grower that has run the corpus, and the tree's scripts unless it goes `withoutSeeds`. */
+export async function growerFromCorpus(
+  host: KernelHost,
+  guest: Guest,
+  { scope, withoutSeeds }: { scope?: Scope; withoutSeeds?: boolean },
+): Promise<Started> {
+  const offer = await survey([guest]);
+  const grower = new CorpusGrower(guest, movesLanguage(offer), scope);
+  const [shipped, cached] = [readCorpus(SHIPPED), readCorpus(cachedCorpus(host.cache))];
+  host.progress(`running the corpus of ${shipped.length + cached.length} traces`);
+  const seeds = withoutSeeds ? [] : seedsOf(guest.kernel);
+  const cases = await recordCorpus(guest, [shipped, cached, seeds]);
+  const counts = cases.counts();
+  [...shipped, ...cached, ...seeds].forEach((moves, at) =>
+    grower.add(moves, cases.outcome(at, counts[at])),
+  );
+  return {
+    grower,
+    common: [...shipped, ...seeds],
+    cached,
+    size: shipped.length,
+    canRun: (moves) =>
+      moves.every((move) => move.type !== 'socket' || offer.kinds.includes(move.kind)),
+  };
 }
 
 /** `keep` gets the whole corpus in place of the cache, for the one that is shipped. */
@@ -69,17 +73,11 @@ export function exploreTree(
     const kernel = await buildOrExplain(host, tree);
     const [skipped] = runnable([exploration], [kernel]).skipped;
     if (skipped) throw new UsageError(`Exploration cannot run here: ${skipped.reason}.`);
-    const guest = host.guest(kernel);
-    const offer = await survey([guest]);
-    const grower = new CorpusGrower(guest, offer);
-    const [shipped, cached] = [readCorpus(SHIPPED), readCorpus(cachedCorpus(host.cache))];
-    host.progress(`running the corpus of ${shipped.length + cached.length} traces`);
     // The corpus that is shipped must hold nothing of a tree's scripts.
-    const seeds = keep ? [] : seedsOf(kernel);
-    const cases = await recordCorpus(guest, [shipped, cached, seeds]);
-    const counts = cases.counts();
-    [...shipped, ...cached, ...seeds].forEach((moves, at) =>
-      grower.add(moves, cases.outcome(at, counts[at])),
+    const { grower, common, cached, size, canRun } = await growerFromCorpus(
+      host,
+      host.guest(kernel),
+      { withoutSeeds: !!keep },
     );
 
     for (let done = 0; done < budget;) {
@@ -89,43 +87,19 @@ export function exploreTree(
       done += await grower.round(seed * 1_000_003 + index * 10_007 + done, budget - done);
     }
     // What is for a family that this kernel lacks is kept for the next one.
-    const foreign = cached.filter((moves) =>
-      moves.some((move) => move.type === 'socket' && !offer.kinds.includes(move.kind)),
-    );
+    const foreign = cached.filter((moves) => !canRun(moves));
     const smallest = grower.smallest();
-    const known = new Set<readonly Move[]>([...shipped, ...seeds]);
+    const known = new Set<readonly Move[]>(common);
     const grown = [...new Set([...smallest.filter((moves) => !known.has(moves)), ...foreign])];
     if (keep) keep(smallest);
     else await saveCorpus(host.cache, grown);
 
-    const crashes: KernelCrash[] = [];
-    for (const found of grower.crashes.values()) {
-      host.progress(`shrinking: ${found.crash.title}`);
-      const short = await shrinkCrash(guest, offer.abi, found.trace, found.crash.signature);
-      const { parameters, events } = short ?? found.trace;
-      const { stack } = await symbolise(kernel, found.crash.report);
-      crashes.push({
-        ...found.crash,
-        model: exploration.name,
-        parameters,
-        trace: events,
-        steps: (events as Move[]).map(describeMove),
-        stack,
-        repeats: short !== undefined,
-      });
-    }
-    const coverage = [...grower.map.lineCounts(grower.taken)]
-      .filter(([path]) => path.endsWith('.c'))
-      .map(([path, lines]): FileCoverage => {
-        const linesRun = [...lines].flatMap(([line, { ran }]) => (ran ? [line] : []));
-        return { path, lines: lines.size, ran: linesRun.length, ...(shard && { linesRun }) };
-      });
     return {
       kernel: kernel.version,
       traces: budget,
-      corpus: shipped.length + grown.length,
-      coverage: coverage.sort((a, b) => (a.path < b.path ? -1 : 1)),
-      crashes,
+      corpus: size + grown.length,
+      coverage: coverageOf(grower.map, grower.taken, !!shard),
+      crashes: await crashesOf(grower, exploration.vocabulary, (text) => host.progress(text)),
     };
   });
 }

@@ -1,11 +1,14 @@
 // Which options the kernels of each command are built with.
-import { type OptionSet, type Profile, nameIn } from '../../kernel/build/profile.ts';
+import { type OptionSet, type Profile, SMALL, nameIn } from '../../kernel/build/profile.ts';
+import { isModule } from '../../kernel/options/base.ts';
 import { chooseForPatch, chooseForTests, chooseForTrees } from '../../kernel/options/choose.ts';
 import { readFragment } from '../../kernel/options/fragment.ts';
 import { optionsNamedIn } from '../../kernel/options/named.ts';
 import { optionsOf } from '../../kernel/options/needs.ts';
+import { planOf } from '../../kernel/options/plan.ts';
 import { withSettings } from '../../kernel/options/settings.ts';
-import { type Edit, type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
+import { type Edit, type KernelTree, sourcesUnder, withEdits } from '../../kernel/tree/tree.ts';
+import { familiesFor, optionsFor } from '../../workloads/calls/families.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import type { UserTest } from '../../workloads/tests/user-test.ts';
 import type { FileChange } from '../coverage/changed-files.ts';
@@ -31,6 +34,46 @@ export function optionsForTree(tree: KernelTree, options: Options): ChooseOption
   };
 }
 
+/** The C file of this path, or those under it. */
+export const sourcesAt = (tree: KernelTree, path: string): string[] =>
+  path.endsWith('.c')
+    ? [path].filter((each) => tree.read(each) !== undefined)
+    : sourcesUnder(tree, path);
+
+/** With every module that these sources go into. */
+export function optionsForFiles(
+  tree: KernelTree,
+  paths: readonly string[],
+  options: Options,
+): ChooseOptions {
+  return (profile, note) => {
+    const { all, holderOf } = planOf(tree, [], profile);
+    const holders = new Set(paths.map(holderOf));
+    const modules = modulesOf(tree, profile);
+    const own = all.flatMap(({ path, option }) =>
+      holders.has(path) && modules.includes(option) ? option : [],
+    );
+    const set = { name: SMALL.name, options: [...new Set(own)].sort() };
+    return withCalls(withFragment(set, { tree }, profile, options, note), paths, modules);
+  };
+}
+
+/** The options that the tree's one configuration has as modules. */
+function modulesOf(tree: KernelTree, profile: Profile): string[] {
+  const { base, small } = optionsOf(tree, profile);
+  return [...base.kconfig.keys()].filter((name) => isModule(name, small) && base.isOn(name));
+}
+
+/** With the modules that the families of calls need to reach these files. */
+function withCalls(
+  set: OptionSet,
+  paths: readonly string[],
+  modules: readonly string[],
+): OptionSet {
+  const forCalls = optionsFor(familiesFor(paths), modules);
+  return forCalls.length > 0 ? { ...set, forCalls } : set;
+}
+
 export function optionsForTrees(
   trees: readonly [KernelTree, KernelTree],
   changes: readonly FileChange[] | undefined,
@@ -49,12 +92,18 @@ export function optionsForPatch(
   changes: readonly FileChange[],
   options: Options,
   tests: readonly UserTest[] = [],
+  makesCalls = false,
 ): { choose: ChooseOptions; explained: () => readonly FileChange[] } {
   let explained = changes;
   const choose: ChooseOptions = (profile, note) => {
     const patched = withEdits(tree, edits);
     const choice = chooseForPatch(tree, { edits, changes }, profile, testsOf(patched, options));
-    const set = withFragment(choice.set, { tree, edits }, profile, options, note);
+    const called = makesCalls && profile.runner === 'uml' ? changes.map(({ path }) => path) : [];
+    const set = withCalls(
+      withFragment(choice.set, { tree, edits }, profile, options, note),
+      called,
+      modulesOf(tree, profile),
+    );
     explained = changes.map((change) => ({ ...change, leftOut: choice.whyLeftOut(change, set) }));
     if (tests.length === 0) return set;
     const forTests = optionsNamedIn(

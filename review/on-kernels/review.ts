@@ -4,6 +4,7 @@ import { isNetworking, isSelftest } from '../../kernel/options/choose.ts';
 import { type KernelTree, withEdits } from '../../kernel/tree/tree.ts';
 import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
+import { calls } from '../../workloads/calls/calls.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
 import { testsWorkload } from '../../workloads/tests/tests.ts';
 import type { UserTest } from '../../workloads/tests/user-test.ts';
@@ -125,6 +126,7 @@ function compareBuilds(
     changesOfPatch(tree, application).filter(({ path }) => !settled.includes(path)),
     options,
     tests,
+    others.includes(calls) && options.traces !== 0,
   );
   const workloads = tests.length > 0 ? [testsWorkload(tests), ...others] : others;
   return withHost(title, [tree], options, async (host) => {

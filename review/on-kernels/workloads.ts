@@ -1,6 +1,7 @@
 // The workloads that kernels can be compared on.
 import { parametersAt } from '../../checker/define/parameters.ts';
 import type { Trace } from '../../checker/subject.ts';
+import { calls } from '../../workloads/calls/calls.ts';
 import { explorationFrom } from '../../workloads/exploration/exploration.ts';
 import { modelWorkload } from '../../workloads/models/model-workload.ts';
 import { dccpProbe } from '../../workloads/probes/dccp.ts';
@@ -19,6 +20,7 @@ const WITHOUT_MODELS: readonly Workload[] = [
   dccpProbe,
   packetdrill,
   explorationFrom({ sourcesIn: filesOfScripts, tracesOf: seedsOf }),
+  calls,
   selftests,
 ];
 

@@ -25,6 +25,7 @@ export const savedTrace = z.object({
       name: z.string().max(200).regex(SET_NAME),
       options: settings,
       added: settings.optional(),
+      forCalls: settings.optional(),
     })
     .optional(),
 });

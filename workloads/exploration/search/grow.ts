@@ -2,56 +2,89 @@
 import fc from 'fast-check';
 import type { Trace } from '../../../checker/subject.ts';
 import { CounterMap } from '../../../kernel/coverage/counter-map.ts';
+import type { SourceLine } from '../../../kernel/coverage/notes.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import { type Crash, OUT_OF_MEMORY_TITLE } from '../../../kernel/guest/crashes.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
+import type { DrivenTrace } from '../../workload.ts';
 import { codeOf } from '../tree/constants.ts';
-import { newTraces } from '../generate/traces.ts';
-import type { Move } from '../moves/move.ts';
-import { NO_HINTS, hintsFrom } from '../tree/hints.ts';
-import type { Offer } from '../tree/survey.ts';
-import { REPEATABLE, driveMoves, traceOf } from './runner.ts';
+import type { Excerpt } from '../tree/hints.ts';
+import { REPEATABLE } from './runner.ts';
 
-const [TARGETS_PER_ROUND, TRACES_PER_TARGET, UNAIMED] = [40, 20, 400];
+/** What traces are made of: exploration's moves, or calls. */
+export interface Language<Item> {
+  /** Whether it can aim at a function that has never run, by the names in it. */
+  readonly aimsByNames?: boolean;
+  /** How well effort on this file repays, from 0 to 1. */
+  nearnessTo?(path: string): number;
+  newTraces(
+    stock: {
+      excerpt?: Excerpt;
+      parents: readonly (readonly [weight: number, readonly Item[]])[];
+      donors: readonly (readonly Item[])[];
+      /** The share that has no parent. */
+      fresh: number;
+    },
+    seed: number,
+    count: number,
+  ): (readonly Item[])[];
+  simpler(item: Item): Item[];
+  traceOf(items: readonly Item[]): Trace;
+  drive(items: readonly Item[]): DrivenTrace;
+  learn?(items: readonly Item[], outcome: Outcome): void;
+}
+
+/** Some source files, and perhaps one line of them. */
+export interface Scope {
+  readonly paths: readonly string[];
+  readonly goal?: SourceLine;
+}
+
+/** The sizes of a round. A narrow scope has small rounds, each of which builds on the last. */
+const ROUNDS = {
+  whole: { targets: 40, each: 20, unaimed: 400 },
+  narrow: { targets: 25, each: 8, unaimed: 100 },
+  line: { targets: 4, each: 30, unaimed: 30 },
+};
 const MOST_PARENTS = 12;
-/** Moves are made for sockets, so the code nearest to them repays the effort best. */
-const NEAR_SOCKETS =
-  /tcp|udp|inet6?_|sock|unix|datagram|stream|scm|raw|ping|packet|netlink|syncookies/;
+const UNENTERED = 0.3;
 
-interface Entry {
-  readonly moves: readonly Move[];
+interface Entry<Item> {
+  readonly moves: readonly Item[];
   readonly counts: string;
   /** How many arcs it was the first to take. */
   readonly fresh: number;
 }
 
-export class CorpusGrower {
+export class CorpusGrower<Item> {
   readonly map: CounterMap;
   /** By arc. */
   readonly taken: Uint8Array;
   /** By signature, with the shortest trace. */
   readonly crashes = new Map<string, { crash: Crash; trace: Trace }>();
-  private readonly guest: Guest;
-  private readonly offer: Offer;
-  private readonly entries: Entry[] = [];
+  readonly guest: Guest;
+  readonly language: Language<Item>;
+  private readonly scope: Scope | undefined;
+  private readonly entries: Entry<Item>[] = [];
   /** By arc, the shortest trace that takes it. */
-  private readonly best: (Entry | undefined)[];
+  private readonly best: (Entry<Item> | undefined)[];
   private readonly tries = new Map<number, number>();
   private readonly sources = new Map<string, string[]>();
 
-  constructor(guest: Guest, offer: Offer) {
-    this.map = new CounterMap(
-      guest.kernel,
-      Object.keys(guest.kernel.counted).map((object) => `${object}.c`),
-    );
+  /** Without a scope, it is for all the code that has counters. */
+  constructor(guest: Guest, language: Language<Item>, scope?: Scope) {
+    const all = Object.keys(guest.kernel.counted).map((object) => `${object}.c`);
+    this.map = new CounterMap(guest.kernel, scope?.paths ?? all);
+    this.scope = scope;
     this.guest = guest.with({ ...REPEATABLE, watch: this.map.ranges });
-    this.offer = offer;
+    this.language = language;
     this.taken = new Uint8Array(this.map.arcs);
-    this.best = Array<Entry | undefined>(this.map.arcs).fill(undefined);
+    this.best = Array<Entry<Item> | undefined>(this.map.arcs).fill(undefined);
   }
 
-  add(moves: readonly Move[], outcome: Outcome): void {
-    const trace = traceOf(moves);
+  add(moves: readonly Item[], outcome: Outcome): void {
+    const trace = this.language.traceOf(moves);
+    this.language.learn?.(moves, outcome);
     // A trace may ask for more memory than the guest has, which is no fault of this kernel.
     for (const crash of outcome.crashes.filter(({ title }) => title !== OUT_OF_MEMORY_TITLE))
       if (
@@ -76,32 +109,31 @@ export class CorpusGrower {
 
   /** Runs up to `most` new traces, and gives how many. */
   async round(seed: number, most: number): Promise<number> {
-    const { offer, entries } = this;
+    const { language, entries, scope } = this;
+    const sizes = ROUNDS[scope?.goal ? 'line' : scope ? 'narrow' : 'whole'];
     const donors = entries.map(({ moves }) => moves);
     const recent = entries
       .slice(-400)
-      .map(({ moves, fresh }): [number, readonly Move[]] => [Math.sqrt(fresh), moves]);
+      .map(({ moves, fresh }): [number, readonly Item[]] => [Math.sqrt(fresh), moves]);
     const batch = [
-      ...newTraces({ offer, hints: NO_HINTS, parents: recent, donors, fresh: 0.4 }, seed, UNAIMED),
-      ...this.targets(seed).flatMap((target, at) =>
-        newTraces(
-          { offer, donors, fresh: 0.15, ...this.aimAt(target) },
+      ...language.newTraces({ parents: recent, donors, fresh: 0.4 }, seed, sizes.unaimed),
+      ...this.targets(seed, sizes.targets).flatMap((target, at) =>
+        language.newTraces(
+          { donors, fresh: 0.15, ...this.aimAt(target) },
           seed + 1 + at,
-          TRACES_PER_TARGET,
+          sizes.each,
         ),
       ),
     ].slice(0, most);
-    const outcomes = await this.guest.run(
-      batch.map((moves) => driveMoves(traceOf(moves), offer.abi).script),
-    );
+    const outcomes = await this.guest.run(batch.map((moves) => language.drive(moves).script));
     batch.forEach((moves, at) => this.add(moves, outcomes[at]!));
     return batch.length;
   }
 
   /** Few and short traces that together take every arc that any did. */
-  smallest(): (readonly Move[])[] {
+  smallest(): (readonly Item[])[] {
     const covered = new Uint8Array(this.map.arcs);
-    const kept: (readonly Move[])[] = [];
+    const kept: (readonly Item[])[] = [];
     // A long trace that is the best for some arc must stay, and then makes shorter ones needless.
     const candidates = [...new Set(this.best)].filter((entry) => entry !== undefined);
     const own = new Map(candidates.map((entry) => [entry, [] as number[]]));
@@ -114,52 +146,84 @@ export class CorpusGrower {
     return kept.reverse();
   }
 
-  private missedLines(index: number): { path: string; line: number }[] {
-    const { arcs, lines, firstArc } = this.map.functions[index]!;
-    const ran = new Set(arcs.flatMap(({ to }, arc) => (this.taken[firstArc + arc] ? [to] : [])));
-    return ran.size === 0
-      ? []
-      : lines
-          .flatMap((block, number) => (ran.has(number) ? [] : block))
-          .filter(({ path }) => path.endsWith('.c'));
+  /** The arcs that lead to this line. */
+  arcsTo({ path, line }: SourceLine): number[] {
+    return this.map.functions.flatMap(({ arcs, lines, firstArc }) =>
+      arcs.flatMap(({ to }, arc) =>
+        lines[to]?.some((each) => each.path === path && each.line === line) ? firstArc + arc : [],
+      ),
+    );
   }
 
-  /** Functions that have run in part, by how much is left and how seldom they were aimed at. */
-  private targets(seed: number): number[] {
+  /** The shortest trace that has taken one of these arcs. */
+  shortestThrough(arcs: readonly number[]): readonly Item[] | undefined {
+    return arcs
+      .flatMap((arc) => this.best[arc] ?? [])
+      .sort((a, b) => a.moves.length - b.moves.length)[0]?.moves;
+  }
+
+  private hasEntered(index: number): boolean {
+    const { arcs, firstArc } = this.map.functions[index]!;
+    return this.taken.subarray(firstArc, firstArc + arcs.length).includes(1);
+  }
+
+  private missedLines(index: number): SourceLine[] {
+    const { arcs, lines, firstArc } = this.map.functions[index]!;
+    const ran = new Set(arcs.flatMap(({ to }, arc) => (this.taken[firstArc + arc] ? [to] : [])));
+    return lines
+      .flatMap((block, number) => (ran.has(number) ? [] : block))
+      .filter(({ path }) => path.endsWith('.c'));
+  }
+
+  /** Functions with lines left to run, by how many and how seldom they were aimed at. */
+  private targets(seed: number, most: number): number[] {
+    const { language, scope } = this;
     const luck = fc.sample(fc.noBias(fc.integer({ min: 1, max: 1000 })), { seed, numRuns: 997 });
+    const isGoal = ({ path, line }: SourceLine): boolean =>
+      path === scope?.goal?.path && line === scope.goal.line;
     const worth = this.map.functions.map((_, index) => {
-      const missed = this.missedLines(index);
-      const isNear = NEAR_SOCKETS.test(missed[0]?.path ?? '');
+      const share = this.hasEntered(index) ? 1 : language.aimsByNames ? UNENTERED : 0;
+      const missed = share > 0 || scope?.goal ? this.missedLines(index) : [];
+      if (missed.some(isGoal)) return Infinity;
+      const nearness = scope ? 1 : (language.nearnessTo?.(missed[0]?.path ?? '') ?? 1);
       return (
-        (Math.sqrt(missed.length) * (isNear ? 1 : 0.15) * luck[index % luck.length]!) /
+        (Math.sqrt(missed.length) * share * nearness * luck[index % luck.length]!) /
         (1 + (this.tries.get(index) ?? 0))
       );
     });
     const chosen = [...worth.keys()]
       .filter((index) => worth[index]! > 0)
       .sort((a, b) => worth[b]! - worth[a]!)
-      .slice(0, TARGETS_PER_ROUND);
+      .slice(0, most);
     for (const index of chosen) this.tries.set(index, (this.tries.get(index) ?? 0) + 1);
-    return chosen;
+    return chosen.flatMap((index) => (worth[index] === Infinity ? [index, index, index] : index));
   }
 
-  private aimAt(index: number): Pick<Parameters<typeof newTraces>[0], 'hints' | 'parents'> {
-    const { arcs, firstArc } = this.map.functions[index]!;
+  private aimAt(index: number): { excerpt: Excerpt; parents: [number, readonly Item[]][] } {
+    const { name } = this.map.functions[index]!;
     const missed = this.missedLines(index);
     const { path } = missed[0]!;
     const code =
       this.sources.get(path) ??
       this.sources.set(path, codeOf(this.guest.kernel.read(path) ?? '').split('\n')).get(path)!;
     // The condition that keeps a line from running stands just above it.
-    const excerpt = missed
-      .flatMap(({ line }) => code.slice(Math.max(line - 4, 0), line))
-      .join('\n');
-    const reaching = [...new Set(this.best.slice(firstArc, firstArc + arcs.length))].filter(
-      (entry) => entry !== undefined,
+    const text = missed.flatMap(({ line }) => code.slice(Math.max(line - 4, 0), line)).join('\n');
+    const isEntered = this.hasEntered(index);
+    // For a function that has never run, the traces that run the rest of its file come nearest.
+    const near = this.map.functions.filter((each, at) =>
+      isEntered
+        ? at === index
+        : each.lines.some((block) => block.some((line) => line.path === path)),
     );
-    const deepest = reaching.sort((a, b) => b.moves.length - a.moves.length).slice(0, MOST_PARENTS);
+    const reaching = new Set(
+      near.flatMap((each) => this.best.slice(each.firstArc, each.firstArc + each.arcs.length)),
+    );
+    const deepest = [...reaching]
+      .filter((entry) => entry !== undefined)
+      .sort((a, b) => b.moves.length - a.moves.length)
+      .slice(0, MOST_PARENTS);
     return {
-      hints: hintsFrom([{ path, code: excerpt, weight: 2 }], [], this.offer),
+      excerpt: { path, code: this.scope ? `${name}()\n${text}` : text, weight: 2 },
       parents: deepest.map(({ moves }) => [1, moves]),
     };
   }

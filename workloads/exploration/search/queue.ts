@@ -20,12 +20,12 @@ export interface Visit {
   readonly divergence?: number;
 }
 
-interface Entry {
-  readonly moves: readonly Move[];
+interface Entry<Item> {
+  readonly moves: readonly Item[];
   readonly arcs: Visit['arcs'];
   readonly diverges: boolean;
   /** Its moves that no earlier entry had, and so are likely the cause of what was new. */
-  readonly novel: readonly Move[];
+  readonly novel: readonly Item[];
 }
 
 const MOST_PATHS = 400;
@@ -36,21 +36,31 @@ const SHARES = { change: 3, parting: 2, meeting: 2, around: 1.5 };
 const featureOf = ({ arc, count, kind }: Step): number =>
   8 * arc + (kind === 'change' ? Math.min(31 - Math.clz32(count), 5) : 0);
 
-export class Queue {
-  private readonly entries: Entry[] = [];
+/** A socket is no news, whatever its kind. */
+const noveltyOfMove = (move: Move): string | undefined =>
+  move.type === 'socket' ? undefined : JSON.stringify({ ...move, socket: undefined });
+
+export class Queue<Item = Move> {
+  private readonly entries: Entry<Item>[] = [];
   /** For each arc and rough count, and each way through the change: the length of its shortest trace. */
   private readonly shortest = new Map<number, number>();
   /** How many traces have had each arc and rough count. */
   private readonly visits = new Map<number, number>();
   private readonly knownMoves = new Set<string>();
+  private readonly noveltyOf: (item: Item) => string | undefined;
   private paths = 0;
+
+  /** `noveltyOf` gives a text by which to know a move again, if it may ever count as novel. */
+  constructor(noveltyOf = noveltyOfMove as (item: Item) => string | undefined) {
+    this.noveltyOf = noveltyOf;
+  }
 
   get size(): number {
     return this.entries.length;
   }
 
   /** Keeps the trace if it does something new, or something known in fewer moves. */
-  offer(moves: readonly Move[], { arcs, divergence }: Visit): boolean {
+  offer(moves: readonly Item[], { arcs, divergence }: Visit): boolean {
     let [path, isNew] = [0, false];
     const note = (feature: number, margin: number): void => {
       if ((this.shortest.get(feature) ?? Infinity) - margin <= moves.length) return;
@@ -68,21 +78,19 @@ export class Queue {
       if (feature && !this.shortest.has(key) && this.paths++ < MOST_PATHS) note(key, 0);
     }
     if (!isNew) return false;
-    const texts = moves.map((move) => JSON.stringify({ ...move, socket: undefined }));
-    const novel = moves.filter(
-      ({ type }, at) => type !== 'socket' && !this.knownMoves.has(texts[at]!),
-    );
-    for (const text of texts) this.knownMoves.add(text);
+    const texts = moves.map(this.noveltyOf);
+    const novel = moves.filter((_, at) => texts[at] && !this.knownMoves.has(texts[at]));
+    for (const text of texts) if (text) this.knownMoves.add(text);
     this.entries.push({ moves, arcs, novel, diverges: divergence !== undefined });
     return true;
   }
 
-  ranked(): [number, readonly Move[]][] {
+  ranked(): [number, readonly Item[]][] {
     return this.byWorth().map(([worth, { moves }]) => [worth, moves]);
   }
 
   /** Those of the traces that run a changed line, or one beside it. */
-  atTheChange(traces: readonly (readonly [number, readonly Move[]])[]): (readonly Move[])[] {
+  atTheChange(traces: readonly (readonly [number, readonly Item[]])[]): (readonly Item[])[] {
     const there = new Set(
       this.entries
         .filter(({ arcs }) => arcs.some(({ kind }) => kind === 'change'))
@@ -92,11 +100,11 @@ export class Queue {
   }
 
   /** The novel moves of the best traces, which share each one's worth. */
-  ingredients(traces: number): [number, Move][] {
+  ingredients(traces: number): [number, Item][] {
     return this.byWorth()
       .slice(0, traces)
       .flatMap(([worth, { novel }]) =>
-        novel.map((move): [number, Move] => [worth / novel.length, move]),
+        novel.map((move): [number, Item] => [worth / novel.length, move]),
       );
   }
 
@@ -104,8 +112,8 @@ export class Queue {
    * The best first. Each kind of feature has its share of the effort, which goes to its near and rare
    * features, and from each to the short traces that have it. So a long function cannot drown a line.
    */
-  private byWorth(): [number, Entry][] {
-    const appeal = ({ moves, diverges }: Entry): number =>
+  private byWorth(): [number, Entry<Item>][] {
+    const appeal = ({ moves, diverges }: Entry<Item>): number =>
       (diverges ? DIVERGING : 1) / (3 + moves.length) ** 2;
     const features = new Map<number, { kind: Step['kind']; value: number; appeal: number }>();
     const totals = { change: 0, parting: 0, meeting: 0, around: 0 };
@@ -119,14 +127,14 @@ export class Queue {
         }
         features.get(key)!.appeal += appeal(entry);
       }
-    const worth = (entry: Entry): number =>
+    const worth = (entry: Entry<Item>): number =>
       appeal(entry) *
       entry.arcs.reduce((sum, step) => {
         const { kind, value, appeal: all } = features.get(featureOf(step))!;
         return sum + (SHARES[kind] * value) / totals[kind] / all;
       }, 0);
     return this.entries
-      .map((entry): [number, Entry] => [worth(entry), entry])
+      .map((entry): [number, Entry<Item>] => [worth(entry), entry])
       .sort(([a], [b]) => b - a);
   }
 }

@@ -66,6 +66,17 @@ export class Nearby {
     return this.functionsIn(path).find(({ item }) => contains(item, line));
   }
 
+  /** The names of the changed functions, of what they call in their own files, and of their callers. */
+  closest(): string[] {
+    const near = [...this.places].filter(([, weight]) => weight >= WEIGHTS.callers[0]!);
+    const changed = near.filter(([, weight]) => weight === WEIGHTS.changed).map(([place]) => place);
+    const callees = changed.flatMap((place) => {
+      const called = new Set(textOf(place).match(/\w+(?=\()/g));
+      return this.functionsIn(place.path).filter(({ item }) => called.has(item.name));
+    });
+    return [...changed, ...near.map(([place]) => place), ...callees].map(({ item }) => item.name);
+  }
+
   private functionsIn(path: string): Place[] {
     if (!this.functions.has(path)) {
       const { items, code } = outline(this.kernel.read(path) ?? '');

@@ -1,0 +1,167 @@
+/*
+ * Part of the guest's kernel. It pauses one task, or fails one of its allocations, at the nth point
+ * that the task passes in a list of functions. KASAN calls it before each access to memory, so no
+ * code has to be compiled for it. The agent's side of /proc/points is system_calls.c.
+ */
+#include <linux/hash.h>
+#include <linux/kallsyms.h>
+#include <linux/proc_fs.h>
+#include <linux/sched.h>
+#include <linux/string.h>
+#include <linux/uaccess.h>
+
+#define PAUSE_MS 100
+#define MOST_POINTS 1024
+/* How far under a listed function a point may lie, with the frames of this file and its caller. */
+#define PAUSE_DEPTH 7
+#define FAILURE_DEPTH 14
+
+struct task_struct *task_to_pause;
+static struct task_struct *task_to_fail;
+
+void pause_if_due(void);
+bool allocation_fails(gfp_t flags);
+
+/* The names stand between commas. */
+static char functions[16384];
+static struct {
+	unsigned long address;
+	bool is_listed;
+} known[1 << 13];
+
+static unsigned long points[MOST_POINTS], stack[FAILURE_DEPTH];
+static unsigned int passed, wanted, stack_depth;
+/* What this file calls is checked by KASAN too. */
+static bool is_busy;
+
+static bool is_listed(unsigned long address)
+{
+	typeof(known + 0) slot = known + hash_long(address, ilog2(ARRAY_SIZE(known)));
+	char name[KSYM_SYMBOL_LEN + 2] = ",";
+
+	if (slot->address != address) {
+		sprint_symbol_no_offset(name + 1, address - 1);
+		/* The compiler's copies of a function have a suffix, and so has a module's. */
+		strscpy(name + strcspn(name, ". "), ",", 2);
+		slot->address = address;
+		slot->is_listed = strstr(functions, name);
+	}
+	return slot->is_listed;
+}
+
+/* Fills in the return addresses up to the nearest in a listed function. Gives 0 if there is none. */
+static __always_inline unsigned int frames_up_to_listed(unsigned long *frames, unsigned int most)
+{
+	unsigned long *frame = __builtin_frame_address(0), *caller;
+	unsigned long end = ((unsigned long)frame | (THREAD_SIZE - 1)) - 2 * sizeof(long);
+	unsigned int depth = 0;
+
+	for (; depth < most; frame = caller) {
+		if (is_listed(frames[depth++] = frame[1]))
+			return depth;
+		caller = (unsigned long *)frame[0];
+		if (caller <= frame || (unsigned long)caller > end)
+			break;
+	}
+	return 0;
+}
+
+/* A point counts only the first time that it is passed. */
+static bool is_due(unsigned long point, const unsigned long *frames, unsigned int depth)
+{
+	unsigned int i;
+
+	for (i = 0; i < passed; i++)
+		if (points[i] == point)
+			return false;
+	if (passed == MOST_POINTS)
+		return false;
+	points[passed++] = point;
+	if (passed != wanted)
+		return false;
+	for (stack_depth = 0; stack_depth < depth; stack_depth++)
+		stack[stack_depth] = frames[stack_depth];
+	return true;
+}
+
+/*
+ * Only where a preemptible kernel could switch tasks. Elsewhere a switch would invent bugs, since
+ * on one CPU a spinlock excludes nothing, and a switch ends an RCU grace period.
+ */
+noinline void pause_if_due(void)
+{
+	unsigned long frames[PAUSE_DEPTH];
+	unsigned int depth;
+
+	if (task_to_pause != current || is_busy || !in_task() || !preemptible() ||
+	    !task_is_running(current))
+		return;
+	is_busy = true;
+	depth = frames_up_to_listed(frames, PAUSE_DEPTH);
+	if (depth && is_due(frames[depth - 1], frames + depth - 1, 1)) {
+		task_to_pause = NULL;
+		is_busy = false;
+		schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
+		return;
+	}
+	is_busy = false;
+}
+
+noinline bool allocation_fails(gfp_t flags)
+{
+	unsigned long frames[FAILURE_DEPTH], point = 0;
+	unsigned int depth, i;
+	bool fails;
+
+	if (likely(!task_to_fail) || task_to_fail != current || is_busy || (flags & __GFP_NOFAIL))
+		return false;
+	is_busy = true;
+	depth = frames_up_to_listed(frames, FAILURE_DEPTH);
+	for (i = 0; i < depth; i++)
+		point = point * 31 + frames[i];
+	fails = depth && is_due(point, frames, depth);
+	is_busy = false;
+	return fails;
+}
+
+/* ",f,g," lists the functions. "p3" and "f3" arm the writer, for a pause or a failure. "-" disarms. */
+static ssize_t take_request(struct file *file, const char __user *from, size_t size, loff_t *at)
+{
+	static char text[sizeof(functions)];
+
+	task_to_pause = task_to_fail = NULL;
+	if (size >= sizeof(text) || copy_from_user(text, from, size))
+		return -EINVAL;
+	text[size] = 0;
+	if (text[0] == ',' && strcmp(text, functions)) {
+		strscpy(functions, text, sizeof(functions));
+		memset(known, 0, sizeof(known));
+	}
+	if (text[0] != 'p' && text[0] != 'f')
+		return size;
+	if (kstrtouint(text + 1, 10, &wanted))
+		return -EINVAL;
+	passed = stack_depth = 0;
+	*(text[0] == 'p' ? &task_to_pause : &task_to_fail) = current;
+	return size;
+}
+
+/* How many points were passed, and the frames of the one that was due. */
+static ssize_t tell_points(struct file *file, char __user *to, size_t room, loff_t *at)
+{
+	static char text[4096];
+	size_t size = scnprintf(text, sizeof(text), "%u", passed);
+	unsigned int i;
+
+	for (i = 0; i < stack_depth; i++)
+		size += scnprintf(text + size, sizeof(text) - size, ",%pS", (void *)stack[i]);
+	return size > room || copy_to_user(to, text, size) ? -EFAULT : size;
+}
+
+static int __init offer_points(void)
+{
+	static const struct proc_ops ops = { .proc_read = tell_points, .proc_write = take_request };
+
+	return proc_create("points", 0600, NULL, &ops) ? 0 : -ENOMEM;
+}
+late_initcall(offer_points);

@@ -1,0 +1,188 @@
+// Runs a trace once for each point that its swept call passes. At that point the call is paused while
+// the next step runs, or an allocation fails. Two kernels' points do not match, so only the sets of
+// what comes of them can be compared.
+import { type Crash, type Violation, signatureOf } from '../../../checker/subject.ts';
+import type { Outcome } from '../../../kernel/guest/console-log.ts';
+import type { Guest } from '../../../kernel/guest/guest.ts';
+import { placesOf } from '../../../kernel/guest/stack.ts';
+import { seen } from '../../exploration/watch/seen.ts';
+import type { KernelRun } from '../../workload.ts';
+import type { Catalogue } from '../catalogue.ts';
+import { COMPOUND, type Step, type Steps, numberBytes } from '../values/value.ts';
+import { type Answer, Played } from './play.ts';
+
+/** One run of a sweep. */
+export interface Schedule {
+  /** Where the call was paused or the allocation failed, innermost first, each as "function (path:line)". */
+  readonly places: readonly string[];
+  /** What the swept step and all later ones answered. */
+  readonly outcome: string;
+  readonly crashes: readonly Crash[];
+  readonly violation?: Violation;
+  readonly counts: string;
+  read(): KernelRun;
+}
+
+export interface Sweep {
+  /** With no pause and no failure. */
+  readonly plain: KernelRun;
+  readonly schedules: readonly Schedule[];
+  /** Those of them whose outcome neither order of the two steps gives, by that outcome. */
+  readonly odd: ReadonlyMap<string, Schedule>;
+  /** Whether every point was tried, and the kernel lived through each. */
+  readonly isWhole: boolean;
+  readonly crashes: readonly Crash[];
+}
+
+export const REPEATABLE_CALL = {
+  property: 'a-failed-call-can-be-repeated',
+  statement: 'A call that fails for want of memory leaves nothing behind that makes it fail again.',
+};
+export const MOST_POINTS = 160;
+/** As long as a pause of kernel/agent/in-kernel/points.c, so that timers have run as far in each order. */
+const PAUSE: Step = {
+  type: 'call',
+  name: 'sleep',
+  number: COMPOUND.wait,
+  args: { name: '', hex: numberBytes(100, 4).toString('hex') },
+  id: 1,
+  version: 4,
+  uses: {},
+};
+
+export const sweptIn = (steps: Steps): number => steps.findIndex(({ sweep }) => sweep);
+
+const outcomeOf = (answers: readonly Answer[]): string =>
+  answers.map(({ result, messages }) => `${result}${messages > 0 ? `+${messages}` : ''}`).join(' ');
+
+export async function sweepAll(
+  guest: Guest,
+  all: readonly Steps[],
+  catalogue: () => Catalogue,
+): Promise<Sweep[]> {
+  const runAll = async (groups: readonly Played[][]): Promise<Outcome[][]> => {
+    const outcomes = await guest.run(groups.flat().map(({ script }) => script));
+    return groups.map(({ length }) => outcomes.splice(0, length));
+  };
+  const openings = all.map((steps) => [
+    new Played(steps, catalogue),
+    new Played(steps, catalogue, 0),
+    ...serialOrders(steps).map((order) => new Played(order, catalogue)),
+  ]);
+  const opened = await runAll(openings);
+  const counts = all.map((_, at) => openings[at]![1]!.points(opened[at]![1]!)?.count);
+  const played = all.map((steps, at) =>
+    Array.from(
+      { length: Math.min(counts[at] ?? 0, MOST_POINTS) },
+      (_, point) => new Played(steps, catalogue, point + 1),
+    ),
+  );
+  const outcomes = await runAll(played);
+  const frames = played.map((own, at) =>
+    own.map((each, point) => each.points(outcomes[at]![point]!)?.frames ?? []),
+  );
+  const places = await placesOf(guest.kernel, frames.flat(2));
+
+  return all.map((steps, at): Sweep => {
+    const swept = sweptIn(steps);
+    const [plain, , ...orders] = openings[at]!.map((each, index) =>
+      each.answers(opened[at]![index]!).slice(swept),
+    );
+    const serial = orders.map(([first, second, , ...rest], order) =>
+      outcomeOf(
+        [...(order === 0 ? [first, second] : [second, first]), ...rest].filter((each) => !!each),
+      ),
+    );
+    const schedules = played[at]!.map((each, point): Schedule => {
+      const outcome = outcomes[at]![point]!;
+      const answers = each.answers(outcome).slice(swept);
+      const own = frames[at]![point]!.flatMap((frame) => places.get(frame) ?? []);
+      const violation =
+        steps[swept]!.sweep!.kind === 'failure' ? unrepeatable(steps, plain!, answers) : undefined;
+      return {
+        places: own,
+        outcome: outcomeOf(answers),
+        crashes: outcome.crashes,
+        violation,
+        counts: outcome.counts,
+        read: () => explained(steps, each.read(outcome), own, violation),
+      };
+    });
+    const isWhole =
+      counts[at]! <= MOST_POINTS &&
+      [...openings[at]!, ...played[at]!].every((each, index) =>
+        each.hasEnded([...opened[at]!, ...outcomes[at]!][index]!),
+      );
+    const crashes = [...opened[at]!, ...outcomes[at]!].flatMap((outcome) => outcome.crashes);
+    return {
+      plain: openings[at]![0]!.read(opened[at]![0]!),
+      schedules,
+      odd: new Map(
+        schedules
+          .toReversed()
+          .flatMap((each) =>
+            serial.length > 0 && !serial.includes(each.outcome) ? [[each.outcome, each]] : [],
+          ),
+      ),
+      isWhole,
+      crashes: crashes.filter(
+        (crash, index) =>
+          crashes.findIndex((other) => signatureOf(other) === signatureOf(crash)) === index,
+      ),
+    };
+  });
+}
+
+function serialOrders(steps: Steps): Steps[] {
+  const at = sweptIn(steps);
+  const [first, second] = steps.slice(at);
+  if (first?.sweep?.kind !== 'pause' || !second) return [];
+  return [
+    steps.toSpliced(at, 2, first, second, PAUSE),
+    steps.toSpliced(at, 2, second, first, PAUSE),
+  ];
+}
+
+/** The step after the swept one is the same call again. The answers begin with the swept one. */
+function unrepeatable(
+  steps: Steps,
+  [usual]: readonly Answer[],
+  [failed, again]: readonly Answer[],
+): Violation | undefined {
+  const at = sweptIn(steps);
+  const isForMemory = ['ENOMEM', 'ENOBUFS'].includes(failed?.result ?? '');
+  const isRepeated = JSON.stringify(steps[at]!.args) === JSON.stringify(steps[at + 1]?.args);
+  if (!isRepeated || !usual?.hasSucceeded || !isForMemory || again?.hasSucceeded !== false)
+    return undefined;
+  const complaint = `after a failed allocation, the same call fails with ${again.result}`;
+  return { ...REPEATABLE_CALL, step: at + 1, complaint };
+}
+
+/** With a line at the swept step that says what was done to it, and where. */
+function explained(
+  steps: Steps,
+  run: KernelRun,
+  [place]: readonly string[],
+  violation?: Violation,
+): KernelRun {
+  const at = sweptIn(steps);
+  const where = place ? ` in ${place}` : '';
+  const note =
+    steps[at]!.sweep!.kind === 'pause'
+      ? seen('paused', { _where: `${where} while step ${at + 2} runs`.trim() })
+      : seen('an allocation fails', { _where: where.trim() || 'here' });
+  return {
+    ...run,
+    steps: run.steps.map((lines, step) => (step === at ? [...note, ...lines!] : lines)),
+    violations: violation && [violation],
+  };
+}
+
+/** The one run that says most: a crash, else a broken property, else an outcome of no serial order. */
+export function tellingRun({ schedules, odd, plain, crashes }: Sweep): KernelRun {
+  const telling =
+    schedules.find((each) => each.crashes.length > 0) ??
+    schedules.find(({ violation }) => violation) ??
+    [...odd.values()][0];
+  return { ...(telling?.read() ?? plain), crashes };
+}

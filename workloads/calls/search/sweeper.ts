@@ -1,0 +1,160 @@
+// The last stage of a search: the best traces, with a pause or a failed allocation at each of their points.
+import type { Bound } from '../../../checker/comparison.ts';
+import {
+  type Batches,
+  FIRST_SEED,
+  MORE,
+  type Source,
+  type Trial,
+} from '../../../checker/judge/source.ts';
+import type { Trace } from '../../../checker/subject.ts';
+import type { Guest } from '../../../kernel/guest/guest.ts';
+import { allFinished } from '../../../kernel/host/all-finished.ts';
+import type { Surroundings } from '../../exploration/search/distance.ts';
+import {
+  type Both,
+  type Covered,
+  DEFAULT_SEED,
+  type PausedAt,
+  type Target,
+  type WorkloadOptions,
+} from '../../workload.ts';
+import { type TraceMaker, withDice } from '../generate/traces.ts';
+import { type CallsRun, VOCABULARY } from '../run/source.ts';
+import type { Steps } from '../values/value.ts';
+import { type Kind, type Passage, Planner, interleaved, passagesIn, shortened } from './pairs.ts';
+
+interface Setting {
+  readonly guests: Both<Guest>;
+  readonly sides: Both<Surroundings>;
+  readonly source: Source<Trace, CallsRun>;
+  readonly maker: TraceMaker;
+  readonly target: Target;
+  readonly options: WorkloadOptions;
+}
+
+const SIDES = ['before', 'after'] as const;
+/** How many runs the sweeps get on each kernel, for each trace that the search had. */
+const RUNS = { pause: 0.4, pauseAtLocks: 2, failure: 0.3 };
+const MOST_TRACES = 40;
+const MOST_PASSAGES = 6;
+const MOST_FUNCTIONS = 150;
+const RUNS_PER_BATCH = 200;
+
+export function countsOfSweeps(trial: Trial<Trace, CallsRun>): Covered[] {
+  const none = { before: { counts: '' }, after: { counts: '' } };
+  return SIDES.flatMap((side) =>
+    (trial[side].run.sweep?.schedules ?? []).map(({ counts }) => ({ ...none, [side]: { counts } })),
+  );
+}
+
+export class Sweeper {
+  readonly bounds: Bound[] = [];
+  readonly compared: Covered[] = [];
+  readonly pausedAt = new Set<PausedAt>();
+  private readonly setting: Setting;
+  private readonly functions: string[];
+
+  constructor(setting: Setting) {
+    this.setting = setting;
+    const names = SIDES.flatMap((side) => setting.sides[side].closest);
+    this.functions = [...new Set(names)]
+      .filter((name) => /^\w+$/.test(name))
+      .slice(0, MOST_FUNCTIONS);
+  }
+
+  /** `best` are traces that run the change, the best first. */
+  async *batches(best: readonly Steps[], searched: number): Batches<Trace, CallsRun> {
+    const { guests, target } = this.setting;
+    // The points are those at which KASAN checks an access.
+    if (best.length === 0 || !guests.after.kernel.profile.sanitize) return;
+    const traces = best.slice(0, MOST_TRACES);
+    yield* this.sweep('failure', traces, searched * RUNS.failure);
+    yield* this.sweep(
+      'pause',
+      traces,
+      searched * (target.touchesLocking ? RUNS.pauseAtLocks : RUNS.pause),
+    );
+  }
+
+  private async *sweep(
+    kind: Kind,
+    traces: readonly Steps[],
+    mostRuns: number,
+  ): Batches<Trace, CallsRun> {
+    const { source, target, options } = this.setting;
+    const hasBudget = (): boolean => target.share.allows('cases');
+    if (!hasBudget()) return;
+    yield MORE;
+    const planned = await this.plan(kind, traces, mostRuns);
+    const bound = { model: VOCABULARY.name, parameters: {}, traces: 0, points: 0 };
+    const at = this.bounds.length;
+    for (let runs = 0; planned.length > 0 && runs < mostRuns && hasBudget();) {
+      yield MORE;
+      options.onProgress?.(
+        `${kind === 'pause' ? 'pausing calls' : 'failing allocations'}: ${bound.points} points`,
+      );
+      const cases: Trace[] = [];
+      for (
+        const end = Math.min(runs + RUNS_PER_BATCH, mostRuns);
+        planned.length > 0 && runs < end;
+      ) {
+        const { steps, points } = planned.shift()!;
+        cases.push({ parameters: {}, events: steps });
+        runs += points + 4;
+      }
+      const trials = await source.run(cases, FIRST_SEED);
+      for (const trial of trials.filter(({ before, after }) => before.ended && after.ended)) {
+        bound.traces++;
+        bound.points += trial.after.run.sweep!.schedules.length;
+        this.compared.push(...countsOfSweeps(trial));
+        if (kind === 'pause') this.notePauses(trial);
+      }
+      this.bounds[at] = { ...bound, method: kind === 'pause' ? 'pauses' : 'failed-allocations' };
+      yield { trials };
+    }
+  }
+
+  private notePauses(trial: Trial<Trace, CallsRun>): void {
+    for (const side of SIDES)
+      for (const place of trial[side].run.sweep!.schedules.flatMap(({ places }) => places))
+        this.pausedAt.add(`${side} ${/\((.*)\)/.exec(place)?.[1]}`);
+  }
+
+  /** A lock that one kernel holds hides points that the other has, so both are asked. */
+  private async plan(kind: Kind, traces: readonly Steps[], mostRuns: number): Promise<Passage[]> {
+    const { guests, maker, options } = this.setting;
+    const { functions } = this;
+    const found = await allFinished(
+      SIDES.map(async (side) =>
+        (await passagesIn(guests[side], traces, kind, functions)).map((passage) => ({
+          passage,
+          guest: guests[side],
+        })),
+      ),
+    );
+    const distinct = [
+      ...new Map(
+        interleaved(found.toReversed()).map((each) => [each.passage.steps.at(-1), each]),
+      ).values(),
+    ];
+    const affordable = Math.ceil(mostRuns / (kind === 'pause' ? 300 : 40));
+    const passages = await allFinished(
+      distinct
+        .slice(0, Math.min(affordable, kind === 'pause' ? MOST_PASSAGES : 2 * MOST_PASSAGES))
+        .map(({ guest, passage }) => shortened(guest, passage, kind, functions)),
+    );
+    const planner = new Planner(maker, functions);
+    const rivals = distinct.map(({ passage }) => passage.steps.at(-1)!).slice(0, 2 * MOST_PASSAGES);
+    return withDice(options.seed ?? DEFAULT_SEED, (dice) =>
+      interleaved(
+        passages.map((passage) =>
+          (kind === 'pause'
+            ? planner.withPauses(passage, rivals, dice)
+            : [planner.withFailure(passage, dice)]
+          ).map((steps) => ({ steps, points: passage.points })),
+        ),
+      ),
+    );
+  }
+}
