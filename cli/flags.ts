@@ -201,7 +201,7 @@ export function findingFlags(): Option[] {
   return [
     repeatable(
       '--model <name>',
-      'with --tree: run only this model, probe, exploration, calls or selftests',
+      'with --tree: run only this model, probe, packetdrill, exploration, calls or selftests',
     ),
     repeatable('--selftest <name>', "with --tree: run this one of the tree's selftests"),
     new Option(
@@ -223,7 +223,7 @@ export function findingFlags(): Option[] {
     ...resultFlags(),
     new Option(
       '--reproducers <dir>',
-      'with --tree: write each finding and difference as a C selftest',
+      'with --tree: write each finding and difference as a C program, and where it can as a .pkt script',
     ),
   ];
 }

@@ -52,10 +52,15 @@ export async function run([path = '']: string[], flags: Flags): Promise<number> 
           options,
           async (guests) => {
             if (flags.reproducer) {
-              const { source, refusal } = await reproduce(workload, trace, saved.property, guests);
+              const { source, delay, refusal } = await reproduce(
+                workload,
+                trace,
+                saved.property,
+                guests,
+              );
               if (source === undefined)
                 throw new UsageError(`No reproducer was written. ${refusal}`);
-              writeText(flags.reproducer, source);
+              writeText(flags.reproducer, delay ? `${source}\n#if 0\n${delay}#endif\n` : source);
             }
             return replay(
               workload,

@@ -31,7 +31,7 @@ function filesIn(folder: string | undefined, result: Result, suffix: string): [S
 }
 
 const lean = <Each extends Shown>(all: readonly Each[]): Each[] =>
-  all.map((each) => ({ ...each, reproducer: undefined, script: undefined }));
+  all.map((each) => ({ ...each, reproducer: undefined, delay: undefined, script: undefined }));
 
 /** A patch that was piped in is saved with the traces, so that their replay lines have a file to name. */
 function copiesIn(folder: string): Map<string, { path: string; bytes: Buffer }> {
@@ -85,8 +85,9 @@ export async function writeResult(
   }
   for (const { path, bytes } of copies.values())
     if (traces.length > 0 && subjects.includes(path) && !existsSync(path)) writeText(path, bytes);
-  for (const [{ reproducer, script }, path] of filesIn(flags.reproducers, found, '')) {
+  for (const [{ reproducer, delay, script }, path] of filesIn(flags.reproducers, found, '')) {
     if (reproducer) writeText(`${path}.c`, reproducer);
+    if (delay) writeText(`${path}.patch`, delay);
     if (script) writeText(`${path}.pkt`, script);
   }
   return exitCodeFor(result);

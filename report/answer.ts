@@ -1,6 +1,7 @@
 // The answer that every format leads with: was a fault triggered, and on which kernel?
 import type { Change } from '../checker/comparison.ts';
 import { signatureOf } from '../checker/subject.ts';
+import type { Witness } from '../checker/witness.ts';
 import type { KernelFinding, Result, TestOutcome, TestResult } from '../review/result.ts';
 import { count, listed, sentence } from './plain.ts';
 import { findingsThat, headline, shownFindings } from './summary.ts';
@@ -30,7 +31,12 @@ function onKernel(result: Result): string[] {
     case 'fix':
       return [triggered(result, 'fixed')];
     case 'changed':
-      return ['The patch changes what the kernel does, and no check says which is right.'];
+      return [
+        'The patch changes what the kernel does, and no check says which is right.',
+        result.differences.every(({ condition }) => condition)
+          ? conditionPhrase(result.differences[0])
+          : '',
+      ];
     case 'unchanged':
     case 'not-covered': {
       const seen = reason || (coverage?.sameCode ? SAME_CODE : 'No difference was seen.');
@@ -57,12 +63,16 @@ function triggered(result: Result, change: Exclude<Change, 'still-violated'>): s
       : 'with the patch, and not without it';
   return [
     sentence(`A fault was triggered ${where}: ${first.complaint}`),
+    conditionPhrase(first),
     others.length > 0 && `The same holds for ${count(others.length, 'other case')}.`,
     change === 'fixed' && remainsPhrase(first, result),
   ]
     .filter(Boolean)
     .join(' ');
 }
+
+export const conditionPhrase = ({ condition }: Pick<Witness, 'condition'> = {}): string =>
+  condition ? sentence(`For that, ${condition}`) : '';
 
 /** A patch may mend one way to a fault and leave another. */
 export function remainsPhrase(fixed: KernelFinding, { findings }: Result): string {

@@ -3,6 +3,7 @@ import type { KernelFinding, Result } from '../review/result.ts';
 import {
   OUTCOMES,
   answer,
+  conditionPhrase,
   expectsFix,
   isOfATest,
   remainsPhrase,
@@ -66,6 +67,7 @@ function groupsOf(result: Result, size: number): string[][] {
     ...(test ? [] : [stepLines(finding, size), ['gives:']]),
     [shortened(finding.complaint), ...stackLines(finding, size)].flatMap(quoted),
     prose(
+      conditionPhrase(finding),
       `${right} the patch, ${otherSide(finding, result)}.`,
       change === 'fixed' ? remainsPhrase(finding, result) : '',
       others > 0

@@ -31,6 +31,8 @@ export interface KernelWitness extends Witness {
   readonly cause?: number;
   /** A stand-alone C program. */
   readonly reproducer?: string;
+  /** A patch that the program needs, which makes the kernel wait where the trace paused it. */
+  readonly delay?: string;
   /** The same as a packetdrill script. */
   readonly script?: string;
 }

@@ -33,12 +33,22 @@ export interface Workload {
   /** Absent if its cases are no scripts of the agent. They then have no reproducer, and `subjectOn` runs them. */
   drive?(trace: Trace, kernel: BuiltKernel): DrivenTrace;
   subjectOn?(guest: Guest): KernelSubject;
+  /** Present if it writes its own C programs, which are then shorter than the agent's operations. */
+  reproducerOf?(trace: Trace, guests: readonly Guest[]): Promise<Reproducer>;
   /** Whether a series can bring cases of its own, which run even if the kernel's code stays the same. */
   readonly comesWithSeries?: boolean;
   /** Its part of the default budget, in seconds of work. */
   budget(options: WorkloadOptions): number;
   /** All that needs only the old kernel, which runs while the new one is built. */
   prepare(before: Guest, options: WorkloadOptions, reach: Reach): Promise<Prepared>;
+}
+
+export interface Reproducer {
+  readonly source?: string;
+  /** A patch that makes the kernel wait where the trace paused it. */
+  readonly delay?: string;
+  /** Why there is none. */
+  readonly refusal?: string;
 }
 
 export interface Prepared {

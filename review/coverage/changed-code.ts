@@ -2,10 +2,11 @@
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { CounterMap } from '../../kernel/coverage/counter-map.ts';
 import { linesSwitchedOff } from '../../kernel/options/directives.ts';
-import type { Both, Covered, Side } from '../../workloads/workload.ts';
+import type { Both, Covered, PausedAt, Side } from '../../workloads/workload.ts';
 import { type ChangedFile, type FileChange, isCompiledInto } from './changed-files.ts';
 import type { CoveredLine } from './coverage.ts';
 import { countLines } from './count-lines.ts';
+import { lockingLines, withPause } from './locking.ts';
 import { stubGaps } from './stub-gaps.ts';
 import { changedFunctions } from './touched.ts';
 
@@ -17,6 +18,7 @@ export class ChangedCode {
   readonly maps: Both<CounterMap>;
   readonly files: readonly ChangedFile[];
   private readonly stubGaps: ReadonlyMap<ChangedFile, ReadonlyMap<number, string>>;
+  private readonly locking: ReturnType<typeof lockingLines>;
 
   /** `changes` is undefined if there are too many to follow. `before` is the old kernel's map. */
   constructor(
@@ -35,14 +37,22 @@ export class ChangedCode {
     }));
     const built = this.files.filter((file) => file.built);
     this.maps = { before, after: changedFunctions(kernels.after, 'after', built) };
+    this.locking = lockingLines(built, kernels.before.code === kernels.after.code);
     this.stubGaps = stubGaps(built, {
       before: asLoaded(kernels.before),
       after: asLoaded(kernels.after),
     });
   }
 
+  get touchesLocking(): boolean {
+    return [...this.locking.values()].some(({ size }) => size > 0);
+  }
+
   /** What these cases of each workload made of the changed lines. */
-  linesUnder(cases: ReadonlyMap<string, readonly Covered[]>): CoveredLine[] {
+  linesUnder(
+    cases: ReadonlyMap<string, readonly Covered[]>,
+    pausedAt: ReadonlySet<PausedAt> = new Set(),
+  ): CoveredLine[] {
     const countsOf = (side: Side): Parameters<typeof countLines>[1] => {
       const map = this.maps[side];
       const taken = [...cases].map(
@@ -58,7 +68,9 @@ export class ChangedCode {
     };
     const counts = { before: countsOf('before'), after: countsOf('after') };
     return this.files.flatMap((file) =>
-      countLines(file, counts[file.side], this.stubGaps.get(file)),
+      countLines(file, counts[file.side], this.stubGaps.get(file)).map((line) =>
+        withPause(line, this.locking.get(file)?.get(line.line), pausedAt),
+      ),
     );
   }
 }

@@ -23,6 +23,8 @@ export interface CoveredLine {
   readonly inferred?: true;
   /** Why no run could exercise it. */
   readonly gap?: string;
+  /** Of a line that alters locking: whether a task was paused there while another step ran. */
+  readonly paused?: boolean;
   /** Set if the gap is that it calls what an option has turned into nothing. */
   readonly callsStub?: true;
 }
@@ -44,7 +46,7 @@ export function exerciseOf({ lines }: Coverage): { code: number; ran: number; ex
   return {
     code: lines.filter(({ status }) => status !== 'no-code').length,
     ran: ran.length,
-    exercised: ran.filter((line) => !line.gap && wentEveryWay(line)).length,
+    exercised: ran.filter((line) => !gapAt(line)).length,
   };
 }
 
@@ -52,6 +54,8 @@ export function exerciseOf({ lines }: Coverage): { code: number; ran: number; ex
 function isAllCompiled(lines: readonly CoveredLine[]): boolean {
   return (
     !isOutsideKernel(lines) &&
+    // Locks and barriers that a second CPU needs compile to nothing here.
+    lines.every(({ paused }) => paused !== false) &&
     lines.every(({ status, gap, callsStub }) => !gap || (status === 'not-run' && !callsStub))
   );
 }
@@ -77,9 +81,11 @@ export function coverageFrom(counted: readonly CoveredLine[], sameImages = false
 }
 
 function gapAt(line: CoveredLine): string | undefined {
-  const { path, status, gap, text } = line;
+  const { path, status, gap, text, paused } = line;
   if (gap) return `${path}: ${gap}`;
   if (status === 'not-run') return `${path}: ${line.function}() never ran LINES`;
+  if (paused === false)
+    return `${path}: ${line.function}() synchronises otherwise at LINES, and no task was paused there while another step ran`;
   if (status !== 'ran' || wentEveryWay(line)) return undefined;
   return `${path}: in ${line.function}(), a condition went only one way at LINES: ${text.trim()}`;
 }
@@ -101,6 +107,7 @@ export function joinCoverage(parts: readonly Coverage[], order: readonly string[
         .flatMap(({ models }) => models)
         .sort((a, b) => order.indexOf(a) - order.indexOf(b)),
       ...(conditions && { conditions }),
+      ...(line.paused !== undefined && { paused: twins.some(({ paused }) => paused) }),
     };
   });
   const joined = coverageFrom(lines, first.sameCode);

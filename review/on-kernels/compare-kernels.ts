@@ -67,6 +67,7 @@ export async function compareKernels(
     ...reach,
     changes: built,
     isBuilt: !sameCode && (changes === undefined || built.length > 0),
+    touchesLocking: code.touchesLocking,
     linesRun: (cases) =>
       code
         .linesUnder(new Map([['', cases]]))
@@ -91,6 +92,7 @@ export async function compareKernels(
   );
   const lines = code.linesUnder(
     new Map(toRun.map(({ workload }, at) => [workload.name, evidence[at]!.compared])),
+    new Set(evidence.flatMap(({ pausedAt = [] }) => pausedAt)),
   );
   const explained = await host.timed('shrink', () =>
     allFinished(

@@ -50,12 +50,18 @@ export async function explain(
       notes.push(
         `No packetdrill script was written for ${workload.name}: ${property ?? 'a difference'}, as ${written.refusal}.`,
       );
-    return { ...witness, lines, reproducer: made?.source, script: written?.source };
+    return {
+      ...witness,
+      lines,
+      reproducer: made?.source,
+      delay: made?.delay,
+      script: written?.source,
+    };
   };
   const findings = comparison.findings.map(async (finding): Promise<KernelFinding> => {
     const { crash, change } = finding;
     const { kernel } = guests[change === 'fixed' ? 'before' : 'after'];
-    const { lines, reproducer, script } = await details(finding);
+    const { lines, reproducer, delay, script } = await details(finding);
     const { stack, otherStacks = [] } = crash ? await symbolise(kernel, crash.report) : {};
     return {
       ...finding,
@@ -63,6 +69,7 @@ export async function explain(
       stack,
       ...(otherStacks.length > 0 && { otherStacks }),
       reproducer,
+      delay,
       script,
     };
   });

@@ -33,6 +33,7 @@ export interface Evidence {
   readonly coveredBy: ReadonlyMap<Witness, readonly Covered[]>;
   readonly notes: readonly string[];
   readonly tests?: Account['tests'];
+  readonly pausedAt?: Account['pausedAt'];
 }
 
 type Clock = <Result>(phase: 'run' | 'shrink', work: () => Promise<Result>) => Promise<Result>;
@@ -103,7 +104,7 @@ function evidenceOf(
   const findings = witnesses.filter((each): each is Finding => 'change' in each);
   const differences = witnesses.filter((each) => !('change' in each));
   const account = supply.account({ findings, differences, suspects, trialOf });
-  const { measures, bounds, incomplete, compared, notes = [], tests } = account;
+  const { measures, bounds, incomplete, compared, notes = [], tests, pausedAt } = account;
   const coveredBy = new Map([...trialOf].map(([each, trial]) => [each, supply.coveredBy(trial)]));
   const shown = witnesses.filter((each) => (each as Finding).change !== 'still-violated');
   return {
@@ -112,6 +113,7 @@ function evidenceOf(
     coveredBy,
     notes,
     tests,
+    pausedAt,
     isCutShort,
   };
 }

@@ -11,7 +11,7 @@ import { type Results, checksAt } from '../../kernel/reproducer/checks.ts';
 import { passesOn } from '../../kernel/reproducer/try-out.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
 import { packetdrill } from '../../workloads/scripts/packetdrill.ts';
-import { type Workload, isDriven } from '../../workloads/workload.ts';
+import { type Reproducer, type Workload, isDriven } from '../../workloads/workload.ts';
 
 /** A check may rest only on what a kernel answers in every one of so many runs. */
 const REPEATS = 4;
@@ -34,7 +34,8 @@ export async function reproduce(
   trace: Trace,
   property: string | undefined,
   guests: readonly Guest[],
-): Promise<{ source?: string; refusal?: string }> {
+): Promise<Reproducer> {
+  if (workload.reproducerOf) return workload.reproducerOf(trace, guests);
   if (workload === packetdrill) return { refusal: 'The script is its own reproducer.' };
   if (!isDriven(workload)) return { refusal: 'The test is a program already.' };
   const { script, stepStarts } = workload.drive(trace, guests[0]!.kernel);

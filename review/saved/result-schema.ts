@@ -35,7 +35,9 @@ export const witness = savedTrace
     lines: z.array(place).optional(),
     cause: z.int().optional(),
     reproducer: text.optional(),
+    delay: text.optional(),
     script: text.optional(),
+    condition: text.optional(),
   });
 
 const finding = witness.extend({
@@ -57,6 +59,7 @@ const coveredLine = place.extend({
   models: texts,
   conditions: z.array(z.array(z.boolean())).optional(),
   inferred: z.literal(true).optional(),
+  paused: z.boolean().optional(),
   callsStub: z.literal(true).optional(),
   gap: text.optional(),
 });

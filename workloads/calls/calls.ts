@@ -8,6 +8,7 @@ import type { Both, DrivenWorkload, Supply } from '../workload.ts';
 import { Catalogue } from './catalogue.ts';
 import { FAMILIES, familiesFor } from './families.ts';
 import { Played } from './run/play.ts';
+import { reproducerOf } from './run/reproducer.ts';
 import { CALLS_BOOT, VOCABULARY, runTraces, sourceOn } from './run/source.ts';
 import { tellingRun } from './run/sweep.ts';
 import { CallSearch, DEFAULT_TRACES } from './search/supply.ts';
@@ -35,6 +36,8 @@ export const calls: DrivenWorkload = {
   vocabulary: VOCABULARY,
   properties: [],
   drive: ({ events }, kernel) => new Played(events as Steps, catalogueOf(kernel)),
+
+  reproducerOf: (trace, guests) => reproducerOf(trace, guests, catalogueOf(guests.at(-1)!.kernel)),
 
   subjectOn: (guest) => ({
     run: async (traces, seed) =>

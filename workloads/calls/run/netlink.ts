@@ -44,6 +44,12 @@ export function summaryOf(answers: readonly Buffer[]): {
   return { error: errorName(-failure.readInt32LE(HEADER)), why: why && stringIn(why), messages };
 }
 
+/** The error of an answer that begins with its acknowledgement, and otherwise 0. */
+export const ackIn = (answer: Buffer): number =>
+  answer.length >= HEADER + 4 && answer.readUInt16LE(4) === NLMSG_ERROR
+    ? answer.readInt32LE(HEADER)
+    : 0;
+
 const stringIn = (bytes: Buffer): string =>
   bytes
     .toString('latin1')

@@ -9,7 +9,7 @@ import { protocolOf } from '../describe/calls.ts';
 import { bytesOf, callBytes } from '../values/encode.ts';
 import { COMPOUND, type Fix, type Step, type Steps, allIn } from '../values/value.ts';
 import { frameText, packetText } from './frames.ts';
-import { messagesSeen, summaryOf } from './netlink.ts';
+import { ackIn, messagesSeen, summaryOf } from './netlink.ts';
 
 /** What a step answered, without the values that differ from run to run. */
 export interface Answer {
@@ -22,6 +22,12 @@ export interface Answer {
   readonly messages: number;
 }
 
+/** What a step answered, as a program sees it. */
+export interface RawAnswer {
+  readonly value: number;
+  readonly bytes: ReadonlyMap<number, Buffer>;
+}
+
 /** The point of a sweep at which to pause or fail, from 1. With 0 the points are only counted. */
 export type Point = number | undefined;
 
@@ -31,7 +37,8 @@ interface Places {
   watched?: number;
 }
 
-const [NETLINK_ANSWER, WRITTEN] = ['0', '1'];
+/** The agent lists what it read under its descriptor, or under one of these. */
+export const [NETLINK_ANSWER, WRITTEN] = [0, 1];
 const GENERIC_HEADER = 4;
 
 export class Played implements DrivenTrace {
@@ -104,6 +111,20 @@ export class Played implements DrivenTrace {
     });
   }
 
+  rawAnswers({ results }: Outcome): RawAnswer[] {
+    return this.answered(results).map(({ result, watched = result }) => {
+      const bytes = new Map<number, Buffer>();
+      for (const at of new Set([result, watched]))
+        for (const [source, , hex = ''] of new Reply(() => results, at).rows)
+          bytes.set(
+            Number(source),
+            Buffer.concat([bytes.get(Number(source)) ?? Buffer.alloc(0), Buffer.from(hex, 'hex')]),
+          );
+      const answer = bytes.get(NETLINK_ANSWER);
+      return { value: answer ? ackIn(answer) : new Reply(() => results, result).value, bytes };
+    });
+  }
+
   readonly read = (outcome: Outcome): KernelRun => {
     const { results, crashes, counts } = outcome;
     const answers = this.answers(outcome);
@@ -129,14 +150,14 @@ export class Played implements DrivenTrace {
 
   private ownSeen({ name, number }: Step, [kind, length, hex = '', sum]: string[]): Seen[] {
     const bytes = Buffer.from(hex, 'hex');
-    if (kind === WRITTEN && number === COMPOUND.readFile)
+    if (Number(kind) === WRITTEN && number === COMPOUND.readFile)
       return bytes
         .toString('latin1')
         .split('\n')
         .flatMap((line) =>
           seen(`${name} line`, { _text: line.replace(/[^ -~]+/g, ' ').trim() || undefined }, true),
         );
-    if (kind === WRITTEN) {
+    if (Number(kind) === WRITTEN) {
       const words = (hex.match(/.{1,8}/g) ?? []).map((word, at) => [
         `byte ${4 * at}`,
         Number(`0x${word}`) > 0 && `0x${word}`,
@@ -174,7 +195,9 @@ export class Played implements DrivenTrace {
 }
 
 const netlinkIn = (rows: readonly string[][]): Buffer[] =>
-  rows.flatMap(([kind, , hex = '']) => (kind === NETLINK_ANSWER ? Buffer.from(hex, 'hex') : []));
+  rows.flatMap(([kind, , hex = '']) =>
+    Number(kind) === NETLINK_ANSWER ? Buffer.from(hex, 'hex') : [],
+  );
 
 const MOST_MS = 600_000;
 export const waitOf = ({ args }: Step): number =>

@@ -157,9 +157,10 @@ function witnessOfSweep({ trial, sign }: Proof<Trace, CallsRun>): ReturnType<Sou
     return { steps: lines.map((each, step): Seen[] => (step === at ? [...note, ...each] : each)) };
   };
   const [place] = schedule?.places ?? [];
+  const where = place ? ` in ${place}` : '';
   const condition = isPause
-    ? `step ${at + 1} was paused${place ? ` in ${place}` : ''} while step ${at + 2} ran`
-    : `an allocation of step ${at + 1} was made to fail${place ? `, in ${place}` : ''}`;
+    ? `"${steps[at]!.name}" was paused${where} while "${steps[at + 1]?.name}" ran`
+    : `an allocation of "${steps[at]!.name}" was made to fail${where}`;
   const witness: Witness = witnessOf(VOCABULARY, trial.case, shown('before'), shown('after'));
   return {
     ...witness,

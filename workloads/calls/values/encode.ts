@@ -16,8 +16,9 @@ interface Mark {
   readonly to: Encoded | Fix;
 }
 
-const ARGUMENTS_SIZE = 48;
-const LETTERS: Record<Fix['kind'], string> = {
+export const ARGUMENTS_SIZE = 48;
+const LETTERS: Record<Place['kind'], string> = {
+  pointer: 'p',
   opens: 'r',
   descriptor: 'f',
   watches: 'w',
@@ -40,33 +41,46 @@ export function callBytes({ number, args, namespace = 0 }: Step): CallBytes {
   return { number, namespace, ...known.get(args)! };
 }
 
-function memoryOf(args: Value): Omit<CallBytes, 'number' | 'namespace'> {
-  const [pieces, fixes] = [[] as string[], [] as string[]];
+/** A place in a call's memory that the guest fills in or reads. A pointer's value is an offset. */
+export interface Place {
+  readonly kind: Fix['kind'] | 'pointer';
+  readonly at: number;
+  readonly value: number | string;
+}
+
+/** It begins with the six arguments, and what they point to follows. */
+export function callMemory(args: Value): { bytes: Buffer; marks: Place[] } {
+  const [pieces, marks] = [[] as Buffer[], [] as Place[]];
   let size = 0;
-  const place = ({ bytes, marks }: Encoded, least = 0): number => {
-    const start = rounded(size, 8);
-    size = start + Math.max(bytes.length, least);
-    pieces.push(...withoutZeros(bytes, start));
-    for (const { at, to } of marks)
-      fixes.push(
-        'bytes' in to
-          ? `p-${start + at}-${place(to)}`
-          : `${LETTERS[to.kind]}-${start + at}-${to.value}`,
-      );
+  const place = ({ bytes, marks: own }: Encoded, least = 0): number => {
+    const [start, length] = [size, rounded(Math.max(bytes.length, least), 8)];
+    size += length;
+    pieces.push(bytes, Buffer.alloc(length - bytes.length));
+    for (const { at, to } of own)
+      marks.push({
+        at: start + at,
+        ...('bytes' in to ? { kind: 'pointer', value: place(to) } : to),
+      });
     return start;
   };
   place(encode(args, NO_ADDRESSES), ARGUMENTS_SIZE);
-  return { size, memory: pieces.join(), fixes: fixes.join() };
+  return { bytes: Buffer.concat(pieces), marks };
+}
+
+function memoryOf(args: Value): Omit<CallBytes, 'number' | 'namespace'> {
+  const { bytes, marks } = callMemory(args);
+  const fixes = marks.map(({ kind, at, value }) => `${LETTERS[kind]}-${at}-${value}`);
+  return { size: bytes.length, memory: withoutZeros(bytes).join(), fixes: fixes.join() };
 }
 
 /** Buffers and payloads are mostly zeros, which the guest's memory has already. */
-function withoutZeros(bytes: Buffer, start: number): string[] {
+function withoutZeros(bytes: Buffer): string[] {
   const pieces: string[] = [];
   for (let first = 0; first < bytes.length; first++) {
     if (bytes[first] === 0) continue;
     let end = first + 1;
     for (let at = end; at < bytes.length && at < end + 8; at++) if (bytes[at] !== 0) end = at + 1;
-    pieces.push(`${start + first}-${bytes.toString('hex', first, end)}`);
+    pieces.push(`${first}-${bytes.toString('hex', first, end)}`);
     first = end;
   }
   return pieces;
