@@ -78,7 +78,7 @@ export function changesOfTrees(
 /** Two series differ in thousands of files, and nobody would read their coverage. */
 export const MAX_DIFFERING_FILES = 1000;
 
-function changesBetween(path: string, old: string, now: string): FileChange[] {
+export function changesBetween(path: string, old: string, now: string): FileChange[] {
   const lines: Record<Side, number[]> = { before: [], after: [] };
   const next = { removed: 1, added: 1 };
   for (const { count, added, removed } of diffArrays(old.split('\n'), now.split('\n'))) {

@@ -82,12 +82,10 @@ export function lockingLines(
       const places = sides.flatMap((side, at) => placesAround(side, altered[at]!));
       for (const { number, calls } of altered[0]!) {
         const has = (kind: RegExp): boolean => calls.some((name) => kind.test(name));
-        found
-          .get(change)!
-          .set(number, {
-            impossible: has(BARRIER) ? WHY.barrier : has(RCU_READER) ? WHY.rcu : undefined,
-            places,
-          });
+        found.get(change)!.set(number, {
+          impossible: has(BARRIER) ? WHY.barrier : has(RCU_READER) ? WHY.rcu : undefined,
+          places,
+        });
       }
     }
   }
@@ -129,7 +127,7 @@ function alteredIn(own: Side, other: Side): Side['lines'] {
   };
   const hasMoved = (line: Side['lines'][number]): boolean => {
     const stages = [own, other].map((side) => stageOf(side, line.text));
-    return /[=(]/.test(line.text) && !stages.includes(undefined) && stages[0] !== stages[1];
+    return /\w/.test(line.text) && !stages.includes(undefined) && stages[0] !== stages[1];
   };
   const moved = own.lines.filter(hasMoved);
   if (summary(own) === summary(other) && moved.length === 0) return [];

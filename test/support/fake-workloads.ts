@@ -7,6 +7,7 @@ import { TraceSource } from '../../checker/trials/trace-source.ts';
 import { hearAll } from '../../review/on-kernels/hearing.ts';
 import { withVerdict } from '../../review/verdict.ts';
 import { mergeComparisons } from '../../checker/comparison.ts';
+import * as calls from '../../workloads/calls/run/source.ts';
 import * as exploration from '../../workloads/exploration/search/runner.ts';
 import { seen } from '../../workloads/exploration/watch/seen.ts';
 import { casesOf, traceOf } from '../../workloads/scripts/cases.ts';
@@ -42,6 +43,16 @@ export const KINDS = {
     caseOf: waiting,
     numberOf: ({ events }) => events[0].ms,
     trialOf: exploration.trialOf,
+    runOf: (does, own) => ({ ...does, steps: stepsOf(does, own, asSeen) }),
+  },
+  calls: {
+    source: calls.sourceOn(),
+    caseOf: (id) => ({
+      parameters: {},
+      events: [{ type: 'call', name: 'sleep', id, args: { name: '' } }],
+    }),
+    numberOf: ({ events }) => events[0].id,
+    trialOf: calls.trialOf,
     runOf: (does, own) => ({ ...does, steps: stepsOf(does, own, asSeen) }),
   },
   packetdrill: {

@@ -12,8 +12,6 @@ export interface NumberType {
   readonly kind: 'number';
   readonly size?: number;
   readonly bigEndian?: boolean;
-  /** As many bytes as the number needs, of 4 or 8. */
-  readonly isGrowing?: boolean;
   readonly choices?: readonly Named[];
   /** Any of the choices may be combined. */
   readonly isFlags?: boolean;

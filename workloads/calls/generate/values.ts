@@ -93,13 +93,13 @@ export class ValueDrawer {
     old?: Value,
   ): Value {
     if (Number.isNaN(type.number)) throw IMPOSSIBLE;
-    const inner = this.draw(type.of, name, path, old);
-    const value = inner.attribute === undefined ? inner : { name, parts: [{ ...inner, name: '' }] };
     // A sub-message is a nest if the format that its selector names has attributes.
     const format =
       type.of.kind === 'union' && type.of.selector ? this.optionOf(type.of) : undefined;
     const isNest =
       format?.type.kind === 'struct' && format.type.members.some((each) => isAttribute(each.type));
+    const inner = this.draw(type.of, name, path, old);
+    const value = inner.attribute === undefined ? inner : { name, parts: [{ ...inner, name: '' }] };
     return { ...value, attribute: type.number | (isNest ? NLA_F_NESTED : 0) };
   }
 

@@ -43,7 +43,7 @@ const HELPERS: readonly [use: RegExp, source: string][] = [
     /\bfile\(/,
     `static long file(long call, const char *path, void *text, long size)
 {
-	if (!strncmp(path, "/sys/", 5))
+	if (!strncmp(path, "/sys/", 5) && !unshare(CLONE_NEWNS) && !mount("", "/", "", MS_REC | MS_PRIVATE, NULL))
 		mount("sysfs", "/sys", "sysfs", 0, NULL);
 	return SYS(call, open(path, call ? O_WRONLY : O_RDONLY), text, size);
 }`,
@@ -96,7 +96,7 @@ export function programOf(steps: Steps, purpose: readonly string[], check?: Chec
     ...(check
       ? []
       : ['int log = open("/dev/kmsg", O_RDONLY | O_NONBLOCK);', '', 'lseek(log, 0, SEEK_END);']),
-    'if (unshare(CLONE_NEWNET | CLONE_NEWNS))',
+    'if (unshare(CLONE_NEWNET))',
     '\treturn 4;',
     ...(blocks.flat().some((line) => line.includes('home'))
       ? ['home = open("/proc/thread-self/ns/net", O_RDONLY);']

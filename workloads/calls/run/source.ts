@@ -109,7 +109,8 @@ export function sourceOn(guests: Both<Guest>, catalogue: Catalogue): Source<Trac
     // A sweep is short already, and each try at a shorter one would cost as much as the sweep.
     isDear: isSwept,
     cut: (trial, signs) => (isSwept(trial.case) ? trial.case : cutAfter(trial, signs)),
-    topicOf: (field) => (topicOf(field).startsWith(ODD) ? ODD : topicOf(field)),
+    topicOf: (field) =>
+      topicOf(field).startsWith(ODD) ? ODD : topicOf(field).replace(/fd\d+/, 'a descriptor'),
     async run(traces, seed) {
       const runOn = (side: Side): Promise<CallsRun[]> =>
         runTraces(guests[side], traces, () => catalogue, seed);

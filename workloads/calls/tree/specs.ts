@@ -55,7 +55,6 @@ interface Document {
   name: string;
   protocol?: string;
   protonum?: number;
-  version?: number;
   definitions?: {
     name: string;
     type: string;
@@ -113,7 +112,7 @@ export class Spec {
   }
 
   private requestOf(operation: Operation, type: number, modes: SpecRequest['modes']): SpecRequest {
-    const { name, protocol, protonum, version, operations } = this.document;
+    const { name, protocol, protonum, operations } = this.document;
     const header = operation['fixed-header'] ?? operations?.['fixed-header'];
     const listed = modes.flatMap((mode) => operation[mode]?.request?.attributes ?? []);
     const { members } = this.bodyOf({ ...operation, 'fixed-header': header });
@@ -123,7 +122,7 @@ export class Spec {
       name: operation.name,
       modes,
       type,
-      ...(protocol === 'netlink-raw' ? { protocol: protonum } : { family: name, version }),
+      ...(protocol === 'netlink-raw' ? { protocol: protonum } : { family: name }),
       body: {
         kind: 'struct',
         members: members.map((each) => (isUnlisted(each) ? { ...each, chance: UNLISTED } : each)),
@@ -204,7 +203,6 @@ export class Spec {
         kind: 'number',
         size,
         bigEndian: field['byte-order'] === 'big-endian',
-        isGrowing: bits === 'int',
         ...(most >= least && { range: [least, most] as const }),
         ...this.choicesOf(field),
       };

@@ -1,0 +1,156 @@
+// Pauses and failed allocations, judged on kernels that the tests describe.
+import { expect, test } from 'vitest';
+import { MORE } from '../../checker/judge/source.ts';
+import { crashesIn } from '../../kernel/guest/crashes.ts';
+import { answer } from '../../report/answer.ts';
+import { commitParagraph } from '../../report/commit.ts';
+import { Catalogue } from '../../workloads/calls/catalogue.ts';
+import { sourceOn } from '../../workloads/calls/run/source.ts';
+import { MOST_POINTS } from '../../workloads/calls/run/sweep.ts';
+import { review } from '../support/fake-workloads.ts';
+
+const [FREED] = crashesIn([
+  'BUG: KASAN: slab-use-after-free in fly+0x1/0x2',
+  ' [<60010000>] fly+0x1/0x2',
+]);
+const [EEXIST, ENOMEM] = [-17, -12];
+
+/**
+ * Of several calls, only the first succeeds. The kernel's call has `points` points. `at(point)` says
+ * what goes otherwise if it is paused there, or that allocation fails.
+ */
+function guestOf({ points = 5, at = () => ({}) }) {
+  const run = ({ operations }) => {
+    const armed = operations.find(({ name }) => name === 'arm_next_call')?.args[1];
+    const {
+      answers,
+      crashes = [],
+      dies,
+    } = Number(armed?.slice(1)) > 0 ? at(Number(armed.slice(1))) : {};
+    const left = [...(answers ?? [0, EEXIST])];
+    let started;
+    const results = operations.map(({ name }) => {
+      if (name === 'start_system_call') started = left.shift();
+      return String(
+        {
+          system_call: () => left.shift(),
+          finish_system_call: () => started,
+          read_points: () => points,
+        }[name]?.() ?? 0,
+      );
+    });
+    return { results: dies ? [] : results, crashes, counts: '' };
+  };
+  const guest = {
+    kernel: {},
+    settings: {},
+    with: () => guest,
+    run: async (scripts) => scripts.map(run),
+  };
+  return guest;
+}
+
+async function judged(kind, before, after) {
+  const step = {
+    type: 'call',
+    name: 'bind',
+    number: 49,
+    args: { name: '' },
+    id: 1,
+    version: 4,
+    uses: {},
+  };
+  const trace = {
+    parameters: {},
+    events: [{ ...step, sweep: { kind, functions: ['fly'] } }, step],
+  };
+  const source = sourceOn(
+    { before: guestOf(before), after: guestOf(after) },
+    new Catalogue([], {}),
+  );
+  const supply = () => ({
+    source,
+    async *batches() {
+      yield MORE;
+      yield { trials: await source.run([trace], 1) };
+    },
+    account: () => ({ measures: [], bounds: [], incomplete: [], compared: [] }),
+    coveredBy: () => [],
+  });
+  return review([{ workload: { name: 'calls' }, seconds: 1e6, prepared: { supply } }]);
+}
+
+const onlyAt = (wanted, what, points) => ({
+  points,
+  at: (point) => (point === wanted ? what : {}),
+});
+const BOTH_SUCCEED = { answers: [0, 0] };
+
+test('a crash at one point of the patched kernel is a regression, and every format says that it needed a pause', async () => {
+  const result = await judged('pause', {}, onlyAt(3, { crashes: [FREED] }));
+  expect(result).toMatchObject({ verdict: 'regression', findings: [{ crash: FREED }] });
+  expect(result.findings[0].steps[0]).toMatchObject({
+    event: 'bind &',
+    before: ['not paused: none of its 5 points shows this', '= 0'],
+    after: ['paused: while step 2 runs', '= 0'],
+  });
+  for (const text of [answer(result), commitParagraph(result).replaceAll('\n', ' ')])
+    expect(text).toContain('For that, "bind" was paused while "bind" ran.');
+});
+
+test('the same race at another point of the unpatched kernel is old', async () => {
+  const result = await judged(
+    'pause',
+    onlyAt(7, { crashes: [FREED] }, 9),
+    onlyAt(3, { crashes: [FREED] }),
+  );
+  expect([result.verdict, result.suspects.map(({ state }) => state)]).toEqual([
+    'unchanged',
+    ['old'],
+  ]);
+});
+
+test('a race that only the unpatched kernel has is fixed', async () => {
+  expect(await judged('pause', onlyAt(2, { crashes: [FREED] }), {})).toMatchObject({
+    verdict: 'fix',
+    triggered: true,
+  });
+});
+
+test('an outcome that no serial order gives is a difference, unless both kernels give it somewhere', async () => {
+  const result = await judged('pause', {}, onlyAt(3, BOTH_SUCCEED));
+  expect(result.verdict).toBe('changed');
+  expect(result.differences[0].steps[1]).toMatchObject({ before: ['= EEXIST'], after: ['= 0'] });
+  expect((await judged('pause', onlyAt(1, BOTH_SUCCEED), onlyAt(3, BOTH_SUCCEED))).verdict).toBe(
+    'unchanged',
+  );
+});
+
+test('the outcome of the other serial order is no difference', async () => {
+  expect((await judged('pause', {}, onlyAt(1, { answers: [EEXIST, 0] }))).verdict).toBe(
+    'unchanged',
+  );
+});
+
+test('if the unpatched kernel has points that were not tried, nothing is confirmed', async () => {
+  const many = { points: MOST_POINTS + 1 };
+  expect((await judged('pause', many, onlyAt(3, BOTH_SUCCEED))).differences).toEqual([]);
+  expect((await judged('pause', many, onlyAt(3, { crashes: [FREED] }))).verdict).toBe('incomplete');
+});
+
+test('a call that fails again after a failed allocation is a regression', async () => {
+  const result = await judged(
+    'failure',
+    onlyAt(2, { answers: [ENOMEM, 0] }),
+    onlyAt(2, { answers: [ENOMEM, EEXIST] }),
+  );
+  expect(result).toMatchObject({
+    verdict: 'regression',
+    findings: [
+      {
+        property: 'a-failed-call-can-be-repeated',
+        condition: 'an allocation of "bind" was made to fail',
+      },
+    ],
+  });
+});
