@@ -37,6 +37,7 @@ export class Headers {
   /** By "struct x", "union x" or a typedef's name: the type as it is written. */
   readonly types = new Map<string, string>();
   private readonly expressions = new Map<string, string>();
+  private readonly macros = new Map<string, { parameters: string[]; text: string }>();
   private readonly numbers = new Map<string, number>();
   private readonly included = new Set<string>();
   private readonly read: Read;
@@ -70,7 +71,17 @@ export class Headers {
     }
     for (const [, name, text] of code.matchAll(/^\s*#\s*define\s+(\w+)[ \t]+(\S.*)/gm))
       this.define(name!, text!);
+    for (const [, name, list, text] of code.matchAll(/^\s*#\s*define\s+(\w+)\((.*?)\)(.*)/gm))
+      this.macros.set(name!, { parameters: splitOutside(list!, ','), text: text! });
     this.addTypes(plain);
+  }
+
+  /** What the text stands for, if all of it is one use of a macro. */
+  expanded(use: string): string | undefined {
+    const [, name = '', list] = /^(\w+)\s*(?:\(([^]*)\))?$/.exec(use) ?? [];
+    if (list === undefined) return this.expressions.get(name);
+    const [macro, args] = [this.macros.get(name), splitOutside(list, ',')];
+    return macro?.text.replace(/\w+/g, (word) => args[macro.parameters.indexOf(word)] ?? word);
   }
 
   /** NaN if it is not there, or is no number. */

@@ -97,6 +97,9 @@ function fieldsIn(declaration: string, headers: Headers): (Field | undefined)[] 
   const group = /^__struct_group\s*\(([^]*)\)$/.exec(declaration)?.[1];
   if (group) return fieldsIn(`struct { ${group.split(',').slice(3).join()} }`, headers);
   if (declaration.startsWith('__DECLARE_FLEX_ARRAY')) return [];
+  const expanded = headers.expanded(declaration);
+  if (expanded && expanded.trim() !== declaration)
+    return splitOutside(expanded, ';').flatMap((each) => fieldsIn(each, headers));
   const braces = declaration.includes('{')
     ? closingOf(declaration, declaration.indexOf('{')) + 1
     : 0;
