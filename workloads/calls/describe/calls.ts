@@ -78,6 +78,7 @@ const SYSTEM_CALLS = {
   fcntl: 72,
   capset: 126,
   accept4: 288,
+  sendmmsg: 307,
   bpf: 321,
   newNamespace: COMPOUND.newNamespace,
   wait: COMPOUND.wait,
