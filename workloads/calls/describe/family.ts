@@ -12,7 +12,7 @@ export interface Family {
   readonly with?: readonly string[];
   /** Set if exploration's moves cover its code better, so that a review needs it mostly for races. */
   readonly isExplored?: boolean;
-  /** Its constants and structs come from these files of include/uapi, and from what they include. */
+  /** Its constants and structs come from these files or folders of include/uapi, and from what they include. */
   readonly headers?: readonly string[];
   calls(tree: Interfaces): Call[];
 }

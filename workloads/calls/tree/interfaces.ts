@@ -60,7 +60,9 @@ function viewOf(
 ): Interfaces {
   const lacking = new Set<string>();
   const headers: Headers = new Headers(files.read, (type) => layoutOf(type, headers)?.size ?? NaN);
-  for (const path of own) headers.include(`include/uapi/${path}`);
+  for (const path of own.map((each) => `include/uapi/${each}`))
+    for (const file of path.endsWith('.h') ? [path] : files.filesIn(path))
+      if (file.endsWith('.h')) headers.include(file);
 
   const tune = (type: Type, fields: Fields = {}, owner = 'a type'): Type =>
     type === LACKING ? type : tuned(type, fields, (path) => lacking.add(`${path} of ${owner}`));
