@@ -150,7 +150,7 @@ export class Draft {
         ...Object.fromEntries(
           stock.catalogue.calls.get(step.name)!.makes!.map((each) => [each, step.id]),
         ),
-      }).filter(([name]) => isShared(name));
+      }).filter(([name, id]) => isShared(name) && this.stepWith(id));
     const all = this.makersOf(resource);
     const fitting = all.filter((step) =>
       role === resource
