@@ -52,7 +52,9 @@ function filled(type, turn, depth = 0, isInStruct = false, selected = {}) {
     const [own, value] = (option && filled(option.type, turn, depth)) ?? [];
     return own && [{ ...type, members: [{ ...option, type: own }] }, value === true ? {} : value];
   }
-  if (type.kind === 'struct') return depth > 4 ? undefined : filledStruct(type, turn, depth);
+  // Sets may hold each other without end.
+  if (type.kind === 'struct')
+    return depth > 4 && type.members.some((each) => isAttribute(each.type)) ? undefined : filledStruct(type, turn, depth);
   if (type.kind === 'given') return [type, undefined];
   if (type.kind === 'number') {
     const usable = type.choices?.filter(

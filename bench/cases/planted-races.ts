@@ -1,0 +1,57 @@
+// Races and faults on error paths, planted in Linux 7.3.
+import type { Edit } from './case.ts';
+
+export interface Planted {
+  kind: string;
+  edits: Edit[];
+}
+
+const UNIX = 'net/unix/af_unix.c';
+
+/** The search was tuned with these in view. */
+export const KNOWN: Planted[] = [
+  {
+    kind: 'a dropped lock',
+    edits: [
+      [UNIX, 'unix_bind_abstract', /\terr = mutex_lock_interruptible.*\n.*\n.*\n\n/, ''],
+      [UNIX, 'unix_bind_abstract', /\tmutex_unlock.*\n|^out:\n/gm, ''],
+    ],
+  },
+  {
+    kind: 'a check before the lock',
+    edits: [
+      ['net/sctp/socket.c', 'sctp_bind', /\tlock_sock/, '\tbool unbound = !sctp_sk(sk)->ep->base.bind_addr.port;\n\n$&'],
+      ['net/sctp/socket.c', 'sctp_bind', /if \(!sctp_sk.*/, 'if (unbound)'],
+    ],
+  },
+  {
+    kind: 'a dropped lock',
+    edits: [['net/xfrm/xfrm_user.c', 'xfrm_netlink_rcv', /\tmutex_(un)?lock.*\n|\tstruct net \*net.*\n/g, '']],
+  },
+  {
+    kind: 'a check before the lock',
+    edits: [
+      [
+        'net/packet/af_packet.c',
+        'fanout_add',
+        /(\tmutex_lock.*\n\n)\terr = -EALREADY;\n(.*\n).*\n/,
+        '$2\t\treturn -EALREADY;\n\n$1',
+      ],
+    ],
+  },
+  {
+    kind: 'a check before the lock',
+    edits: [
+      ['net/ipv4/af_inet.c', 'inet_listen', /(\tlock_sock.*\n\n)(\tif .*\n).*\n/, '$2\t\treturn err;\n\n$1'],
+      ['net/ipv4/af_inet.c', 'inet_listen', /^out:\n/m, ''],
+    ],
+  },
+  {
+    kind: 'an allocation that is not checked',
+    edits: [['net/core/fib_rules.c', 'fib_nl2rule', /\tif \(!nlrule\) \{[^}]*\}\n/, '']],
+  },
+  {
+    kind: 'a leak after a failed allocation',
+    edits: [[UNIX, 'unix_stream_connect', /(if \(!skb\) \{\n.*\n\t\tgoto )\w+/, '$1out']],
+  },
+];
