@@ -209,7 +209,7 @@ export function findingFlags(): Option[] {
       'with --tree: how long selftests may run, added up; 0 for none (default: 150)',
     ).argParser(wholeNumber(0)),
     tracesFlag(
-      'with --tree: new traces to aim at the change; 0 for none (default: 4000, or 1000 if selftests run too)',
+      'with --tree: new traces to aim at the change; 0 for none (default: 4000 of exploration, or 1000 if selftests run too; 1500 of calls)',
     ),
     new Option(
       '--budget <n>',

@@ -20,6 +20,8 @@
 /* A signal ends a call that has blocked for so long. */
 #define BLOCKING_MS 2000
 #define WORK_MS 1
+/* How long a call that sleeps on its way may take to reach its pause. */
+#define MOST_MS_TO_PAUSE 300
 
 /* What stands for a few system calls together. */
 enum { NETLINK_REQUEST = -1, WRITE_FILE = -2, READ_FILE = -3, NEW_NAMESPACE = -4 };
@@ -35,6 +37,7 @@ struct system_call {
 	} fixes[MOST_FIXES];
 	/* The socket that has the answer to a netlink request. */
 	int answers;
+	_Atomic bool has_returned;
 	_Alignas(4096) unsigned char memory[MEMORY_SIZE];
 };
 
@@ -77,7 +80,7 @@ static long prepare(struct system_call *call, long number, long size, const char
 	begin_calls();
 	memset(call->memory, 0, call->size > size ? call->size : size);
 	call->number = number, call->size = size, call->namespace = namespace;
-	call->fix_count = call->answers = 0;
+	call->fix_count = call->answers = call->has_returned = 0;
 	strcpy(call->arming, next_arming);
 	next_arming[0] = 0;
 	for (char *hex; *memory; memory += *memory == ',') {
@@ -107,7 +110,7 @@ static long prepare(struct system_call *call, long number, long size, const char
 	return 0;
 }
 
-/* Only this one system call is paused, or has an allocation fail. */
+/* Only this one system call has an allocation fail. A pause may also come in the work that it queues. */
 static long armed(const struct system_call *call, long number, const long *args)
 {
 	long result;
@@ -115,7 +118,7 @@ static long armed(const struct system_call *call, long number, const long *args)
 	if (call->arming[0] && write(points, call->arming, strlen(call->arming)) < 0)
 		return -errno;
 	result = checked(syscall(number, args[0], args[1], args[2], args[3], args[4], args[5]));
-	if (call->arming[0] && write(points, "-", 1) < 0)
+	if (call->arming[0] == 'f' && write(points, "-", 1) < 0)
 		return -errno;
 	return result;
 }
@@ -272,6 +275,22 @@ long wait_ms(long ms)
 	return 0;
 }
 
+static void *call_in_background(void *call)
+{
+	make_system_call(call);
+	in_background.has_returned = true;
+	return NULL;
+}
+
+/* The count of points, and after a comma the frames of the one that was due. */
+static long read_points_into(char *text, size_t room)
+{
+	long size = checked(pread(points, text, room - 1, 0));
+
+	text[size > 0 ? size : 0] = 0;
+	return size;
+}
+
 /* Returns once the call has finished, blocked or been paused. */
 long start_system_call(long number, long size, const char *memory, const char *fixes, int namespace)
 {
@@ -283,9 +302,19 @@ long start_system_call(long number, long size, const char *memory, const char *f
 		return error;
 	pthread_attr_init(&attributes);
 	pthread_attr_setstack(&attributes, stack, sizeof(stack));
-	error = pthread_create(&background_thread, &attributes, make_system_call, &in_background);
+	error = pthread_create(&background_thread, &attributes, call_in_background, &in_background);
 	has_thread = !error;
-	return -error ?: wait_ms(WORK_MS);
+	for (int waited = 0; !error && waited < MOST_MS_TO_PAUSE; waited += waited + WORK_MS) {
+		char text[64];
+
+		wait_ms(waited + WORK_MS);
+		if (in_background.has_returned || read_points_into(text, sizeof(text)) < 0 || strchr(text, ','))
+			break;
+	}
+	if (error)
+		return -error;
+	/* A pause from here on would overlap with nothing. */
+	return write(points, "-", 1) < 0 ? -errno : 0;
 }
 
 /* A call that no signal brings back keeps the agent here, and the host then reports a hang. */
@@ -329,15 +358,14 @@ long arm_next_call(const char *functions, const char *request)
 	return 0;
 }
 
-/* How many points the armed call passed. The detail has the frames of the one that was due. */
+/* Disarms, and gives how many points were passed. The detail has the frames of the one that was due. */
 long read_points(void)
 {
 	char text[4096], *frames;
-	long size = checked(read(points, text, sizeof(text) - 1));
+	long size = checked(write(points, "-", 1));
 
-	if (size < 0)
+	if (size < 0 || (size = read_points_into(text, sizeof(text))) < 0)
 		return size;
-	text[size] = 0;
 	while ((frames = strchr(text, ' ')))
 		*frames = '~';
 	size = strtol(text, &frames, 10);

@@ -56,6 +56,31 @@ test.each([
   expect(await review(before, after)).toEqual(expected);
 });
 
+test.each([
+  ['fails only without the patch', ran(1), ran(0), 'fix'],
+  ['harms only the patched kernel', ran(0), ran(0, [KASAN]), 'regression'],
+  ['fails where the other kernel had no point', ran(4), ran(1), 'unchanged'],
+  ['runs out of time on one kernel', ran(0), ran('cut short'), 'unchanged'],
+])('a test with threads that passes, and with pauses %s', async (_, before, after, expected) => {
+  const paused = { name: 'race.c with pauses', isPaused: true, run: async ({ run }) => run };
+  const workload = testsWorkload([
+    { name: 'race.c', run: async () => ran(0), withPauses: () => paused },
+  ]);
+  const kernel = { profile: { sanitize: true }, counted: {}, filesIn: () => [] };
+  const guestOf = (run) => ({ run, kernel, with: () => guestOf(run) });
+  const entrant = { workload, prepared: await workload.prepare(), seconds: workload.budget() };
+  const guests = { before: guestOf(before), after: guestOf(after) };
+  const [{ comparison }] = (await hearAll([entrant], guests, { changes: [] }, { oldWarnings: [] }))
+    .evidence;
+  const { verdict, findings } = withVerdict({
+    ...comparison,
+    evidence: 'kernel',
+    coverage: { lines: [], gaps: [] },
+  });
+  expect(verdict).toBe(expected);
+  expect(findings.filter(({ condition }) => !condition?.includes('paused'))).toEqual([]);
+});
+
 test('a failure that comes with most seeds is a fix, and one that came once is none', async () => {
   expect((await review((seed) => ran(seed % 8 === 2 ? 0 : 1), ran(0)))[0]).toBe('fix');
   expect((await review((seed) => ran(Number(seed === 1)), ran(0)))[0]).toBe('unchanged');

@@ -19,15 +19,18 @@ const BUSY_SECONDS = { c: 2, sh: 15 };
 const KSFT_SKIP = 4;
 const LINES_SHOWN = 6;
 const NOT_FOUND = /([^\s:]+): (?:command )?not found$/m;
+const HAS_TASKS = /\b(pthread_create|thrd_create|v?fork|clone3?)\s*\(|[^&]&\s*$/m;
+const MOST_POINTS = 200;
 const SUDO = Buffer.from('#!/bin/sh\nexec "$@"\n');
 
 /** `patched` are the files that the patch changes. A C program sees those headers, on both kernels. */
 export function programTest(source: ProgramSource, patched: ReadonlyMap<string, string>): UserTest {
   const { kind, text, args = '' } = source;
   let compiled: Promise<Compiled> | undefined;
-  return {
-    ...source,
-    async run(guest, seed, patience) {
+  const command = `${kind === 'sh' && !text.startsWith('#!') ? 'bash ' : ''}./test ${args}`;
+  const running =
+    (commands: string): UserTest['run'] =>
+    async (guest, seed, patience) => {
       const made =
         kind === 'c'
           ? await (compiled ??= compileFor(guest, text, patched))
@@ -45,16 +48,45 @@ export function programTest(source: ProgramSource, patched: ReadonlyMap<string, 
         ['tmp/test', made.binary],
         ['bin/sudo', SUDO],
       ]);
-      const shell = kind === 'sh' && !text.startsWith('#!') ? 'bash ' : '';
       const busySeconds = BUSY_SECONDS[kind] * patience;
       const run = await runShell(guest.with({ randomSeed: seed }), {
-        script: `export ${ENVIRONMENT}\ncd /tmp && exec ${shell}./test ${args}\n`,
+        script: `export ${ENVIRONMENT}\ncd /tmp || exit\n${commands}\n`,
         userland: userlandOf(new Set(programs), files),
         busySeconds,
       });
       return readProgramRun(run, busySeconds);
-    },
+    };
+  const withPauses: UserTest['withPauses'] = (functions, loops) => ({
+    ...source,
+    name: `${source.name} with pauses`,
+    isPaused: true,
+    run: running(pausingScript(command, functions, loops)),
+  });
+  return {
+    ...source,
+    run: running(`exec ${command}`),
+    ...(HAS_TASKS.test(text) && { withPauses }),
   };
+}
+
+/**
+ * Runs the command once for each point of kernel/agent/in-kernel/points.c, until it fails. It is
+ * skipped if it passes no point, or if it leaves something behind that makes a second run fail.
+ */
+function pausingScript(command: string, functions: readonly string[], loops: boolean): string {
+  return `${loops ? '' : `${command} && ${command} || exit ${KSFT_SKIP}`}
+printf ,${functions.join()}, >/proc/points
+point=1
+while [ $point -le ${MOST_POINTS} ]; do
+  printf a$point >/proc/points
+  ${command}
+  status=$?
+  read -r passed </proc/points
+  case $passed in *,*) ;; *) break ;; esac
+  [ $status = 0 ] || { echo "a task was paused in \${passed#*,}"; exit $status; }
+  point=$((point + 1))
+done
+[ $point -gt 1 ] || exit ${KSFT_SKIP}`;
 }
 
 async function compileFor(

@@ -13,6 +13,7 @@ import {
 import type { Trace } from '../../checker/subject.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
+import { closestTo } from '../exploration/tree/nearby.ts';
 import type { Both, Covered, Side, Supply, Target, Workload } from '../workload.ts';
 import type { TestOutcome, TestResult, TestRun, UserTest } from './user-test.ts';
 
@@ -51,7 +52,11 @@ export function testsWorkload(tests: readonly UserTest[]): Workload {
   };
 }
 
-function supplyOf(tests: readonly UserTest[], guests: Both<Guest>, { share }: Target): Supply {
+function supplyOf(
+  tests: readonly UserTest[],
+  guests: Both<Guest>,
+  { share, changes }: Target,
+): Supply {
   const source = sourceOn(guests, share.secondsLeft / (SECONDS_EACH * tests.length));
   const trials: TestTrial[] = [];
   return {
@@ -59,13 +64,19 @@ function supplyOf(tests: readonly UserTest[], guests: Both<Guest>, { share }: Ta
     coveredBy: (trial) => coveredIn(trial as TestTrial),
     async *batches(): Batches<TestCase, TestRun> {
       yield MORE;
-      const cases = tests.map((test) => ({
-        parameters: {},
-        events: [{ type: 'test', name: test.name }],
-        test,
-      }));
-      trials.push(...(await source.run(cases, FIRST_SEED)));
-      yield { trials };
+      trials.push(...(await source.run(tests.map(caseOf), FIRST_SEED)));
+      yield { trials: [...trials] };
+      // A race that one CPU never meets by itself may show once a task is paused.
+      const quiet = trials.filter((trial) => trial.case.test.withPauses && isQuiet(trial));
+      if (quiet.length === 0 || !guests.after.kernel.profile.sanitize) return;
+      yield MORE;
+      const functions = closestTo([guests.before.kernel, guests.after.kernel], changes);
+      const cases = quiet.map(({ case: { test }, before }) =>
+        caseOf(test.withPauses!(functions, before.run.end === 'cut short')),
+      );
+      const paused = await source.run(cases, FIRST_SEED);
+      trials.push(...paused);
+      yield { trials: paused };
     },
     account({ findings, trialOf }) {
       const changesIn = ({ case: own }: TestTrial): string[] =>
@@ -77,16 +88,31 @@ function supplyOf(tests: readonly UserTest[], guests: Both<Guest>, { share }: Ta
         bounds: [],
         incomplete: [],
         // What fails or is skipped on both kernels has checked nothing.
-        compared: trials
-          .filter(({ before, after }) =>
-            [before, after].every(({ run }) => ['pass', 'cut short'].includes(run.end)),
+        compared: trials.filter(hasChecked).flatMap(coveredIn),
+        tests: trials
+          .filter(
+            ({ case: { test }, before, after }) =>
+              !test.isPaused || [before, after].some(({ run }) => run.end !== 'skip'),
           )
-          .flatMap(coveredIn),
-        tests: trials.map((trial) => resultOf(trial, changesIn(trial))),
+          .map((trial) => resultOf(trial, changesIn(trial))),
       };
     },
   };
 }
+
+const caseOf = (test: UserTest): TestCase => ({
+  parameters: {},
+  events: [{ type: 'test', name: test.name } as Trace['events'][number]],
+  test,
+});
+
+const hasChecked = ({ before, after }: TestTrial): boolean =>
+  [before, after].every(({ run }) => ['pass', 'cut short'].includes(run.end));
+
+const isQuiet = (trial: TestTrial): boolean =>
+  hasChecked(trial) &&
+  !hasOwnCrash(trial.before.run, trial.after.run) &&
+  !hasOwnCrash(trial.after.run, trial.before.run);
 
 function sourceOn(guests: Both<Guest>, patience: number): Source<TestCase, TestRun> {
   return {
@@ -119,16 +145,25 @@ function sourceOn(guests: Both<Guest>, patience: number): Source<TestCase, TestR
       return {
         ...{ model: NAME, parameters: {}, trace, steps },
         ...(sign.kind !== 'difference' && { property: test.name }),
+        ...(test.isPaused && {
+          condition: 'one task of the test was paused in or near the changed code',
+        }),
         ...(sign.kind === 'failure' && { statement: 'The test passes.' }),
       };
     },
   };
 }
 
-function read({ name, origin }: UserTest, runs: Both<TestRun>, side: Side): Reading<TestRun> {
+function read(
+  { name, origin, isPaused }: UserTest,
+  runs: Both<TestRun>,
+  side: Side,
+): Reading<TestRun> {
   const [run, other] = [runs[side], runs[OTHER[side]]];
   // A test that nearly used up its time on one kernel may simply be a little slower on the other.
-  const isStuck = run.end === 'cut short' && other.end === 'pass' && other.timeUsed! < 0.5;
+  // With pauses, one kernel may also have many more points.
+  const isStuck =
+    !isPaused && run.end === 'cut short' && other.end === 'pass' && other.timeUsed! < 0.5;
   const fails = run.end === 'fail' || run.end === 'waits' || isStuck;
   // The commands of a message may well be those that the patched kernel is meant to refuse.
   const expects = origin === undefined;
@@ -143,7 +178,7 @@ function read({ name, origin }: UserTest, runs: Both<TestRun>, side: Side): Read
       fails && expects ? [{ expectation: name, step: 0, complaint: `${name} ${run.why}` }] : [],
     // A fix often makes the kernel refuse what used to harm it, so a run that did harm is no pass.
     checks: () => run.end === 'pass' && !hasOwnCrash(run, other),
-    answered: Number(isCompared && !hasOwnCrash(run, other)),
+    answered: Number(isCompared && !isPaused && !hasOwnCrash(run, other)),
     fields: () => new Map([[`0 ${name}`, expects && run.end !== 'skip' ? 'runs' : run.end]]),
   };
 }

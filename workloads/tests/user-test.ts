@@ -14,6 +14,10 @@ export interface UserTest {
   readonly text: string;
   /** The options of the kernel on which it was found. */
   readonly options?: readonly string[];
+  /** Set if it runs a program again and again, with a task paused at another point each time. */
+  readonly isPaused?: boolean;
+  /** Present if it has several tasks. `loops` says that it does not end by itself. */
+  withPauses?(functions: readonly string[], loops: boolean): UserTest;
   /** `patience` scales the time that it may take. */
   run(guest: Guest, seed: number, patience: number): Promise<TestRun>;
 }

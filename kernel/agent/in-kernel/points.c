@@ -3,6 +3,7 @@
  * that the task passes in a list of functions. KASAN calls it before each access to memory, so no
  * code has to be compiled for it. The agent's side of /proc/points is system_calls.c.
  */
+#include <linux/fs.h>
 #include <linux/hash.h>
 #include <linux/kallsyms.h>
 #include <linux/proc_fs.h>
@@ -11,6 +12,7 @@
 #include <linux/uaccess.h>
 
 #define PAUSE_MS 100
+#define REST_MS 20
 #define MOST_POINTS 1024
 /* How far under a listed function a point may lie, with the frames of this file and its caller. */
 #define PAUSE_DEPTH 7
@@ -31,6 +33,9 @@ static struct {
 
 static unsigned long points[MOST_POINTS], stack[FAILURE_DEPTH];
 static unsigned int passed, wanted, stack_depth;
+/* For a test program, any of whose tasks may be paused. It goes on to the next point after a rest. */
+static bool takes_any_task;
+static unsigned long rests_until;
 /* What this file calls is checked by KASAN too. */
 static bool is_busy;
 
@@ -84,6 +89,14 @@ static bool is_due(unsigned long point, const unsigned long *frames, unsigned in
 	return true;
 }
 
+/* The work that a call has queued is paused in the same way as the call itself. */
+static bool may_be_paused(void)
+{
+	if (takes_any_task)
+		return time_after_eq(jiffies, rests_until);
+	return task_to_pause == current || (current->flags & PF_WQ_WORKER);
+}
+
 /*
  * Only where a preemptible kernel could switch tasks. Elsewhere a switch would invent bugs, since
  * on one CPU a spinlock excludes nothing, and a switch ends an RCU grace period.
@@ -92,19 +105,25 @@ noinline void pause_if_due(void)
 {
 	unsigned long frames[PAUSE_DEPTH];
 	unsigned int depth;
+	bool pauses;
 
-	if (task_to_pause != current || is_busy || !in_task() || !preemptible() ||
-	    !task_is_running(current))
+	if (is_busy || !in_task() || !preemptible() || !task_is_running(current) || !may_be_paused())
 		return;
 	is_busy = true;
 	depth = frames_up_to_listed(frames, PAUSE_DEPTH);
-	if (depth && is_due(frames[depth - 1], frames + depth - 1, 1)) {
-		task_to_pause = NULL;
-		is_busy = false;
-		schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
-		return;
-	}
+	pauses = depth && is_due(frames[depth - 1] ^ ((unsigned long)current->pid << 48),
+				 frames + depth - 1, 1);
 	is_busy = false;
+	if (!pauses)
+		return;
+	if (takes_any_task) {
+		rests_until = jiffies + msecs_to_jiffies(PAUSE_MS + REST_MS);
+		passed = 0;
+		wanted++;
+	} else {
+		task_to_pause = NULL;
+	}
+	schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
 }
 
 noinline bool allocation_fails(gfp_t flags)
@@ -124,7 +143,10 @@ noinline bool allocation_fails(gfp_t flags)
 	return fails;
 }
 
-/* ",f,g," lists the functions. "p3" and "f3" arm the writer, for a pause or a failure. "-" disarms. */
+/*
+ * ",f,g," lists the functions. "p3" and "f3" arm the writer for a pause or a failure at point 3,
+ * and "a3" arms every task for a pause. Anything else disarms.
+ */
 static ssize_t take_request(struct file *file, const char __user *from, size_t size, loff_t *at)
 {
 	static char text[sizeof(functions)];
@@ -137,12 +159,14 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 		strscpy(functions, text, sizeof(functions));
 		memset(known, 0, sizeof(known));
 	}
-	if (text[0] != 'p' && text[0] != 'f')
+	if (text[0] != 'p' && text[0] != 'f' && text[0] != 'a')
 		return size;
 	if (kstrtouint(text + 1, 10, &wanted))
 		return -EINVAL;
 	passed = stack_depth = 0;
-	*(text[0] == 'p' ? &task_to_pause : &task_to_fail) = current;
+	takes_any_task = text[0] == 'a';
+	rests_until = jiffies;
+	*(text[0] == 'f' ? &task_to_fail : &task_to_pause) = current;
 	return size;
 }
 
@@ -155,12 +179,14 @@ static ssize_t tell_points(struct file *file, char __user *to, size_t room, loff
 
 	for (i = 0; i < stack_depth; i++)
 		size += scnprintf(text + size, sizeof(text) - size, ",%pS", (void *)stack[i]);
-	return size > room || copy_to_user(to, text, size) ? -EFAULT : size;
+	return simple_read_from_buffer(to, room, at, text, size);
 }
 
 static int __init offer_points(void)
 {
-	static const struct proc_ops ops = { .proc_read = tell_points, .proc_write = take_request };
+	static const struct proc_ops ops = {
+		.proc_read = tell_points, .proc_write = take_request, .proc_lseek = default_llseek,
+	};
 
 	return proc_create("points", 0600, NULL, &ops) ? 0 : -ENOMEM;
 }

@@ -129,11 +129,11 @@ export class Played implements DrivenTrace {
     const { results, crashes, counts } = outcome;
     const answers = this.answers(outcome);
     const steps = this.answered(results).map(({ result, watched }, at) => {
-      const { result: _result, why } = answers[at]!;
+      const { result: _result, why, hasSucceeded } = answers[at]!;
       const { rows } = new Reply(() => results, result);
       const more = watched === undefined ? [] : new Reply(() => results, watched).rows;
       return [
-        ...seen('=', { _result, _why: why && `"${why}"` }),
+        ...seen('=', { _result, _why: why && `"${why}"` }, hasSucceeded),
         ...rows.flatMap((row) => this.ownSeen(this.steps[at]!, row)),
         ...more.flatMap((row) => this.watchedSeen(at, row)),
       ];

@@ -1,14 +1,15 @@
 // Traces of calls on two kernels, as the judge wants them.
 import type { Vocabulary } from '../../../checker/define/model.ts';
 import { sideOf } from '../../../checker/judge/signs.ts';
-import type {
-  Both,
-  Proof,
-  Reading,
-  Side,
-  Sign,
-  Source,
-  Trial,
+import {
+  type Both,
+  type Proof,
+  type Reading,
+  type Side,
+  type Sign,
+  type Source,
+  type Trial,
+  stepOf,
 } from '../../../checker/judge/source.ts';
 import { freeEdits } from '../../../checker/judge/trace-edits.ts';
 import { type Trace, signatureOf } from '../../../checker/subject.ts';
@@ -152,8 +153,8 @@ function witnessOfSweep({ trial, sign }: Proof<Trace, CallsRun>): ReturnType<Sou
     const note = seen(isPause ? 'not paused' : 'no allocation fails', {
       _why: !own && !isPlain && schedule && `none of its ${schedules.length} points shows this`,
     });
-    const lines = mapFields(own?.read() ?? plain, (_, value, { quiet }) =>
-      quiet ? undefined : value,
+    const lines = mapFields(own?.read() ?? plain, (field, value, { quiet, label }) =>
+      !quiet || (label === '=' && [at, at + 1].includes(stepOf(field))) ? value : undefined,
     );
     return { steps: lines.map((each, step): Seen[] => (step === at ? [...note, ...each] : each)) };
   };

@@ -6,11 +6,14 @@ import { Reply } from '../../../kernel/script/reply.ts';
 import { Script } from '../../../kernel/script/script.ts';
 import type { Dice } from '../../exploration/generate/dice.ts';
 import { Draft, type Stock } from '../generate/draft.ts';
-import { type TraceMaker, neededBy } from '../generate/traces.ts';
+import { OPENING, type TraceMaker, neededBy } from '../generate/traces.ts';
 import { waitOf } from '../run/play.ts';
 import { MOST_POINTS } from '../run/sweep.ts';
 import { callBytes } from '../values/encode.ts';
 import { COMPOUND, type Step, type Steps } from '../values/value.ts';
+
+/** A point or two come and go with what the boot has done before. */
+const MOSTLY = 0.9;
 
 export type Kind = NonNullable<Step['sweep']>['kind'];
 
@@ -36,10 +39,9 @@ async function countPoints(
       if (isArmed) script.armNextCall(functions, kind, 0);
       if (step.number === COMPOUND.wait) script.waitMs(waitOf(step));
       else script.systemCall(callBytes(step));
-      if (isArmed) script.readPoints();
-      const place = isArmed ? script.operations.length - 1 : undefined;
       script.readWatched();
-      return place;
+      if (isArmed) script.readPoints();
+      return isArmed ? script.operations.length - 1 : undefined;
     });
     return { script, places };
   });
@@ -87,7 +89,9 @@ export async function shortened(
   const passesAll = async (traces: readonly Steps[]): Promise<boolean[]> => {
     const counts = await countPoints(guest, traces, kind, functions, true);
     return traces.map(
-      (steps, at) => steps.at(-1) === last && counts[at]!.at(-1)! >= passage.points,
+      (steps, at) =>
+        steps.at(-1) === last &&
+        counts[at]!.at(-1)! >= Math.max(Math.floor(MOSTLY * passage.points), 1),
     );
   };
   const needed = neededBy([last], passage.steps);
@@ -107,7 +111,9 @@ export async function shortened(
   );
   // What the last call uses must still be there for other calls to work on.
   const kept = new Set(
-    neededBy(trace.events as Steps, passage.steps).filter((step) => step.partOf === undefined),
+    neededBy(trace.events as Steps, passage.steps).filter(
+      (step) => step.partOf === undefined && step.name !== OPENING,
+    ),
   );
   return {
     ...passage,

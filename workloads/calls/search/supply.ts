@@ -84,7 +84,6 @@ export class CallSearch implements Supply {
     this.source = sourceOn(this.guests, catalogue);
     this.sweeper = new Sweeper({
       guests: this.guests,
-      sides: this.sides,
       source: this.source,
       maker: this.maker,
       target,

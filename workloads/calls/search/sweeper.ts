@@ -10,7 +10,7 @@ import {
 import type { Trace } from '../../../checker/subject.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
-import type { Surroundings } from '../../exploration/search/distance.ts';
+import { closestTo } from '../../exploration/tree/nearby.ts';
 import {
   type Both,
   type Covered,
@@ -26,7 +26,6 @@ import { type Kind, type Passage, Planner, interleaved, passagesIn, shortened } 
 
 interface Setting {
   readonly guests: Both<Guest>;
-  readonly sides: Both<Surroundings>;
   readonly source: Source<Trace, CallsRun>;
   readonly maker: TraceMaker;
   readonly target: Target;
@@ -38,7 +37,6 @@ const SIDES = ['before', 'after'] as const;
 const RUNS = { pause: 0.4, pauseAtLocks: 2, failure: 0.3 };
 const MOST_TRACES = 40;
 const MOST_PASSAGES = 6;
-const MOST_FUNCTIONS = 150;
 const RUNS_PER_BATCH = 200;
 
 export function countsOfSweeps(trial: Trial<Trace, CallsRun>): Covered[] {
@@ -57,10 +55,8 @@ export class Sweeper {
 
   constructor(setting: Setting) {
     this.setting = setting;
-    const names = SIDES.flatMap((side) => setting.sides[side].closest);
-    this.functions = [...new Set(names)]
-      .filter((name) => /^\w+$/.test(name))
-      .slice(0, MOST_FUNCTIONS);
+    const { guests, target } = setting;
+    this.functions = closestTo([guests.before.kernel, guests.after.kernel], target.changes);
   }
 
   /** `best` are traces that run the change, the best first. */

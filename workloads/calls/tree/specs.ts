@@ -1,5 +1,13 @@
-// Reads a netlink specification of Documentation/netlink/specs as tools/net/ynl does.
-import { parse } from 'yaml';
+// Turns a netlink specification into types, which encode as tools/net/ynl does.
+import {
+  type Field,
+  type Mode,
+  type Parts,
+  type SpecFile,
+  attributesOf,
+  readSpec,
+  requestsOf,
+} from '../../exploration/tree/spec-file.ts';
 import type { Request } from '../describe/calls.ts';
 import {
   type BytesType,
@@ -16,60 +24,9 @@ import {
 } from '../describe/types.ts';
 import { BITFIELD } from './policies.ts';
 
-interface Field {
-  name: string;
-  type?: string;
-  value?: number;
-  len?: number | string;
-  enum?: string;
-  struct?: string;
-  selector?: string;
-  checks?: Record<string, number | string>;
-  'byte-order'?: string;
-  'display-hint'?: string;
-  'enum-as-flags'?: boolean;
-  'multi-attr'?: boolean;
-  'nested-attributes'?: string;
-  'sub-type'?: string;
-  'sub-message'?: string;
-}
-
-interface Message {
-  value?: number;
-  attributes?: string[];
-}
-
-interface Parts {
-  'attribute-set'?: string;
-  'fixed-header'?: string;
-}
-
-interface Operation extends Parts {
-  name: string;
-  value?: number;
-  do?: { request?: Message } | null;
-  dump?: { request?: Message } | null;
-}
-
-interface Document {
-  name: string;
-  protocol?: string;
-  protonum?: number;
-  definitions?: {
-    name: string;
-    type: string;
-    members?: Field[];
-    entries?: (string | { name: string; value?: number })[];
-    'value-start'?: number;
-  }[];
-  'attribute-sets'?: { name: string; 'subset-of'?: string; attributes: Field[] }[];
-  'sub-messages'?: { name: string; formats: (Parts & { value: string })[] }[];
-  operations?: { 'enum-model'?: string; 'fixed-header'?: string; list?: Operation[] };
-}
-
 export interface SpecRequest extends Request {
   readonly name: string;
-  readonly modes: readonly ('do' | 'dump')[];
+  readonly modes: readonly Mode[];
 }
 
 const HINTS: Readonly<Record<string, BytesType['holds']>> = {
@@ -82,40 +39,29 @@ const HINTS: Readonly<Record<string, BytesType['holds']>> = {
 const UNLISTED = 0.01;
 
 export class Spec {
-  readonly requests: SpecRequest[] = [];
-  private readonly document: Document;
+  readonly requests: readonly SpecRequest[];
+  private readonly document: SpecFile;
   private readonly sets = new Map<string, Struct>();
 
   constructor(text: string) {
-    // A patch may leave its specification malformed, which is not the kernel's fault.
-    this.document = (parse(text, { logLevel: 'silent', maxAliasCount: -1 }) ?? {}) as Document;
-    const { operations = {} } = this.document;
-    const isDirectional = operations['enum-model'] === 'directional';
-    let next = 1;
-    for (const operation of operations.list ?? []) {
-      const modes = (['do', 'dump'] as const).filter((mode) => mode in operation);
-      const given = isDirectional ? operation[modes[0]!]?.request?.value : operation.value;
-      // Where requests and replies are numbered apart, a notification takes no request's number.
-      if (isDirectional && modes.length === 0) continue;
-      const type = given ?? next;
-      next = type + 1;
-      if (modes.length > 0) this.requests.push(this.requestOf(operation, type, modes));
-    }
+    this.document = readSpec(text);
+    this.requests = requestsOf(this.document).map((each) => this.requestOf(each));
   }
 
   /** An attribute set, by its name. */
   set(name: string): Struct | undefined {
     const members = (): Member[] | undefined =>
-      this.fieldsOf(name)?.flatMap((field, _, all) => this.attributeOf(field, all) ?? []);
+      attributesOf(this.document, name)?.flatMap(
+        (field, _, all) => this.attributeOf(field, all) ?? [],
+      );
     const own = this.sets.get(name)?.members ?? members();
     return own && this.sets.set(name, { kind: 'struct', members: own }).get(name);
   }
 
-  private requestOf(operation: Operation, type: number, modes: SpecRequest['modes']): SpecRequest {
-    const { name, protocol, protonum, operations } = this.document;
-    const header = operation['fixed-header'] ?? operations?.['fixed-header'];
-    const listed = modes.flatMap((mode) => operation[mode]?.request?.attributes ?? []);
-    const { members } = this.bodyOf({ ...operation, 'fixed-header': header });
+  private requestOf(operation: ReturnType<typeof requestsOf>[number]): SpecRequest {
+    const { name, protocol, protonum } = this.document;
+    const { number: type, modes, listed } = operation;
+    const { members } = this.bodyOf(operation);
     const isUnlisted = (member: Member): boolean =>
       listed.length > 0 && !listed.includes(member.name) && isAttribute(member.type);
     return {
@@ -133,16 +79,6 @@ export class Spec {
   private bodyOf({ 'fixed-header': header, 'attribute-set': set }: Parts): Struct {
     const parts = [header && this.structOf(header), set && this.set(set)];
     return { kind: 'struct', members: parts.flatMap((part) => (part ? part.members : [])) };
-  }
-
-  private fieldsOf(name: string): (Field & { value: number })[] | undefined {
-    const set = this.document['attribute-sets']?.find((each) => each.name === name);
-    const whole = set?.['subset-of'] ? this.fieldsOf(set['subset-of']) : undefined;
-    let last = 0;
-    return set?.attributes.map((field) => {
-      const own = whole?.find((each) => each.name === field.name);
-      return { ...own, ...field, value: own?.value ?? (last = field.value ?? last + 1) };
-    });
   }
 
   private attributeOf(field: Field & { value: number }, all: readonly Field[]): Member | undefined {

@@ -31,8 +31,6 @@ interface Way {
 export class Surroundings {
   readonly map: CounterMap;
   readonly excerpts: readonly Excerpt[];
-  /** The changed functions, what they call in their own files, and their callers. */
-  readonly closest: readonly string[];
   /** Every line that has code. */
   readonly lines = new Set<number>();
   private readonly related = new Set<number>();
@@ -76,7 +74,6 @@ export class Surroundings {
     };
 
     this.excerpts = nearby.excerpts;
-    this.closest = nearby.closest();
     this.map = new CounterMap(
       kernel,
       [...files],

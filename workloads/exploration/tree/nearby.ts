@@ -6,6 +6,7 @@ import type { Target } from '../../workload.ts';
 import type { Excerpt } from './hints.ts';
 
 const WEIGHTS = { changed: 3, callee: 2.5, callers: [1, 0.3], relative: 0.3 };
+const MOST_CLOSEST = 150;
 const ON_CHANGED_LINES = 12;
 const [MOST_FUNCTIONS, NEARBY_LINES] = [24, 10];
 /** A field or a constant that more lines name is no sign of a common subject. */
@@ -21,6 +22,12 @@ export interface Place {
 }
 
 const textOf = ({ item, code }: Place): string => code.slice(item.first - 1, item.last).join('\n');
+
+/** The functions in which a task is paused, or under which an allocation fails. */
+export function closestTo(kernels: readonly BuiltKernel[], changes: Target['changes']): string[] {
+  const names = kernels.flatMap((kernel) => new Nearby(kernel, changes).closest());
+  return [...new Set(names)].filter((name) => /^\w{1,100}$/.test(name)).slice(0, MOST_CLOSEST);
+}
 
 export class Nearby {
   /** The changed C files and headers. */

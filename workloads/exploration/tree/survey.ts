@@ -1,10 +1,10 @@
 // What a running kernel offers besides: its sysctls, and the netlink families that its tree describes.
-import { parse } from 'yaml';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { KernelSetupError } from '../../../kernel/errors.ts';
 import { Script } from '../../../kernel/script/script.ts';
 import { HOST, KINDS, type Kind } from '../moves/move.ts';
 import { Abi } from './abi.ts';
+import { attributesOf, readSpec, requestsOf } from './spec-file.ts';
 
 export interface Attribute {
   readonly name: string;
@@ -93,57 +93,29 @@ export async function survey(guests: readonly Guest[]): Promise<Offer> {
   };
 }
 
-interface Spec {
-  name: string;
-  protocol?: string;
-  definitions?: { name: string; members?: { name: string; type: string }[] }[];
-  'attribute-sets'?: {
-    name: string;
-    attributes: { name: string; type?: string; value?: number; 'nested-attributes'?: string }[];
-  }[];
-  operations?: { 'fixed-header'?: string; list?: Operation[] };
-}
-
-interface Operation extends Partial<
-  Record<'do' | 'dump', { request?: { value?: number; attributes?: string[] } } | null>
-> {
-  name: string;
-  value?: number;
-  'attribute-set'?: string;
-  'fixed-header'?: string;
-}
-
-/** A number that is not given is one more than the last. */
-function numbered<T extends { value?: number }>(items: readonly T[]): (T & { number: number })[] {
-  let last = 0;
-  return items.map((item) => ({ ...item, number: (last = item.value ?? last + 1) }));
-}
-
 export function requestsIn(text: string): NetlinkRequest[] {
-  // A patch may leave its specification malformed, which is not the kernel's fault.
-  const spec = (parse(text, { logLevel: 'silent', maxAliasCount: -1 }) ?? {}) as Spec;
+  const spec = readSpec(text);
   const sets = new Map(
-    (spec['attribute-sets'] ?? []).map(({ name, attributes }) => [
+    (spec['attribute-sets'] ?? []).map(({ name }) => [
       name,
-      numbered(attributes).map((each) => ({
+      attributesOf(spec, name)!.map((each) => ({
         name: each.name,
-        number: each.number,
+        number: each.value,
         type: each.type ?? 'u32',
         nested: each['nested-attributes'],
       })),
     ]),
   );
-  return numbered(spec.operations?.list ?? []).flatMap((operation) => {
-    if (!('do' in operation || 'dump' in operation)) return [];
-    const request = operation.do?.request ?? operation.dump?.request;
+  return requestsOf(spec).map((operation) => {
     const all = sets.get(operation['attribute-set'] ?? '') ?? [];
-    const header = operation['fixed-header'] ?? spec.operations?.['fixed-header'];
+    const header = spec.definitions?.find(({ name }) => name === operation['fixed-header']);
+    const request = operation.do?.request ?? operation.dump?.request;
     const listed = all.filter(({ name }) => request?.attributes?.includes(name));
     return {
       name: `${spec.name} ${operation.name}`,
       family: spec.protocol === 'netlink-raw' ? undefined : spec.name,
-      number: request?.value ?? operation.number,
-      header: spec.definitions?.find(({ name }) => name === header)?.members ?? [],
+      number: operation.number,
+      header: (header?.members ?? []).map(({ name, type = '' }) => ({ name, type })),
       attributes: listed.length > 0 ? listed : all,
       sets,
     };
