@@ -33,3 +33,27 @@ export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
 }
+
+/** The verdict, and what a reader needs to tell whether it is for the real cause. */
+export function summaryOf(name: string, result: Result & { wall: number }): string {
+  const { verdict, wall, findings, differences, incomplete, coverage } = result;
+  const witnesses = [
+    ...findings.filter(({ change }) => change !== 'still-violated'),
+    ...differences,
+  ];
+  const lines = witnesses
+    .slice(0, 2)
+    .flatMap((each) => [
+      `${each.model}: ${'complaint' in each ? each.complaint : 'a difference'}${each.condition ? `; ${each.condition}` : ''}`,
+      ...each.steps
+        .slice(-4)
+        .map(
+          ({ event, before, after }) =>
+            `  ${event}${`${before}` === `${after}` ? '' : `: ${before} -> ${after}`}`,
+        ),
+    ]);
+  const missed = witnesses.length > 0 ? [] : [...incomplete, ...(coverage?.gaps ?? [])].slice(0, 4);
+  return [`${verdict.padEnd(11)} ${wall.toFixed(0).padStart(3)} s  ${name}`, ...lines, ...missed]
+    .map((line) => line.slice(0, 300))
+    .join('\n    ');
+}

@@ -81,8 +81,9 @@ export const HOOKS: readonly Tweak[] = [
     steps: [],
   },
   {
+    // Without it there are no points, and a change of locking is not covered.
     name: 'pauses',
-    need: 'required',
+    need: 'optional',
     when: isChecked,
     path: 'mm/kasan/generic.c',
     steps: [

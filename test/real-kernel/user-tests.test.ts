@@ -1,6 +1,7 @@
 // `review --test`, on fixes that the tree already has. Each is a planted fault, turned round.
 import { formatPatch, parsePatch, reversePatch } from 'diff';
 import { expect, test } from 'vitest';
+import { KNOWN } from '../../bench/cases/planted-races.ts';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { blocksIn, commandsUnder, sectionsOf } from '../support/manual.ts';
 import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
@@ -9,8 +10,8 @@ const scratch = scratchFolder();
 const tree = kernelTree(NEWEST);
 const QUICKLY = ['--model', 'accept-backlog', '--selftest-seconds', '0'];
 
-function fixOf(edit) {
-  const [patch] = reversePatch(parsePatch(diffOf(tree, [edit])));
+function fixOf(edit, ...more) {
+  const [patch] = reversePatch(parsePatch(diffOf(tree, [edit, ...more])));
   const names = { oldFileName: `a/${edit[0]}`, newFileName: `b/${edit[0]}` };
   return scratch.write('fix.patch', formatPatch({ ...patch, ...names }));
 }
@@ -50,4 +51,34 @@ test('a script shows a fix in a module, and tests that pass or fail on both kern
   expect(stack[0]).toMatch(/^fq_destroy \(net\/sched\/sch_fq\.c:\d+\)$/);
   expect(otherStacks.map(({ title }) => title)).toEqual(['allocated', 'freed']);
   expect(result.coverage.lines.map(({ status }) => status)).toEqual(['ran', 'ran']);
+});
+
+test('a race that its reproducer never meets on one CPU shows with pauses', () => {
+  const program = `#include <pthread.h>
+#include <sys/socket.h>
+static int fd;
+static void *name(void *letter)
+{
+	struct sockaddr address = { AF_UNIX, { 0, *(char *)letter } };
+	return bind(fd, &address, 4) ? NULL : letter;
+}
+int main(void)
+{
+	pthread_t threads[2];
+	void *bound[2];
+	fd = socket(AF_UNIX, SOCK_STREAM, 0);
+	for (int i = 0; i < 2; i++)
+		pthread_create(threads + i, NULL, name, &"ab"[i]);
+	for (int i = 0; i < 2; i++)
+		pthread_join(threads[i], bound + i);
+	return bound[0] && bound[1];
+}
+`;
+  const flags = ['--test', scratch.write('race.c', program), ...QUICKLY];
+  const result = patchwitnessJson(['review', fixOf(...KNOWN[0].edits), '--tree', tree, ...flags]);
+  expect(result.tests).toEqual([
+    { name: 'race.c', before: 'pass', after: 'pass', showsFix: false },
+    { name: 'race.c with pauses', before: 'fail', after: 'pass', showsFix: true },
+  ]);
+  expect(result.answer).toContain('one task of the test was paused');
 });

@@ -68,7 +68,7 @@ function viewOf(
     type === LACKING ? type : tuned(type, fields, (path) => lacking.add(`${path} of ${owner}`));
   const found = (type: Type | undefined, name: string, fields?: Fields): Type =>
     type ? tune(type, fields, name) : (lacking.add(name), LACKING);
-  const listed = <Each>(all: Each[], what: string): Each[] => {
+  const listed = <List extends readonly unknown[]>(all: List, what: string): List => {
     if (all.length === 0) lacking.add(what);
     return all;
   };
