@@ -57,6 +57,7 @@ export function makeInitrd(
     { name: 'dev/kmsg', mode: CHARACTER_DEVICE | 0o666, device: [1, 11] },
     { name: 'dev/null', mode: CHARACTER_DEVICE | 0o666, device: [1, 3] },
     { name: 'dev/net/tun', mode: CHARACTER_DEVICE | 0o666, device: [10, 200] },
+    { name: 'dev/ppp', mode: CHARACTER_DEVICE | 0o600, device: [108, 0] },
     { name: 'init', mode: FILE | 0o755, content: init },
     ...Object.entries(files).map(([name, content]) => ({
       name,
