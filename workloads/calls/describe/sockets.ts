@@ -229,13 +229,14 @@ const askName = (word: string, call: 'getsockname' | 'getpeername', traits: Trai
   );
 
 /** A classic BPF program of one instruction, which returns a number. */
-const FILTER = struct(
-  {
-    _count: u16(1),
-    _program: pointer(struct({ _code: u32(6), returns: u32([0, 1, 8, 0xffff, 0xffff]) })),
-  },
-  8,
-);
+export const filterReturning = (numbers: Setting): Type =>
+  struct(
+    {
+      _count: u16(1),
+      _program: pointer(struct({ _code: u32(6), returns: u32(numbers) })),
+    },
+    8,
+  );
 
 /** Options of SOL_SOCKET that spin, open a descriptor, reserve memory or count over the whole boot. */
 const UNFIT = '.*(BUSY_POLL|PIDFD|COOKIE|RESERVE_MEM)';
@@ -258,7 +259,12 @@ function socketOptions(word: string, { constant, constants }: Interfaces, weight
       0.3,
     ),
     set('timeout', constants(/^SO_(SND|RCV)TIMEO_/), timeout, 0.1),
-    set('filter', constants(/^SO_ATTACH_(FILTER|REUSEPORT_CBPF)$/), FILTER, 0.3),
+    set(
+      'filter',
+      constants(/^SO_ATTACH_(FILTER|REUSEPORT_CBPF)$/),
+      filterReturning([0, 1, 8, 0xffff, 0xffff]),
+      0.3,
+    ),
     set(
       'timestamping',
       constants(/^SO_TIMESTAMPING_/),
@@ -317,8 +323,9 @@ interface Connections {
   readonly protocol: Setting;
   /** Resources that every one of the sockets is, besides `word`. */
   readonly makes?: readonly string[];
-  /** Resources that a listener is besides. */
+  /** Resources that a listener is besides, and that either end of a connection is. */
   readonly servers?: readonly string[];
+  readonly peers?: readonly string[];
   /** As `then`: for any new socket, for a client before and after it connects, and for an accepted socket. */
   readonly first?: readonly string[];
   readonly beforeConnect?: readonly string[];
@@ -333,20 +340,27 @@ interface Connections {
  * `word listener`, a client is `word client`, and either end of a connection is `word end`.
  */
 export function connections(word: string, described: Connections): Call[] {
-  const { type = SOCK.stream, protocol, makes = [], servers = [] } = described;
+  const { type = SOCK.stream, protocol, makes = [], servers = [], peers = [] } = described;
   const { first = [], beforeConnect = [], connected = [], accepted = [] } = described;
   const [near, far] = described.weights ?? [1, 0.5];
   const [listener, client, end] = [`${word} listener`, `${word} client`, `${word} end`];
   const kind = [net.addressFamily, type, protocol] as const;
   const at = (address: Setting): Setting => socketAddress(address, (c) => portOf(c.use(listener)));
+  const accept = systemCall(`accept ${word}`, 'accept4', acceptedFrom(listener), {
+    needs: [listener, client],
+    makes: [word, end, 'socket', ...makes, ...peers],
+    weight: 0.1,
+    then: accepted,
+  });
+  const accepts = type === SOCK.stream ? [accept] : [];
   const clientFrom = (where: string, address: Setting, traits: Traits): Call[] => [
     socket(`socket ${word} ${where} client`, kind, {
-      makes: [word, client, end, ...makes],
+      makes: [word, client, end, ...makes, ...peers],
       then: [
         ...first,
         ...beforeConnect,
         `connect ${word} ${where} client`,
-        `accept ${word}?0.9`,
+        ...accepts.map(({ name }) => `${name}?0.9`),
         ...connected,
       ],
       ...traits,
@@ -374,12 +388,7 @@ export function connections(word: string, described: Connections): Call[] {
       weight: far,
       in: fd('host'),
     }),
-    systemCall(`accept ${word}`, 'accept4', acceptedFrom(listener), {
-      needs: [listener, client],
-      makes: [word, end, 'socket', ...makes],
-      weight: 0.1,
-      then: accepted,
-    }),
+    ...accepts,
   ];
 }
 
