@@ -44,6 +44,7 @@ export default defineFamily({
   name: 'base',
   code: /^drivers\/net\/(dummy|loopback)\.c$/,
   options: ['VETH', 'DUMMY'],
+  with: ['privileges'],
   headers: ['linux/if_tun.h', 'linux/rtnetlink.h', 'linux/veth.h'],
   calls({ constant, request, netlink, layout, join }) {
     const ownName = (c: Context): string => net.nameOf(c);
