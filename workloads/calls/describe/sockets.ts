@@ -109,8 +109,9 @@ export const send = (
     data = payload,
     to,
     flags = 0,
+    flagsChance = 0.2,
     ...traits
-  }: Traits & { data?: Setting; to?: Setting; flags?: Setting } = {},
+  }: Traits & { data?: Setting; to?: Setting; flags?: Setting; flagsChance?: number } = {},
 ): Call =>
   systemCall(
     name,
@@ -118,7 +119,7 @@ export const send = (
     {
       '': fd(resource),
       ...buffer('data', data),
-      'flags?0.2': flags,
+      [`flags?${flagsChance}`]: flags,
       ...(to !== undefined && buffer('to', to)),
     },
     { needs: [resource], ...traits },

@@ -266,9 +266,14 @@ function broadcastManager(tree: Interfaces): Call[] {
     withAddress('connect can bcm', 'connect', 'can bcm', address([bus, bus, bus, 0]), {
       weight: 0.1,
     }),
-    send('send can bcm setup', 'can bcm', { data: either(constants(/^[TR]X_SETUP$/)), weight: 3 }),
+    send('send can bcm setup', 'can bcm', {
+      data: either(constants(/^[TR]X_SETUP$/)),
+      makes: ['can job'],
+      weight: 3,
+    }),
     send('send can bcm', 'can bcm', {
       data: either(constants(/^[TR]X_(DELETE|READ|SEND)$/)),
+      about: 'can job',
       weight: 2,
     }),
     send('sendto can bcm', 'can bcm', {

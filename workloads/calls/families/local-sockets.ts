@@ -129,7 +129,11 @@ function unixCalls(tree: Interfaces): Call[] {
     ),
     withAddress('connect unix datagram', 'connect', 'unix datagram', [own, other]),
     send('send unix end', 'unix end', { data: SIZES, flags, weight: 2 }),
-    send('send unix urgent', 'unix end', { data: bytes(1, 2), flags: messageFlags('OOB') }),
+    send('send unix urgent', 'unix end', {
+      data: bytes(1, 2),
+      flags: messageFlags('OOB'),
+      flagsChance: 1,
+    }),
     sendMessage('sendmsg unix end', 'unix end', { data: SIZES, control, flags, weight: 3 }),
     sendMessage('sendmsg unix datagram', 'unix datagram', {
       data: SIZES,

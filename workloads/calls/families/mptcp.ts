@@ -98,6 +98,11 @@ function pathManager({ constant, constants, netlink, request }: Interfaces): Cal
   const token = (c: Context): Type => keptBy(c.use('mptcp token'));
   const inUserspace = { needs: ['mptcp token'] };
   const remote = address('addr-remote', { port: listening });
+  const ofSubflow =
+    (name: string) =>
+    (c: Context): Type =>
+      c.use('mptcp subflow').field(name);
+  const subflow = { token, addr: ofSubflow('addr'), 'addr-remote': ofSubflow('addr-remote') };
   return [
     command(
       'endpoint add',
@@ -105,10 +110,26 @@ function pathManager({ constant, constants, netlink, request }: Interfaces): Cal
       address('addr', {
         'id?0.8': ID,
         flags: role,
-        'port?0.1': [4000, listening],
         'if-idx?0.15': [1, net.linkIndex],
       }),
       { makes: ['mptcp endpoint'], weight: 4 },
+    ),
+    command(
+      'endpoint add port',
+      'add-addr',
+      address('addr', {
+        id: ID,
+        flags: constant('MPTCP_PM_ADDR_FLAG_SIGNAL'),
+        port: [4000, 4000, listening],
+      }),
+      { makes: ['mptcp endpoint', 'mptcp port'], weight: 0.5 },
+    ),
+    // The kernel's listener on such a port would keep the namespace alive after the trace.
+    command(
+      'endpoint flush ports',
+      'flush-addrs',
+      {},
+      { needs: ['every capability'], shows: ['mptcp port'], weight: 0 },
     ),
     command('endpoint delete', 'del-addr', address('addr', { id: ID }), {
       ...about,
@@ -116,7 +137,7 @@ function pathManager({ constant, constants, netlink, request }: Interfaces): Cal
       weight: 2,
     }),
     command('endpoint change', 'set-flags', address('addr', { 'id?0.5': ID, flags: priority }), {
-      needs: ['mptcp endpoint'],
+      ...about,
       weight: 1.5,
     }),
     command(
@@ -165,21 +186,19 @@ function pathManager({ constant, constants, netlink, request }: Interfaces): Cal
     command(
       'subflow create',
       'subflow-create',
-      { token, ...address('addr', { id: ID, 'port?0.7': 4000 }), ...remote },
+      {
+        token,
+        ...address('addr', {
+          id: ID,
+          port: net.PORTS,
+          'flags?0.3': constant('MPTCP_PM_ADDR_FLAG_BACKUP'),
+        }),
+        ...remote,
+      },
       { ...inUserspace, makes: ['mptcp subflow'] },
     ),
-    command(
-      'subflow destroy',
-      'subflow-destroy',
-      { token, ...address('addr', { id: ID, port: 4000 }), ...remote },
-      { about: 'mptcp subflow', weight: 0.7 },
-    ),
-    command(
-      'subflow change',
-      'set-flags',
-      { token, ...address('addr', { port: 4000, flags: priority }), ...remote },
-      { about: 'mptcp subflow', weight: 0.5 },
-    ),
+    command('subflow destroy', 'subflow-destroy', subflow, { about: 'mptcp subflow', weight: 0.7 }),
+    command('subflow change', 'set-flags', subflow, { about: 'mptcp subflow', weight: 0.5 }),
     command(
       'announced show',
       'get-addr',
@@ -271,8 +290,9 @@ function sysctls({ matches }: Interfaces): Call[] {
       { weight: 0.2 },
     ),
     writeFile('sysctl mptcp checksum', path('mptcp/checksum_enabled'), chars('1'), { weight: 0.3 }),
-    writeFile('sysctl mptcp fastopen', path('ipv4/tcp_fastopen'), chars('3', '1543'), {
-      weight: 0.4,
+    writeFile('sysctl mptcp fastopen', path('ipv4/tcp_fastopen'), chars('3', '1543', '1543'), {
+      weight: 0.5,
+      then: ['socket mptcp'],
     }),
     writeFile('sysctl mptcp syncookies', path('ipv4/tcp_syncookies'), chars('2'), { weight: 0.3 }),
     writeFile('sysctl mptcp userspace', path('mptcp/pm_type'), chars('1'), {
@@ -304,7 +324,7 @@ export default defineFamily({
       }),
       socket('socket mptcp', [net.addressFamily, SOCK.stream, MPTCP], {
         ...withListener,
-        then: ['bind mptcp?0.3', 'sendto mptcp fastopen?0.5'],
+        then: ['bind mptcp?0.3', 'sendto mptcp fastopen?0.7'],
       }),
       // The listener falls back to plain TCP for this one.
       socket('socket mptcp plain peer', [net.addressFamily, SOCK.stream, 0], {
@@ -324,6 +344,7 @@ export default defineFamily({
         data: SIZES,
         to: server,
         flags: messageFlags('FASTOPEN'),
+        flagsChance: 1,
         weight: 0.5,
       }),
       receiveMessage('recvmsg mptcp', 'mptcp end', { weight: 4 }),

@@ -93,6 +93,16 @@ const FRAME = union({
   'short?0.5': bytes(0, 1, 2, 3),
 });
 
+const session = (c: Context): number => c.use('pppoe').id;
+const header = (code: number, data: Setting): Type =>
+  struct({
+    _version: u8(0x11),
+    _code: u8(code),
+    session: be16(session),
+    _length: length(be16(), { of: 'ppp' }),
+    ppp: data,
+  });
+
 const open = (name: string, traits: Traits): Call =>
   systemCall(
     name,
@@ -132,11 +142,6 @@ function units(tree: Interfaces): Call[] {
   const modes = flags(constants(/^SC_(COMP_|NO_|REJ_|CCP_|ENABLE|LOOP|MULTILINK|MP_|MUST)/));
   const program = array(struct({ _code: u32(6), returns: u32([0, 0xffff, 0xffff]) }), [1, 1, 1, 0]);
   const filter = struct({ _count: count(u16(), 'program'), program: pointer(program) }, 8);
-  const compressor = struct({
-    option: pointer(struct({ '': COMPRESSORS, _key: zeros(16) })),
-    _length: u32(22),
-    transmit: u32([0, 1]),
-  });
   const mode = struct({ protocol: u32([0x21, 0x57]), mode: u32([0, 1, 2, 3]) });
   const on = { needs: ['ppp unit'] };
   const setUp = ['ioctl ppp unit gunit', 'ioctl ppp unit sflags?0.5'];
@@ -190,7 +195,6 @@ function units(tree: Interfaces): Call[] {
     control('smru', u32([0, 128, 1500, 65_535])),
     control('smrru', u32([0, 128, 1500])),
     control('smaxcid', u32([0, 15, 255, 0xf_000f])),
-    control('scompress', compressor, { weight: 2 }),
     control('snpmode', mode),
     control('gnpmode', mode, { weight: 0.1 }),
     control('spass', filter),
@@ -216,7 +220,6 @@ function units(tree: Interfaces): Call[] {
 
 function channels(tree: Interfaces): Call[] {
   const control = controlsOn(tree, 'ppp channel');
-  const session = (c: Context): number => c.use('pppoe').id;
   const address = (id: Setting): Type =>
     struct({
       _family: u16(AF_PPPOX),
@@ -224,14 +227,6 @@ function channels(tree: Interfaces): Call[] {
       session: be16(id),
       remote: (c) => net.macOf(c.use('link'), 2),
       dev: typeOf(net.linkName, bytes(16)),
-    });
-  const header = (code: number, data: Setting): Type =>
-    struct({
-      _version: u8(0x11),
-      _code: u8(code),
-      session: be16(session),
-      _length: length(be16(), { of: 'ppp' }),
-      ppp: data,
     });
   const number =
     (role?: string) =>
@@ -261,8 +256,8 @@ function channels(tree: Interfaces): Call[] {
       then: ['ioctl ppp channel attchan', 'ioctl ppp channel connect?0.8'],
     }),
     control('attchan', number(), { weight: 0 }),
-    control('connect', (c) => keptBy(c.use('ppp unit'))),
-    control('disconn', zeros(4)),
+    control('connect', (c) => keptBy(c.use('ppp unit')), { makes: ['ppp bundle'] }),
+    control('disconn', zeros(4), { then: ['ioctl ppp channel bridgechan?0.4'] }),
     control('bridgechan', number('other session')),
     control('unbridgechan', zeros(4), { weight: 0.3 }),
     send('send pppoe', 'pppoe'),
@@ -279,6 +274,47 @@ function channels(tree: Interfaces): Call[] {
   ];
 }
 
+/** A compressor runs once both sides have acknowledged it and CCP is up. */
+function compression(tree: Interfaces): Call[] {
+  const { constant } = tree;
+  const chosen = (c: Context): Type => c.use('ppp compressor').field('kind');
+  const key = (c: Context): Type => zeros(c.textOf('kind') === 'mppe' ? 16 : 0);
+  const set = (name: string, kind: Setting, transmit: number, traits: Traits): Call =>
+    ioctl(
+      name,
+      fd('ppp unit'),
+      constant('PPPIOCSCOMPRESS'),
+      pointer(
+        struct({ ...buffer('option', struct({ kind, _key: key })), _transmit: u32(transmit) }),
+      ),
+      traits,
+    );
+  const ack = carried(
+    0x80fd,
+    struct({ code: u8(named('ack', 2)), _id: u8(1), _length: length(be16()), option: chosen }),
+  );
+  const on = { needs: ['ppp compressor'], weight: 0.1 };
+  const state = (name: string, value: Setting): Call =>
+    ioctl(name, fd('ppp unit'), constant('PPPIOCSFLAGS'), pointer(u32(value)), on);
+  const steps = [
+    set('ioctl ppp decompressor', chosen, 0, on),
+    state('ioctl ppp ccp open', constant('SC_CCP_OPEN')),
+    systemCall('write ppp ccp ack', 'write', { '': fd('ppp unit'), ...buffer('frame', ack) }, on),
+    receive('receive pppoe ccp ack', ethernet(header(0, ack), { type: SESSION_FRAME }), on),
+    state('ioctl ppp ccp up', named('SC_CCP_OPEN|SC_CCP_UP', 0xc0)),
+  ];
+  const then = [...steps.map(({ name }) => `${name}?0.95`), 'sendto over ppp?0.7'];
+  return [
+    set('ioctl ppp compressor', COMPRESSORS, 1, {
+      needs: ['ppp bundle'],
+      makes: ['ppp compressor'],
+      weight: 2,
+      then,
+    }),
+    ...steps,
+  ];
+}
+
 export default defineFamily({
   name: 'ppp',
   code: /^(drivers\/net\/(ppp\/(ppp_(generic|deflate|mppe)|bsd_comp|pppo[ex])|slip\/slhc)\.[ch]|include\/(uapi\/)?linux\/(ppp[-_]\w+|if_pppox)\.h)$/,
@@ -289,6 +325,7 @@ export default defineFamily({
     return [
       ...units(tree),
       ...channels(tree),
+      ...compression(tree),
       systemCall(
         'write ppp',
         'write',

@@ -1,5 +1,5 @@
 // Drops effective capabilities, so that later calls meet the kernel's permission checks.
-import { type Call, systemCall } from '../describe/calls.ts';
+import { type Call, type Traits, systemCall } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import {
   type Fields,
@@ -41,8 +41,8 @@ export default defineFamily({
     const header = pointer(
       struct({ _version: u32(constant('_LINUX_CAPABILITY_VERSION_3')), _pid: zeros(4) }),
     );
-    const capset = (name: string, sets: Setting, weight: number): Call =>
-      systemCall(name, 'capset', { _header: header, '': pointer(sets) }, { weight });
+    const capset = (name: string, sets: Setting, traits: Traits): Call =>
+      systemCall(name, 'capset', { _header: header, '': pointer(sets) }, traits);
     const each = (effective: (bit: bigint) => bigint): Fields =>
       Object.fromEntries(
         constants(/^CAP_(?!LAST)/).map(({ text, number }) => [
@@ -51,13 +51,11 @@ export default defineFamily({
         ]),
       );
     return [
-      capset(
-        'capset without',
-        union({ ...each((bit) => EVERY ^ bit), 'any?6': setsWith(0n) }),
-        0.09,
-      ),
-      capset('capset only', union(each((bit) => bit)), 0.03),
-      capset('capset everything', setsWith(EVERY), 0.02),
+      capset('capset without', union({ ...each((bit) => EVERY ^ bit), 'any?6': setsWith(0n) }), {
+        weight: 0.05,
+      }),
+      capset('capset only', union(each((bit) => bit)), { weight: 0.015 }),
+      capset('capset everything', setsWith(EVERY), { weight: 0.005, makes: ['every capability'] }),
     ];
   },
 });

@@ -329,6 +329,7 @@ export default defineFamily({
         data: SIZES,
         to: THERE,
         flags: messageFlags('FASTOPEN'),
+        flagsChance: 1,
         weight: 0.5,
       }),
       send('sendto inet', 'inet', { data: SIZES, to: THERE, flags, weight: 2 }),
