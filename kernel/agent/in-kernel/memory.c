@@ -123,7 +123,7 @@ static u32 stack_if_alive(const struct allocation *entry)
 static const char *const bookkeepers[] = {
 	"stack_depot_save", "__stack_depot_save", "debug_object", "__debug_object", "ref_tracker_alloc",
 	"__pcs_replace", "alloc_empty_sheaf", "pcpu_create_chunk", "handle_mm_fault", "copy_process",
-	"create_worker",
+	"create_worker", "alloc_vmap_area",
 };
 
 static bool is_bookkeeping(u32 stack)
