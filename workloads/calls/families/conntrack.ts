@@ -1,17 +1,7 @@
 // The connection table as ctnetlink shows it: entries, expectations, timeout policies, events and sysctls.
-import {
-  type Call,
-  NLM,
-  type Request,
-  fd,
-  readFile,
-  systemCall,
-  watches,
-  writeFile,
-} from '../describe/calls.ts';
+import { type Call, NLM, type Request, readFile, writeFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
-import { SOCK, buffer, socket } from '../describe/sockets.ts';
 import {
   type Context,
   type Fields,
@@ -25,14 +15,13 @@ import {
   named,
   nest,
   range,
-  struct,
   u32,
   union,
 } from '../describe/types.ts';
 import { server } from './connections.ts';
-import { NETLINK_NETFILTER, nfRequest, policyOf } from './netfilter/nfnetlink.ts';
+import { monitor } from './netfilter/monitor.ts';
+import { nfRequest, policyOf } from './netfilter/nfnetlink.ts';
 
-const AF_NETLINK = 16;
 /** These belong to the whole machine, or make it log. */
 const GLOBAL = /_(max|count|buckets|log_invalid)$/;
 const HELPERS = ['ftp', 'sip', 'tftp', 'irc'];
@@ -212,11 +201,6 @@ export default defineFamily({
     ).filter((each) => !GLOBAL.test(each));
     const path = (names: string[]): Setting =>
       names.map((each) => `/proc/sys/net/netfilter/${each}`);
-    const groups = struct({
-      _family: u32(AF_NETLINK),
-      _port: u32(0),
-      groups: u32([0x3f, 0x3f, 4, 0x17f]),
-    });
 
     return [
       insert('tcp', both(net.TCP), { 'protoinfo?0.7': protoinfo[0]! }, [
@@ -331,21 +315,7 @@ export default defineFamily({
       }),
       netlink('conntrack timeout default-get', timeoutPolicy('DEFAULT_GET', l4), { weight: 0.2 }),
 
-      socket('conntrack socket', [AF_NETLINK, SOCK.raw, NETLINK_NETFILTER], {
-        makes: ['monitor'],
-        then: ['conntrack -E'],
-        weight: 0.8,
-      }),
-      systemCall(
-        'conntrack -E',
-        'bind',
-        {
-          '': fd('monitor'),
-          ...buffer('to', groups),
-          _watch: (c) => watches(net.fdOf(c.use('monitor')), 'netlink'),
-        },
-        { needs: ['monitor'], weight: 0 },
-      ),
+      ...monitor('conntrack -E', [named('all', 0x3f), named('destroy', 4)]),
       writeFile('conntrack sysctl', path(sysctls), chars('0', '1', '1', '2', '30'), {
         weight: 0.7,
       }),

@@ -18,6 +18,7 @@ import {
   struct,
   union,
 } from '../describe/types.ts';
+import { monitor } from './netfilter/monitor.ts';
 import { PACKETS, nfRequest, policyOf, transaction } from './netfilter/nfnetlink.ts';
 import { HOOKS, INET, type Kind, NFT_HEADERS, Nft, constantData, item } from './netfilter/nft.ts';
 import { objectsOf } from './netfilter/objects.ts';
@@ -199,6 +200,11 @@ export default defineFamily({
           ? ['nft netdev table']
           : ['nft table'];
 
+    const tracing = struct({
+      _on: nft.load(1, be16(0x100)),
+      _set: nft.expression('meta', { sreg: 1, key: constant('NFT_META_NFTRACE') }),
+    });
+
     const calls = [
       addTable('ip', (c) => [c.version === 4 ? named('ip', 2) : named('ip6', 10), INET], 0.2),
       addTable('netdev', NETDEV, 0.05),
@@ -271,10 +277,10 @@ export default defineFamily({
       add(
         'replace rule',
         'RULE',
-        { ...rule, handle: range(2, 4) },
+        { ...rule, handle: [2, 2, 2, 3, 4] },
         { ...onChain, flags: NLM.change, weight: 0.5 },
       ),
-      ...manage('rule', 'RULE', 'nft chain', { table, chain, 'handle?0.7': range(2, 4) }),
+      ...manage('rule', 'RULE', 'nft chain', { table, chain, 'handle?0.7': [2, 2, 2, 3, 4] }),
 
       addSet('set', shapes(), {}, 2),
       addSet('meter', setFlags('dynamic', 'dynamic,timeout', 'dynamic,timeout'), {}, 0.8),
@@ -372,6 +378,13 @@ export default defineFamily({
     const ports = array(item(nft.api('set_elem', { key: constantData(be16(net.PORTS)) })));
     return [
       ...calls,
+      ...monitor('nft monitor', [named('all', 0x140), named('trace', 0x100)]),
+      add(
+        'add rule nftrace',
+        'RULE',
+        { table, chain, expressions: tracing },
+        { needs: ['nft chain', 'nft monitor'], then: PACKETS, weight: 0.5 },
+      ),
       transaction(
         'nft -f',
         { '': others([2, 2, 3, 4]) },
