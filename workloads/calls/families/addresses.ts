@@ -10,7 +10,7 @@ import {
 } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
-import { send, socketAddress } from '../describe/sockets.ts';
+import { SOCK, send, socket, socketAddress } from '../describe/sockets.ts';
 import {
   type Context,
   type Fields,
@@ -30,7 +30,7 @@ import {
   u32,
   zeros,
 } from '../describe/types.ts';
-import { host, linkLocal, namesIn, onlyIn, sysctls } from './routing.ts';
+import { host, linkLocal, namesIn, onlyIn, sysctls } from '../describe/routing.ts';
 
 const FOREVER = -1;
 
@@ -134,6 +134,11 @@ export default defineFamily({
       address: inet([host(1), host(5), hex('ffffff00', '/24'), hex('ffff0000', '/16')]),
       _rest: zeros(8),
     });
+    const ifreq6 = layout('in6_ifreq', {
+      ifr6_addr: [host(1), host(5)],
+      ifr6_prefixlen: 64,
+      ifr6_ifindex: net.linkIndex,
+    });
     const arpreq = layout('arpreq', {
       arp_pa: inet([net.neighbour, host(3)]),
       arp_ha: struct({ _family: u16(1), '': (c) => net.macOf(c.use('link'), 2), _rest: zeros(8) }),
@@ -141,7 +146,7 @@ export default defineFamily({
       arp_netmask: false,
       'arp_dev?0.7': net.linkName,
     });
-    const old = { needs: ['udp'], weight: 0.4 };
+    const old = { needs: ['ioctl-socket'], weight: 0.6 };
     // Timers that are set to next to nothing would fire all the time.
     const isTimer = (name: string): boolean => /interval|delay|_lft|regen|desync|secret/.test(name);
     const ipv6Settings = matches('net/ipv6/addrconf.c', namesIn('addrconf_sysctl'));
@@ -326,32 +331,26 @@ export default defineFamily({
         then: ['sleep?0.5'],
       }),
 
+      socket('socket for ifconfig', [net.addressFamily, SOCK.dgram, 0], {
+        makes: ['ioctl-socket'],
+        weight: 0.02,
+      }),
       ioctl(
         'ifconfig',
-        fd('udp'),
-        constants(/^SIOC[GS]IF(ADDR|DSTADDR|BRDADDR|NETMASK)$/),
-        pointer(ifreq),
-        { ...old, version: 4 },
-      ),
-      ioctl(
-        'ifconfig inet6',
-        fd('udp'),
-        constants(/^SIOC[SD]IFADDR$/),
-        pointer(
-          layout('in6_ifreq', {
-            ifr6_addr: [host(1), host(5)],
-            ifr6_prefixlen: 64,
-            ifr6_ifindex: net.linkIndex,
-          }),
-        ),
-        { ...old, weight: 0.2 },
+        fd('ioctl-socket'),
+        (c) =>
+          constants(
+            c.version === 4 ? /^SIOC[GS]IF(ADDR|DSTADDR|BRDADDR|NETMASK)$/ : /^SIOC[SD]IFADDR$/,
+          ),
+        pointer((c) => (c.version === 4 ? ifreq : ifreq6)),
+        old,
       ),
       ioctl(
         'arp',
-        fd('udp'),
+        fd('ioctl-socket'),
         constants(/^SIOC[SGD]ARP$/),
-        pointer(struct({ _shown: shown(68), '': arpreq })),
-        { ...old, version: 4 },
+        pointer(onlyIn(4, struct({ _shown: shown(68), '': arpreq }))),
+        old,
       ),
 
       sysctls(

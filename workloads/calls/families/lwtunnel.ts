@@ -1,22 +1,7 @@
-// Routes that encapsulate, and the packets with routing headers and labels that such routes receive.
-import {
-  type Call,
-  NLM,
-  type Request,
-  type Traits,
-  fd,
-  setOption,
-  writeFile,
-} from '../describe/calls.ts';
+// Routes that encapsulate or translate their packets, as `ip route add ... encap` makes them.
+import { type Call, NLM, type Traits, writeFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
-import {
-  type Protocols,
-  ethernet,
-  extension,
-  ip,
-  receive,
-  transports,
-} from '../describe/layers.ts';
+import { ethernet, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
 import { send, socketAddress } from '../describe/sockets.ts';
 import {
@@ -24,155 +9,42 @@ import {
   type Fields,
   NLA_F_NESTED,
   type Named,
-  type Setting,
   type Type,
-  array,
   attribute,
-  be16,
-  be32,
   bytes,
   chars,
-  count,
   hex,
-  length,
   named,
   nest,
   struct,
-  u8,
-  u16,
   u32,
-  union,
-  zeros,
 } from '../describe/types.ts';
-import { sysctls } from './routing.ts';
-
-const [AF_MPLS, ETH_P_MPLS] = [named('mpls', 28), named('mpls', 0x8847)];
-const [IPPROTO_ROUTING, IPPROTO_ETHERNET, VRF_TABLE] = [43, 143, 10];
-const LABELS = [100, 100, 100, 200, 0, 2, 3];
-
-const otherNeighbour = (c: Context): Type => net.addressOf(c.use('link', 'other'), 6, 2);
-const SEGMENT: Setting = [
-  net.neighbour,
-  net.neighbour,
-  net.farAddress,
-  net.ownAddress,
+import { stack } from './mpls.ts';
+import {
+  RPL_SEGMENTS,
+  SEGMENT,
+  SEGMENTS,
+  generic,
   otherNeighbour,
-];
-const label = (isLast: number, ttl: Setting = 0, labels = LABELS): Type =>
-  struct({
-    '': labels.map((each) => hex((each * 16 + isLast).toString(16).padStart(6, '0'), `${each}`)),
-    ttl: u8(ttl),
-  });
-const stack = (ttl?: Setting, labels?: number[]): Type =>
-  struct({ outer: array(label(0, ttl, labels), [0, 0, 1, 2]), last: label(1, ttl, labels) });
+  trace,
+} from './routing-headers.ts';
 
-const HMAC = struct({ _: hex('05260000'), key: be32([1, 1, 2]), _digest: bytes(32) });
-const SEGMENT_TLVS = array(
-  union({
-    'hmac?2': HMAC,
-    padding: hex('0406000000000000', ''),
-    unknown: hex('7c06000000000000', ''),
-  }),
-  [0, 0, 0, 1, 1, 2],
-);
-const segmentFields = (left: Setting): Fields => ({
-  _type: u8(4),
-  left,
-  _last: count(u8(), 'segments', { plus: -1 }),
-  'flags?0.2': u8(named('hmac', 8)),
-  _tag: zeros(2),
-  segments: array(SEGMENT, [1, 2, 2, 3]),
-  tlvs: SEGMENT_TLVS,
-});
-const header = (fields: Fields): Type =>
-  struct({ _next: zeros(1), _length: length(u8(), { unit: 8, plus: -1 }), ...fields });
-const SEGMENTS = header(segmentFields(count(u8(), 'segments', { plus: -1 })));
-const RPL_SEGMENTS = header({
-  _type: u8(3),
-  _left: count(u8(), 'segments'),
-  _: zeros(4),
-  segments: array(SEGMENT),
-});
-
-/** The bits of an IOAM trace's type, and how many words each node then writes. */
-const TRACE_TYPES: readonly [type: number, words: number][] = [
-  [0x80_0000, 1],
-  [0xf0_0000, 4],
-  [0xff_f000, 15],
-  [0x80_0002, 1],
-  [0xff_f002, 15],
-  [0x00_0ffc, 10],
-];
-const trace = (room: number): Type =>
-  struct({
-    namespace: be16([1, 1, 2]),
-    '': TRACE_TYPES.map(([type, words]) =>
-      hex(
-        Buffer.of(words << 3, room, type >> 16, type >> 8, type, 0).toString('hex'),
-        `type 0x${type.toString(16)} size ${4 * room}`,
-      ),
-    ),
-  });
-
-const INNER: Protocols = {
-  ...transports(6),
-  'ip6?5': [41, ip()],
-  'ip?3': [4, ip(undefined, { version: 4 })],
-  ethernet: [IPPROTO_ETHERNET, ethernet()],
-  none: [59, zeros(0)],
-};
-const left = u8([0, 0, 1, 1, 1, 2]);
-const ROUTING: Protocols = {
-  'srh?6': [IPPROTO_ROUTING, extension(segmentFields(left), INNER)],
-  rpl: [
-    IPPROTO_ROUTING,
-    extension({ _type: u8(3), left, _: zeros(4), segments: array(SEGMENT) }, INNER),
-  ],
-  'rpl-compressed': [
-    IPPROTO_ROUTING,
-    extension(
-      {
-        _type: u8(3),
-        left,
-        elided: u8([0x88, 0x88, 0xff, 0x08]),
-        'pad?0.3': u8([0x40, 0x60]),
-        _: zeros(2),
-        segments: array(hex('0000000000000002', '::2')),
-      },
-      INNER,
-    ),
-  ],
-  'home-address': [
-    IPPROTO_ROUTING,
-    extension({ type: u8([2, 0]), left, _: zeros(4), address: SEGMENT }, INNER),
-  ],
-};
-const ioam = (room: number): Type =>
-  struct({
-    _: hex('010031'),
-    _size: u8(10 + 4 * room),
-    _kind: zeros(2),
-    trace: trace(room),
-    _room: zeros(4 * room),
-  });
+const VRF_TABLE = 10;
 
 export default defineFamily({
   name: 'lwtunnel',
-  code: /^(net\/(ipv6\/(seg6\w*|rpl\w*|ioam6\w*|exthdrs|ila\/\w+)|mpls\/\w+|core\/(lwtunnel|dst_cache)|ipv4\/ip_tunnel_core)\.[ch]|include\/(net|uapi\/linux)\/(lwtunnel|seg6\w*|rpl\w*|ioam6\w*|ila|mpls\w*)\.h)$/,
-  options: ['IPV6_ILA', 'MPLS_ROUTING', 'MPLS_IPTUNNEL', 'NET_MPLS_GSO', 'NET_VRF'],
-  with: ['traffic'],
+  code: /^(net\/(ipv6\/(seg6\w*|rpl\w*|ioam6\w*|ila\/\w+)|core\/(lwtunnel|dst_cache)|ipv4\/ip_tunnel_core)\.[ch]|include\/(net|uapi\/linux)\/(lwtunnel|seg6\w*|rpl\w*|ioam6\w*|ila)\.h)$/,
+  options: ['IPV6_ILA', 'NET_VRF'],
+  with: ['traffic', 'routing-headers', 'mpls'],
   headers: [
     'rtnetlink',
     'lwtunnel',
-    'seg6_genl',
     'seg6_iptunnel',
     'seg6_local',
-    'ioam6_genl',
     'ioam6_iptunnel',
     'rpl_iptunnel',
     'ila',
     'mpls_iptunnel',
-    'netconf',
   ].map((name) => `linux/${name}.h`),
   calls({ constant, constants, request, policy, netlink }) {
     const six = { version: 6 } as const;
@@ -249,85 +121,13 @@ export default defineFamily({
       'ident-type?0.8': constants(/^ILA_ATYPE_(LUID|IID|USE_FORMAT)/),
     };
 
-    const generic =
-      (family: string, table: Type) =>
-      (
-        name: string,
-        command: string,
-        fields: Fields,
-        traits: Traits & { flags?: Named } = {},
-      ): Call =>
-        netlink(
-          name,
-          { family, type: constant(command), body: table },
-          { fields: { '*': false, ...fields }, weight: 0.15, ...six, ...traits },
-        );
-    const sr = generic('SEG6', policy('net/ipv6/seg6.c', 'seg6_genl_policy'));
-    const ioam6 = (table: string): ReturnType<typeof generic> =>
-      generic('IOAM6', policy('net/ipv6/ioam6.c', `ioam6_genl_policy_${table}`));
-    const xlat = generic('ila', policy('net/ipv6/ila/ila_main.c', 'ila_nl_policy'));
+    const xlat = generic(netlink, 'ila', policy('net/ipv6/ila/ila_main.c', 'ila_nl_policy'));
     const dump = (shows: string): Traits & { flags: Named } => ({
       flags: NLM.dump,
       shows: [shows],
       weight: 0.03,
     });
     const match = { 'locator-match': locator(1), 'ifindex?0.3': net.linkIndex };
-
-    const via = struct({ _family: u16(net.addressFamily), '': net.neighbour });
-    const mplsHop = struct({
-      _length: length(u16()),
-      _: zeros(2),
-      dev: u32(net.linkIndex),
-      via: attribute(constant('RTA_VIA'), via),
-      'as?0.6': attribute(constant('RTA_NEWDST'), stack()),
-    });
-    const mplsKey = {
-      '*': false,
-      'rtm-family': AF_MPLS,
-      'rtm-dst-len': 20,
-      dst: label(1, 0, [100, 100, 200]),
-    };
-    const mplsRoute = {
-      ...mplsKey,
-      'rtm-table': constant('RT_TABLE_MAIN'),
-      'rtm-type': constant('RTN_UNICAST'),
-    };
-    const mpls = (
-      name: string,
-      operation: string,
-      fields: Fields,
-      traits: Traits & { flags?: Named | Named[] },
-    ): Call =>
-      netlink(`ip -f mpls route ${name}`, request('rt-route', operation), {
-        fields,
-        needs: ['labels'],
-        weight: 0.2,
-        ...traits,
-      });
-    const addMpls = {
-      flags: [NLM.add, NLM.replace],
-      makes: ['mpls-route'],
-      weight: 0.7,
-      then: ['receive mpls', 'receive mpls?0.5'],
-    };
-    const netconf: Request = {
-      type: constant('RTM_GETNETCONF'),
-      body: struct({
-        family: u32(AF_MPLS),
-        ifindex: attribute(constant('NETCONFA_IFINDEX'), u32(net.linkIndex)),
-      }),
-    };
-    const enableBoth = (file: string): Call[] => [
-      writeFile(`sysctl all.${file}`, `/proc/sys/net/ipv6/conf/all/${file}`, chars('1'), {
-        weight: 0,
-      }),
-      writeFile(
-        `sysctl link.${file}`,
-        (c) => `/proc/sys/net/ipv6/conf/${net.linkName(c)}/${file}`,
-        chars('1'),
-        { needs: ['link'], makes: [file], weight: 0.05, then: [`sysctl all.${file}`] },
-      ),
-    ];
 
     return [
       encap(
@@ -447,174 +247,20 @@ export default defineFamily({
         needs: ['encap'],
         weight: 2,
       }),
-      receive(
-        'receive routing header for encap',
-        ethernet(
-          ip({ ...ROUTING, 'ip6?2': INNER['ip6?5']!, ip: INNER['ip?3']! }, { dst: net.farAddress }),
-        ),
-        { ...six, needs: ['encap'], weight: 2 },
-      ),
-      receive('receive routing header', ethernet(ip(ROUTING, { dst: net.ownAddress })), {
-        ...six,
-        needs: ['seg6_enabled', 'rpl_seg_enabled'],
-        weight: 3,
-      }),
-      receive(
-        'receive ioam',
-        ethernet(
-          ip({
-            'hop-by-hop?9': [
-              0,
-              extension({ option: [ioam(4), ioam(16), ioam(0)] }, { ...transports(6), ...ROUTING }),
-            ],
-          }),
-        ),
-        { ...six, needs: ['ioam-namespace', 'ioam6_enabled'], weight: 1.5 },
-      ),
-      setOption(
-        'setsockopt IPV6_RTHDR segments',
-        fd('udp'),
-        [41, named('IPV6_RTHDR', 57)],
-        SEGMENTS,
-        { needs: ['udp'], weight: 0.3, then: ['sendto udp'] },
-      ),
-      ...['seg6_enabled', 'rpl_seg_enabled', 'ioam6_enabled'].flatMap(enableBoth),
-      sysctls('sysctl seg6_require_hmac', 'ipv6/conf/*', ['seg6_require_hmac'], {
-        values: ['1', '-1'],
-        needs: ['link'],
-        weight: 0.15,
-      }),
-      sysctls('sysctl seg6_flowlabel', 'ipv6', ['seg6_flowlabel'], {
-        values: ['1', '-1'],
-        weight: 0.15,
-      }),
-
-      sr(
-        'ip sr hmac set',
-        'SEG6_CMD_SETHMAC',
-        { hmackeyid: [1, 1, 2], secret: chars('secret'), secretlen: [6, 6, 6, 0], algid: [1, 2] },
-        { makes: ['hmac-key'], weight: 0.5 },
-      ),
-      sr('ip sr hmac show', 'SEG6_CMD_DUMPHMAC', {}, dump('hmac-key')),
-      sr('ip sr tunsrc set', 'SEG6_CMD_SET_TUNSRC', { dst: net.anyAddress(6) }),
-      sr('ip sr tunsrc show', 'SEG6_CMD_GET_TUNSRC', {}),
-      ioam6('addns')(
-        'ip ioam namespace add',
-        'IOAM6_CMD_ADD_NAMESPACE',
-        { '*?0.5': true, id: [1, 1, 1, 2] },
-        { makes: ['ioam-namespace'], then: ['ip ioam schema add?0.6'] },
-      ),
-      ioam6('delns')(
-        'ip ioam namespace del',
-        'IOAM6_CMD_DEL_NAMESPACE',
-        { id: [1, 2] },
-        { needs: ['ioam-namespace'] },
-      ),
-      ioam6('delns')(
-        'ip ioam namespace show',
-        'IOAM6_CMD_DUMP_NAMESPACES',
-        {},
-        dump('ioam-namespace'),
-      ),
-      ioam6('addsc')(
-        'ip ioam schema add',
-        'IOAM6_CMD_ADD_SCHEMA',
-        { id: [1, 1, 2], data: bytes(1, 4, 20, 1020) },
-        { makes: ['ioam-schema'], then: ['ip ioam namespace set?0.8'] },
-      ),
-      ioam6('delsc')(
-        'ip ioam schema del',
-        'IOAM6_CMD_DEL_SCHEMA',
-        { id: [1, 2] },
-        { needs: ['ioam-schema'] },
-      ),
-      ioam6('delsc')('ip ioam schema show', 'IOAM6_CMD_DUMP_SCHEMAS', {}, dump('ioam-schema')),
-      ioam6('ns_sc')(
-        'ip ioam namespace set',
-        'IOAM6_CMD_NS_SET_SCHEMA',
-        { 'ns-id': [1, 1, 2], 'sc-id?0.85': [1, 1, 2], 'sc-none?0.2': true },
-        { needs: ['ioam-namespace'] },
-      ),
       xlat(
         'ip ila add',
-        'ILA_CMD_ADD',
+        constant('ILA_CMD_ADD'),
         { ...ila, ...match },
         { makes: ['ila'], weight: 0.5, then: ['receive for ila?0.7'] },
       ),
-      xlat('ip ila get', 'ILA_CMD_GET', match, { needs: ['ila'] }),
-      xlat('ip ila del', 'ILA_CMD_DEL', match, { needs: ['ila'], ends: true }),
-      xlat('ip ila flush', 'ILA_CMD_FLUSH', {}, { needs: ['ila'] }),
-      xlat('ip ila list', 'ILA_CMD_GET', {}, dump('ila')),
+      xlat('ip ila get', constant('ILA_CMD_GET'), match, { needs: ['ila'] }),
+      xlat('ip ila del', constant('ILA_CMD_DEL'), match, { needs: ['ila'], ends: true }),
+      xlat('ip ila flush', constant('ILA_CMD_FLUSH'), {}, { needs: ['ila'] }),
+      xlat('ip ila list', constant('ILA_CMD_GET'), {}, dump('ila')),
       receive('receive for ila', ethernet(ip(undefined, { dst: net.farAddress })), {
         needs: ['ila'],
         weight: 0.3,
       }),
-
-      writeFile(
-        'sysctl net.mpls.platform_labels',
-        '/proc/sys/net/mpls/platform_labels',
-        chars('1000', '1000', '1000', '1000', '150', '0'),
-        {
-          needs: ['link'],
-          makes: ['labels'],
-          weight: 0.2,
-          then: ['sysctl net.mpls.conf.input?0.9'],
-        },
-      ),
-      writeFile(
-        'sysctl net.mpls.conf.input',
-        (c) => `/proc/sys/net/mpls/conf/${net.linkName(c)}/input`,
-        chars('1'),
-        { needs: ['link'], weight: 0.05 },
-      ),
-      sysctls('sysctl net.mpls', 'mpls', ['ip_ttl_propagate', 'default_ttl'], { weight: 0.15 }),
-      mpls(
-        'add',
-        'newroute',
-        {
-          ...mplsRoute,
-          'oif?0.8': net.linkIndex,
-          'via?0.9': via,
-          'newdst?0.5': stack(),
-          'ttl-propagate?0.3': [0, 1],
-        },
-        addMpls,
-      ),
-      mpls(
-        'add nexthops',
-        'newroute',
-        { ...mplsRoute, multipath: struct({ '': array(mplsHop, [2, 3]) }) },
-        addMpls,
-      ),
-      mpls('del', 'delroute', mplsRoute, { needs: ['mpls-route'], ends: true }),
-      mpls(
-        'get',
-        'getroute',
-        {
-          ...mplsKey,
-          'rtm-flags?0.3': constant('RTM_F_FIB_MATCH'),
-          'iif?0.3': true,
-          'newdst?0.3': stack(),
-        },
-        { needs: ['mpls-route'] },
-      ),
-      mpls(
-        'show',
-        'getroute',
-        { '*': false, 'rtm-family': AF_MPLS, 'oif?0.2': true },
-        dump('mpls-route'),
-      ),
-      netlink('ip -f mpls netconf show dev', netconf, { weight: 0.05 }),
-      netlink('ip -f mpls netconf show', netconf, {
-        flags: NLM.dump,
-        fields: { ifindex: false },
-        weight: 0.05,
-      }),
-      receive(
-        'receive mpls',
-        ethernet(struct({ labels: stack([64, 64, 64, 1]), _next: ip() }), { type: ETH_P_MPLS }),
-        { needs: ['mpls-route'] },
-      ),
     ];
   },
 });

@@ -1,69 +1,52 @@
-// Group membership with IGMP and MLD, and multicast routing, for both versions of IP.
+// Group membership with IGMP and MLD: sockets, source filters, queries and reports.
 import {
   type Call,
   NLM,
   type Traits,
   fd,
   getOption,
-  ioctl,
   readFile,
   setOption,
-  systemCall,
-  watches,
 } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
-import {
-  type Protocols,
-  ethernet,
-  extension,
-  icmp6,
-  ip,
-  receive,
-  udp,
-} from '../describe/layers.ts';
+import { ethernet, extension, icmp6, ip, receive, udp } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
-import { SOCK, buffer, send, socket, socketAddress } from '../describe/sockets.ts';
+import { send, socketAddress } from '../describe/sockets.ts';
 import {
   type Context,
   type Fields,
-  type Named,
   type Setting,
   type Type,
   array,
   be16,
   checksum,
   count,
-  flags,
   hex,
   length,
   named,
-  pointer,
   shown,
   struct,
   u8,
-  u16,
   u32,
   union,
   zeros,
 } from '../describe/types.ts';
-import { host, linkLocal, sysctls } from './routing.ts';
+import { host, linkLocal, sysctls } from '../describe/routing.ts';
 
-const [IGMP, ICMP6, PIM] = [named('igmp', 2), named('icmp6', 58), named('pim', 103)];
-const MOST_VIFS = 32;
-
-const byVersion =
+export const [IGMP, ICMP6] = [named('igmp', 2), named('icmp6', 58)];
+export const byVersion =
   (four: Setting, six: Setting) =>
   (c: Context): Setting =>
     c.version === 4 ? four : six;
-const anywhere = (c: Context): Type => net.special('any', c.version);
+export const anywhere = (c: Context): Type => net.special('any', c.version);
 const usualGroup = (c: Context): Type => net.special('group', c.version);
-const GROUP = union({
+export const GROUP = union({
   '_usual?6': usualGroup,
   _other: byVersion(hex('ef000002', '239.0.0.2'), hex(`ff05${'00'.repeat(13)}02`, 'ff05::2')),
 });
-const SOURCE = [net.neighbour, net.neighbour, net.farAddress, host(3)];
+export const SOURCE = [net.neighbour, net.neighbour, net.farAddress, host(3)];
 const ALL_HOSTS = byVersion(hex('e0000001', '224.0.0.1'), net.special('everyone', 6));
-const LEVEL = byVersion(0, 41);
+export const LEVEL = byVersion(0, 41);
 const toGroup = (packet: Setting): Type =>
   ethernet(packet, { to: hex('01005e000001', '01:00:5e:00:00:01') });
 
@@ -102,32 +85,14 @@ const MLD = struct({
   _next: extension({ _alert: hex('050200000100') }, { mld: [ICMP6.number, MLD_MESSAGE] }),
 });
 
-const DATA = ip({ 'udp?9': [17, udp()] }, { src: SOURCE, dst: GROUP });
-const REGISTER: Protocols = {
-  'pim?9': [
-    PIM.number,
-    struct({
-      _type: hex('2100'),
-      _sum: checksum({ before: '_next' }),
-      'null?0.1': u32(0x40),
-      _next: DATA,
-    }),
-  ],
-};
+export const DATA = ip({ 'udp?9': [17, udp()] }, { src: SOURCE, dst: GROUP });
 
 export default defineFamily({
   name: 'multicast',
-  code: /^(net\/(ipv4\/(igmp|ipmr\w*)|ipv6\/(mcast|ip6mr))\.c|include\/(uapi\/)?linux\/(igmp|mroute\w*|pim)\.h|include\/net\/mld\.h)$/,
+  code: /^(net\/(ipv4\/igmp|ipv6\/mcast)\.c|include\/((uapi\/)?linux\/igmp|net\/mld)\.h)$/,
   with: ['traffic'],
-  headers: [
-    'linux/in.h',
-    'linux/in6.h',
-    'linux/mroute.h',
-    'linux/mroute6.h',
-    'linux/rtnetlink.h',
-    'linux/fib_rules.h',
-  ],
-  calls({ constant, constants, layout, request, netlink }) {
+  headers: ['linux/in.h', 'linux/in6.h'],
+  calls({ constant, constants, request, netlink }) {
     const either = (four: string, six: string): Setting => byVersion(constant(four), constant(six));
     const member = (name: string, option: Setting, value: Setting, traits: Traits = {}): Call =>
       setOption(`setsockopt ${name}`, fd('udp'), [LEVEL, option], value, {
@@ -159,87 +124,6 @@ export default defineFamily({
       struct({ group: GROUP, local: [net.ownAddress, anywhere], link: u32(net.linkIndex) }),
       struct({ group: GROUP, link: u32(net.linkIndex) }),
     );
-
-    const router = (
-      name: string,
-      [four, six]: string[],
-      value: Setting,
-      traits: Traits = {},
-    ): Call =>
-      setOption(
-        `mroute ${name}`,
-        fd('mrouter'),
-        [LEVEL, either(`MRT_${four}`, `MRT6_${six ?? four}`)],
-        value,
-        { needs: ['mrouter'], weight: 0.3, ...traits },
-      );
-    const vif = (index: Setting, link: Setting, isRegister = false): Setting =>
-      byVersion(
-        layout('vifctl', {
-          '*': false,
-          vifc_vifi: index,
-          vifc_flags: constant(isRegister ? 'VIFF_REGISTER' : 'VIFF_USE_IFINDEX'),
-          vifc_threshold: [1, 1, 100],
-          vifc_lcl_addr: u32(link),
-        }),
-        layout('mif6ctl', {
-          '*': false,
-          mif6c_mifi: index,
-          mif6c_flags: isRegister ? constant('MIFF_REGISTER') : 0,
-          vifc_threshold: 1,
-          mif6c_pifi: link,
-        }),
-      );
-    const parent = u16([0, 0, 0, 1, 2]);
-    const [origin, group] = [
-      [...SOURCE, anywhere],
-      [GROUP, GROUP, GROUP, GROUP, anywhere],
-    ];
-    const entry = byVersion(
-      struct({
-        origin,
-        group,
-        parent,
-        ttls: array(u8([1, 1, 1, 0, 255]), [3]),
-        _rest: zeros(MOST_VIFS - 3 + 18),
-      }),
-      struct({
-        origin: socketAddress(origin, 0),
-        group: socketAddress(group, 0),
-        parent,
-        _: zeros(2),
-        vifs: u32([2, 3, 6, 7, 1]),
-        _rest: zeros(28),
-      }),
-    );
-    const family = byVersion(constant('RTNL_FAMILY_IPMR'), constant('RTNL_FAMILY_IP6MR'));
-    const route = (
-      name: string,
-      operation: string,
-      fields: Fields,
-      traits: Traits & { flags?: Named } = {},
-    ): Call =>
-      netlink(`ip mroute ${name}`, request('rt-route', operation), {
-        fields: { '*': false, 'rtm-family': family, ...fields },
-        needs: ['mrouter'],
-        weight: 0.3,
-        ...traits,
-      });
-    const pair = {
-      'rtm-dst-len': net.hostPrefix,
-      'rtm-src-len': net.hostPrefix,
-      src: SOURCE,
-      dst: GROUP,
-    };
-    const staticRoute = {
-      ...pair,
-      'rtm-type': constant('RTN_MULTICAST'),
-      'rtm-table': constant('RT_TABLE_DEFAULT'),
-      iif: net.linkIndex,
-    };
-    const counters = (fields: Fields): Type =>
-      pointer(struct({ _shown: shown(96), ...fields, _counters: zeros(96) }));
-    const onRouter = { needs: ['mrouter'], weight: 0.2 };
 
     return [
       member('join group', constant('MCAST_JOIN_GROUP'), struct(groupRequest), {
@@ -355,122 +239,6 @@ export default defineFamily({
             (name) => `/proc/thread-self/net/${name}${c.version === 6 ? 6 : ''}`,
           ),
         { needs: ['membership'], weight: 0.6 },
-      ),
-
-      socket('socket mrouter', [net.addressFamily, SOCK.raw, byVersion(IGMP, ICMP6)], {
-        makes: ['mrouter'],
-        weight: 0.5,
-        then: [
-          'mroute table?0.1',
-          'mroute init?0.95',
-          'mroute add vif 0?0.95',
-          'mroute add vif 1?0.85',
-          'mroute pim?0.4',
-          'mroute add register vif?0.3',
-          'receive multicast?0.5',
-          'mroute add mfc?0.6',
-          'receive multicast?0.7',
-        ],
-      }),
-      systemCall(
-        'mroute init',
-        'setsockopt',
-        {
-          '': fd('mrouter'),
-          _level: LEVEL,
-          option: either('MRT_INIT', 'MRT6_INIT'),
-          ...buffer('value', u32(1)),
-          _watch: (c) => watches(net.fdOf(c.use('mrouter')), 'bytes'),
-        },
-        { needs: ['mrouter'], weight: 0.05 },
-      ),
-      router('done', ['DONE'], u32(1), { weight: 0.15 }),
-      router('table', ['TABLE'], u32(10), { weight: 0.05, then: ['ip mrule add?0.8'] }),
-      router('add vif 0', ['ADD_VIF', 'ADD_MIF'], vif(0, net.linkIndex), { weight: 0.1 }),
-      router('add vif 1', ['ADD_VIF', 'ADD_MIF'], vif(1, net.otherLinkIndex), { weight: 0.1 }),
-      router('add register vif', ['ADD_VIF', 'ADD_MIF'], vif(2, 0, true), {
-        then: ['receive pim register?0.7'],
-      }),
-      router('del vif', ['DEL_VIF', 'DEL_MIF'], vif([0, 1, 2], 0)),
-      router('add mfc', ['ADD_MFC'], entry, { weight: 1.5, then: ['receive multicast?0.6'] }),
-      router('add mfc proxy', ['ADD_MFC_PROXY'], entry, { then: ['receive multicast?0.6'] }),
-      router('del mfc', ['DEL_MFC'], entry, { weight: 0.6 }),
-      router('del mfc proxy', ['DEL_MFC_PROXY'], entry, { weight: 0.1 }),
-      router('assert', ['ASSERT'], u32([0, 1, 1])),
-      router('pim', ['PIM'], u32([0, 1, 1, 4])),
-      router('flush', ['FLUSH'], u32(flags(constants(/^MRT_FLUSH_/)))),
-      getOption('mroute get', fd('mrouter'), [LEVEL, constants(/^MRT_(VERSION|ASSERT|PIM)$/)], {
-        size: 4,
-        ...onRouter,
-      }),
-      ioctl(
-        'mroute count vif',
-        fd('mrouter'),
-        constant('SIOCGETVIFCNT'),
-        counters({ vif: u16([0, 1, 2, MOST_VIFS]) }),
-        onRouter,
-      ),
-      ioctl(
-        'mroute count group',
-        fd('mrouter'),
-        constant('SIOCGETSGCNT'),
-        byVersion(
-          counters({ source: SOURCE, group: GROUP }),
-          counters({ source: socketAddress(SOURCE, 0), group: socketAddress(GROUP, 0) }),
-        ),
-        onRouter,
-      ),
-      receive('receive pim register', ethernet(ip(REGISTER, { dst: net.ownAddress })), {
-        needs: ['mrouter'],
-        weight: 0.4,
-      }),
-      route(
-        'add',
-        'newroute',
-        {
-          ...staticRoute,
-          'multipath?0.7': struct({
-            '': array(struct({ _: hex('080000'), ttl: u8([1, 255]), _dev: zeros(4) })),
-          }),
-        },
-        { flags: NLM.add, version: 4 },
-      ),
-      route('del', 'delroute', staticRoute, { version: 4, weight: 0.15 }),
-      route('get', 'getroute', { ...pair, 'table?0.2': [10, 253, 254] }),
-      route('get by unicast', 'getroute', {
-        ...pair,
-        'rtm-family': net.addressFamily,
-        'iif?0.8': net.linkIndex,
-      }),
-      route(
-        'show',
-        'getroute',
-        { 'table?0.1': [10, 253], 'oif?0.1': true },
-        { flags: NLM.dump, shows: ['mrouter'] },
-      ),
-      netlink('ip mroute show vifs', request('rt-link', 'getlink'), {
-        flags: NLM.dump,
-        fields: { '*': false, 'ifi-family': constant('RTNL_FAMILY_IPMR') },
-        ...onRouter,
-      }),
-      netlink('ip mrule add', request('rt-rule', 'newrule'), {
-        flags: NLM.create,
-        fields: {
-          '*': false,
-          family,
-          action: [1, 1, 1, ...constants(/^FR_ACT_(BLACKHOLE|UNREACHABLE|PROHIBIT)/)],
-          table: 10,
-          'iifname?0.4': true,
-        },
-        ...onRouter,
-      }),
-      readFile(
-        'cat /proc/net mroutes',
-        (c) =>
-          ['vif', 'cache'].map(
-            (name) => `/proc/thread-self/net/ip${c.version === 6 ? 6 : ''}_mr_${name}`,
-          ),
-        { ...onRouter, weight: 0.5 },
       ),
     ];
   },

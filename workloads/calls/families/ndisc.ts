@@ -34,7 +34,7 @@ import {
   union,
   zeros,
 } from '../describe/types.ts';
-import { farNetwork, host, linkLocal, sysctls } from './routing.ts';
+import { farNetwork, host, linkLocal, sysctls } from '../describe/routing.ts';
 
 const [IPPROTO_IPV6, FOREVER] = [41, named('forever', -1)];
 const [ANY, ALL_NODES] = [net.special('any', 6), net.special('everyone', 6)];

@@ -22,7 +22,7 @@ import {
   u64,
   zeros,
 } from '../describe/types.ts';
-import { AH, COMP, ESP, spiOf } from './xfrm.ts';
+import { AH, COMP, ESP, spiOf } from '../describe/xfrm.ts';
 
 const [AF_KEY, PF_KEY_V2] = [named('key', 15), 2];
 

@@ -1,34 +1,26 @@
-// Routes, rules and nexthops of both versions of IP, and the sysctls that steer them.
-import {
-  type Call,
-  NLM,
-  type Request,
-  type Traits,
-  fd,
-  ioctl,
-  readFile,
-  systemCall,
-  watches,
-  writeFile,
-} from '../describe/calls.ts';
+// Routes and rules of both versions of IP, and the sysctls that steer them.
+import { type Call, NLM, type Traits, fd, ioctl, readFile, writeFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
+import { type Protocols, ethernet, icmp6, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
-import { SOCK, buffer, send, socket, socketAddress } from '../describe/sockets.ts';
+import { send, socketAddress } from '../describe/sockets.ts';
 import {
   type Context,
   type Fields,
   LACKING,
-  type Named,
   type Setting,
   type Type,
   array,
   attribute,
+  be16,
+  be32,
+  checksum,
+  union,
   bytes,
   chars,
   flags,
   hex,
   length,
-  named,
   pointer,
   struct,
   typeOf,
@@ -37,81 +29,54 @@ import {
   u32,
   zeros,
 } from '../describe/types.ts';
+import {
+  farNetwork,
+  host,
+  linkLocal,
+  monitor,
+  namesIn,
+  onlyIn,
+  sysctls,
+} from '../describe/routing.ts';
 
-const AF_NETLINK = named('netlink', 16);
-
-/** A netlink socket in the first 32 multicast groups. All that it hears is compared. */
-export const monitor = (name: string, protocol: number): Call[] => [
-  socket(name, [AF_NETLINK, SOCK.raw, protocol], {
-    makes: [name],
-    weight: 0.3,
-    then: [`${name} all`],
-  }),
-  systemCall(
-    `${name} all`,
-    'bind',
-    {
-      '': fd(name),
-      ...buffer(
-        '_to',
-        struct({ _family: u32(AF_NETLINK), _port: u32((c) => 1000 + c.id), _groups: u32(-1) }),
-      ),
-      _watch: (c) => watches(net.fdOf(c.use(name)), 'netlink'),
-    },
-    { needs: [name], weight: 0 },
-  ),
-];
-
-/** Writes one of the files in a folder of /proc/sys/net. A `*` in the folder stands for a link, or all of them. */
-export function sysctls(
-  name: string,
-  folder: string,
-  files: readonly string[],
-  {
-    values = ['0', '1', '1', '1', '2', '3', '100'],
-    ...traits
-  }: Traits & { values?: readonly string[] } = {},
-): Call {
-  const within = (link: string): Type => chars(`/proc/sys/net/${folder.replace('*', link)}/`);
-  const own = (c: Context): Type => within(net.linkName(c));
-  const path = struct({
-    in: folder.includes('*')
-      ? [own, own, within(folder.includes('conf') ? 'all' : 'lo')]
-      : within(''),
-    file: files,
-  });
-  return writeFile(name, path, chars(...values), traits);
-}
-
-/** The names in a table of sysctls. */
-export const namesIn = (table: string): RegExp =>
-  new RegExp(String.raw`\.procname\s*=\s*"(\w+)"(?<=ctl_table ${table}\[\] = \{(?:(?!\n\};)[^])*)`);
-
-export const farNetwork = (c: Context): Type => net.addressOf(c.use('link'), c.version, 0, 1);
-export const host =
-  (number: number) =>
-  (c: Context): Type =>
-    net.addressOf(c.use('link'), c.version, number);
-export const onlyIn =
-  (version: 4 | 6, setting: Setting) =>
-  (c: Context): Setting =>
-    c.version === version ? setting : LACKING;
-export const linkLocal = (number: number): Type =>
-  hex(`fe80${'00'.repeat(13)}0${number}`, `fe80::${number}`);
+/** The kernel believes an error about an echo request without looking for a socket. */
+const echo = (protocol: number, type: number): Type =>
+  ip(
+    { 'echo?9': [protocol, struct({ _type: u8(type), _: zeros(7) })] },
+    { src: net.ownAddress, dst: [net.farAddress, net.farAddress, net.neighbour] },
+  );
+const MTU = be32([576, 1280, 1300, 1400]);
+/** The errors that leave an exception on a route. */
+const ADVICE: Readonly<Record<4 | 6, Protocols>> = {
+  4: {
+    icmp: [
+      1,
+      union({
+        'too-big': struct({ _type: be16(0x304), _sum: checksum(), mtu: MTU, about: echo(1, 8) }),
+        redirect: struct({
+          _type: be16(0x501),
+          _sum: checksum(),
+          gateway: host(3),
+          about: echo(1, 8),
+        }),
+      }),
+    ],
+  },
+  6: { 'icmp?9': [58, union({ 'too-big': icmp6(2, 0, { mtu: MTU, about: echo(58, 128) }) })] },
+};
 
 export default defineFamily({
   name: 'routing',
-  code: /^(net\/(ipv4\/(route|fib_\w+|nexthop|metrics|inetpeer|netlink|sysctl_net_ipv4)|ipv6\/(route|ip6_fib|fib6_\w+|sysctl_net_ipv6)|core\/(fib_rules|fib_notifier|dst))\.[ch]|include\/net\/(route|ip_fib|ip6_fib|ip6_route|nexthop|fib_rules|dst)\.h)$/,
-  with: ['traffic', 'addresses'],
+  code: /^(net\/(ipv4\/(route|fib_\w+|metrics|inetpeer|netlink|sysctl_net_ipv4)|ipv6\/(route|ip6_fib|fib6_\w+|sysctl_net_ipv6)|core\/(fib_rules|fib_notifier|dst))\.[ch]|include\/net\/(route|ip_fib|ip6_fib|ip6_route|fib_rules|dst)\.h)$/,
+  with: ['traffic', 'addresses', 'nexthops'],
   headers: [
     'linux/rtnetlink.h',
-    'linux/nexthop.h',
     'linux/fib_rules.h',
     'linux/route.h',
     'linux/ipv6_route.h',
     'linux/sockios.h',
   ],
-  calls({ constant, constants, request, layout, policy, join, netlink, matches }) {
+  calls({ constant, constants, request, layout, netlink, matches }) {
     const gateway = [
       net.neighbour,
       net.neighbour,
@@ -176,7 +141,12 @@ export default defineFamily({
         fields: { ...common, ...fields },
         makes: ['route'],
         needs: ['link'],
-        then: ['ip route get?0.3', 'sendto routed?0.5', 'ip route replace?0.15'],
+        then: [
+          'ip route get?0.3',
+          'sendto routed?0.5',
+          'receive icmp about route?0.2',
+          'ip route replace?0.15',
+        ],
         ...traits,
       });
     /** The fields of an earlier call, where it has them. */
@@ -203,61 +173,7 @@ export default defineFamily({
         'priority',
       ]),
     };
-    const nexthopId = (c: Context): number => c.use('nexthop').id;
     const anyNexthop = (c: Context): number => (c.some('nexthop-group') ?? c.use('nexthop')).id;
-
-    const nexthopRequest = (type: string, table: string): Request => ({
-      type: constant(type),
-      body: join(
-        layout('nhmsg', { '*': false }),
-        policy('net/ipv4/nexthop.c', `rtm_nh_policy_${table}`),
-      ),
-    });
-    const nexthop = (name: string, fields: Fields, traits: Traits & { flags?: Named }): Call =>
-      netlink(`ip nexthop ${name}`, nexthopRequest('RTM_NEWNEXTHOP', 'new'), {
-        flags: NLM.replace,
-        fields: { '*?0.005': true, 'nh_protocol?0.2': 4, ...fields },
-        ...traits,
-      });
-    const single = {
-      nh_family: net.addressFamily,
-      oif: net.linkIndex,
-      'gateway?0.8': gateway,
-      'nh_flags?0.1': constant('RTNH_F_ONLINK'),
-    };
-    const member = (role: string): Type =>
-      layout('nexthop_grp', {
-        '*': false,
-        id: (c) => c.use('nexthop', role).id,
-        'weight?0.5': [1, 4, 255],
-        'weight_high?0.05': 1,
-      });
-    const group = {
-      group: struct({ first: member('nexthop'), more: array(member('second'), [0, 1, 1, 1]) }),
-    };
-    const resilient = (buckets: Setting): Fields => ({
-      ...group,
-      'group-type': constant('NEXTHOP_GRP_TYPE_RES'),
-      'res-group': policy('net/ipv4/nexthop.c', 'rtm_nh_res_policy_new', {
-        buckets,
-        'idle-timer?0.6': [0, 100, 300],
-        'unbalanced-timer?0.5': [0, 100, 300],
-      }),
-    });
-    const own = { id: (c: Context) => c.id };
-    const toRoute = ['ip route add nhid?0.7'];
-    const query = (
-      name: string,
-      type: string,
-      table: string,
-      fields: Fields,
-      traits: Traits & { flags?: Named },
-    ): Call =>
-      netlink(`ip nexthop ${name}`, nexthopRequest(type, table), {
-        fields,
-        weight: 0.3,
-        ...traits,
-      });
 
     const range = struct({ start: u16([1, 4000]), end: u16([4000, 5000]) });
     const rule: Fields = {
@@ -423,6 +339,11 @@ export default defineFamily({
         needs: ['route', 'udp'],
         weight: 2,
       }),
+      receive(
+        'receive icmp about route',
+        ethernet((c) => ip(ADVICE[c.version], { src: net.neighbour, dst: net.ownAddress })),
+        { needs: ['route'], weight: 1.5, then: ['sendto routed?0.5', 'ip route get?0.3'] },
+      ),
       ioctl(
         'route add or del',
         fd('udp'),
@@ -431,89 +352,7 @@ export default defineFamily({
         { needs: ['udp'], weight: 0.6 },
       ),
 
-      nexthop('add', { ...own, ...single }, { makes: ['nexthop'], then: toRoute }),
-      nexthop(
-        'add blackhole',
-        { ...own, nh_family: net.addressFamily, blackhole: true },
-        { makes: ['nexthop'], weight: 0.15, then: toRoute },
-      ),
-      nexthop(
-        'add fdb',
-        { ...own, nh_family: net.addressFamily, gateway, fdb: true },
-        { makes: ['nexthop'], weight: 0.05 },
-      ),
-      nexthop(
-        'add group',
-        { ...own, ...group, 'hw-stats-enable?0.2': true },
-        { makes: ['nexthop-group'], weight: 0.6, then: toRoute },
-      ),
-      nexthop(
-        'add resilient',
-        { ...own, ...resilient([1, 4, 8]) },
-        { makes: ['nexthop-group', 'resilient'], weight: 0.8, then: toRoute },
-      ),
-      nexthop('replace', { id: nexthopId, ...single }, { needs: ['nexthop'], weight: 0.5 }),
-      nexthop(
-        'replace group',
-        { id: (c) => c.use('nexthop-group').id, ...group },
-        { needs: ['nexthop-group'], weight: 0.3 },
-      ),
-      nexthop(
-        'replace resilient',
-        {
-          id: (c) => c.use('resilient').id,
-          ...resilient((c) => c.use('resilient').field('buckets')),
-        },
-        { needs: ['resilient'], weight: 0.4 },
-      ),
-      query(
-        'del',
-        'RTM_DELNEXTHOP',
-        'del',
-        { id: [nexthopId, anyNexthop] },
-        { needs: ['nexthop'], ends: true, weight: 0.5 },
-      ),
-      query(
-        'get',
-        'RTM_GETNEXTHOP',
-        'get',
-        { id: anyNexthop, 'op-flags?0.5': [1, 3] },
-        { needs: ['nexthop'] },
-      ),
-      query(
-        'show',
-        'RTM_GETNEXTHOP',
-        'dump',
-        { '*?0.05': true, 'op-flags?0.5': [1, 3] },
-        { flags: NLM.dump, shows: ['nexthop'] },
-      ),
-      query(
-        'bucket show',
-        'RTM_GETNEXTHOPBUCKET',
-        'dump_bucket',
-        {
-          '*': false,
-          'id?0.3': anyNexthop,
-          'oif?0.1': true,
-          'res-bucket?0.2': policy('net/ipv4/nexthop.c', 'rtm_nh_res_bucket_policy_dump', {
-            '*': nexthopId,
-          }),
-        },
-        { flags: NLM.dump, shows: ['resilient'], weight: 0.1 },
-      ),
-      query(
-        'bucket get',
-        'RTM_GETNEXTHOPBUCKET',
-        'get_bucket',
-        {
-          id: (c) => c.use('resilient').id,
-          'res-bucket': policy('net/ipv4/nexthop.c', 'rtm_nh_res_bucket_policy_get', {
-            '*': [0, 3, 8],
-          }),
-        },
-        { needs: ['resilient'], weight: 0.15 },
-      ),
-
+      ...monitor('ip monitor route', 0),
       netlink('ip rule add', request('rt-rule', 'newrule'), {
         flags: [NLM.add, NLM.create],
         fields: rule,
@@ -534,7 +373,6 @@ export default defineFamily({
         weight: 0.1,
       }),
 
-      ...monitor('ip monitor route', 0),
       sysctls('sysctl net.ipv4', 'ipv4', usable('net/ipv4/sysctl_net_ipv4.c', 'ipv4_net_table'), {
         version: 4,
         weight: 0.6,

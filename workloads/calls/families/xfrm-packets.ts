@@ -37,7 +37,7 @@ import {
 } from '../describe/types.ts';
 import { bytesOf } from '../values/encode.ts';
 import { numberBytes } from '../values/value.ts';
-import { AH, COMP, ESP, keyOf, spiOf } from './xfrm.ts';
+import { AH, COMP, ESP, keyOf, spiOf } from '../describe/xfrm.ts';
 
 const [IPPROTO_IPIP, IPPROTO_IPV6, IPPROTO_NONE, IPPROTO_AGGFRAG] = [4, 41, 59, 144];
 const [NAT_PORT, UDP_ENCAP, UDP_GRO] = [4500, 100, 104];

@@ -1,13 +1,11 @@
-// IPsec states and policies, as `ip xfrm` manages them. A state protects what a link sends to its neighbour.
-import { type Call, NLM, type Traits, fd, readFile, setOption } from '../describe/calls.ts';
+// IPsec states, as `ip xfrm state` manages them.
+import { type Call, NLM, type Traits, fd, readFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
 import {
   type Context,
   type Fields,
   LACKING,
-  type Made,
-  type Named,
   type Setting,
   type Type,
   array,
@@ -22,30 +20,22 @@ import {
   u32,
   union,
 } from '../describe/types.ts';
-import { monitor, sysctls } from './routing.ts';
+import { monitor, sysctls } from '../describe/routing.ts';
+import {
+  AH,
+  ALL,
+  COMP,
+  ESP,
+  NETLINK_XFRM,
+  copies,
+  keyOf,
+  ofState,
+  spiOf,
+  state,
+  xfrmParts,
+} from '../describe/xfrm.ts';
 
-const NETLINK_XFRM = 6;
-export const [ESP, AH, COMP] = [named('esp', 50), named('ah', 51), named('comp', 108)];
 const MOBILITY = [named('route2', 43), named('hao', 60)];
-const [IN, OUT, FORWARD] = [named('in', 0), named('out', 1), named('fwd', 2)];
-const [NEVER, ALL] = [named('inf', -1), named('all', -1)];
-const GCM = 'rfc4106(gcm(aes))';
-export const keyOf = (size: number): Buffer => Buffer.alloc(size, 0x11);
-export const spiOf = ({ id }: Pick<Made, 'id'>): number => 0x100 + id;
-
-const state = (c: Context): Made => c.use('state');
-const ofState =
-  (name: string) =>
-  (c: Context): Type =>
-    state(c).field(name);
-const ofPolicy =
-  (name: string) =>
-  (c: Context): Type =>
-    c.use('policy').field(name);
-const stateFamily = (c: Context): Named => (state(c).version === 4 ? net.AF_INET : net.AF_INET6);
-/** The optional fields of an earlier call, where it has them. */
-const copies = (from: typeof ofState, ...names: string[]): Fields =>
-  Object.fromEntries(names.map((name) => [`${name}?0.99`, from(name)]));
 const onlyIf =
   (field: string, texts: RegExp, setting: Setting) =>
   (c: Context): Setting =>
@@ -59,97 +49,47 @@ const algorithm = (name: string, size: number, icv?: Setting): Type =>
     _key: hex(keyOf(size).toString('hex')),
   });
 
+const COMBINED = union({
+  '_gcm?8': algorithm('rfc4106(gcm(aes))', 20, 128),
+  _ccm: algorithm('rfc4309(ccm(aes))', 19, [64, 128]),
+  _gmac: algorithm('rfc4543(gcm(aes))', 20, 128),
+  _chacha: algorithm('rfc7539esp(chacha20,poly1305)', 36, 128),
+});
+const CIPHERS = [algorithm('cbc(aes)', 16), algorithm('rfc3686(ctr(aes))', 20)];
+// A digest that is cut to less than a byte is empty, so that an AH header can be written by hand.
+const DIGESTS = [algorithm('hmac(sha1)', 20, [4, 4, 96]), algorithm('hmac(sha256)', 32, [4, 128])];
+/** One ESP state in four has a cipher and a digest, and the others have one algorithm for both. */
+const isSeparate = (c: Context): boolean => c.id % 4 === 0;
 const ALGORITHMS: Fields = {
-  'alg-aead?0.75': onlyIf(
-    'proto',
-    /esp/,
-    union({
-      '_gcm?8': algorithm(GCM, 20, 128),
-      _ccm: algorithm('rfc4309(ccm(aes))', 19, [64, 128]),
-      _gmac: algorithm('rfc4543(gcm(aes))', 20, 128),
-      _chacha: algorithm('rfc7539esp(chacha20,poly1305)', 36, 128),
-    }),
-  ),
-  'alg-crypt?0.99': (c) =>
-    c.textOf('proto') === 'esp' && !c.textOf('icv')
-      ? [algorithm('cbc(aes)', 16), algorithm('rfc3686(ctr(aes))', 20)]
-      : LACKING,
-  // A value that is cut to less than a byte is empty, so that an AH header can be written by hand.
-  'alg-auth-trunc?0.95': (c) =>
-    c.textOf('proto') === 'ah' || (c.textOf('proto') === 'esp' && !c.textOf('icv'))
-      ? [algorithm('hmac(sha1)', 20, [4, 4, 96]), algorithm('hmac(sha256)', 32, [4, 128])]
-      : LACKING,
+  'alg-aead?0.999': onlyIf('proto', /esp/, (c) => (isSeparate(c) ? LACKING : COMBINED)),
+  'alg-crypt?0.999': onlyIf('proto', /esp/, (c) => (isSeparate(c) ? CIPHERS : LACKING)),
+  'alg-auth-trunc?0.99': (c) => onlyIf('proto', isSeparate(c) ? /ah|esp/ : /ah/, DIGESTS),
   'alg-auth?0.1': onlyIf('proto', /ah/, algorithm('hmac(sha1)', 20)),
-  'alg-comp?0.99': onlyIf('proto', /comp/, algorithm('deflate', 0)),
+  'alg-comp?0.999': onlyIf('proto', /comp/, algorithm('deflate', 0)),
 };
+const CRYPTO =
+  'AES GCM CCM CBC CTR HMAC SHA1 SHA256 AUTHENC SEQIV ECHAINIV DEFLATE CHACHA20POLY1305';
 
 export default defineFamily({
   name: 'xfrm',
   code: /^(net\/xfrm\/|net\/ipv[46]\/(xfrm|esp|ah|ipcomp|mip6)\w*\.c$|include\/(net|uapi\/linux)\/(xfrm|esp|ah|ipcomp|espintcp)\.h$)/,
   options: [
-    ...[
-      'XFRM_USER',
-      'XFRM_IPTFS',
-      'INET*_AH',
-      'INET*_ESP',
-      'INET*_ESP_OFFLOAD',
-      'INET*_IPCOMP',
-      'IPV6_MIP6',
-    ],
-    ...'AES GCM CCM CBC CTR HMAC SHA1 SHA256 AUTHENC SEQIV ECHAINIV DEFLATE CHACHA20POLY1305'
-      .split(' ')
-      .map((each) => `CRYPTO_${each}`),
+    'XFRM_USER',
+    'XFRM_IPTFS',
+    'INET*_AH',
+    'INET*_ESP',
+    'INET*_ESP_OFFLOAD',
+    'INET*_IPCOMP',
+    'IPV6_MIP6',
+    ...CRYPTO.split(' ').map((name) => `CRYPTO_${name}`),
   ],
-  with: ['traffic', 'xfrm-packets', 'pfkey'],
+  with: ['traffic', 'xfrm-policies', 'xfrm-packets', 'pfkey'],
   headers: ['linux/xfrm.h', 'linux/in.h'],
-  calls({ constant, constants, layout, policy, join, netlink }) {
-    const attributes = (fields: Fields = {}): Type =>
-      policy('net/xfrm/xfrm_user.c', 'xfrma_policy', { '*?0.002': true, ...fields });
-    const xfrm = (
-      name: string,
-      type: string,
-      parts: Type[],
-      traits: Traits & { flags?: Named } = {},
-    ): Call =>
-      netlink(
-        `ip xfrm ${name}`,
-        { protocol: NETLINK_XFRM, type: constant(`XFRM_MSG_${type}`), body: join(...parts) },
-        traits,
-      );
-    const only = (name: string, fields: Fields): Type => layout(name, { '*': false, ...fields });
-
-    const lft = only('xfrm_lifetime_cfg', {
-      soft_byte_limit: [...Array(15).fill(NEVER), 200],
-      hard_byte_limit: [...Array(25).fill(NEVER), 2000],
-      soft_packet_limit: [...Array(15).fill(NEVER), 1],
-      hard_packet_limit: [...Array(25).fill(NEVER), 2],
-      'soft_add_expires_seconds?0.12': [1, 3],
-      'hard_add_expires_seconds?0.1': [1, 4, 30],
-      'soft_use_expires_seconds?0.08': [1, 3],
-      'hard_use_expires_seconds?0.08': [1, 4, 30],
-    });
-    const selector = (fields: Fields): Type =>
-      only('xfrm_selector', { family: net.addressFamily, ...fields });
-    const prefixes = [net.hostPrefix, net.hostPrefix, net.networkPrefix, 8];
-    const between = (saddr: Setting, daddr: Setting): Type =>
-      union({
-        '_hosts?4': selector({
-          saddr,
-          daddr,
-          prefixlen_d: prefixes,
-          'prefixlen_s?0.6': prefixes,
-          'proto?0.15': true,
-        }),
-        '_networks?4': selector({ saddr, daddr, prefixlen_d: 8, 'prefixlen_s?0.4': 8 }),
-        '_all?1': selector({}),
-        '_any?1': layout('xfrm_selector', { family: [net.AF_INET, net.AF_INET6], user: false }),
-      });
+  calls(tree) {
+    const { constant, constants, layout, join } = tree;
+    const { attributes, xfrm, only, lft, selector, encap, same, hard, moved, word } =
+      xfrmParts(tree);
     const mark = layout('xfrm_mark', { v: net.MARKS, m: [ALL, 0xff, 0] });
-    const encap = only('xfrm_encap_tmpl', {
-      encap_type: [named('espinudp', 2), named('espinudp', 2), named('espintcp', 7)],
-      encap_sport: [4500, 4500, 4000],
-      encap_dport: 4500,
-    });
     const replay = join(
       struct({ _words: count(u32(), '_bitmap') }),
       struct({
@@ -166,11 +106,7 @@ export default defineFamily({
     );
     const iptfs = constant('XFRM_MODE_IPTFS');
     const modeOf = (c: Context): Setting =>
-      /route2|hao/.test(c.textOf('proto')!)
-        ? constant('XFRM_MODE_ROUTEOPTIMIZATION')
-        : c.textOf('proto') === 'esp'
-          ? [...modes, iptfs, iptfs, iptfs]
-          : modes;
+      c.textOf('proto') === 'esp' ? [...modes, iptfs, iptfs, iptfs] : modes;
     const info = (saddr: Setting, daddr: Setting, id: Fields, fields: Fields): Type =>
       only('xfrm_usersa_info', {
         'sel?0.1': selector({}),
@@ -180,18 +116,7 @@ export default defineFamily({
         family: net.addressFamily,
         ...fields,
       });
-    const fresh = {
-      spi: (c: Context) => spiOf(c),
-      proto: (c: Context) => [
-        ...Array(8).fill(ESP),
-        AH,
-        AH,
-        COMP,
-        COMP,
-        ...(c.version === 6 ? MOBILITY : []),
-      ],
-    };
-    const same = { spi: ofState('spi'), proto: ofState('id.proto') };
+    const fresh = { spi: (c: Context) => spiOf(c), proto: [...Array(6).fill(ESP), AH, COMP] };
     const stateFlags = flags(constants(/^XFRM_STATE_/).filter(({ text }) => !text.endsWith('ESN')));
     const direction = (name: 'IN' | 'OUT'): Fields => {
       const own = constant(`XFRM_SA_DIR_${name}`);
@@ -209,12 +134,12 @@ export default defineFamily({
             };
       return {
         'sa-dir?0.99': (c) =>
-          /IPTFS/.test(c.textOf('mode') ?? '') || c.id % 5 === 0 ? own : LACKING,
+          /IPTFS/.test(c.textOf('mode') ?? '') || c.id % 3 === 0 ? own : LACKING,
         ...tuning,
       };
     };
     const esn = {
-      'replay-esn-val?0.15': replay,
+      'replay-esn-val?0.15': onlyIf('proto', /esp|ah/, replay),
       'replay-val?0.05': layout('xfrm_replay_state', { oseq: [0, 5, -2] }),
     };
     const addState = (name: string, traits: Traits, fields: Fields = {}, more: Fields = {}): Call =>
@@ -233,8 +158,7 @@ export default defineFamily({
             ...direction('OUT'),
             ...esn,
             'encap?0.2': onlyIf('proto', /esp/, encap),
-            'coaddr?0.99': onlyIf('proto', /route2|hao/, net.farAddress),
-            'nat-keepalive-interval?0.5': (c) =>
+            'nat-keepalive-interval?0.8': (c) =>
               c.textOf('encap_type') && c.textOf('sa-dir') ? [1, 20] : LACKING,
             'tfcpad?0.1': onlyIf('mode', /TUNNEL/, [100, 1400, 65_535]),
             'mark?0.06': mark,
@@ -294,81 +218,18 @@ export default defineFamily({
         { needs: ['state'], weight: 0.15, ...traits },
       );
 
-    const template = (saddr: Setting, daddr: Setting): Type =>
-      only('xfrm_user_tmpl', {
-        id: only('xfrm_id', { daddr, 'spi?0.1': same.spi, proto: same.proto }),
-        family: stateFamily,
-        saddr,
-        mode: ofState('mode'),
-        'optional?0.07': 1,
-        aalgos: ALL,
-        ealgos: ALL,
-        calgos: ALL,
-      });
-    const templates = (saddr: Setting, daddr: Setting): Type =>
-      struct({ '': array(template(saddr, daddr), [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2]) });
-    const policyInfo = (dir: Named, saddr: Setting, daddr: Setting): Type =>
-      only('xfrm_userpolicy_info', {
-        sel: between(saddr, daddr),
-        lft,
-        'priority?0.4': [1, 2, 100],
-        'index?0.4': (c) => 8 * c.id + dir.number,
-        dir,
-        'action?0.04': constant('XFRM_POLICY_BLOCK'),
-        'flags?0.3': flags(constants(/^XFRM_POLICY_(LOCALOK|ICMP|CPU_ACQUIRE)/)),
-      });
-    const policyType = layout('xfrm_userpolicy_type', {
-      type: constants(/^XFRM_POLICY_TYPE_(MAIN|SUB)/),
-    });
-    const addPolicy = (
-      name: string,
-      dir: Named,
-      [from, to]: Setting[],
-      traits: Traits = {},
-      type = 'NEWPOLICY',
-    ): Call =>
-      xfrm(
-        `policy ${name}`,
-        type,
-        [
-          policyInfo(dir, from!, to!),
-          attributes({
-            'tmpl?0.96': templates(from!, to!),
-            'policy-type?0.1': policyType,
-            ...copies(ofState, 'if-id', 'mark'),
-          }),
-        ],
-        { needs: ['state'], makes: ['policy'], weight: 0.5, ...traits },
-      );
-    const [outward, inward] = [
-      [net.ownAddress, net.neighbour],
-      [net.neighbour, net.ownAddress],
-    ];
-
     const stateId = only('xfrm_usersa_id', {
       daddr: [net.neighbour, net.neighbour, net.ownAddress],
       family: net.addressFamily,
       ...same,
     });
-    const policyId = layout('xfrm_userpolicy_id', {
-      sel: ofPolicy('sel'),
-      'index?0.4': ofPolicy('index'),
-      dir: ofPolicy('dir'),
-    });
     const stateMark = copies(ofState, 'mark');
-    const policyKeys = copies(ofPolicy, 'mark', 'if-id', 'policy-type');
     const eventId = only('xfrm_aevent_id', {
       sa_id: stateId,
       'flags?': flags(constants(/^XFRM_AE_/)),
     });
     const onState = { needs: ['state'], weight: 0.35 };
-    const onPolicy = { needs: ['policy'], weight: 0.35 };
     const inHost = { needs: ['state', 'remote'], in: fd('host'), weight: 0 };
-    const hard = struct({ hard: typeOf([0, 1], bytes(8)) });
-    const moved = (c: Context): Type => net.addressOf(c.use('link'), c.version, 3);
-    const word = struct({ _flags: u32(0) });
-    const threshold = (most: number): Type =>
-      layout('xfrmu_spdhthresh', { lbits: [0, 8, 24, most], rbits: [0, 8, 24, most] });
     const setUp = [
       'ip xfrm monitor?0.4',
       'ip xfrm state add in?0.9',
@@ -390,7 +251,10 @@ export default defineFamily({
       addState(
         ' flag esn',
         { weight: 0.5, then: [...setUp, ...use] },
-        { flags: constant('XFRM_STATE_ESN') },
+        {
+          id: only('xfrm_id', { daddr: net.neighbour, ...fresh, proto: [ESP, ESP, AH] }),
+          flags: constant('XFRM_STATE_ESN'),
+        },
         { 'replay-esn-val': replay },
       ),
       addState(
@@ -403,6 +267,15 @@ export default defineFamily({
         ' for vti',
         { weight: 0.5, then: [...setUp, 'ip link add type vti local', ...use] },
         { mode: constant('XFRM_MODE_TUNNEL') },
+      ),
+      addState(
+        ' route2 or hao',
+        { version: 6, weight: 0.3, then: [...setUp, ...use] },
+        {
+          id: only('xfrm_id', { daddr: net.neighbour, proto: MOBILITY }),
+          mode: constant('XFRM_MODE_ROUTEOPTIMIZATION'),
+        },
+        { coaddr: net.farAddress },
       ),
       addState(' to netns', {
         needs: ['remote'],
@@ -507,8 +380,8 @@ export default defineFamily({
           eventId,
           attributes({
             ...stateMark,
-            ...esn,
-            'replay-val?0.4': true,
+            'replay-esn-val?0.6': ofState('replay-esn-val'),
+            'replay-val?0.6': true,
             'ltime-val?': true,
             'replay-thresh?': [0, 1, 5],
             'etimer-thresh?': [0, 10],
@@ -541,155 +414,6 @@ export default defineFamily({
         ],
         onState,
       ),
-      xfrm(
-        'acquire',
-        'ACQUIRE',
-        [
-          only('xfrm_user_acquire', {
-            id: layout('xfrm_id', { daddr: net.neighbour, ...same }),
-            saddr: net.ownAddress,
-            sel: selector({}),
-            policy: policyInfo(OUT, net.ownAddress, net.neighbour),
-          }),
-          attributes({ tmpl: templates(net.ownAddress, net.neighbour) }),
-        ],
-        { ...onState, weight: 0.2 },
-      ),
-
-      addPolicy('add out', OUT, outward, { weight: 1 }),
-      addPolicy('add in', IN, inward),
-      addPolicy('add fwd', FORWARD, inward),
-      addPolicy('add far out', OUT, inward, { ...inHost, makes: [] }),
-      addPolicy('add far in', IN, outward, { ...inHost, makes: [] }),
-      addPolicy('add without state', OUT, [net.ownAddress, moved], {
-        then: ['ip xfrm monitor?0.7', 'sendto ipsec', 'sleep?0.5'],
-      }),
-      xfrm(
-        'policy update',
-        'UPDPOLICY',
-        [
-          only('xfrm_userpolicy_info', {
-            sel: ofPolicy('sel'),
-            lft,
-            dir: ofPolicy('dir'),
-            'priority?': [1, 2],
-            'action?0.1': 1,
-          }),
-          attributes({ ...policyKeys, 'tmpl?0.8': ofPolicy('tmpl') }),
-        ],
-        onPolicy,
-      ),
-      xfrm(
-        'policy add any',
-        'UPDPOLICY',
-        [
-          only('xfrm_userpolicy_info', {
-            sel: selector({
-              saddr: net.anyAddress(),
-              daddr: net.anyAddress(),
-              prefixlen_d: [...prefixes, 0, 16, 20, 30],
-              prefixlen_s: [...prefixes, 0, 16, 20, 30],
-            }),
-            lft,
-            dir: [OUT, OUT, OUT, IN],
-            'priority?': [1, 2],
-          }),
-          attributes(),
-        ],
-        { makes: ['policy'], then: Array(2).fill('ip xfrm policy add any?0.38') },
-      ),
-      xfrm('policy get', 'GETPOLICY', [policyId, attributes(policyKeys)], onPolicy),
-      xfrm('policy delete', 'DELPOLICY', [policyId, attributes(policyKeys)], {
-        ...onPolicy,
-        ends: true,
-      }),
-      xfrm(
-        'policy expire',
-        'POLEXPIRE',
-        [
-          only('xfrm_userpolicy_info', {
-            sel: ofPolicy('sel'),
-            'index?0.4': ofPolicy('index'),
-            dir: ofPolicy('dir'),
-          }),
-          hard,
-          attributes(policyKeys),
-        ],
-        onPolicy,
-      ),
-      xfrm(
-        'policy migrate',
-        'MIGRATE',
-        [
-          policyId,
-          attributes({
-            ...policyKeys,
-            migrate: only('xfrm_user_migrate', {
-              old_daddr: net.neighbour,
-              old_saddr: net.ownAddress,
-              new_daddr: moved,
-              new_saddr: net.ownAddress,
-              proto: same.proto,
-              mode: ofState('mode'),
-              old_family: net.addressFamily,
-              new_family: net.addressFamily,
-            }),
-            'kmaddress?0.3': true,
-            'encap?0.2': encap,
-          }),
-        ],
-        { ...onPolicy, weight: 0.6 },
-      ),
-      xfrm('policy flush', 'FLUSHPOLICY', [attributes({ 'policy-type?0.3': policyType })], {
-        ...onPolicy,
-        weight: 0.15,
-      }),
-      xfrm('policy list', 'GETPOLICY', [attributes()], {
-        flags: NLM.dump,
-        shows: ['policy'],
-        weight: 0.1,
-      }),
-      xfrm('policy count', 'GETSPDINFO', [word], { weight: 0.1 }),
-      xfrm(
-        'policy set',
-        'NEWSPDINFO',
-        [
-          word,
-          policy('net/xfrm/xfrm_user.c', 'xfrma_spd_policy', {
-            'ipv4-hthresh?0.7': threshold(32),
-            'ipv6-hthresh?0.7': threshold(128),
-          }),
-        ],
-        onPolicy,
-      ),
-      xfrm(
-        'policy setdefault',
-        'SETDEFAULT',
-        [layout('xfrm_userpolicy_default', { '*?0.5': constants(/^XFRM_USERPOLICY_/) })],
-        { weight: 0.2 },
-      ),
-      xfrm('policy getdefault', 'GETDEFAULT', [layout('xfrm_userpolicy_default')], { weight: 0.1 }),
-      setOption(
-        'setsockopt xfrm policy',
-        fd('socket'),
-        [
-          (c) => (c.version === 4 ? 0 : 41),
-          (c) => constant(c.version === 4 ? 'IP_XFRM_POLICY' : 'IPV6_XFRM_POLICY'),
-        ],
-        union({
-          'out?3': join(
-            policyInfo(OUT, net.ownAddress, net.neighbour),
-            templates(net.ownAddress, net.neighbour),
-          ),
-          'in?2': join(
-            policyInfo(IN, net.neighbour, net.ownAddress),
-            templates(net.neighbour, net.ownAddress),
-          ),
-          bypass: policyInfo(OUT, net.ownAddress, net.neighbour),
-        }),
-        { needs: ['socket', 'state'], weight: 0.7 },
-      ),
-
       ...monitor('ip xfrm monitor', NETLINK_XFRM),
       sysctls(
         'sysctl net.core.xfrm',
