@@ -3,7 +3,7 @@ import { type Call, NLM, type Traits, writeFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import { ethernet, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
-import { send, socketAddress } from '../describe/sockets.ts';
+import { SOCK, send, socket, socketAddress } from '../describe/sockets.ts';
 import {
   type Context,
   type Fields,
@@ -35,7 +35,7 @@ export default defineFamily({
   name: 'lwtunnel',
   code: /^(net\/(ipv6\/(seg6\w*|rpl\w*|ioam6\w*|ila\/\w+)|core\/(lwtunnel|dst_cache)|ipv4\/ip_tunnel_core)\.[ch]|include\/(net|uapi\/linux)\/(lwtunnel|seg6\w*|rpl\w*|ioam6\w*|ila)\.h)$/,
   options: ['IPV6_ILA', 'NET_VRF'],
-  with: ['traffic', 'routing-headers', 'mpls'],
+  with: ['traffic', 'ipv6-link', 'routing-headers', 'mpls'],
   headers: [
     'rtnetlink',
     'lwtunnel',
@@ -47,7 +47,7 @@ export default defineFamily({
     'mpls_iptunnel',
   ].map((name) => `linux/${name}.h`),
   calls({ constant, constants, request, policy, netlink }) {
-    const six = { version: 6 } as const;
+    const six = { version: 6, needs: ['inet6-link'] } as const;
     const encap = (
       name: string,
       type: string,
@@ -85,7 +85,7 @@ export default defineFamily({
         {
           ...six,
           weight: 0.3,
-          needs: [...before, 'link'],
+          needs: [...before, 'inet6-link'],
           then: ['receive routing header for encap', 'receive routing header for encap?0.7'],
         },
       );
@@ -118,7 +118,9 @@ export default defineFamily({
     const ila = {
       locator: locator(0),
       'csum-mode?0.8': constants(/^ILA_CSUM_/),
-      'ident-type?0.8': constants(/^ILA_ATYPE_(LUID|IID|USE_FORMAT)/),
+      'ident-type?0.95': ['LUID', 'LUID', 'LUID', 'USE_FORMAT'].map((each) =>
+        constant(`ILA_ATYPE_${each}`),
+      ),
     };
 
     const xlat = generic(netlink, 'ila', policy('net/ipv6/ila/ila_main.c', 'ila_nl_policy'));
@@ -191,7 +193,7 @@ export default defineFamily({
           'dst?0.95': SEGMENT,
           trace: [trace(4), trace(16), trace(61)],
         }),
-        { ...six, needs: ['ioam-namespace', 'link'] },
+        { ...six, needs: ['ioam-namespace', 'inet6-link'] },
       ),
       encap(
         'ila',
@@ -237,10 +239,15 @@ export default defineFamily({
         weight: 0.1,
       }),
 
-      send('sendto encap', 'udp', {
+      socket('socket for encap', [net.addressFamily, SOCK.dgram, 0], {
+        needs: ['encap'],
+        makes: ['encap-socket'],
+        weight: 0.02,
+      }),
+      send('sendto encap', 'encap-socket', {
         data: bytes(1, 100, 1400, 3000),
         to: socketAddress(net.farAddress),
-        needs: ['encap', 'udp'],
+        needs: ['encap', 'encap-socket'],
         weight: 2,
       }),
       receive('receive for encap', ethernet(ip(undefined, { dst: net.farAddress })), {

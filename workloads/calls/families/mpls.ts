@@ -23,7 +23,7 @@ import {
 import { sysctls } from '../describe/routing.ts';
 
 const [AF_MPLS, ETH_P_MPLS] = [named('mpls', 28), named('mpls', 0x8847)];
-const LABELS = [100, 100, 100, 200, 0, 2, 3];
+const LABELS = [100, 100, 100, 100, 200, 200, 0, 2];
 
 const label = (isLast: number, ttl: Setting = 0, labels = LABELS): Type =>
   struct({
@@ -94,7 +94,7 @@ export default defineFamily({
       writeFile(
         'sysctl net.mpls.platform_labels',
         '/proc/sys/net/mpls/platform_labels',
-        chars('1000', '1000', '1000', '1000', '150', '0'),
+        chars('1000', '1000', '1000', '1000', '1000', '1000', '1000', '150', '0'),
         {
           needs: ['link'],
           makes: ['labels'],

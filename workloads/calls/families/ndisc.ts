@@ -96,7 +96,7 @@ const discovery = (src: Setting, dst: Setting, message: Type): Type =>
 export default defineFamily({
   name: 'ndisc',
   code: /^(net\/ipv6\/(ndisc|addrconf|anycast|ip6_flowlabel|route)\.c|include\/net\/(ndisc|addrconf)\.h)$/,
-  with: ['traffic', 'addresses'],
+  with: ['traffic', 'addresses', 'ipv6-link'],
   headers: ['linux/in6.h', 'linux/rtnetlink.h'],
   calls({ constant, constants, layout, request, netlink }) {
     const six = { version: 6 } as const;
@@ -105,7 +105,7 @@ export default defineFamily({
         `sysctl link.${file}`,
         (c) => `/proc/sys/net/ipv6/conf/${net.linkName(c)}/${file}`,
         chars(...values),
-        { ...six, needs: ['tap'], weight: 0.1, ...traits },
+        { ...six, needs: ['tap', 'inet6-link'], weight: 0.1, ...traits },
       );
     const target = [net.ownAddress, net.ownAddress, host(5), host(0), net.farAddress];
     const advertisement = (targets: Setting): Type =>
@@ -231,7 +231,7 @@ export default defineFamily({
           [net.ownAddress, solicited(1), solicited(5), host(5)],
           solicitation(target, maybe(SOURCE_MAC)),
         ),
-        { ...six, weight: 1.5 },
+        { ...six, needs: ['tap', 'inet6-link'], weight: 1.5 },
       ),
       receive(
         'receive neighbour advertisement',
@@ -240,7 +240,7 @@ export default defineFamily({
           [net.ownAddress, net.ownAddress, ALL_NODES],
           advertisement([net.neighbour, host(3), host(4), linkLocal(2), net.ownAddress]),
         ),
-        { ...six, weight: 1.5 },
+        { ...six, needs: ['tap', 'inet6-link'], weight: 1.5 },
       ),
       receive(
         'receive duplicate address',
@@ -263,7 +263,7 @@ export default defineFamily({
           oif: net.linkIndex,
         },
         ...six,
-        needs: ['tap'],
+        needs: ['tap', 'inet6-link'],
         makes: ['router', 'route'],
         weight: 0.2,
         then: ['sysctl link.forwarding?0.9'],

@@ -179,7 +179,7 @@ export default defineFamily({
       ),
       receive('receive routing header', ethernet(ip(ROUTING, { dst: net.ownAddress })), {
         ...six,
-        needs: ['seg6_enabled', 'rpl_seg_enabled'],
+        needs: ['tap', 'inet6-link', 'seg6_enabled', 'rpl_seg_enabled'],
         weight: 3,
       }),
       receive(
@@ -192,14 +192,14 @@ export default defineFamily({
             ],
           }),
         ),
-        { ...six, needs: ['ioam-namespace', 'ioam6_enabled'], weight: 1.5 },
+        { ...six, needs: ['tap', 'inet6-link', 'ioam-namespace', 'ioam6_enabled'], weight: 1.5 },
       ),
       setOption(
         'setsockopt IPV6_RTHDR segments',
-        fd('udp'),
+        fd('encap-socket'),
         [41, named('IPV6_RTHDR', 57)],
         SEGMENTS,
-        { needs: ['udp'], weight: 0.3, then: ['sendto udp'] },
+        { needs: ['encap-socket'], weight: 0.3, then: ['sendto encap'] },
       ),
       ...['seg6_enabled', 'rpl_seg_enabled', 'ioam6_enabled'].flatMap(enableBoth),
       sysctls('sysctl seg6_require_hmac', 'ipv6/conf/*', ['seg6_require_hmac'], {
@@ -242,7 +242,7 @@ export default defineFamily({
       ioam6('addsc')(
         'ip ioam schema add',
         constant('IOAM6_CMD_ADD_SCHEMA'),
-        { id: [1, 1, 2], data: bytes(1, 4, 20, 1020) },
+        { id: [1, 1, 1, 1, 2], data: bytes(1, 4, 20, 1020) },
         { makes: ['ioam-schema'], then: ['ip ioam namespace set?0.8'] },
       ),
       ioam6('delsc')(
@@ -260,7 +260,7 @@ export default defineFamily({
       ioam6('ns_sc')(
         'ip ioam namespace set',
         constant('IOAM6_CMD_NS_SET_SCHEMA'),
-        { 'ns-id': [1, 1, 2], 'sc-id?0.85': [1, 1, 2], 'sc-none?0.2': true },
+        { 'ns-id': [1, 1, 1, 1, 2], 'sc-id?0.85': [1, 1, 1, 1, 2], 'sc-none?0.2': true },
         { needs: ['ioam-namespace'] },
       ),
     ];
