@@ -39,6 +39,15 @@ const PIM = named('pim', 103);
 const MOST_VIFS = 32;
 
 const REGISTER: Protocols = {
+  'pim-v1?2': [
+    IGMP.number,
+    struct({
+      _type: hex('1401'),
+      _sum: checksum({ before: '_next' }),
+      _version: hex('10000000'),
+      _next: DATA,
+    }),
+  ],
   'pim?9': [
     PIM.number,
     struct({
@@ -131,6 +140,7 @@ export default defineFamily({
     const staticRoute = {
       ...pair,
       'rtm-type': constant('RTN_MULTICAST'),
+      'rtm-protocol': constants(/^RTPROT_(MROUTED|STATIC)/),
       'rtm-table': constant('RT_TABLE_DEFAULT'),
       iif: net.linkIndex,
     };
@@ -174,9 +184,13 @@ export default defineFamily({
         then: ['receive pim register?0.7'],
       }),
       router('del vif', ['DEL_VIF', 'DEL_MIF'], vif([0, 1, 2], 0)),
-      router('add mfc', ['ADD_MFC'], entry, { weight: 1.5, then: ['receive multicast?0.6'] }),
+      router('add mfc', ['ADD_MFC'], entry, {
+        weight: 1.5,
+        makes: ['mfc'],
+        then: ['receive multicast?0.6'],
+      }),
       router('add mfc proxy', ['ADD_MFC_PROXY'], entry, { then: ['receive multicast?0.6'] }),
-      router('del mfc', ['DEL_MFC'], entry, { weight: 0.6 }),
+      router('del mfc', ['DEL_MFC'], entry, { about: 'mfc', ends: true, weight: 0.6 }),
       router('del mfc proxy', ['DEL_MFC_PROXY'], entry, { weight: 0.1 }),
       router('assert', ['ASSERT'], u32([0, 1, 1])),
       router('pim', ['PIM'], u32([0, 1, 1, 4])),
@@ -218,7 +232,7 @@ export default defineFamily({
         { flags: NLM.add, version: 4 },
       ),
       route('del', 'delroute', staticRoute, { version: 4, weight: 0.15 }),
-      route('get', 'getroute', { ...pair, 'table?0.2': [10, 253, 254] }),
+      route('get', 'getroute', { ...pair, table: byVersion([253, 253, 10], [254, 254, 10]) }),
       route('get by unicast', 'getroute', {
         ...pair,
         'rtm-family': net.addressFamily,
@@ -234,6 +248,11 @@ export default defineFamily({
         flags: NLM.dump,
         fields: { '*': false, 'ifi-family': constant('RTNL_FAMILY_IPMR') },
         ...onRouter,
+      }),
+      netlink('ip mrule show', request('rt-rule', 'getrule'), {
+        flags: NLM.dump,
+        fields: { '*': false, family },
+        weight: 0.05,
       }),
       netlink('ip mrule add', request('rt-rule', 'newrule'), {
         flags: NLM.create,

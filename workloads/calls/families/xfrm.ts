@@ -67,8 +67,7 @@ const ALGORITHMS: Fields = {
   'alg-auth?0.1': onlyIf('proto', /ah/, algorithm('hmac(sha1)', 20)),
   'alg-comp?0.999': onlyIf('proto', /comp/, algorithm('deflate', 0)),
 };
-const CRYPTO =
-  'AES GCM CCM CBC CTR HMAC SHA1 SHA256 AUTHENC SEQIV ECHAINIV DEFLATE CHACHA20POLY1305';
+const CRYPTO = 'AES GCM CCM CBC CTR HMAC SHA1 SHA256 AUTHENC SEQIV ECHAINIV DEFLATE CHACHA20*';
 
 export default defineFamily({
   name: 'xfrm',
