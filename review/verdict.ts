@@ -6,7 +6,7 @@ import {
   mergeComparisons,
   verdictOf,
 } from '../checker/comparison.ts';
-import { withOldWarnings } from '../checker/judge/state.ts';
+import { withOldCrashes, withOldWarnings } from '../checker/judge/state.ts';
 import { isSurvivable } from '../checker/subject.ts';
 import { withCauses } from './causes.ts';
 import { type Coverage, isOutsideKernel } from './coverage/coverage.ts';
@@ -31,7 +31,7 @@ export function withVerdict<Known extends Facts>(
   const judged = mergeComparisons([
     {
       ...facts,
-      ...withOldWarnings(facts.findings, suspects, oldSignatures),
+      ...withOldWarnings(facts.findings, withOldCrashes(suspects), oldSignatures),
       incomplete: facts.incomplete.filter((line) => !listed.includes(line)),
     },
   ]);

@@ -108,3 +108,15 @@ export function withOldWarnings<Each extends Finding>(
     ),
   };
 }
+
+/** A crash that will not repeat is old if both kernels have shown it, in whichever cases. */
+export function withOldCrashes(suspects: readonly Suspect[]): Suspect[] {
+  const crashes = suspects.filter(({ kind }) => kind === 'crash');
+  const isOnBoth = ({ signature, change }: Suspect): boolean =>
+    crashes.some((other) => other.signature === signature && other.change !== change);
+  return suspects.map((suspect) =>
+    crashes.includes(suspect) && suspect.state === 'unresolved' && isOnBoth(suspect)
+      ? { ...suspect, state: 'old', why: undefined }
+      : suspect,
+  );
+}

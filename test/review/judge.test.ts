@@ -26,6 +26,16 @@ const brokenIn = ({ findings }) =>
 describe.each(Object.keys(KINDS))('in %s', (kind) => {
   const judge = (kernels, plan, options) => review([entrant(kind, kernels, plan)], options);
 
+  test('a crash that will not repeat is old if the unpatched kernel has it in another case', async () => {
+    const once = (wanted) =>
+      crashing((number, { seed, among }) => number === wanted && seed === 1 && among > 1, PANIC);
+    const [alone, onBoth] = [
+      await judge({ after: once(2) }),
+      await judge({ before: once(1), after: once(2) }),
+    ];
+    expect([alone.verdict, onBoth.verdict]).toEqual(['incomplete', 'unchanged']);
+  });
+
   test('kernels that are alike need no second run', async () => {
     const own = entrant(kind, { before: inCase(1, WARNING), after: inCase(1, WARNING) });
     const result = await review([own]);
