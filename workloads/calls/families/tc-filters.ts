@@ -38,13 +38,11 @@ import {
   anyAction,
   listOf,
   preference,
-  tunnelOptions,
 } from './tc-actions.ts';
 import { classOf, toolsOf } from './tc.ts';
 
-const CHAINS = [1, 1, 2];
-const FLOWER = 'net/sched/cls_flower.c';
-const [SCTP, IFE] = [named('sctp', 132), named('ife', 0xed3e)];
+export const CHAINS = [1, 1, 2];
+const IFE = named('ife', 0xed3e);
 const [ROOT_NODE, TABLE] = [named('800::1', 0x8000_0001), named('1:', 0x10_0000)];
 
 /** A tree of one or two matches. */
@@ -149,98 +147,6 @@ function extendedMatches({ constant, constants, policy }: Interfaces): Type {
   return union({ _one: treeOf(last), _two: treeOf(match([1, 2, 5, 6]), last) });
 }
 
-/** Flower reads a key only if the protocols below it are given, so the keys come in groups. */
-function flowerKeys(tree: Interfaces): Type {
-  const { policy, constant } = tree;
-  const keys = (type: Setting, fields: Fields): Type =>
-    policy(FLOWER, 'fl_policy', {
-      '*?0.002': true,
-      classid: false,
-      'key-eth-type': be16(type),
-      ...fields,
-    });
-  const often = (...names: string[]): Fields =>
-    Object.fromEntries(names.map((name) => [`key-${name}?0.4`, true]));
-  const masked = (...names: string[]): Fields =>
-    often(...names.flatMap((name) => [name, `${name}-mask`]));
-  const port = be16(net.PORTS);
-  const ports = (name: string, protocol: Setting, more: Fields = {}): Type =>
-    keys(net.etherType, {
-      'key-ip-proto': protocol,
-      [`key-${name}-src?0.3`]: port,
-      [`key-${name}-dst?0.6`]: port,
-      ...often(`${name}-dst-mask`),
-      ...more,
-    });
-  const vlan = { 'key-vlan-id?0.7': net.VLANS, 'key-vlan-prio?0.2': [0, 1] };
-  const options = tunnelOptions(tree, FLOWER, false);
-  const stackEntry = policy(FLOWER, 'mpls_stack_entry_policy', {
-    depth: [1, 2],
-    'bos?': [0, 1],
-    'tc?': [0, 7],
-    'label?': 16,
-  });
-  return union({
-    ethernet: keys(net.etherType, {
-      ...masked('eth-dst', 'eth-src'),
-      'indev?0.3': net.linkName,
-      'l2-miss?0.1': true,
-    }),
-    ipv4: keys(net.ETH_P_IP, masked('ipv4-src', 'ipv4-dst', 'ip-tos', 'ip-ttl')),
-    ipv6: keys(net.ETH_P_IPV6, masked('ipv6-src', 'ipv6-dst', 'ip-tos')),
-    'udp?2': ports('udp', net.UDP),
-    tcp: ports('tcp', net.TCP, { 'key-tcp-flags?0.4': be16([2, 16]) }),
-    'sctp?0.3': ports('sctp', SCTP),
-    range: keys(net.etherType, {
-      'key-ip-proto': [net.UDP, net.TCP],
-      'key-port-dst-min': attribute(constant('TCA_FLOWER_KEY_PORT_DST_MIN'), be16([3000, 4500])),
-      'key-port-dst-max': attribute(constant('TCA_FLOWER_KEY_PORT_DST_MAX'), be16(6000)),
-      'key-port-src-min?0.8': attribute(constant('TCA_FLOWER_KEY_PORT_SRC_MIN'), be16(1)),
-      'key-port-src-max?0.8': attribute(constant('TCA_FLOWER_KEY_PORT_SRC_MAX'), be16(65_000)),
-    }),
-    icmp: keys(net.ETH_P_IP, { 'key-ip-proto': net.ICMP, ...masked('icmpv4-type', 'icmpv4-code') }),
-    icmpv6: keys(net.ETH_P_IPV6, { 'key-ip-proto': 58, ...masked('icmpv6-type', 'icmpv6-code') }),
-    ipsec: keys(net.etherType, { 'key-ip-proto': [50, 51, 115], ...often('spi', 'l2tpv3-sid') }),
-    fragment: keys(net.etherType, { 'key-flags': be32([0, 1, 3]), 'key-flags-mask': be32([1, 3]) }),
-    arp: keys(net.ETH_P_ARP, masked('arp-sip', 'arp-tip', 'arp-op', 'arp-sha', 'arp-tha')),
-    vlan: keys(net.ETH_P_8021Q, {
-      ...vlan,
-      'key-vlan-eth-type?0.7': be16(net.etherType),
-      'key-num-of-vlans?0.3': [1, 2],
-    }),
-    qinq: keys(net.ETH_P_8021AD, {
-      ...vlan,
-      'key-vlan-eth-type': be16(net.ETH_P_8021Q),
-      'key-cvlan-id?0.7': net.VLANS,
-      ...often('cvlan-prio'),
-      'key-cvlan-eth-type?0.7': be16(net.etherType),
-    }),
-    mpls: keys(MPLS, {
-      'key-mpls-label?0.6': 16,
-      'key-mpls-bos?0.4': [0, 1],
-      'key-mpls-tc?0.4': [0, 7],
-      ...often('mpls-ttl'),
-    }),
-    'mpls-stack': keys(MPLS, {
-      'key-mpls-opts': array(nest(constant('TCA_FLOWER_KEY_MPLS_OPTS_LSE'), stackEntry)),
-    }),
-    pppoe: keys(0x8864, { ...often('pppoe-sid'), 'key-ppp-proto?0.7': be16([0x21, 0x57, 0x281]) }),
-    cfm: keys(0x8902, { 'key-cfm': policy(FLOWER, 'cfm_opt_policy') }),
-    'tunnel?3': keys(net.etherType, {
-      ...masked('enc-ipv4-dst', 'enc-ipv6-src', 'enc-ip-tos', 'enc-udp-dst-port'),
-      'key-enc-key-id?0.5': be32([1, 2]),
-      'key-enc-opts?0.8': options,
-      'key-enc-opts-mask?0.2': options,
-    }),
-    conntrack: keys(net.etherType, {
-      'key-ct-state?0.7': [8, 9, 10],
-      'key-ct-state-mask': 11,
-      ...masked('ct-zone', 'ct-mark', 'hash'),
-      'key-ct-labels?0.2': bytes(16),
-    }),
-  });
-}
-
 interface Kind {
   /** How the names of its attributes begin. */
   readonly prefix: string;
@@ -327,14 +233,6 @@ function filterKinds(tree: Interfaces): Record<string, Kind> {
         police: false,
       }),
     },
-    flower: {
-      prefix: 'FLOWER',
-      options: tree.join(
-        flowerKeys(tree),
-        policy(FLOWER, 'fl_policy', { '*': false, ...classid, ...offload }),
-      ),
-      weight: 5,
-    },
     u32: {
       prefix: 'U32',
       options: node({}),
@@ -350,81 +248,87 @@ function filterKinds(tree: Interfaces): Record<string, Kind> {
   };
 }
 
+const same =
+  (resource: string, name: string) =>
+  (c: Context): Type =>
+    c.use(resource).field(name);
+const placeOf = (resource: string): Fields => ({
+  dev: same(resource, 'dev'),
+  parent: same(resource, 'parent'),
+  'chain?0.99': same(resource, 'chain'),
+});
+const beside = (resource: string): Fields => ({
+  ...placeOf(resource),
+  info: struct({ protocol: same(resource, 'protocol'), pref: same(resource, 'pref') }),
+});
+const protocols = [net.ETH_P_ALL, net.ETH_P_ALL, net.ETH_P_ALL, net.etherType];
+
+/** The calls that add and replace one kind of filter. */
+export function filterCalls(
+  tree: Interfaces,
+  name: string,
+  { prefix, handles = [1, 1, 2], weight = 1, options: own }: Kind,
+): Call[] {
+  const { constant, join } = tree;
+  const { tc, options, estimator } = toolsOf(tree);
+  const [actions, { police }] = [listOf(anyAction(tree)), actionOptions(tree)];
+
+  const kind = name.split(' ')[0]!;
+  const resource = `${kind} filter`;
+  const acting = struct({
+    'act?0.4': nest(constant(`TCA_${prefix}_ACT`), actions),
+    ...(!/matchall|flower/.test(kind) && {
+      'police?0.07': nest(constant(`TCA_${prefix}_POLICE`), police!),
+    }),
+  });
+  const fields = {
+    handle: handles,
+    kind,
+    options: options(join(own, acting)),
+    'rate?0.08': estimator,
+  };
+  const then = [...(kind === 'route' ? ['tc route add realm?0.7'] : []), ...BOTH_WAYS];
+  const makes = [resource, 'filter'];
+  if (name !== kind)
+    return [
+      tc(
+        `tc filter add ${name}`,
+        'RTM_NEWTFILTER',
+        { ...beside('u32 table'), ...fields },
+        { flags: NLM.replace, needs: ['u32 table'], makes, then, weight: 0.5 },
+      ),
+    ];
+  return [
+    tc(
+      `tc filter add ${name}`,
+      'RTM_NEWTFILTER',
+      { ...ON_CLASSIFIER, info: preference(protocols), 'chain?0.12': CHAINS, ...fields },
+      { flags: NLM.add, needs: ['classifier'], makes, then, weight },
+    ),
+    tc(
+      `tc filter replace ${name}`,
+      'RTM_NEWTFILTER',
+      { ...beside(resource), ...fields },
+      {
+        flags: [NLM.replace, NLM.echo],
+        needs: [resource],
+        makes,
+        then: ['receive?0.4', 'tc burst?0.4'],
+        weight: 0.6 * weight,
+      },
+    ),
+  ];
+}
+
 export default defineFamily({
   name: 'tc-filters',
   code: /^(net\/sched\/(cls_(?!bpf\.)\w+|em_(?!ipset|ipt|canid)\w+|ematch|sch_ingress)\.c|include\/(net|uapi\/linux)\/pkt_cls\.h)$/,
   options: ['NET_CLS_(?!BPF)*', 'NET_EMATCH_(CMP|NBYTE|U32|META|TEXT)', 'TEXTSEARCH_(KMP|BM)'],
-  with: ['tc', 'tc-actions'],
+  with: ['tc', 'tc-actions', 'tc-flower'],
   headers: [...ACTION_HEADERS, 'linux/tc_ematch/tc_em_meta.h'],
   calls(tree) {
-    const { constant, join, netlink, request } = tree;
-    const { tc, options, estimator } = toolsOf(tree);
-    const [actions, { police }] = [listOf(anyAction(tree)), actionOptions(tree)];
-    const same =
-      (resource: string, name: string) =>
-      (c: Context): Type =>
-        c.use(resource).field(name);
-    const placeOf = (resource: string): Fields => ({
-      dev: same(resource, 'dev'),
-      parent: same(resource, 'parent'),
-      'chain?0.99': same(resource, 'chain'),
-    });
-    const beside = (resource: string): Fields => ({
-      ...placeOf(resource),
-      info: struct({ protocol: same(resource, 'protocol'), pref: same(resource, 'pref') }),
-    });
-    const protocols = [net.ETH_P_ALL, net.ETH_P_ALL, net.ETH_P_ALL, net.etherType];
-
-    const callsOf = ([name, { prefix, handles = [1, 1, 2], weight = 1, options: own }]: [
-      string,
-      Kind,
-    ]): Call[] => {
-      const kind = name.split(' ')[0]!;
-      const resource = `${kind} filter`;
-      const acting = struct({
-        'act?0.4': nest(constant(`TCA_${prefix}_ACT`), actions),
-        ...(!/matchall|flower/.test(kind) && {
-          'police?0.07': nest(constant(`TCA_${prefix}_POLICE`), police!),
-        }),
-      });
-      const fields = {
-        handle: handles,
-        kind,
-        options: options(join(own, acting)),
-        'rate?0.08': estimator,
-      };
-      const then = [...(kind === 'route' ? ['tc route add realm?0.7'] : []), ...BOTH_WAYS];
-      const makes = [resource, 'filter'];
-      if (name !== kind)
-        return [
-          tc(
-            `tc filter add ${name}`,
-            'RTM_NEWTFILTER',
-            { ...beside('u32 table'), ...fields },
-            { flags: NLM.replace, needs: ['u32 table'], makes, then, weight: 0.5 },
-          ),
-        ];
-      return [
-        tc(
-          `tc filter add ${name}`,
-          'RTM_NEWTFILTER',
-          { ...ON_CLASSIFIER, info: preference(protocols), 'chain?0.12': CHAINS, ...fields },
-          { flags: NLM.add, needs: ['classifier'], makes, then, weight },
-        ),
-        tc(
-          `tc filter replace ${name}`,
-          'RTM_NEWTFILTER',
-          { ...beside(resource), ...fields },
-          {
-            flags: [NLM.replace, NLM.echo],
-            needs: [resource],
-            makes,
-            then: ['receive?0.4', 'tc burst?0.4'],
-            weight: 0.6 * weight,
-          },
-        ),
-      ];
-    };
+    const { constant, netlink, request } = tree;
+    const { tc, options } = toolsOf(tree);
     const one = { ...beside('filter'), handle: same('filter', 'handle') };
     const onFilter = { needs: ['filter'], weight: 0.5 };
     const chain = { ...ON_CLASSIFIER, chain: [0, ...CHAINS] };
@@ -459,7 +363,7 @@ export default defineFamily({
         ...onFilter,
         weight: 0.1,
       }),
-      ...Object.entries(filterKinds(tree)).flatMap(callsOf),
+      ...Object.entries(filterKinds(tree)).flatMap(([name, kind]) => filterCalls(tree, name, kind)),
       tc(
         'tc filter add u32 divisor',
         'RTM_NEWTFILTER',
@@ -503,18 +407,6 @@ export default defineFamily({
         makes: ['chain'],
         weight: 0.3,
       }),
-      tc(
-        'tc chain add flower',
-        'RTM_NEWCHAIN',
-        { ...chain, kind: 'flower', options: options(flowerKeys(tree)) },
-        {
-          flags: NLM.add,
-          needs: ['classifier'],
-          makes: ['chain'],
-          then: ['tc filter add flower?0.7'],
-          weight: 0.5,
-        },
-      ),
       tc('tc chain get', 'RTM_GETCHAIN', placeOf('chain'), onChain),
       tc('tc chain del', 'RTM_DELCHAIN', placeOf('chain'), { ...onChain, ends: true }),
       tc('tc chain show', 'RTM_GETCHAIN', placeOf('chain'), {
