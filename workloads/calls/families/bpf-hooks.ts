@@ -155,7 +155,7 @@ function socketCalls(tree: Interfaces): Call[] {
   return [
     socket('bpf socket udp', [net.addressFamily, SOCK.dgram, 0], {
       makes: [shared, 'mapped socket'],
-      then: ['bpf setsockopt reuseport', 'bpf bind', 'bpf connect?0.4'],
+      then: ['bpf setsockopt reuseport', 'bpf bind', 'bpf connect?0.6'],
       weight: 0.3,
     }),
     option('bpf setsockopt reuseport', shared, 'SO_REUSEPORT', u32(1), { weight: 0 }),

@@ -68,6 +68,9 @@ export const ON_CLASSIFIER: Fields = {
 export const preference = (protocol: Setting = net.ETH_P_ALL): Type =>
   struct({ protocol: be16(protocol), pref: u16((c) => 100 - c.id) });
 
+const bitsOf = (values: number[], all: number): Type =>
+  struct({ '': u32(values), _selector: u32(all) });
+
 export const listOf = (item: Setting, counts = [1, 1, 2, 3]): Type =>
   array({ ...attribute(1 + NLA_F_NESTED, item), isIndexed: true } as Type, counts);
 
@@ -78,6 +81,8 @@ export const actionOf = ({ policy }: Interfaces, kind: string, options: Type): T
     options,
     index: false,
     'cookie?0.15': bytes(4, 16),
+    'flags?0.1': bitsOf([1, 1, 1, 2, 4], 7),
+    'hw-stats?0.08': bitsOf([0, 1, 2], 3),
   });
 
 /** The options of the tunnel key that an action sets, or that a filter matches. */
@@ -204,7 +209,7 @@ export function actionOptions(tree: Interfaces): Record<string, Type> {
         'queue-mapping?': [0, 1, 3],
         'queue-mapping-max?': [3, 7],
         'ptype?': [0, 1, 3],
-        'flags?': flags(constants(/^SKBEDIT_F_(INHERITDSFIELD|TXQ_SKBHASH)/)),
+        'flags?0.15': flags(constants(/^SKBEDIT_F_(INHERITDSFIELD|TXQ_SKBHASH)/)),
       },
     ),
     skbmod: own(
@@ -318,7 +323,7 @@ export function actionCalls(tree: Interfaces, kind: string, own: Type, after?: T
     ),
     requestOf(tree, `tc actions add ${kind}`, 'RTM_NEWACTION', [listOf(action, [1, 1, 2])], {
       flags: [NLM.add, NLM.echo],
-      makes,
+      makes: [...makes, 'unbound action'],
       then: [`${filter}?0.5`],
       weight: 0.25,
     }),
@@ -360,7 +365,10 @@ export default defineFamily({
     const all = listOf(struct({ kind }), [1]);
     const onAction = { needs: ['action'] };
     const dump = {
-      _more: policy('net/sched/act_api.c', 'tcaa_policy', { 'time-delta?0.2': [1, 10_000] }),
+      _more: policy('net/sched/act_api.c', 'tcaa_policy', {
+        'flags?0.4': bitsOf([1, 2, 3], 3),
+        'time-delta?0.2': [1, 10_000],
+      }),
     };
     const described = struct({
       _header: zeros(4),
@@ -382,9 +390,12 @@ export default defineFamily({
         ),
       ),
       requestOf(tree, 'tc actions get', 'RTM_GETACTION', [one], onAction),
-      requestOf(tree, 'tc actions del', 'RTM_DELACTION', [one], { ...onAction, ends: true }),
+      requestOf(tree, 'tc actions del', 'RTM_DELACTION', [one], {
+        needs: ['unbound action'],
+        ends: true,
+      }),
       requestOf(tree, 'tc actions flush', 'RTM_DELACTION', [all], {
-        ...onAction,
+        needs: ['unbound action'],
         flags: named('root', 0x100),
         weight: 0.5,
       }),

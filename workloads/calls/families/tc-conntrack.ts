@@ -3,8 +3,8 @@
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
 import { type Type, be16, bytes, named, union } from '../describe/types.ts';
-import { COMMON, actionCalls, actionOf } from './tc-actions.ts';
-import { TC_HEADERS, toolsOf } from './tc.ts';
+import { ACTION_HEADERS, COMMON, actionCalls, actionOf, actionOptions } from './tc-actions.ts';
+import { toolsOf } from './tc.ts';
 
 const ZONES = [0, 0, 1];
 const CT_ACTIONS = Object.entries({
@@ -22,7 +22,7 @@ export default defineFamily({
   options: ['NET_ACT_CT', 'NET_ACT_CTINFO', 'NET_ACT_CONNMARK', 'NF_NAT', 'NF_CONNTRACK_FTP'],
   with: ['tc'],
   headers: [
-    ...TC_HEADERS,
+    ...ACTION_HEADERS,
     ...['ct', 'ctinfo', 'connmark'].map((kind) => `linux/tc_act/tc_${kind}.h`),
   ],
   calls(tree) {
@@ -52,8 +52,10 @@ export default defineFamily({
       }),
     };
     const kinds = Object.entries(options);
+    // A packet that ct has reassembled is fragmented again where mirred sends it on.
+    const followers = Object.entries({ ...options, mirred: actionOptions(tree).mirred! });
     const after = union(
-      Object.fromEntries(kinds.map(([kind, own]) => [kind, actionOf(tree, kind, own)])),
+      Object.fromEntries(followers.map(([kind, own]) => [kind, actionOf(tree, kind, own)])),
     );
     return kinds.flatMap(([kind, own]) => actionCalls(tree, kind, own, after));
   },

@@ -44,6 +44,15 @@ import { classOf, toolsOf } from './tc.ts';
 export const CHAINS = [1, 1, 2];
 const IFE = named('ife', 0xed3e);
 const [ROOT_NODE, TABLE] = [named('800::1', 0x8000_0001), named('1:', 0x10_0000)];
+/** The handle of a route filter has to spell its realms. */
+const REALMS: readonly (readonly [text: string, handle: number, Fields])[] = [
+  ['to-1', 0xffff_0001, { to: 1 }],
+  ['to-2', 0xffff_0002, { to: 2 }],
+  ['from-1', 0x1_8000, { from: 1 }],
+  ['from-1-to-1', 0x1_0001, { from: 1, to: 1 }],
+  ['iif-lo', 0x8001_8000, { iif: 1 }],
+  ['any', 0xffff_8000, {}],
+];
 
 /** A tree of one or two matches. */
 function extendedMatches({ constant, constants, policy }: Interfaces): Type {
@@ -210,12 +219,16 @@ function filterKinds(tree: Interfaces): Record<string, Kind> {
     },
     route: {
       prefix: 'ROUTE4',
-      options: own(
-        'route',
-        { ...classid, 'to?0.6': [1, 1, 2], 'from?0.2': [1, 2], 'iif?0.15': net.linkIndex },
-        'route4',
+      options: union(
+        Object.fromEntries(
+          REALMS.map(([text, , fields]) => [
+            text,
+            own('route', { '*': false, ...classid, ...fields }, 'route4'),
+          ]),
+        ),
+        'handle',
       ),
-      handles: [0xffff_0001, 0xffff_0001, 0xffff_8000, 0x1_0001, 0],
+      handles: REALMS.map(([text, number]) => named(text, number)),
     },
     flow: {
       prefix: 'FLOW',

@@ -207,6 +207,7 @@ function qdiscOptions(tree: Interfaces): Record<string, Type> {
       'rate-enable?': ON_OR_OFF,
       'flow-max-rate?0.5': RATES,
       'buckets-log?': [1, 4, 11],
+      'offload-horizon?0.02': true,
       'priomap?': bands(3),
       'weights?': array(u32([16_384, 65_536, 589_824]), [3]),
     }),
@@ -307,7 +308,7 @@ function qdiscOptions(tree: Interfaces): Record<string, Type> {
       'flags?0.3': [0, 1, 1, 1, 2],
       'txtime-delay?0.1': MS,
       'tc-entry?0.3': entryOf('taprio', 'taprio_tc_policy', {
-        'max-sdu?0.8': [0, 200, 1500],
+        'max-sdu?0.8': [0, 0, 200],
         'fp?0.1': true,
       }),
     }),

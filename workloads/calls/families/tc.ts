@@ -12,7 +12,6 @@ import {
   type Setting,
   type Type,
   array,
-  attribute,
   bytes,
   count,
   flags,
@@ -34,7 +33,7 @@ export const TC_HEADERS = ['linux/rtnetlink.h', 'linux/pkt_sched.h', 'linux/pkt_
 /** The follow-ups that put packets through what a call has made. */
 export const TRAFFIC = ['tc burst?0.7', 'receive?0.3', 'sleep?0.15'];
 export const MS = 1_000_000;
-export const CLOCKS = [named('monotonic', 1), named('tai', 11), named('boottime', 7)];
+export const CLOCKS = [named('monotonic', 1), named('tai', 11)];
 /** In bytes per second. At the first two, a burst has to queue. */
 export const RATES = [10_000, 125_000, 125_000_000];
 /** These are 1 ms and 128 ms, in the scheduler's ticks of 64 ns. */
@@ -82,7 +81,7 @@ export function toolsOf({ constant, layout, policy, join, netlink }: Interfaces)
         { type: constant(type), body },
         { fields: { '*': false, dev: net.linkIndex, ...fields }, ...traits },
       ),
-    options: (of) => attribute(constant('TCA_OPTIONS'), of),
+    options: (of) => nest(constant('TCA_OPTIONS'), of),
     rate: (rates = RATES) =>
       filled('tc_ratespec', {
         cell_log: 3,
@@ -130,8 +129,7 @@ function classOptions(tree: Interfaces): Record<string, Type> {
 }
 
 function treeCalls(tree: Interfaces): Call[] {
-  const { constant } = tree;
-  const { tc, estimator } = toolsOf(tree);
+  const { tc, options, estimator } = toolsOf(tree);
   const classCalls = Object.entries(classOptions(tree)).map(([kind, own]) =>
     tc(
       `tc class add ${kind}`,
@@ -141,9 +139,9 @@ function treeCalls(tree: Interfaces): Call[] {
         parent: (c) => {
           const qdisc = c.use(`${kind} qdisc`);
           const inner = /htb|hfsc/.test(kind) ? [handleOf(qdisc, 2), handleOf(qdisc, 3)] : [];
-          return [...Array<Named>(3).fill(handleOf(qdisc)), ...inner];
+          return [...Array<Named>(6).fill(handleOf(qdisc)), ...inner];
         },
-        options: nest(constant('TCA_OPTIONS'), own),
+        options: options(own),
         'rate?0.15': estimator,
       },
       { flags: NLM.create, needs: [`${kind} qdisc`], makes: ['class'], weight: 0.6 },
@@ -156,7 +154,7 @@ function treeCalls(tree: Interfaces): Call[] {
       { handle: named('ffff:', 0xffff_0000), parent: named('ingress', 0xffff_fff1), ...fields },
       { flags: NLM.create, needs: ['tap'], makes: ['qdisc', 'classifier', 'hook'], weight },
     );
-  const shared = { 'ingress-block': [1, 1, 2], 'egress-block': [3, 3, 1] };
+  const shared = { 'ingress-block': [1, 1, 2], 'egress-block': [3, 3, 4] };
   const onClass = { handle: (c: Context) => c.use('class').field('handle') };
   const onQdisc = { needs: ['qdisc'], weight: 0.5 };
   const invisible = { 'dump-invisible?': true };
@@ -216,6 +214,8 @@ function describingCalls({ netlink, request }: Interfaces): Call[] {
 
 function burstCalls({ constant, netlink, request }: Interfaces): Call[] {
   const SOL_SOCKET = 1;
+  // With a role of its own, one socket serves every qdisc.
+  const sender = fd('sender', 'from');
   const control = (level: number, type: number | Named, value: Type): Type =>
     struct(
       { _head: struct({ _size: length(u64()), _level: u32(level), _type: u32(type), '': value }) },
@@ -233,7 +233,7 @@ function burstCalls({ constant, netlink, request }: Interfaces): Call[] {
   const messageWith = (ancillary: Setting): Type =>
     struct(
       {
-        ...buffer('to', socketAddress([net.neighbour, net.neighbour, net.farAddress])),
+        ...buffer('to', socketAddress(net.neighbour)),
         _vector: pointer(struct(buffer('data', bytes(20, 1000, 1400, 1400, 9000)), 8)),
         _count: u64(1),
         ...buffer('_control', ancillary),
@@ -246,7 +246,7 @@ function burstCalls({ constant, netlink, request }: Interfaces): Call[] {
       name,
       'sendmmsg',
       {
-        '': fd('sender'),
+        '': sender,
         _messages: pointer(array(messageWith(ancillary), [2, 4, 8, 12])),
         _count: count(u32(), '_messages'),
       },
@@ -259,11 +259,11 @@ function burstCalls({ constant, netlink, request }: Interfaces): Call[] {
     socket('tc socket udp', [net.addressFamily, SOCK.dgram, 0], {
       makes: ['sender'],
       weight: 0.05,
-      then: ['tc setsockopt txtime?0.5'],
+      then: ['tc setsockopt txtime?0.7'],
     }),
     setOption(
       'tc setsockopt priority',
-      fd('sender'),
+      sender,
       [SOL_SOCKET, constant('SO_PRIORITY')],
       u32([u32([1, 2, 6]), (c) => u32(classOf('qdisc')(c))]),
       {
