@@ -151,7 +151,12 @@ function socketCalls(tree: Interfaces): Call[] {
     _sum: pseudoChecksum(17),
     data: bytes(1, 100, 1000),
   });
-  const mapped = ['bpf map update sockmap?0.5', 'bpf map update sockhash?0.2'];
+  const mapped = [
+    'bpf map update sockmap?0.9',
+    'bpf map update sockhash?0.2',
+    'bpf send?0.8',
+    'send tcp?0.8',
+  ];
   return [
     socket('bpf socket udp', [net.addressFamily, SOCK.dgram, 0], {
       makes: [shared, 'mapped socket'],
@@ -187,7 +192,8 @@ function socketCalls(tree: Interfaces): Call[] {
     ),
     send('bpf send', 'mapped socket', {
       data: bytes(1, 100, 3000, 20_000),
-      flags: [0x8000, 1],
+      to: socketAddress(net.neighbour, 4000),
+      flags: [named('MSG_MORE', 0x8000), named('MSG_OOB', 1)],
       weight: 1,
     }),
     systemCall(
@@ -224,7 +230,7 @@ function socketCalls(tree: Interfaces): Call[] {
 
 function linkCalls({ constant, constants, netlink, request }: Interfaces): Call[] {
   const socketMap = [fd('sockmap map'), fd('sockmap map'), fd('sockhash map')];
-  const streams = ['bpf receive udp?0.7', 'send tcp?0.6', 'bpf send?0.6'];
+
   const hooks: Record<string, [target: Setting, hook: Setting, then: string[], flags?: Setting]> = {
     sched_cls: [
       net.linkIndex,
@@ -235,12 +241,12 @@ function linkCalls({ constant, constants, netlink, request }: Interfaces): Call[
     xdp: [net.linkIndex, constant('BPF_XDP'), ARRIVALS, [2, 2, 0]],
     flow_dissector: [fd('own namespace'), constant('BPF_FLOW_DISSECTOR'), ARRIVALS],
     sk_lookup: [fd('own namespace'), constant('BPF_SK_LOOKUP'), ARRIVALS],
-    sk_skb: [socketMap, constants(/^BPF_SK_SKB_/), ['bpf map update sockmap', ...streams]],
-    sk_msg: [
+    sk_skb: [
       socketMap,
-      constant('BPF_SK_MSG_VERDICT'),
-      ['bpf map update sockmap', 'bpf send', ...streams],
+      constants(/^BPF_SK_SKB_/),
+      ['bpf map update sockmap?0.6', 'bpf receive udp?0.7', 'bpf accept?0.6'],
     ],
+    sk_msg: [socketMap, constant('BPF_SK_MSG_VERDICT'), ['bpf accept']],
   };
   const callsOf = ([type, [target, hook, then, flags = 0]]: [
     string,
@@ -248,6 +254,8 @@ function linkCalls({ constant, constants, netlink, request }: Interfaces): Call[
   ]): Call[] => {
     const [program, link] = [`${type} program`, `${type} bpf link`];
     const place = { target: u32(target), prog: u32(fd(program)), hook: u32(hook) };
+    // Without a link, a flow dissector goes to the caller's namespace and takes no target.
+    const plain = type === 'flow_dissector' ? { ...place, target: zeros(4) } : place;
     const needs = [program];
     return [
       bpf(
@@ -278,12 +286,12 @@ function linkCalls({ constant, constants, netlink, request }: Interfaces): Call[
       ...(/xdp|sk_lookup/.test(type)
         ? []
         : [
-            bpf(`bpf prog attach ${type}`, constant('BPF_PROG_ATTACH'), place, {
+            bpf(`bpf prog attach ${type}`, constant('BPF_PROG_ATTACH'), plain, {
               needs,
               then,
               weight: 0.3,
             }),
-            bpf(`bpf prog detach ${type}`, constant('BPF_PROG_DETACH'), place, {
+            bpf(`bpf prog detach ${type}`, constant('BPF_PROG_DETACH'), plain, {
               needs,
               weight: 0.15,
             }),

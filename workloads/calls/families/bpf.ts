@@ -216,7 +216,7 @@ function helperReader({ matches }: Interfaces): (chooser: string) => Helper[] {
     );
     // The helpers that every type has are no networking code, but for maps.
     const isOfUse = ({ name, result }: Helper): boolean =>
-      result !== '' &&
+      /^RET_(?!.*BTF)/.test(result) &&
       (chooser !== 'bpf_base_func_proto' || /^map_(lookup|update|delete)_elem/.test(name));
     return [...own.filter(isOfUse), ...inherited.flat()];
   };
@@ -259,7 +259,9 @@ function offsetsOf(type: Type): Named[] {
 }
 
 const unionOf = (all: readonly (readonly [string, Type | undefined])[]): Type => {
-  const members = all.filter((each): each is [string, Type] => each[1] !== undefined);
+  const members = all.filter(
+    (each): each is [string, Type] => ![undefined, LACKING].includes(each[1]),
+  );
   return members.length > 0 ? union(Object.fromEntries(members)) : LACKING;
 };
 
@@ -271,6 +273,9 @@ function statementOf(
   const field = (name: string): Named | undefined => fields.find(({ text }) => text === name);
   const plain = fields.filter(
     ({ text }) => !/^(data|optval|cookie|napi)|sk$|flow_keys|skb_data|tstamp$/.test(text),
+  );
+  const writable = plain.filter(({ text }) =>
+    /mark|priority|^cb|queue_m|tc_|user_|reply|args|bound|level|optlen|retval|pos/.test(text),
   );
   const [sk, data, end] = [field('sk'), field('data'), field('data_end')];
   const helper = (name: string): Helper | undefined => helpers.find((each) => each.name === name);
@@ -330,16 +335,8 @@ function statementOf(
     );
   return unionOf([
     [`call?${Math.min(helpers.length / 4, 10)}`, unionOf(calls)],
-    ['read?2', read(CONTEXT, plain)],
-    [
-      'write?0.5',
-      write(
-        CONTEXT,
-        plain.filter(({ text }) =>
-          /mark|priority|^cb|queue_m|tc_|user_|reply|args|bound|level|optlen|retval|pos/.test(text),
-        ),
-      ),
-    ],
+    ['read?2', plain.length > 0 ? read(CONTEXT, plain) : undefined],
+    ['write?0.5', writable.length > 0 ? write(CONTEXT, writable) : undefined],
     ['read-socket?0.5', withSocket(read(SOCKET, socketFields))],
     ['read-packet?0.5', inPacket(read(3, [0, 12, 28]))],
     ['write-packet?0.5', inPacket(write(3, [0, 16, 28]))],
@@ -376,6 +373,12 @@ const TYPES: Record<
   cgroup_sockopt: ['cg_sockopt', 'bpf_sockopt', [1], /^BPF_CGROUP_.ETSOCKOPT$/],
   sock_ops: ['sock_ops', 'bpf_sock_ops', [1]],
 };
+/** The types that share `__sk_buff` each see only a part of it. */
+const HIDDEN: Record<string, RegExp> = {
+  sk_filter: /^(data|family|remote|local|tc_class|wire)/,
+  tc_cls_act: /^(family|remote|local)/,
+  flow_dissector: /^(?!data)/,
+};
 const IS_TESTABLE = /^(socket_filter|sched|xdp|lwt_(in|out|xmit)|flow|cgroup_skb)/;
 const WEIGHTS: Record<string, number> = {
   sched_cls: 4,
@@ -393,7 +396,7 @@ function programCalls(tree: Interfaces): Call[] {
   return Object.entries(TYPES).map(([type, [chooser, context, verdicts, hooks]]) => {
     const statement = statementOf(
       helpersOf(`${chooser}_func_proto`),
-      offsetsOf(layout(context)),
+      offsetsOf(layout(context)).filter(({ text }) => !HIDDEN[chooser]?.test(text)),
       socketFields,
     );
     const program = struct({
