@@ -1,7 +1,6 @@
 // Qdiscs of every kind, as a root or as a child, with limits and rates that a short burst can reach.
 import { type Call, NLM, type Traits } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
-import * as net from '../describe/network.ts';
 import {
   type Context,
   type Fields,
