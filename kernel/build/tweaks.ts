@@ -103,6 +103,32 @@ static __attribute__((constructor)) void start_again(int count, char **arguments
 }
 `;
 
+const SLEEP_IF_SPINNING = `
+static bool sleeps_instead(struct task_struct *task)
+{
+	static struct task_struct *spinner;
+	static unsigned int turns;
+	static bool is_asleep;
+
+	if (!(task->flags & PF_KTHREAD) || (task == spinner && is_asleep))
+		return false;
+	if (!task_is_running(task)) {
+		spinner = task == spinner ? NULL : spinner;
+		return false;
+	}
+	if (is_asleep)
+		return false;
+	turns = task == spinner ? turns + 1 : 0;
+	spinner = task;
+	if (turns < 20)
+		return false;
+	is_asleep = true;
+	schedule_timeout_idle(HZ);
+	is_asleep = false;
+	return true;
+}
+`;
+
 const neverRun = (initcall: string): string =>
   `static initcall_t never_run __initdata __maybe_unused = ${initcall};`;
 
@@ -231,6 +257,19 @@ const TWEAKS: readonly Tweak[] = [
         '\nstatic unsigned long entry_ns;\n$1\tif (entry_ns)\n\t\ttime_travel_ndelay(entry_ns);\n',
       ),
       parameterFor('entry_ns', 'ulong'),
+    ],
+  },
+  {
+    // Conntrack's cleanup calls schedule() until a timer has freed its last entry. Virtual time would stand still meanwhile.
+    name: 'spinning-threads-sleep',
+    need: 'optional',
+    when: isUml,
+    path: 'kernel/sched/core.c',
+    steps: [
+      replace(
+        /\n(asmlinkage [\w ]+ schedule\(void\)\n\{\n.*= current;\n\n)/,
+        `${SLEEP_IF_SPINNING}\n$1\tif (sleeps_instead(current))\n\t\treturn;\n`,
+      ),
     ],
   },
   {

@@ -10,6 +10,7 @@ export class Catalogue {
   readonly familyOf = new Map<string, Family>();
   /** What the families ask for and the tree lacks. */
   readonly lacking: string[] = [];
+  private readonly makers = new Map<string, Call[]>();
 
   constructor(families: readonly Family[], files: Files) {
     const viewFor = interfacesOf(files);
@@ -19,13 +20,14 @@ export class Catalogue {
         if (this.calls.has(call.name)) throw new Error(`Two calls are named "${call.name}".`);
         this.calls.set(call.name, call);
         this.familyOf.set(call.name, family);
+        for (const made of call.makes ?? []) this.makers.set(made, [...this.makersOf(made), call]);
       }
       this.lacking.push(...Array.from(tree.lacking, (what) => `${family.name}: ${what}`));
     }
   }
 
-  makersOf(resource: string): Call[] {
-    return [...this.calls.values()].filter(({ makes }) => makes?.includes(resource));
+  makersOf(resource: string): readonly Call[] {
+    return this.makers.get(resource) ?? [];
   }
 
   /** Outside generic netlink, an answer has the type of the request that makes such an object. */

@@ -4,6 +4,7 @@ import type { Catalogue } from '../catalogue.ts';
 import type { Call } from '../describe/calls.ts';
 import { type Context, LACKING, type Made, parseKey } from '../describe/types.ts';
 import { bytesOf, callBytes } from '../values/encode.ts';
+import { valueText } from '../values/print.ts';
 import { MOST_IDS, type Step, type Steps, type Value, allIn } from '../values/value.ts';
 import type { Aim } from './aim.ts';
 import type { Experience } from './experience.ts';
@@ -216,7 +217,7 @@ function madeBy({ id, version, args }: Step): Made {
       const value = fieldNamed(name);
       if (!value) return LACKING;
       const hex = bytesOf({ name, hex: value.hex, parts: value.parts }).toString('hex');
-      return { kind: 'given', value: { hex, text: value.text } };
+      return { kind: 'given', value: { hex, text: value.text ?? valueText(value) } };
     },
   };
 }

@@ -42,7 +42,7 @@ export const VOCABULARY: Vocabulary = {
   describeObservation: seenText,
 };
 
-export const CALLS_BOOT: GuestSettings = { ...REPEATABLE, makesCalls: true, scriptsPerBoot: 100 };
+export const CALLS_BOOT: GuestSettings = { ...REPEATABLE, makesCalls: true, scriptsPerBoot: 50 };
 
 export interface CallsRun extends KernelRun {
   readonly sweep?: Sweep;

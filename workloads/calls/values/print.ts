@@ -7,6 +7,10 @@ export function stepText({ name, args, namespace, sweep }: Step): string {
   return `${place}${[name, ...wordsOf({ ...args, name: '_' })].join(' ')}${second}`;
 }
 
+/** Without its name. Undefined if nothing in it is set. */
+export const valueText = (value: Value): string | undefined =>
+  wordsOf({ ...value, name: 'x', attribute: undefined })[0]?.slice('x '.length);
+
 function wordsOf(value: Value): string[] {
   const { name, text, parts, cut, wrong, attribute } = value;
   const isNamed = name !== '' && !name.startsWith('_');

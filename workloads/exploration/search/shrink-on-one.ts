@@ -26,10 +26,9 @@ export async function shrinkOnOne<Item extends ModelEvent>(
   };
   const edits = freeEdits((event) => language.simpler(event as Item));
   const [whole] = await attempt([trace]);
-  const rough = whole && (await shrinkAlone(whole, edits, attempt));
-  // Each candidate that hangs takes seconds.
-  if (!rough || hasHung) return rough?.trace;
-  const fine = await shrinkInBatches(rough, edits, attempt, true);
+  // Each candidate that hangs takes seconds, so a hang gets only a few tries.
+  const short = whole && !hasHung ? await shrinkInBatches(whole, edits, attempt, true) : undefined;
   // In a batch, an earlier candidate may have caused it.
-  return ((await attempt([fine.trace]))[0] ?? rough).trace;
+  const [alone] = short ? await attempt([short.trace]) : [];
+  return (alone ?? (whole && (await shrinkAlone(whole, edits, attempt))))?.trace;
 }
