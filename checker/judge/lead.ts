@@ -85,6 +85,7 @@ export class Lead<Case extends Trace, Run> {
       repeats,
       isLast: this.round === this.rounds.length,
       isSlow,
+      patienceWithNoise: this.source.patienceWithNoise,
       noisy,
     };
     this.states = this.signs.map((sign) => stateOf(sign, evidence));

@@ -102,6 +102,8 @@ export interface Source<Case extends Trace = Trace, Run = unknown> {
   topicOf(field: Field): string;
   /** Set if a run takes seconds, and has few fields that could differ by chance. */
   readonly isSlow?: boolean;
+  /** For long cases with many fields: after so many repeats without it, a difference in a noisy field is noise. */
+  readonly patienceWithNoise?: number;
   /** Whether this one case is slow likewise. It is then not shrunk. */
   isDear?(own: Case): boolean;
   /** Set if its expectations come from a specification, so that old violations are worth a finding. */

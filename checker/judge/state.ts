@@ -20,6 +20,8 @@ export interface Evidence {
   readonly isLast: boolean;
   /** Whether a difference needs no more proof than a fault. */
   readonly isSlow?: boolean;
+  /** In place of the usual, for a field whose topic is noisy. */
+  readonly patienceWithNoise?: number;
   /** The topics of the fields that the unpatched kernel has varied, in any case. */
   readonly noisy: ReadonlySet<string>;
 }
@@ -27,7 +29,7 @@ export interface Evidence {
 /** Undefined if it takes more repeats to tell. */
 export function stateOf(
   sign: Sign,
-  { repeats, isLast, isSlow, noisy }: Evidence,
+  { repeats, isLast, isSlow, noisy, patienceWithNoise = PATIENCE.noisy }: Evidence,
 ): State | undefined {
   const excuse = excuseIn(repeats, sign);
   if (excuse) return excuse;
@@ -36,7 +38,7 @@ export function stateOf(
   const chance = chanceOf(sightings, repeats.length);
   if (chance <= CHANCE[rule]) return 'confirmed';
   const isNoisy = rule === 'difference' && noisy.has(sign.name);
-  const patience = PATIENCE[isNoisy ? 'noisy' : rule];
+  const patience = isNoisy ? patienceWithNoise : PATIENCE[rule];
   if (!isLast && (sightings > 0 || repeats.length < patience)) return undefined;
   // A rare accident, such as a timer's packet, need not come again in the case that it first hit.
   if (isNoisy && chance > CHANCE.fault) return 'noise';

@@ -57,6 +57,39 @@ static void on_alarm(int number)
 	(void)number;
 }
 
+/* A mount of sysfs shows only one namespace, so it does not stay. */
+static long open_in_sysfs(const char *path, int flags)
+{
+	long result = checked(mount("sysfs", "/sys", "sysfs", 0, NULL));
+
+	if (result < 0)
+		return result;
+	result = checked(open(path, flags));
+	umount2("/sys", MNT_DETACH);
+	return result;
+}
+
+/*
+ * Each call gets random numbers of its own. A kernel that draws one number more in some call then
+ * still gives the same ports, keys and delays as the other kernel in all later calls.
+ */
+static void reseed(void)
+{
+	static unsigned long state;
+	static int file;
+	char text[4096], *seed;
+
+	if (!file) {
+		read_file("/proc/cmdline", text, sizeof(text));
+		seed = strstr(text, "fixed_random=");
+		state = seed ? atol(strchr(seed, '=') + 1) : 0;
+		file = seed ? open_in_sysfs("/sys/module/kernel/parameters/fixed_random", O_WRONLY) : -1;
+	}
+	state = state * 0x9e3779b97f4a7c15UL + 1;
+	if (file > 0 && pwrite(file, text, sprintf(text, "%lu", (state ^ state >> 29) | 1), 0) < 0)
+		abort();
+}
+
 static void begin_calls(void)
 {
 	struct itimerval beat = { { BLOCKING_MS / 1000, 0 }, { BLOCKING_MS / 1000, 0 } };
@@ -78,6 +111,7 @@ static long prepare(struct system_call *call, long number, long size, const char
 	if (size < 0 || size > MEMORY_SIZE)
 		return -E2BIG;
 	begin_calls();
+	reseed();
 	memset(call->memory, 0, call->size > size ? call->size : size);
 	call->number = number, call->size = size, call->namespace = namespace;
 	call->fix_count = call->answers = call->has_returned = 0;
@@ -138,22 +172,19 @@ static long ask_netlink(struct system_call *call, const long *args)
 	return result < 0 ? result : 0;
 }
 
-/* The arguments are a path, a buffer and its length. A mount of sysfs shows only one namespace. */
+/* The arguments are a path, a buffer and its length. */
 static long use_file(const struct system_call *call, const long *args)
 {
 	const char *path = (const char *)args[0];
-	bool writes = call->number == WRITE_FILE, is_in_sysfs = !strncmp(path, "/sys/", 5);
-	long result = is_in_sysfs ? checked(mount("sysfs", "/sys", "sysfs", 0, NULL)) : 0;
-	int fd;
+	bool writes = call->number == WRITE_FILE;
+	int flags = writes ? O_WRONLY : O_RDONLY;
+	long fd = strncmp(path, "/sys/", 5) ? checked(open(path, flags)) : open_in_sysfs(path, flags);
+	long result;
 
-	if (result < 0)
-		return result;
-	fd = open(path, writes ? O_WRONLY : O_RDONLY);
-	result = fd < 0 ? -errno : armed(call, writes ? SYS_write : SYS_read, (long[6]){ fd, args[1], args[2] });
-	if (fd >= 0)
-		close(fd);
-	if (is_in_sysfs)
-		umount2("/sys", MNT_DETACH);
+	if (fd < 0)
+		return fd;
+	result = armed(call, writes ? SYS_write : SYS_read, (long[6]){ fd, args[1], args[2] });
+	close(fd);
 	return result;
 }
 

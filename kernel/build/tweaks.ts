@@ -49,8 +49,10 @@ const SPARE_REGISTER_WRITES = [
 ];
 
 /** Lets the kernel's command line set the variable. */
-const parameterFor = (variable: string, type: string): Step =>
-  append(`\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, 0);\n`);
+const parameterFor = (variable: string, type: string, mode = '0'): Step =>
+  append(
+    `\n#include <linux/moduleparam.h>\ncore_param(${variable}, ${variable}, ${type}, ${mode});\n`,
+  );
 
 const FIXED_RANDOM = `
 static unsigned long fixed_random;
@@ -220,7 +222,7 @@ const TWEAKS: readonly Tweak[] = [
         `${FIXED_RANDOM}\n$1\tif (!len || fill_fixed(buf, len))`,
       ),
       replace(/(\ntype get_random_ ##type[^]*?if +\()(!crng_ready)/, '$1fixed_random || $2'),
-      parameterFor('fixed_random', 'ulong'),
+      parameterFor('fixed_random', 'ulong', '0200'),
     ],
   },
   {

@@ -23,8 +23,8 @@ export const COST = { boot: 0.1, operation: 0.000_05, byte: 0.000_000_2, hang: 2
 
 export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
 
-export const costOf = ({ results }: Outcome): number =>
-  results.reduce((sum, { length }) => sum + COST.operation + length * COST.byte, 0);
+export const costOf = ({ results }: Outcome, operation = COST.operation): number =>
+  results.reduce((sum, { length }) => sum + operation + length * COST.byte, 0);
 
 /** Several times what the slowest script takes. */
 function stallSeconds({ runner, sanitize }: Profile): number {
@@ -69,6 +69,8 @@ export interface GuestSettings extends BootMode {
   readonly scriptsPerBoot?: number;
   /** The scripts that would follow a death in the same boot are not run. */
   readonly stopsAtDeath?: boolean;
+  /** In seconds, where operations are dearer than the usual. */
+  readonly costOfOperation?: number;
   /** Whose work this is. */
   readonly account?: { readonly priority: number; charge(seconds: number): void };
 }
@@ -151,7 +153,7 @@ export class Guest {
 
   /** Boots once, and again after each crash. */
   private async runPart(scripts: readonly Written[], isAlone: boolean): Promise<Outcome[]> {
-    const { stopsAtDeath, account } = this.settings;
+    const { stopsAtDeath, account, costOfOperation } = this.settings;
     const outcomes: Outcome[] = [];
     let forDeaths = 0;
     while (outcomes.length < scripts.length && forDeaths < MOST_SECONDS_FOR_DEATHS) {
@@ -165,7 +167,7 @@ export class Guest {
       outcomes.push({ results: complete || isAlone ? rest.results : [], crashes, counts: '' });
       forDeaths += stopsAtDeath || !ready ? Infinity : end === 'stalled' ? COST.hang : COST.boot;
     }
-    account?.charge(outcomes.reduce((sum, outcome) => sum + costOf(outcome), 0));
+    account?.charge(outcomes.reduce((sum, outcome) => sum + costOf(outcome, costOfOperation), 0));
     return scripts.map((_, index) => outcomes[index] ?? NOT_RUN);
   }
 

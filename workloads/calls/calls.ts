@@ -14,7 +14,7 @@ import { tellingRun } from './run/sweep.ts';
 import { CallSearch, DEFAULT_TRACES } from './search/supply.ts';
 import { STEP, type Steps } from './values/value.ts';
 
-const BUDGET = { judging: 100, eachTrace: 0.1 };
+const BUDGET = { judging: 150, eachTrace: 0.15 };
 const catalogues = new WeakMap<BuiltKernel, Catalogue>();
 
 /** A saved trace needs the descriptions only to name the fields of what the kernel answers. */

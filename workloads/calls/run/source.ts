@@ -42,7 +42,12 @@ export const VOCABULARY: Vocabulary = {
   describeObservation: seenText,
 };
 
-export const CALLS_BOOT: GuestSettings = { ...REPEATABLE, makesCalls: true, scriptsPerBoot: 50 };
+export const CALLS_BOOT: GuestSettings = {
+  ...REPEATABLE,
+  makesCalls: true,
+  scriptsPerBoot: 50,
+  costOfOperation: 0.000_2,
+};
 
 export interface CallsRun extends KernelRun {
   readonly sweep?: Sweep;
@@ -109,6 +114,7 @@ export function sourceOn(guests: Both<Guest>, catalogue: Catalogue): Source<Trac
     edits: freeEdits((step) => simplerSteps(step as Step)),
     // A sweep is short already, and each try at a shorter one would cost as much as the sweep.
     isDear: isSwept,
+    patienceWithNoise: 3,
     cut: (trial, signs) => (isSwept(trial.case) ? trial.case : cutAfter(trial, signs)),
     topicOf: (field) =>
       topicOf(field).startsWith(ODD) ? ODD : topicOf(field).replace(/fd\d+/, 'a descriptor'),
