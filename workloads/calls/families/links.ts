@@ -3,6 +3,7 @@ import { type Call, NLM, type Traits, fd, ioctl, readFile, writeFile } from '../
 import { defineFamily } from '../describe/family.ts';
 import { ethernet, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
+import { monitor } from '../describe/routing.ts';
 import { SOCK, socket } from '../describe/sockets.ts';
 import {
   type Context,
@@ -186,6 +187,7 @@ function requests({ constant, constants, everyRequest, netlink, request }: Inter
       },
       { weight: 5 },
     ),
+    ...monitor('ip monitor link', 0),
     on('ip link set flags', { 'ifi-flags': linkFlags, 'ifi-change': linkFlags }),
     on('ip link set mtu', { mtu: true }),
     on('ip link set address', { address: net.anyMac }),
@@ -293,7 +295,7 @@ export default defineFamily({
   name: 'links',
   code: /^(net\/core\/(dev(_api|_ioctl|_addr_lists)?|rtnetlink|net-sysfs|link_watch|net_namespace|netdev-genl[\w-]*)\.[ch]|net\/8021q\/.*|include\/linux\/(netdevice|rtnetlink|if_vlan|if_macvlan)\.h|drivers\/net\/((veth|macvlan|vrf|ifb|macsec|nlmon)\.c|ipvlan\/.*))$/,
   options: ['VLAN_8021Q', 'MACVLAN', 'IPVLAN', 'MACSEC', 'NET_VRF', 'IFB', 'NLMON'],
-  with: ['traffic'],
+  with: ['traffic', 'tun'],
   headers: [
     'linux/rtnetlink.h',
     'linux/if.h',
