@@ -149,7 +149,12 @@ export default defineFamily({
       (name) => [`${name.toLowerCase().replaceAll('_', '-')}?`, [100, 300, 3000]],
     );
     const options = attributes('rt-link', 'linkinfo-bridge-attrs', {
+      '*?0.02': true,
       ...Object.fromEntries(intervals),
+      'hello-time?0.05': [100, 200],
+      'max-age?0.05': [600, 2000],
+      'vlan-protocol?0.05': [net.ETH_P_8021Q, net.ETH_P_8021AD],
+      'group-addr?0.03': hex('0180c2000008'),
       'stp-state?0.2': [0, 1],
       'forward-delay?': [200, 400],
       'vlan-filtering?0.5': [1, 1, 0],
@@ -185,7 +190,7 @@ export default defineFamily({
       ];
     };
     const vlanInfo = layout('bridge_vlan_info', { flags: [0, 0, 2, 4, 6], vid: net.VLANS });
-    const vlans = layout('br_vlan_msg', { family: AF_BRIDGE, ifindex: [port, bridge] });
+    const vlans = layout('br_vlan_msg', { '*': false, family: AF_BRIDGE, ifindex: [port, bridge] });
     const entry = policy('net/bridge/br_vlan.c', 'br_vlan_db_policy', {
       '*?0.1': true,
       info: vlanInfo,
@@ -272,7 +277,7 @@ export default defineFamily({
         'VLAN',
         join(vlans, struct({ entry: nest(constant('BRIDGE_VLANDB_ENTRY'), entry) })),
         join(
-          vlans,
+          tree.tune(vlans, { '*': false, family: AF_BRIDGE }),
           struct({ what: attribute(constant('BRIDGE_VLANDB_DUMP_FLAGS'), u32([0, 1, 2])) }),
         ),
       ),
