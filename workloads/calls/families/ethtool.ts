@@ -82,7 +82,7 @@ function ioctls({ constants, layout }: Interfaces): Call[] {
     set('ringparam', 'SRINGPARAM'),
     set('pauseparam', 'SPAUSEPARAM'),
     set('wolinfo', 'SWOL'),
-    set('tunable', '[GS]TUNABLE'),
+    ask('tunable', '[GS]TUNABLE', { id: u32([1, 2, 3, 4]), type: u32([2, 3]), len: u32([2, 4]) }),
   ];
 }
 
