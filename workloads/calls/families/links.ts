@@ -45,11 +45,21 @@ interface Kind extends Traits {
   /** What `ip link set` may change, if the kind takes changes. */
   readonly changes?: Setting;
   readonly fields?: Fields;
+  /** The calls that bring it up and give it addresses. */
+  readonly setUp?: readonly string[];
 }
 
 /** Makes and changes links of one kind. Each is the resource `link`, and one named after its kind. */
 export function linkKind(tree: Interfaces, kind: string, described: Kind = {}): Call[] {
-  const { data, changes, fields, makes = [], then = [], ...traits } = described;
+  const {
+    data,
+    changes,
+    fields,
+    setUp = LINK_SET_UP,
+    makes = [],
+    then = [],
+    ...traits
+  } = described;
   const request = tree.request('rt-link', 'newlink');
   const add = tree.netlink(`ip link add type ${kind}`, request, {
     flags: NLM.add,
@@ -64,7 +74,7 @@ export function linkKind(tree: Interfaces, kind: string, described: Kind = {}): 
       linkinfo: linkInfo(tree, kind, data),
     },
     makes: ['link', kind, ...makes],
-    then: [...LINK_SET_UP, ...then],
+    then: [...setUp, ...then],
     ...traits,
   });
   if (changes === undefined) return [add];

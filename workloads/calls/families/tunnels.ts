@@ -25,6 +25,8 @@ const underlay =
   (c: Context): Type =>
     net.addressOf(c.use('tap'), c.version, host);
 const ENDS = { 'local?0.85': underlay(1), 'remote?0.9': underlay(2) };
+/** The usual set-up gives a link an Ethernet address, which a tunnel of packets refuses. */
+const WITHOUT_MAC = ['ip link set tunnel up', 'ip addr add own?0.9', 'ip route add far?0.6'];
 const ENCAP = {
   'link?0.2': (c: Context) => net.indexOf(c.use('tap')),
   'encap-type?0.15': [1, 2],
@@ -55,7 +57,8 @@ export default defineFamily({
     const tunnel = (kind: string, data: Type, version: 4 | 6, weight = 1): Call[] =>
       linkKind(tree, kind, {
         data,
-        changes: data,
+        changes: kind === 'vxlan' ? tree.tune(data, { port: false }) : data,
+        ...(!/tap|erspan|vxlan|geneve/.test(kind) && { setUp: WITHOUT_MAC }),
         version,
         weight,
         needs: ['tap'],
@@ -163,6 +166,16 @@ export default defineFamily({
           { needs: [kind] },
         ),
       ]),
+      netlink('ip link set tunnel up', request('rt-link', 'setlink'), {
+        fields: {
+          '*': false,
+          'ifi-index': (c) => net.indexOf(c.use('tunnel')),
+          'ifi-flags': 1,
+          'ifi-change': 1,
+        },
+        needs: ['tunnel'],
+        weight: 0.1,
+      }),
       netlink('bridge fdb add vxlan', request('rt-neigh', 'newneigh'), {
         flags: [NLM.append, NLM.replace],
         fields: fdb,
