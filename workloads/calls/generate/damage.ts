@@ -8,7 +8,12 @@ export function damaged(step: Step, dice: Dice): Step {
     part.pointer && part.parts ? [...allIn(part)] : [],
   );
   const places = inMemory.flatMap((value): [number, Value][] => {
-    if (value.parts) return value.parts.length > 1 ? [[1, value]] : [];
+    // A descriptor whose place was cut off would stay open.
+    if (value.parts)
+      return value.parts.length > 1 &&
+        ![...allIn(value)].some(({ fix }) => fix?.kind === 'descriptor')
+        ? [[1, value]]
+        : [];
     if (value.fix || !value.hex || value.hex.length > 16) return [];
     return value.computed ? [[4, value]] : value.name.startsWith('_') ? [] : [[1, value]];
   });
