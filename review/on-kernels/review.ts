@@ -6,6 +6,7 @@ import type { Applied } from '../../mail/apply.ts';
 import type { MailPatch } from '../../mail/read.ts';
 import { calls } from '../../workloads/calls/calls.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
+import { selftests } from '../../workloads/selftests/selftests.ts';
 import { testsWorkload } from '../../workloads/tests/tests.ts';
 import type { UserTest } from '../../workloads/tests/user-test.ts';
 import type { Workload } from '../../workloads/workload.ts';
@@ -124,7 +125,8 @@ function compareBuilds(
     tree,
     edits,
     changesOfPatch(tree, application).filter(({ path }) => !settled.includes(path)),
-    options,
+    // Modules for selftests are dear, and --model may have left the selftests out.
+    others.includes(selftests) ? options : { ...options, selftestSeconds: 0 },
     tests,
     others.includes(calls) && options.traces !== 0,
   );

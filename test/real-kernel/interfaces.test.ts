@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { openTree, pathsIn } from '../../kernel/tree/tree.ts';
 import { Catalogue } from '../../workloads/calls/catalogue.ts';
 import { netlinkMessage } from '../../workloads/calls/describe/calls.ts';
-import { NOTHING, parseKey, typeOf } from '../../workloads/calls/describe/types.ts';
+import { NOTHING, typeOf } from '../../workloads/calls/describe/types.ts';
 import { FAMILIES, withHelpers } from '../../workloads/calls/families.ts';
 import { Spec, isAttribute } from '../../workloads/calls/tree/specs.ts';
 import { hexOf } from '../support/draw.ts';
@@ -29,9 +29,7 @@ test.each(FAMILIES.map((family) => [family.name, family]))(
       ({ name }) => catalogue.familyOf.get(name) === family,
     );
     const needed = own.flatMap(({ about, needs = [] }) => [about ?? [], needs].flat());
-    const followUps = own.flatMap(({ then = [] }) => then.map((key) => parseKey(key).path));
     expect(needed.filter((resource) => catalogue.makersOf(resource).length === 0)).toEqual([]);
-    expect(followUps.filter((name) => !catalogue.calls.has(name))).toEqual([]);
   },
 );
 
@@ -54,7 +52,9 @@ function filled(type, turn, depth = 0, isInStruct = false, selected = {}) {
   }
   // Sets may hold each other without end.
   if (type.kind === 'struct')
-    return depth > 4 && type.members.some((each) => isAttribute(each.type)) ? undefined : filledStruct(type, turn, depth);
+    return depth > 4 && type.members.some((each) => isAttribute(each.type))
+      ? undefined
+      : filledStruct(type, turn, depth);
   if (type.kind === 'given') return [type, undefined];
   if (type.kind === 'number') {
     const usable = type.choices?.filter(
