@@ -1,12 +1,13 @@
-// False alarms: reviews rewrites of Linux 6.12 that keep its behaviour.
-//   npm run bench:rewrites -- TREE [rewrites|seeds] [FLAGS OF review...]
+// False alarms: reviews rewrites that keep behaviour. Those of the families are for Linux 7.3, and the rest for 6.12.
+//   npm run bench:rewrites -- TREE [rewrites|seeds|families] [FLAGS OF review...]
 import { diffOf } from '../test/support/trees.ts';
+import { FAMILY_REWRITES } from './cases/family-rewrites.ts';
 import { REWRITES } from './cases/rewrites.ts';
 import { inPairs, review } from './review-command.ts';
 
 const SEEDS = 20;
 const [tree, set = 'rewrites', ...flags] = process.argv.slice(2);
-if (!tree) throw new Error('Name a Linux 6.12 tree.');
+if (!tree) throw new Error('Name a kernel tree.');
 
 // The same machine code would need no run. So the kernel meets itself with only its clock read and
 // its random numbers shifted, in a function that every socket runs.
@@ -20,7 +21,11 @@ const cases =
         diff: ITSELF,
         own: ['--seed', String(at + 1)],
       }))
-    : REWRITES.map(({ name, edits }) => ({ name, diff: diffOf(tree, edits), own: [] }));
+    : (set === 'families' ? FAMILY_REWRITES : REWRITES).map(({ name, edits }) => ({
+        name,
+        diff: diffOf(tree, edits),
+        own: [],
+      }));
 
 const results = await inPairs(cases, async ({ name, diff, own }) => {
   const result = await review(diff, tree, ...flags, ...own);

@@ -20,13 +20,25 @@ export const KNOWN: Planted[] = [
   {
     kind: 'a check before the lock',
     edits: [
-      ['net/sctp/socket.c', 'sctp_bind', /\tlock_sock/, '\tbool unbound = !sctp_sk(sk)->ep->base.bind_addr.port;\n\n$&'],
+      [
+        'net/sctp/socket.c',
+        'sctp_bind',
+        /\tlock_sock/,
+        '\tbool unbound = !sctp_sk(sk)->ep->base.bind_addr.port;\n\n$&',
+      ],
       ['net/sctp/socket.c', 'sctp_bind', /if \(!sctp_sk.*/, 'if (unbound)'],
     ],
   },
   {
     kind: 'a dropped lock',
-    edits: [['net/xfrm/xfrm_user.c', 'xfrm_netlink_rcv', /\tmutex_(un)?lock.*\n|\tstruct net \*net.*\n/g, '']],
+    edits: [
+      [
+        'net/xfrm/xfrm_user.c',
+        'xfrm_netlink_rcv',
+        /\tmutex_(un)?lock.*\n|\tstruct net \*net.*\n/g,
+        '',
+      ],
+    ],
   },
   {
     kind: 'a check before the lock',
@@ -42,7 +54,12 @@ export const KNOWN: Planted[] = [
   {
     kind: 'a check before the lock',
     edits: [
-      ['net/ipv4/af_inet.c', 'inet_listen', /(\tlock_sock.*\n\n)(\tif .*\n).*\n/, '$2\t\treturn err;\n\n$1'],
+      [
+        'net/ipv4/af_inet.c',
+        'inet_listen',
+        /(\tlock_sock.*\n\n)(\tif .*\n).*\n/,
+        '$2\t\treturn err;\n\n$1',
+      ],
       ['net/ipv4/af_inet.c', 'inet_listen', /^out:\n/m, ''],
     ],
   },
@@ -53,5 +70,62 @@ export const KNOWN: Planted[] = [
   {
     kind: 'a leak after a failed allocation',
     edits: [[UNIX, 'unix_stream_connect', /(if \(!skb\) \{\n.*\n\t\tgoto )\w+/, '$1out']],
+  },
+];
+
+const withoutLock = (
+  path: string,
+  name: string,
+  lock = /^\t+(lock|release)_sock\(sk\);\n/gm,
+): Edit[] => [[path, name, lock, '']];
+
+/** These were planted after the search was written, and it has not been changed for them. */
+export const HELD_OUT: Planted[] = [
+  { kind: 'a dropped lock', edits: withoutLock('net/can/raw.c', 'raw_bind') },
+  { kind: 'a dropped lock', edits: withoutLock('net/sctp/socket.c', 'sctp_inet_listen') },
+  {
+    kind: 'a dropped lock',
+    edits: withoutLock(
+      'net/ipv6/af_inet6.c',
+      '__inet6_bind',
+      /\tif \(flags & BIND_WITH_LOCK\)\n.*\n/g,
+    ),
+  },
+  {
+    kind: 'a missing reference',
+    edits: [
+      [UNIX, 'unix_getname', /unix_peer_get\(sk\)/, 'unix_peer(sk)'],
+      [UNIX, 'unix_getname', /\tsock_put\(sk\);/, '\tif (!peer)\n\t\tsock_put(sk);'],
+    ],
+  },
+  {
+    kind: 'an object published before it is ready',
+    edits: [
+      [
+        UNIX,
+        'unix_listen',
+        /\n\t\/\* set credentials.*\n(.*\n)([^]*)(\tdrop_peercred)/,
+        '$2\tif (!err)\n\t$1$3',
+      ],
+    ],
+  },
+  {
+    kind: 'a leak after a failed allocation',
+    edits: [['net/ipv4/nexthop.c', 'nexthop_create', /(if \(!nhi\) \{\n)\t\tkfree\(nh\);\n/, '$1']],
+  },
+  {
+    kind: 'an allocation that is not checked',
+    edits: [['net/bridge/br_vlan.c', 'br_vlan_add', /\tif \(!vlan\)\n.*ENOMEM;\n/, '']],
+  },
+  {
+    kind: 'a double free after a failed allocation',
+    edits: [
+      [
+        'net/xfrm/xfrm_user.c',
+        'attach_aead',
+        /(if \(!p\))\n(.*\n)/,
+        '$1 {\n\t\tkfree(ualg);\n$2\t}\n',
+      ],
+    ],
   },
 ];

@@ -36,6 +36,10 @@ static unsigned int passed, wanted, stack_depth;
 /* For a test program, any of whose tasks may be paused. It goes on to the next point after a rest. */
 static bool takes_any_task;
 static unsigned long rests_until;
+/* A call makes millions of accesses. Only the first in each run of an unlisted function can be a point. */
+static struct {
+	unsigned long *frame, returns_to;
+} skipped;
 /* What this file calls is checked by KASAN too. */
 static bool is_busy;
 
@@ -103,17 +107,22 @@ static bool may_be_paused(void)
  */
 noinline void pause_if_due(void)
 {
-	unsigned long frames[PAUSE_DEPTH];
+	/* Past this frame and KASAN's is that of the function which makes the access. */
+	unsigned long frames[PAUSE_DEPTH], *own = **(unsigned long ***)__builtin_frame_address(0);
 	unsigned int depth;
 	bool pauses;
 
-	if (is_busy || !in_task() || !preemptible() || !task_is_running(current) || !may_be_paused())
+	if (is_busy || (own == skipped.frame && own[1] == skipped.returns_to))
+		return;
+	if (!in_task() || !preemptible() || !task_is_running(current) || !may_be_paused())
 		return;
 	is_busy = true;
 	depth = frames_up_to_listed(frames, PAUSE_DEPTH);
 	pauses = depth && is_due(frames[depth - 1] ^ ((unsigned long)current->pid << 48),
 				 frames + depth - 1, 1);
 	is_busy = false;
+	if (!depth || depth > 2)
+		skipped = (typeof(skipped)){ own, own[1] };
 	if (!pauses)
 		return;
 	if (takes_any_task) {
@@ -164,6 +173,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 	if (kstrtouint(text + 1, 10, &wanted))
 		return -EINVAL;
 	passed = stack_depth = 0;
+	skipped.frame = NULL;
 	takes_any_task = text[0] == 'a';
 	rests_until = jiffies;
 	*(text[0] == 'f' ? &task_to_fail : &task_to_pause) = current;
