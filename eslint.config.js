@@ -24,7 +24,7 @@ const innerLayers = {
     ['authoring', 'input'],
     ['catalogue', 'coverage', 'saved'],
   ],
-  workloads: [['tests'], ['scripts', 'calls'], ['exploration', 'models', 'probes', 'selftests']],
+  workloads: [['tests'], ['scripts'], ['calls'], ['exploration', 'models', 'probes', 'selftests']],
   kernel: [
     ['reproducer'],
     ['guest'],

@@ -55,7 +55,7 @@ it('packs an initrd with aligned entries and a trailer', () => {
   const initrd = makeInitrd(Buffer.from('odd'), { batch: 'x' }).toString('latin1');
   const entries = [...initrd.matchAll(/070701[0-9a-f]{104}([^\0]+)\0/g)];
   expect(entries.map((entry) => entry[1]).slice(-4)).toEqual([
-    'dev/net/tun',
+    'dev/ppp',
     'init',
     'batch',
     'TRAILER!!!',

@@ -213,7 +213,14 @@ describe.runIf(canBuild)('building a kernel', () => {
     const said = async (edits) => {
       const lines: string[] = [];
       const compiledAmong = () => Array.from({ length: 200 }, (_, at) => `net/${'abc'[at % 3]}.c`);
-      const plan = { settings: [], all: [], forEveryGuest: [], forTests: [], compiledAmong };
+      const plan = {
+        settings: [],
+        all: [],
+        forEveryGuest: [],
+        forCalls: [],
+        forTests: [],
+        compiledAmong,
+      };
       const onProgress = (text, kind) => kind === 'lasting' && lines.push(text);
       await buildKernel({ tree, edits, cache, jobs: 1, plan, onProgress });
       return lines.join('\n');

@@ -150,6 +150,7 @@ test('probes run beside the models, unless models are named', async () => {
     'dccp-probe',
     'packetdrill',
     'exploration',
+    'calls',
     'selftests',
   ]);
   expect(names('reuseport')).toEqual(['reuseport']);
