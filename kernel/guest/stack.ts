@@ -83,6 +83,16 @@ export async function placesOf(
   );
 }
 
+/** The names in the image and its modules, without the suffixes of the compiler's copies. */
+export function symbolsOf({ image, modules }: Pick<BuiltKernel, 'image' | 'modules'>): Set<string> {
+  const files = [image, ...modules.map(({ name }) => moduleFiles(dirname(image), name).loaded)];
+  return new Set(
+    files.flatMap((file) =>
+      new Elf(readFileSync(file)).symbols.map(({ name }) => name.split('.')[0]!),
+    ),
+  );
+}
+
 async function linesOf(
   { image }: Pick<BuiltKernel, 'image'>,
   frames: readonly Frame[],

@@ -66,7 +66,7 @@ test.each([
   const workload = testsWorkload([
     { name: 'race.c', run: async () => ran(0), withPauses: () => paused },
   ]);
-  const kernel = { profile: { sanitize: true }, counted: {}, filesIn: () => [] };
+  const kernel = { profile: { sanitize: true } };
   const guestOf = (run) => ({ run, kernel, with: () => guestOf(run) });
   const entrant = { workload, prepared: await workload.prepare(), seconds: workload.budget() };
   const guests = { before: guestOf(before), after: guestOf(after) };

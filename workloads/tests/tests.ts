@@ -70,7 +70,7 @@ function supplyOf(
       const quiet = trials.filter((trial) => trial.case.test.withPauses && isQuiet(trial));
       if (quiet.length === 0 || !guests.after.kernel.profile.sanitize) return;
       yield MORE;
-      const functions = closestTo([guests.before.kernel, guests.after.kernel], changes);
+      const { near: functions } = closestTo([guests.before.kernel, guests.after.kernel], changes);
       const cases = quiet.map(({ case: { test }, before }) =>
         caseOf(test.withPauses!(functions, before.run.end === 'cut short')),
       );

@@ -21,6 +21,8 @@ export type Kind = NonNullable<Step['sweep']>['kind'];
 export interface Passage {
   readonly steps: Steps;
   readonly points: number;
+  /** The functions that they are in. */
+  readonly functions: readonly string[];
 }
 
 /** For each step of each trace, how many points it passes. */
@@ -68,7 +70,7 @@ export async function passagesIn(
       const key = `${steps[at]!.name} ${points}`;
       const isShorter = at + 1 < (ways.get(key)?.steps.length ?? Infinity);
       if (points > 0 && points <= MOST_POINTS && isShorter)
-        ways.set(key, { steps: steps.slice(0, at + 1), points });
+        ways.set(key, { steps: steps.slice(0, at + 1), points, functions });
     }),
   );
   const all = [...ways.values()].sort((a, b) => b.points - a.points);
@@ -79,12 +81,8 @@ export async function passagesIn(
 }
 
 /** Without the steps that its last call does not need. Each is paid for at every point. */
-export async function shortened(
-  guest: Guest,
-  passage: Passage,
-  kind: Kind,
-  functions: readonly string[],
-): Promise<Passage> {
+export async function shortened(guest: Guest, passage: Passage, kind: Kind): Promise<Passage> {
+  const { functions } = passage;
   const last = passage.steps.at(-1)!;
   const passesAll = async (traces: readonly Steps[]): Promise<boolean[]> => {
     const counts = await countPoints(guest, traces, kind, functions, true);
@@ -121,28 +119,40 @@ export async function shortened(
   };
 }
 
+/** With the points of these functions in place of its own, unless they are too many. */
+export async function widened(
+  guest: Guest,
+  passage: Passage,
+  kind: Kind,
+  functions: readonly string[],
+): Promise<Passage> {
+  const points = (await countPoints(guest, [passage.steps], kind, functions, true))[0]!.at(-1)!;
+  return points <= MOSTLY * MOST_POINTS ? { ...passage, points, functions } : passage;
+}
+
 export class Planner {
   private readonly stock: Stock;
   private readonly maker: TraceMaker;
-  private readonly functions: string[];
 
-  constructor(maker: TraceMaker, functions: readonly string[]) {
+  constructor(maker: TraceMaker) {
     this.stock = maker.stock;
     this.maker = maker;
-    this.functions = [...functions];
   }
 
   /** The call is made again after its allocation has failed. */
-  withFailure({ steps }: Passage, dice: Dice): Steps {
+  withFailure({ steps, functions }: Passage, dice: Dice): Steps {
     const last = steps.at(-1)!;
-    return this.maker.withLooks([...steps.slice(0, -1), this.swept(last, 'failure'), last], dice);
+    return this.maker.withLooks(
+      [...steps.slice(0, -1), swept(last, 'failure', functions), last],
+      dice,
+    );
   }
 
   /**
    * Traces in which the last call is paused while another touches the same objects, the likeliest
    * first: itself, what ends its objects, the `rivals` that pass the same code, and any that uses them.
    */
-  withPauses({ steps }: Passage, rivals: Steps, dice: Dice): Steps[] {
+  withPauses({ steps, functions }: Passage, rivals: Steps, dice: Dice): Steps[] {
     const { catalogue } = this.stock;
     const [before, last] = [steps.slice(0, -1), steps.at(-1)!];
     const calls = [...catalogue.calls.values()];
@@ -171,7 +181,7 @@ export class Planner {
       const rest = draft.steps.slice(at + 1);
       return [
         this.maker.withLooks(
-          [...before, ...setUp, this.swept(last, 'pause'), other, ...rest],
+          [...before, ...setUp, swept(last, 'pause', functions), other, ...rest],
           dice,
         ),
       ];
@@ -199,11 +209,12 @@ export class Planner {
       ...interleaved([rivalling, usual, [...enders.slice(2), ...wait]]),
     ];
   }
-
-  private swept(step: Step, kind: Kind): Step {
-    return { ...step, sweep: { kind, functions: this.functions } };
-  }
 }
+
+const swept = (step: Step, kind: Kind, functions: readonly string[]): Step => ({
+  ...step,
+  sweep: { kind, functions: [...functions] },
+});
 
 /** The first of each list, then the second of each, and so on. */
 export const interleaved = <Each>(lists: readonly (readonly Each[])[]): Each[] =>

@@ -10,7 +10,7 @@ import {
 import type { Trace } from '../../../checker/subject.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
-import { closestTo } from '../../exploration/tree/nearby.ts';
+import { type Closest, closestTo } from '../../exploration/tree/nearby.ts';
 import {
   type Both,
   type Covered,
@@ -22,7 +22,15 @@ import {
 import { type TraceMaker, withDice } from '../generate/traces.ts';
 import { type CallsRun, VOCABULARY } from '../run/source.ts';
 import type { Steps } from '../values/value.ts';
-import { type Kind, type Passage, Planner, interleaved, passagesIn, shortened } from './pairs.ts';
+import {
+  type Kind,
+  type Passage,
+  Planner,
+  interleaved,
+  passagesIn,
+  shortened,
+  widened,
+} from './pairs.ts';
 
 interface Setting {
   readonly guests: Both<Guest>;
@@ -51,7 +59,7 @@ export class Sweeper {
   readonly compared: Covered[] = [];
   readonly pausedAt = new Set<PausedAt>();
   private readonly setting: Setting;
-  private readonly functions: string[];
+  private readonly functions: Closest;
 
   constructor(setting: Setting) {
     this.setting = setting;
@@ -107,7 +115,7 @@ export class Sweeper {
         if (kind === 'pause') this.notePauses(trial);
       }
       this.bounds[at] = { ...bound, method: kind === 'pause' ? 'pauses' : 'failed-allocations' };
-      yield { trials };
+      yield { trials, cases };
     }
   }
 
@@ -118,12 +126,16 @@ export class Sweeper {
   }
 
   /** A lock that one kernel holds hides points that the other has, so both are asked. */
-  private async plan(kind: Kind, traces: readonly Steps[], mostRuns: number): Promise<Passage[]> {
+  private async plan(
+    kind: Kind,
+    traces: readonly Steps[],
+    mostRuns: number,
+  ): Promise<Omit<Passage, 'functions'>[]> {
     const { guests, maker, options } = this.setting;
     const { functions } = this;
     const found = await allFinished(
       SIDES.map(async (side) =>
-        (await passagesIn(guests[side], traces, kind, functions)).map((passage) => ({
+        (await passagesIn(guests[side], traces, kind, functions.changed)).map((passage) => ({
           passage,
           guest: guests[side],
         })),
@@ -138,9 +150,11 @@ export class Sweeper {
     const passages = await allFinished(
       distinct
         .slice(0, Math.min(affordable, kind === 'pause' ? MOST_PASSAGES : 2 * MOST_PASSAGES))
-        .map(({ guest, passage }) => shortened(guest, passage, kind, functions)),
+        .map(async ({ guest, passage }) =>
+          widened(guest, await shortened(guest, passage, kind), kind, functions.near),
+        ),
     );
-    const planner = new Planner(maker, functions);
+    const planner = new Planner(maker);
     const rivals = distinct.map(({ passage }) => passage.steps.at(-1)!).slice(0, 2 * MOST_PASSAGES);
     return withDice(options.seed ?? DEFAULT_SEED, (dice) =>
       interleaved(

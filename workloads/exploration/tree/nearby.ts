@@ -1,6 +1,7 @@
 // The code that bears on a change: its functions, their callers and callees, and what shares its rare names.
 import type { BuiltKernel } from '../../../kernel/build/build.ts';
 import type { SourceLine } from '../../../kernel/coverage/notes.ts';
+import { symbolsOf } from '../../../kernel/guest/stack.ts';
 import { type Item, contains, outline } from '../../../kernel/tree/c-source.ts';
 import type { Target } from '../../workload.ts';
 import type { Excerpt } from './hints.ts';
@@ -24,9 +25,22 @@ export interface Place {
 const textOf = ({ item, code }: Place): string => code.slice(item.first - 1, item.last).join('\n');
 
 /** The functions in which a task is paused, or under which an allocation fails. */
-export function closestTo(kernels: readonly BuiltKernel[], changes: Target['changes']): string[] {
-  const names = kernels.flatMap((kernel) => new Nearby(kernel, changes).closest());
-  return [...new Set(names)].filter((name) => /^\w{1,100}$/.test(name)).slice(0, MOST_CLOSEST);
+export interface Closest {
+  /** The changed ones, and those that they are inlined into. */
+  readonly changed: string[];
+  /** With what they call in their own files, and their callers. */
+  readonly near: string[];
+}
+
+export function closestTo(kernels: readonly BuiltKernel[], changes: Target['changes']): Closest {
+  const all =
+    changes.length > 0
+      ? kernels.map((kernel) => new Nearby(kernel, changes).closest(symbolsOf(kernel)))
+      : [];
+  const joined = (names: readonly string[]): string[] =>
+    [...new Set(names)].filter((name) => /^\w{1,100}$/.test(name)).slice(0, MOST_CLOSEST);
+  const changed = joined(all.flatMap((each) => each.changed));
+  return { changed, near: joined([...changed, ...all.flatMap(({ near }) => near)]) };
 }
 
 export class Nearby {
@@ -73,15 +87,25 @@ export class Nearby {
     return this.functionsIn(path).find(({ item }) => contains(item, line));
   }
 
-  /** The names of the changed functions, of what they call in their own files, and of their callers. */
-  closest(): string[] {
+  /** A function that is not among the `symbols` was inlined, and its code is found in its callers. */
+  closest(symbols: ReadonlySet<string>): Closest {
     const near = [...this.places].filter(([, weight]) => weight >= WEIGHTS.callers[0]!);
     const changed = near.filter(([, weight]) => weight === WEIGHTS.changed).map(([place]) => place);
+    const calledBy = (place: Place): Set<string> => new Set(textOf(place).match(/\w+(?=\()/g));
     const callees = changed.flatMap((place) => {
-      const called = new Set(textOf(place).match(/\w+(?=\()/g));
+      const called = calledBy(place);
       return this.functionsIn(place.path).filter(({ item }) => called.has(item.name));
     });
-    return [...changed, ...near.map(([place]) => place), ...callees].map(({ item }) => item.name);
+    const holders = new Set(changed);
+    for (const { path, item } of holders)
+      if (!symbols.has(item.name))
+        for (const each of this.functionsIn(path))
+          if (calledBy(each).has(item.name)) holders.add(each);
+    const namesOf = (places: readonly Place[]): string[] => places.map(({ item }) => item.name);
+    return {
+      changed: namesOf([...holders]),
+      near: namesOf([...near.map(([place]) => place), ...callees]),
+    };
   }
 
   private functionsIn(path: string): Place[] {
