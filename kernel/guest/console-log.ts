@@ -7,6 +7,8 @@ export interface Outcome {
   /** If the guest died before the script's end: empty, unless the script ran alone. */
   readonly results: readonly string[];
   readonly crashes: readonly Crash[];
+  /** Those of them that came only when the leak check ran the script again, if any did. */
+  readonly inRepeats?: readonly Crash[];
   /** Of the watched counters. Empty if the guest died. */
   readonly counts: Counts;
 }
@@ -28,6 +30,8 @@ export function parseLog(log: string): ParsedLog {
   const ended: Omit<Outcome, 'crashes'>[] = [];
   /** By script. The check at the end of a boot goes back to earlier ones. */
   const kernelLines: string[][] = [[]];
+  /** By script, how many lines it had when the check first went back to it. */
+  const ownLines = new Map<number, number>();
   let [ready, wantsReboot] = [false, false];
   let [text, counts, blamed] = ['', '', 0];
   const results = (): string[] => text.split(' ').slice(0, -1);
@@ -40,13 +44,23 @@ export function parseLog(log: string): ParsedLog {
     else if (kind === 'reboot') wantsReboot = true;
     else if (kind === 'results') text += content;
     else if (kind === 'counts') counts += content;
-    else if (kind === 'blame') blamed = Number(content);
-    else if (kind === 'error') throw new KernelSetupError(`The guest failed at ${content}.`);
+    else if (kind === 'blame') {
+      blamed = Number(content);
+      if (!ownLines.has(blamed)) ownLines.set(blamed, kernelLines[blamed]!.length);
+    } else if (kind === 'error') throw new KernelSetupError(`The guest failed at ${content}.`);
     else {
       ended.push({ results: results(), counts });
       [text, counts, latest, blamed] = ['', '', [], kernelLines.push([]) - 1];
     }
   }
-  const finished = ended.map((each, at) => ({ ...each, crashes: crashesIn(kernelLines[at]!) }));
+  const finished = ended.map((each, at): Outcome => {
+    const crashes = crashesIn(kernelLines[at]!);
+    const own = ownLines.has(at) ? crashesIn(kernelLines[at]!.slice(0, ownLines.get(at))) : crashes;
+    const inRepeats = crashes.filter(
+      ({ kind, signature }) =>
+        kind !== 'leak' && !own.some((other) => other.signature === signature),
+    );
+    return { ...each, crashes, ...(inRepeats.length > 0 && { inRepeats }) };
+  });
   return { ready, wantsReboot, finished, rest: { results: results(), kernelLines: latest } };
 }

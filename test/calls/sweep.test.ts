@@ -1,6 +1,7 @@
 // Pauses and failed allocations, judged on kernels that the tests describe.
 import { expect, test } from 'vitest';
 import { MORE } from '../../checker/judge/source.ts';
+import { parseLog } from '../../kernel/guest/console-log.ts';
 import { crashesIn } from '../../kernel/guest/crashes.ts';
 import { answer } from '../../report/answer.ts';
 import { commitParagraph } from '../../report/commit.ts';
@@ -124,6 +125,12 @@ test('an outcome that no serial order gives is a difference, unless both kernels
   expect((await judged('pause', onlyAt(1, BOTH_SUCCEED), onlyAt(3, BOTH_SUCCEED))).verdict).toBe(
     'unchanged',
   );
+});
+
+test('a crash that came only when the leak check ran a point again is not laid at that point', () => {
+  const log = ['@@end |', '@@blame 0|', ...FREED.report, '@@end |'].join('\n');
+  const [{ crashes, inRepeats }] = parseLog(log).finished;
+  expect([crashes.length, inRepeats]).toEqual([1, crashes]);
 });
 
 test('the outcome of the other serial order is no difference', async () => {

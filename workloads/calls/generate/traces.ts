@@ -176,7 +176,8 @@ export class TraceMaker {
     return steps.length > 0 ? dice.weighted(steps.map((step, at) => [weightOf(step), at])) : 0;
   }
 
-  private targetIn({ args }: Step, dice: Dice): Value {
+  /** The value of a step that is to change. */
+  targetIn({ args }: Step, dice: Dice): Value {
     const weightOf = ({ name, parts, text }: Value): number =>
       parts
         ? Math.min(parts.length + 1, 4)

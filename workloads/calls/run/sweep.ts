@@ -102,7 +102,8 @@ export async function sweepAll(
       return {
         places: own,
         outcome: outcomeOf(answers),
-        crashes: outcome.crashes,
+        // In a repeat, the same number may stand for another point.
+        crashes: outcome.crashes.filter((crash) => !outcome.inRepeats?.includes(crash)),
         violation,
         counts: outcome.counts,
         read: () => explained(steps, each.read(outcome), own, violation),

@@ -150,7 +150,7 @@ export class Planner {
 
   /**
    * Traces in which the last call is paused while another touches the same objects, the likeliest
-   * first: itself, what ends its objects, the `rivals` that pass the same code, and any that uses them.
+   * first: itself, what ends its objects, itself with another value, the `rivals` that pass the same code, and any that uses them.
    */
   withPauses({ steps, functions }: Passage, rivals: Steps, dice: Dice): Steps[] {
     const { catalogue } = this.stock;
@@ -193,6 +193,15 @@ export class Planner {
         draft.add(catalogue.calls.get(old.name)!, { old, uses: objects[0]?.uses ?? last.uses }),
       );
     const twin = paired((draft) => (draft.steps.push(last), last));
+    const variants = dice.some(4, 4, () =>
+      paired((draft) =>
+        draft.add(catalogue.calls.get(last.name)!, {
+          old: last,
+          keepsId: true,
+          target: this.maker.targetIn(last, dice),
+        }),
+      ),
+    );
     const others = users.filter(({ call }) => !call.ends);
     const likely = dice.some(0, others.length > 0 ? 40 : 0, () =>
       dice.weighted(others.map((each) => [this.maker.weightOf(each.call), each])),
@@ -206,7 +215,7 @@ export class Planner {
     return [
       ...twin,
       ...enders.slice(0, 2),
-      ...interleaved([rivalling, usual, [...enders.slice(2), ...wait]]),
+      ...interleaved([variants.flat(), rivalling, usual, [...enders.slice(2), ...wait]]),
     ];
   }
 }
