@@ -78,6 +78,7 @@ export async function sweepAll(
     ),
   );
   const outcomes = await runAll(played);
+  for (const [at, own] of outcomes.entries()) await retellDeaths(guest, played[at]!, own);
   const frames = played.map((own, at) =>
     own.map((each, point) => each.points(outcomes[at]![point]!)?.frames ?? []),
   );
@@ -132,6 +133,22 @@ export async function sweepAll(
       ),
     };
   });
+}
+
+/** A guest that dies among other runs does not say how far it came. The first run of each death is made again alone. */
+async function retellDeaths(
+  guest: Guest,
+  played: readonly Played[],
+  outcomes: Outcome[],
+): Promise<void> {
+  const deathIn = ({ crashes }: Outcome): string | undefined => crashes.at(-1)?.signature;
+  const told = new Set<string | undefined>([undefined]);
+  for (const [at, outcome] of outcomes.entries()) {
+    if (outcome.results.length > 0 || told.has(deathIn(outcome))) continue;
+    told.add(deathIn(outcome));
+    const [alone] = await guest.run([played[at]!.script]);
+    if (deathIn(alone!) === deathIn(outcome)) outcomes[at] = alone!;
+  }
 }
 
 function serialOrders(steps: Steps): Steps[] {

@@ -119,15 +119,18 @@ export async function shortened(guest: Guest, passage: Passage, kind: Kind): Pro
   };
 }
 
-/** With the points of these functions in place of its own, unless they are too many. */
+/** With the points of the first of these lists of functions that has not too many, if any has. */
 export async function widened(
   guest: Guest,
   passage: Passage,
   kind: Kind,
-  functions: readonly string[],
+  lists: readonly (readonly string[])[],
 ): Promise<Passage> {
-  const points = (await countPoints(guest, [passage.steps], kind, functions, true))[0]!.at(-1)!;
-  return points <= MOSTLY * MOST_POINTS ? { ...passage, points, functions } : passage;
+  for (const functions of lists) {
+    const points = (await countPoints(guest, [passage.steps], kind, functions, true))[0]!.at(-1)!;
+    if (points <= MOSTLY * MOST_POINTS) return { ...passage, points, functions };
+  }
+  return passage;
 }
 
 export class Planner {

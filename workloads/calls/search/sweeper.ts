@@ -131,8 +131,12 @@ export class Sweeper {
     traces: readonly Steps[],
     mostRuns: number,
   ): Promise<Omit<Passage, 'functions'>[]> {
-    const { guests, maker, options } = this.setting;
+    const { guests, maker, options, target } = this.setting;
     const { functions } = this;
+    const lists = [
+      ...(kind === 'pause' && target.touchesLocking ? [functions.inFiles] : []),
+      functions.near,
+    ];
     const found = await allFinished(
       SIDES.map(async (side) =>
         (await passagesIn(guests[side], traces, kind, functions.changed)).map((passage) => ({
@@ -151,7 +155,7 @@ export class Sweeper {
       distinct
         .slice(0, Math.min(affordable, kind === 'pause' ? MOST_PASSAGES : 2 * MOST_PASSAGES))
         .map(async ({ guest, passage }) =>
-          widened(guest, await shortened(guest, passage, kind), kind, functions.near),
+          widened(guest, await shortened(guest, passage, kind), kind, lists),
         ),
     );
     const planner = new Planner(maker);

@@ -102,7 +102,7 @@ export const STEP = z.object({
   sweep: z
     .object({
       kind: z.enum(['pause', 'failure']),
-      functions: z.array(z.string().regex(/^\w{1,100}$/)).max(150),
+      functions: z.array(z.string().regex(/^\w{1,52}$/)).max(300),
     })
     .optional(),
 });

@@ -7,7 +7,8 @@ import type { Target } from '../../workload.ts';
 import type { Excerpt } from './hints.ts';
 
 const WEIGHTS = { changed: 3, callee: 2.5, callers: [1, 0.3], relative: 0.3 };
-const MOST_CLOSEST = 150;
+/** So many names, of up to 52 letters, fit into one operation of the agent. */
+const MOST_CLOSEST = 300;
 const ON_CHANGED_LINES = 12;
 const [MOST_FUNCTIONS, NEARBY_LINES] = [24, 10];
 /** A field or a constant that more lines name is no sign of a common subject. */
@@ -30,6 +31,8 @@ export interface Closest {
   readonly changed: string[];
   /** With what they call in their own files, and their callers. */
   readonly near: string[];
+  /** With all the others of their files, since a lock guards whatever is called under it. */
+  readonly inFiles: string[];
 }
 
 export function closestTo(kernels: readonly BuiltKernel[], changes: Target['changes']): Closest {
@@ -38,9 +41,10 @@ export function closestTo(kernels: readonly BuiltKernel[], changes: Target['chan
       ? kernels.map((kernel) => new Nearby(kernel, changes).closest(symbolsOf(kernel)))
       : [];
   const joined = (names: readonly string[]): string[] =>
-    [...new Set(names)].filter((name) => /^\w{1,100}$/.test(name)).slice(0, MOST_CLOSEST);
+    [...new Set(names)].filter((name) => /^\w{1,52}$/.test(name)).slice(0, MOST_CLOSEST);
   const changed = joined(all.flatMap((each) => each.changed));
-  return { changed, near: joined([...changed, ...all.flatMap(({ near }) => near)]) };
+  const near = joined([...changed, ...all.flatMap((each) => each.near)]);
+  return { changed, near, inFiles: joined([...near, ...all.flatMap(({ inFiles }) => inFiles)]) };
 }
 
 export class Nearby {
@@ -105,6 +109,7 @@ export class Nearby {
     return {
       changed: namesOf([...holders]),
       near: namesOf([...near.map(([place]) => place), ...callees]),
+      inFiles: namesOf(changed.flatMap(({ path }) => this.functionsIn(path))),
     };
   }
 
