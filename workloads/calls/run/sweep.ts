@@ -55,99 +55,100 @@ export const sweptIn = (steps: Steps): number => steps.findIndex(({ sweep }) => 
 const outcomeOf = (answers: readonly Answer[]): string =>
   answers.map(({ result, messages }) => `${result}${messages > 0 ? `+${messages}` : ''}`).join(' ');
 
+interface Ran {
+  readonly played: Played;
+  readonly outcome: Outcome;
+}
+
+/** The traces share boots. */
 export async function sweepAll(
   guest: Guest,
   all: readonly Steps[],
   catalogue: () => Catalogue,
 ): Promise<Sweep[]> {
-  const runAll = async (groups: readonly Played[][]): Promise<Outcome[][]> => {
+  const runAll = async (groups: readonly Played[][]): Promise<Ran[][]> => {
     const outcomes = await guest.run(groups.flat().map(({ script }) => script));
-    return groups.map(({ length }) => outcomes.splice(0, length));
+    return groups.map((group) => group.map((played) => ({ played, outcome: outcomes.shift()! })));
   };
-  const openings = all.map((steps) => [
-    new Played(steps, catalogue),
-    new Played(steps, catalogue, 0),
-    ...serialOrders(steps).map((order) => new Played(order, catalogue)),
-  ]);
-  const opened = await runAll(openings);
-  const counts = all.map((_, at) => openings[at]![1]!.points(opened[at]![1]!)?.count);
-  const played = all.map((steps, at) =>
-    Array.from(
-      { length: Math.min(counts[at] ?? 0, MOST_POINTS) },
-      (_, point) => new Played(steps, catalogue, point + 1),
-    ),
+  const openings = await runAll(
+    all.map((steps) => [
+      new Played(steps, catalogue),
+      new Played(steps, catalogue, 0),
+      ...serialOrders(steps).map((order) => new Played(order, catalogue)),
+    ]),
   );
-  const outcomes = await runAll(played);
-  for (const [at, own] of outcomes.entries()) await retellDeaths(guest, played[at]!, own);
-  const frames = played.map((own, at) =>
-    own.map((each, point) => each.points(outcomes[at]![point]!)?.frames ?? []),
+  const atPoints = await runAll(
+    all.map((steps, at) => {
+      const length = Math.min(pointsIn(openings[at]![1]!)?.count ?? 0, MOST_POINTS);
+      return Array.from({ length }, (_, point) => new Played(steps, catalogue, point + 1));
+    }),
   );
-  const places = await placesOf(guest.kernel, frames.flat(2));
+  for (const runs of atPoints) await retellDeaths(guest, runs);
+  const places = await placesOf(
+    guest.kernel,
+    atPoints.flat().flatMap((run) => pointsIn(run)?.frames ?? []),
+  );
+  return all.map((steps, at) => sweepOf(steps, openings[at]!, atPoints[at]!, places));
+}
 
-  return all.map((steps, at): Sweep => {
-    const swept = sweptIn(steps);
-    const [plain, , ...orders] = openings[at]!.map((each, index) =>
-      each.answers(opened[at]![index]!).slice(swept),
-    );
-    const serial = orders.map(([first, second, , ...rest], order) =>
-      outcomeOf(
-        [...(order === 0 ? [first, second] : [second, first]), ...rest].filter((each) => !!each),
-      ),
-    );
-    const schedules = played[at]!.map((each, point): Schedule => {
-      const outcome = outcomes[at]![point]!;
-      const answers = each.answers(outcome).slice(swept);
-      const own = frames[at]![point]!.flatMap((frame) => places.get(frame) ?? []);
-      const violation =
-        steps[swept]!.sweep!.kind === 'failure' ? unrepeatable(steps, plain!, answers) : undefined;
-      return {
-        places: own,
-        outcome: outcomeOf(answers),
-        // In a repeat, the same number may stand for another point.
-        crashes: outcome.crashes.filter((crash) => !outcome.inRepeats?.includes(crash)),
-        violation,
-        counts: outcome.counts,
-        read: () => explained(steps, each.read(outcome), own, violation),
-      };
-    });
-    const isWhole =
-      counts[at]! <= MOST_POINTS &&
-      [...openings[at]!, ...played[at]!].every((each, index) =>
-        each.hasEnded([...opened[at]!, ...outcomes[at]!][index]!),
-      );
-    const crashes = [...opened[at]!, ...outcomes[at]!].flatMap((outcome) => outcome.crashes);
+const pointsIn = ({ played, outcome }: Ran): ReturnType<Played['points']> => played.points(outcome);
+
+/** `openings` are the plain run, the one that counts the points, and the serial orders. */
+function sweepOf(
+  steps: Steps,
+  openings: readonly Ran[],
+  atPoints: readonly Ran[],
+  known: ReadonlyMap<string, string[]>,
+): Sweep {
+  const [plain, counting, ...orders] = openings as [Ran, Ran, ...Ran[]];
+  const swept = sweptIn(steps);
+  const answersOf = ({ played, outcome }: Ran): Answer[] => played.answers(outcome).slice(swept);
+  const serial = orders.map(answersOf).map((answers, order) => {
+    const both = answers.slice(0, 2);
+    return outcomeOf([...(order === 0 ? both : both.reverse()), ...answers.slice(3)]);
+  });
+  const schedules = atPoints.map((run): Schedule => {
+    const { played, outcome } = run;
+    const places = (pointsIn(run)?.frames ?? []).flatMap((frame) => known.get(frame) ?? []);
+    const violation =
+      steps[swept]!.sweep!.kind === 'failure'
+        ? unrepeatable(steps, answersOf(plain), answersOf(run))
+        : undefined;
     return {
-      plain: openings[at]![0]!.read(opened[at]![0]!),
-      schedules,
-      odd: new Map(
-        schedules
-          .toReversed()
-          .flatMap((each) =>
-            serial.length > 0 && !serial.includes(each.outcome) ? [[each.outcome, each]] : [],
-          ),
-      ),
-      isWhole,
-      crashes: crashes.filter(
-        (crash, index) =>
-          crashes.findIndex((other) => signatureOf(other) === signatureOf(crash)) === index,
-      ),
+      places,
+      outcome: outcomeOf(answersOf(run)),
+      // In a repeat, the same number may stand for another point.
+      crashes: outcome.crashes.filter((crash) => !outcome.inRepeats?.includes(crash)),
+      violation,
+      counts: outcome.counts,
+      read: () => explained(steps, played.read(outcome), places, violation),
     };
   });
+  const all = [...openings, ...atPoints];
+  const crashes = all.flatMap(({ outcome }) => outcome.crashes);
+  const odd = schedules.filter(({ outcome }) => serial.length > 0 && !serial.includes(outcome));
+  return {
+    plain: plain.played.read(plain.outcome),
+    schedules,
+    odd: new Map(odd.toReversed().map((each) => [each.outcome, each])),
+    isWhole:
+      pointsIn(counting)?.count === atPoints.length &&
+      all.every(({ played, outcome }) => played.hasEnded(outcome)),
+    crashes: crashes.filter(
+      (crash, at) => crashes.findIndex((other) => signatureOf(other) === signatureOf(crash)) === at,
+    ),
+  };
 }
 
 /** A guest that dies among other runs does not say how far it came. The first run of each death is made again alone. */
-async function retellDeaths(
-  guest: Guest,
-  played: readonly Played[],
-  outcomes: Outcome[],
-): Promise<void> {
+async function retellDeaths(guest: Guest, runs: Ran[]): Promise<void> {
   const deathIn = ({ crashes }: Outcome): string | undefined => crashes.at(-1)?.signature;
   const told = new Set<string | undefined>([undefined]);
-  for (const [at, outcome] of outcomes.entries()) {
+  for (const [at, { played, outcome }] of runs.entries()) {
     if (outcome.results.length > 0 || told.has(deathIn(outcome))) continue;
     told.add(deathIn(outcome));
-    const [alone] = await guest.run([played[at]!.script]);
-    if (deathIn(alone!) === deathIn(outcome)) outcomes[at] = alone!;
+    const [alone] = (await guest.run([played.script])) as [Outcome];
+    if (deathIn(alone) === deathIn(outcome)) runs[at] = { played, outcome: alone };
   }
 }
 
