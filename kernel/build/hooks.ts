@@ -88,9 +88,9 @@ export const HOOKS: readonly Tweak[] = [
     path: 'mm/kasan/generic.c',
     steps: [
       calling(
-        'extern struct task_struct *task_to_pause;\nvoid pause_if_due(void)',
+        'extern bool watches_accesses;\nvoid pause_if_due(void)',
         'check_region_inline',
-        '\tif (unlikely(task_to_pause))\n\t\tpause_if_due();',
+        '\tif (unlikely(watches_accesses))\n\t\tpause_if_due();',
       ),
     ],
   },

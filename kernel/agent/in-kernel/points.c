@@ -13,13 +13,17 @@
 
 #define PAUSE_MS 100
 #define REST_MS 20
+#define MOST_ACCESSES_IN_PAUSE 2000000
 #define MOST_POINTS 1024
 /* How far under a listed function a point may lie, with the frames of this file and its caller. */
 #define PAUSE_DEPTH 7
 #define FAILURE_DEPTH 14
 
-struct task_struct *task_to_pause;
-static struct task_struct *task_to_fail;
+/* KASAN calls this file only while it is set. */
+bool watches_accesses;
+static struct task_struct *task_to_pause, *task_to_fail;
+static bool is_paused;
+static unsigned long accesses_in_pause;
 
 void pause_if_due(void);
 bool allocation_fails(gfp_t flags);
@@ -105,6 +109,20 @@ static bool may_be_paused(void)
  * Only where a preemptible kernel could switch tasks. Elsewhere a switch would invent bugs, since
  * on one CPU a spinlock excludes nothing, and a switch ends an RCU grace period.
  */
+static bool may_switch(void)
+{
+	return in_task() && preemptible() && task_is_running(current);
+}
+
+/* Some calls try for the paused task's lock again and again. Virtual time would stand still meanwhile. */
+static void end_spinning(void)
+{
+	if (++accesses_in_pause < MOST_ACCESSES_IN_PAUSE || !may_switch())
+		return;
+	accesses_in_pause = 0;
+	schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
+}
+
 noinline void pause_if_due(void)
 {
 	/* Past this frame and KASAN's is that of the function which makes the access. */
@@ -112,9 +130,11 @@ noinline void pause_if_due(void)
 	unsigned int depth;
 	bool pauses;
 
-	if (is_busy || (own == skipped.frame && own[1] == skipped.returns_to))
+	if (is_paused)
+		return end_spinning();
+	if (!task_to_pause || is_busy || (own == skipped.frame && own[1] == skipped.returns_to))
 		return;
-	if (!in_task() || !preemptible() || !task_is_running(current) || !may_be_paused())
+	if (!may_switch() || !may_be_paused())
 		return;
 	is_busy = true;
 	depth = frames_up_to_listed(frames, PAUSE_DEPTH);
@@ -132,7 +152,11 @@ noinline void pause_if_due(void)
 	} else {
 		task_to_pause = NULL;
 	}
+	is_paused = true;
+	accesses_in_pause = 0;
 	schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
+	is_paused = false;
+	watches_accesses = task_to_pause;
 }
 
 noinline bool allocation_fails(gfp_t flags)
@@ -161,6 +185,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 	static char text[sizeof(functions)];
 
 	task_to_pause = task_to_fail = NULL;
+	watches_accesses = is_paused;
 	if (size >= sizeof(text) || copy_from_user(text, from, size))
 		return -EINVAL;
 	text[size] = 0;
@@ -177,6 +202,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 	takes_any_task = text[0] == 'a';
 	rests_until = jiffies;
 	*(text[0] == 'f' ? &task_to_fail : &task_to_pause) = current;
+	watches_accesses = is_paused || task_to_pause;
 	return size;
 }
 
