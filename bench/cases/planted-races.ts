@@ -8,7 +8,7 @@ export interface Planted {
 
 const UNIX = 'net/unix/af_unix.c';
 
-/** The search was tuned with these in view. */
+/** The search was written with these in view. */
 export const KNOWN: Planted[] = [
   {
     kind: 'a dropped lock',
@@ -79,7 +79,7 @@ const withoutLock = (
   lock = /^\t+(lock|release)_sock\(sk\);\n/gm,
 ): Edit[] => [[path, name, lock, '']];
 
-/** These were planted after the search was written, and it has not been changed for them. */
+/** These were planted after the search was written. */
 export const HELD_OUT: Planted[] = [
   { kind: 'a dropped lock', edits: withoutLock('net/can/raw.c', 'raw_bind') },
   { kind: 'a dropped lock', edits: withoutLock('net/sctp/socket.c', 'sctp_inet_listen') },
