@@ -17,6 +17,13 @@ const MOSTLY = 0.9;
 
 export type Kind = NonNullable<Step['sweep']>['kind'];
 
+/** One kernel on which points are counted. */
+export interface Probe {
+  readonly guest: Guest;
+  /** By a crash's signature, a trace that gave it meanwhile, for the judge to hear. */
+  readonly crashed: Map<string, Steps>;
+}
+
 /** A call that passes points, after the steps that lead to it. */
 export interface Passage {
   readonly steps: Steps;
@@ -27,7 +34,7 @@ export interface Passage {
 
 /** For each step of each trace, how many points it passes. */
 async function countPoints(
-  guest: Guest,
+  probe: Probe,
   traces: readonly Steps[],
   kind: Kind,
   functions: readonly string[],
@@ -47,9 +54,10 @@ async function countPoints(
     });
     return { script, places };
   });
-  const outcomes = await guest.with({ watch: [] }).run(planned.map(({ script }) => script));
+  const outcomes = await probe.guest.with({ watch: [] }).run(planned.map(({ script }) => script));
   return planned.map(({ places }, at) => {
-    const { results } = outcomes[at]!;
+    const { results, crashes } = outcomes[at]!;
+    for (const { signature } of crashes) probe.crashed.set(signature, traces[at]!);
     return places.map((place = Infinity) =>
       place < results.length ? Math.max(new Reply(() => results, place).value, 0) : 0,
     );
@@ -58,12 +66,12 @@ async function countPoints(
 
 /** The calls of these traces that pass points: of each call the one that passes most, and then its other ways. */
 export async function passagesIn(
-  guest: Guest,
+  probe: Probe,
   traces: readonly Steps[],
   kind: Kind,
   functions: readonly string[],
 ): Promise<Passage[]> {
-  const counts = await countPoints(guest, traces, kind, functions);
+  const counts = await countPoints(probe, traces, kind, functions);
   const ways = new Map<string, Passage>();
   traces.forEach((steps, trace) =>
     counts[trace]!.forEach((points, at) => {
@@ -81,11 +89,11 @@ export async function passagesIn(
 }
 
 /** Without the steps that its last call does not need. Each is paid for at every point. */
-export async function shortened(guest: Guest, passage: Passage, kind: Kind): Promise<Passage> {
+export async function shortened(probe: Probe, passage: Passage, kind: Kind): Promise<Passage> {
   const { functions } = passage;
   const last = passage.steps.at(-1)!;
   const passesAll = async (traces: readonly Steps[]): Promise<boolean[]> => {
-    const counts = await countPoints(guest, traces, kind, functions, true);
+    const counts = await countPoints(probe, traces, kind, functions, true);
     return traces.map(
       (steps, at) =>
         steps.at(-1) === last &&
@@ -121,13 +129,13 @@ export async function shortened(guest: Guest, passage: Passage, kind: Kind): Pro
 
 /** With the points of the first of these lists of functions that has not too many, if any has. */
 export async function widened(
-  guest: Guest,
+  probe: Probe,
   passage: Passage,
   kind: Kind,
   lists: readonly (readonly string[])[],
 ): Promise<Passage> {
   for (const functions of lists) {
-    const points = (await countPoints(guest, [passage.steps], kind, functions, true))[0]!.at(-1)!;
+    const points = (await countPoints(probe, [passage.steps], kind, functions, true))[0]!.at(-1)!;
     if (points <= MOSTLY * MOST_POINTS) return { ...passage, points, functions };
   }
   return passage;

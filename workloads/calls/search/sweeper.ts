@@ -25,6 +25,7 @@ import type { Steps } from '../values/value.ts';
 import {
   type Kind,
   type Passage,
+  type Probe,
   Planner,
   interleaved,
   passagesIn,
@@ -44,7 +45,9 @@ const SIDES = ['before', 'after'] as const;
 /** How many runs the sweeps get on each kernel, for each trace that the search had. */
 const RUNS = { pause: 0.4, pauseAtLocks: 2, failure: 0.3 };
 const MOST_TRACES = 40;
-const MOST_PASSAGES = 6;
+const MOST_PASSAGES = { pause: 6, failure: 12 };
+const MOST_RIVALS = 12;
+const RUNS_PER_PASSAGE = { pause: 300, failure: 40 };
 const RUNS_PER_BATCH = 200;
 
 export function countsOfSweeps(trial: Trial<Trace, CallsRun>): Covered[] {
@@ -86,11 +89,23 @@ export class Sweeper {
     traces: readonly Steps[],
     mostRuns: number,
   ): Batches<Trace, CallsRun> {
-    const { source, target, options } = this.setting;
+    const { guests, source, target, options } = this.setting;
     const hasBudget = (): boolean => target.share.allows('cases');
     if (!hasBudget()) return;
     yield MORE;
-    const planned = await this.plan(kind, traces, mostRuns);
+    const probes = SIDES.map((side) => ({
+      guest: guests[side],
+      crashed: new Map<string, Steps>(),
+    }));
+    const planned = await this.plan(kind, traces, mostRuns, probes);
+    const crashed = new Set(probes.flatMap((probe) => [...probe.crashed.values()]));
+    if (crashed.size > 0)
+      yield {
+        trials: await source.run(
+          [...crashed].map((events) => ({ parameters: {}, events })),
+          FIRST_SEED,
+        ),
+      };
     const bound = { model: VOCABULARY.name, parameters: {}, traces: 0, points: 0 };
     const at = this.bounds.length;
     for (let runs = 0; planned.length > 0 && runs < mostRuns && hasBudget();) {
@@ -130,18 +145,19 @@ export class Sweeper {
     kind: Kind,
     traces: readonly Steps[],
     mostRuns: number,
+    probes: readonly Probe[],
   ): Promise<Omit<Passage, 'functions'>[]> {
-    const { guests, maker, options, target } = this.setting;
+    const { maker, options, target } = this.setting;
     const { functions } = this;
     const lists = [
       ...(kind === 'pause' && target.touchesLocking ? [functions.inFiles] : []),
       functions.near,
     ];
     const found = await allFinished(
-      SIDES.map(async (side) =>
-        (await passagesIn(guests[side], traces, kind, functions.changed)).map((passage) => ({
+      probes.map(async (probe) =>
+        (await passagesIn(probe, traces, kind, functions.changed)).map((passage) => ({
           passage,
-          guest: guests[side],
+          probe,
         })),
       ),
     );
@@ -150,16 +166,13 @@ export class Sweeper {
         interleaved(found.toReversed()).map((each) => [each.passage.steps.at(-1), each]),
       ).values(),
     ];
-    const affordable = Math.ceil(mostRuns / (kind === 'pause' ? 300 : 40));
-    const passages = await allFinished(
-      distinct
-        .slice(0, Math.min(affordable, kind === 'pause' ? MOST_PASSAGES : 2 * MOST_PASSAGES))
-        .map(async ({ guest, passage }) =>
-          widened(guest, await shortened(guest, passage, kind), kind, lists),
-        ),
-    );
+    const affordable = Math.ceil(mostRuns / RUNS_PER_PASSAGE[kind]);
+    const passages: Passage[] = [];
+    // One after another, so that each probe meets its crashes in the same order on any machine.
+    for (const { probe, passage } of distinct.slice(0, Math.min(affordable, MOST_PASSAGES[kind])))
+      passages.push(await widened(probe, await shortened(probe, passage, kind), kind, lists));
     const planner = new Planner(maker);
-    const rivals = distinct.map(({ passage }) => passage.steps.at(-1)!).slice(0, 2 * MOST_PASSAGES);
+    const rivals = distinct.map(({ passage }) => passage.steps.at(-1)!).slice(0, MOST_RIVALS);
     return withDice(options.seed ?? DEFAULT_SEED, (dice) =>
       interleaved(
         passages.map((passage) =>
