@@ -1,6 +1,6 @@
 // Tells which modules a test needs, from the words that it uses. A module too many does no harm.
 import { basename } from 'node:path';
-import { type KernelTree, sourcesUnder } from '../tree/tree.ts';
+import { sourcesUnder } from '../tree/tree.ts';
 import { isModule } from './base.ts';
 import type { TreeOptions } from './needs.ts';
 

@@ -19,7 +19,7 @@ export function withDice<Made>(seed: number, make: (dice: Dice) => Made): Made {
   const dice = new (class extends fc.Arbitrary<Made> {
     generate = (random: fc.Random): fc.Value<Made> =>
       new fc.Value(make(new Dice(random)), undefined);
-    canShrinkWithoutContext = (_: unknown): _ is Made => false;
+    canShrinkWithoutContext = (value: unknown): value is Made => value !== undefined;
     shrink = (): fc.Stream<fc.Value<Made>> => fc.Stream.nil();
   })();
   return fc.sample(dice, { seed, numRuns: 1 })[0]!;
