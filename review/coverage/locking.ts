@@ -111,14 +111,14 @@ function alteredIn(own: Side, other: Side): Side['lines'] {
     calls.some((name) => !ONCE.test(name));
   // Which lock is taken matters. Of the other calls only their number does, so that a rewrite around one passes.
   const summary = ({ lines }: Side): string =>
-    [
-      ...lines
-        .filter(orders)
-        .map(({ text, calls }) =>
-          calls.some((name) => LOCK.test(name)) && /^\w+\(/.test(text) ? text : calls.join(),
-        ),
-      lines.flatMap(({ calls }) => calls).length,
-    ].join(' ');
+    lines
+      .filter(orders)
+      .map(({ text, calls }) =>
+        calls.some((name) => LOCK.test(name)) && /^\w+\(/.test(text)
+          ? text
+          : calls.filter((name) => !ONCE.test(name)).join(),
+      )
+      .join(' ');
   const stageOf = ({ lines }: Side, text: string): number | undefined => {
     const [only, second] = lines.filter((line) => line.text === text);
     return only && !second
@@ -130,9 +130,27 @@ function alteredIn(own: Side, other: Side): Side['lines'] {
     return /\w/.test(line.text) && !stages.includes(undefined) && stages[0] !== stages[1];
   };
   const moved = own.lines.filter(hasMoved);
-  if (summary(own) === summary(other) && moved.length === 0) return [];
+  const isAlike = summary(own) === summary(other) && moved.length === 0;
+  if (isAlike && !isAnnotatedOnlyIn(own, other) && !isAnnotatedOnlyIn(other, own)) return [];
   const changed = own.lines.filter(({ number }) => own.change.lines.includes(number));
   return changed.filter((line) => line.calls.length > 0 || moved.includes(line));
+}
+
+/** Whether READ_ONCE() or WRITE_ONCE() guards an access that is plain on the other side. A new access is no such change. */
+function isAnnotatedOnlyIn(own: Side, other: Side): boolean {
+  const guardedIn = ({ lines }: Side): string[] =>
+    lines.flatMap(({ text, calls }) =>
+      calls.length > 0 ? (text.match(/(?<=_ONCE\()[\w>.*&-]+/g) ?? []) : [],
+    );
+  const timesIn = (side: Side, place: string): number =>
+    guardedIn(side).filter((each) => each === place).length;
+  const plainIn = (side: Side, place: string): number =>
+    side.lines.reduce((sum, { text }) => sum + text.split(place).length - 1, 0) -
+    timesIn(side, place);
+  return guardedIn(own).some(
+    (place) =>
+      timesIn(own, place) > timesIn(other, place) && plainIn(other, place) > plainIn(own, place),
+  );
 }
 
 /** Where a lock is only taken out, the other side has no changed line, and its whole function counts. */

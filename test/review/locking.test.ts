@@ -60,6 +60,7 @@ test.each([
     ['if (READ_ONCE(k->height) > 1)', CLIMB],
     ['if (1 < READ_ONCE(k->height))', CLIMB],
   ],
+  ['a new read with READ_ONCE()', [CLIMB], ['if (READ_ONCE(k->wind))', CLIMB]],
   [
     'a call that only looks like one',
     [CLIMB],
