@@ -109,7 +109,7 @@ export function withPause(
 function alteredIn(own: Side, other: Side): Side['lines'] {
   const orders = ({ calls }: Side['lines'][number]): boolean =>
     calls.some((name) => !ONCE.test(name));
-  // Which lock is taken matters. Of the other calls only their number does, so that a rewrite around one passes.
+  // Which lock is taken matters. Of the other calls only the names do, so that a rewrite around one passes.
   const summary = ({ lines }: Side): string =>
     lines
       .filter(orders)
