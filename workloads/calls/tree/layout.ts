@@ -1,5 +1,6 @@
 // Lays out the structs of a tree's headers as gcc does on x86-64.
 import { type Member, type Type, sizeOf, zeros } from '../describe/types.ts';
+import { rounded } from '../values/encode.ts';
 import { type Headers, closingOf, splitOutside } from './headers.ts';
 
 export interface Layout {
@@ -26,8 +27,6 @@ const WHOLE: Readonly<Record<string, Layout>> = {
 };
 const ATTRIBUTES = /__attribute__\s*\(\(.*\)\)|__packed\b|__counted_by\w*\(\w+\)/g;
 const POINTER: Layout = { type: zeros(8), size: 8, align: 8 };
-
-const rounded = (size: number, align: number): number => Math.ceil(size / align) * align;
 
 /** Undefined for a type that the headers lack, or that is beyond this reader. */
 export function layoutOf(written: string, headers: Headers): Layout | undefined {

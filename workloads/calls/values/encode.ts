@@ -1,5 +1,6 @@
 // Lays out a call's values as the memory that the guest makes it from.
 import type { CallBytes } from '../../../kernel/script/byte-script.ts';
+import { sumOf } from '../../../kernel/script/data.ts';
 import { type Computed, type Fix, type Step, type Value, numberBytes } from './value.ts';
 
 interface Encoded {
@@ -30,7 +31,7 @@ const LETTERS: Record<Place['kind'], string> = {
 const NO_ADDRESSES: Buffer = Buffer.alloc(0);
 const known = new WeakMap<Value, Omit<CallBytes, 'number' | 'namespace'>>();
 
-const rounded = (size: number, align: number): number => Math.ceil(size / align) * align;
+export const rounded = (size: number, align: number): number => Math.ceil(size / align) * align;
 
 /** For a value without pointers. */
 export const bytesOf = (value: Value): Buffer => encode(value, NO_ADDRESSES).bytes;
@@ -143,12 +144,6 @@ function joined({ parts = [], align = 1 }: Value, outer: Buffer): Pick<Encoded, 
     each.marks.map(({ at, to }) => ({ at: starts[part]! + at, to })),
   );
   return { bytes, marks };
-}
-
-function sumOf(bytes: Buffer): number {
-  let sum = 0;
-  for (let at = 0; at < bytes.length; at++) sum += at % 2 ? bytes[at]! : bytes[at]! << 8;
-  return sum;
 }
 
 function crc32c(bytes: Buffer): number {

@@ -7,7 +7,7 @@ import type { Language } from './grow.ts';
 import { driveMoves, traceOf } from './runner.ts';
 
 /** Moves are made for sockets, so the code nearest to them repays the effort best. */
-export const NEAR_SOCKETS =
+const NEAR_SOCKETS =
   /tcp|udp|inet6?_|sock|unix|datagram|stream|scm|raw|ping|packet|netlink|syncookies/;
 
 export const movesLanguage = (offer: Offer): Language<Move> => ({
