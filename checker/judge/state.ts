@@ -111,10 +111,14 @@ export function withOldWarnings<Each extends Finding>(
   };
 }
 
-/** A crash that will not repeat is old if both kernels have shown it, in whichever cases. */
+/**
+ * A crash that will not repeat is old if both kernels have shown it, in whichever cases. A new one
+ * that is known by its title alone, such as a hang, may have quite another cause, and stays open.
+ */
 export function withOldCrashes(suspects: readonly Suspect[]): Suspect[] {
   const crashes = suspects.filter(({ kind }) => kind === 'crash');
-  const isOnBoth = ({ signature, change }: Suspect): boolean =>
+  const isOnBoth = ({ signature, title, change }: Suspect): boolean =>
+    (change !== 'broken' || signature !== title) &&
     crashes.some((other) => other.signature === signature && other.change !== change);
   return suspects.map((suspect) =>
     crashes.includes(suspect) && suspect.state === 'unresolved' && isOnBoth(suspect)

@@ -36,6 +36,15 @@ describe.each(Object.keys(KINDS))('in %s', (kind) => {
     expect([alone.verdict, onBoth.verdict]).toEqual(['incomplete', 'unchanged']);
   });
 
+  test('a lack of memory that will not repeat is not excused by another case of the unpatched kernel', async () => {
+    const once = (wanted) =>
+      crashing(
+        (number, { seed, among }) => number === wanted && seed === 1 && among > 1,
+        NO_MEMORY,
+      );
+    expect((await judge({ before: once(1), after: once(2) })).verdict).toBe('incomplete');
+  });
+
   test('kernels that are alike need no second run', async () => {
     const own = entrant(kind, { before: inCase(1, WARNING), after: inCase(1, WARNING) });
     const result = await review([own]);
