@@ -42,7 +42,7 @@ export class Lead<Case extends Trace, Run> {
     this.case = source.cut?.(first, signs) ?? first.case;
     this.states = signs.map(() => undefined);
     const usual = signs[0]!.kind === 'difference' ? ROUNDS.difference : ROUNDS.fault;
-    this.isSlow = source.isSlow || source.isDear?.(this.case);
+    this.isSlow = source.isSlow?.(this.case);
     this.rounds = this.isSlow ? ROUNDS.slow : usual;
   }
 

@@ -17,7 +17,7 @@ export async function shorten<Case extends Trace, Run>(
   isNoisy: boolean,
 ): Promise<Lead<Case, Run> | undefined> {
   const { edits } = source;
-  if (!edits || source.isDear?.(lead.case)) return undefined;
+  if (!edits || lead.isSlow) return undefined;
   const { trial: start, sign: wanted } = lead.proof();
   const found = new Map<Hit, { trial: Trial<Case, Run>; sign: Sign }>();
   const hitIn = ([trial, ...others]: Trial<Case, Run>[]): Hit | undefined => {

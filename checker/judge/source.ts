@@ -100,12 +100,10 @@ export interface Source<Case extends Trace = Trace, Run = unknown> {
   readonly edits?: TraceEdits;
   /** A name that is the same for this field in any step of any case. */
   topicOf(field: Field): string;
-  /** Set if a run takes seconds, and has few fields that could differ by chance. */
-  readonly isSlow?: boolean;
+  /** Whether a run of the case takes seconds, and has few fields that could differ by chance. It is then not shrunk. */
+  isSlow?(own: Case): boolean;
   /** For long cases with many fields: after so many repeats without it, a difference in a noisy field is noise. */
   readonly patienceWithNoise?: number;
-  /** Whether this one case is slow likewise. It is then not shrunk. */
-  isDear?(own: Case): boolean;
   /** Set if its expectations come from a specification, so that old violations are worth a finding. */
   readonly reportsOld?: boolean;
   /** The judge adds the rest of a finding, and has its own words for a crash. */

@@ -389,7 +389,7 @@ long arm_next_call(const char *functions, const char *request)
 	return 0;
 }
 
-/* Disarms, and gives how many points were passed. The detail has the frames of the one that was due. */
+/* Disarms, and gives how many points were passed. The detail has the rest of /proc/points. */
 long read_points(void)
 {
 	char text[4096], *frames;

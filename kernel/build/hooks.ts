@@ -70,7 +70,7 @@ export const HOOKS: readonly Tweak[] = [
     need: 'required',
     when: isChecked,
     path: 'mm/kasan/Makefile',
-    steps: [append('\nobj-y += memory.o points.o\n')],
+    steps: [append('\nobj-y += memory.o points.o overlap.o\n')],
   },
   {
     name: 'points',
@@ -81,6 +81,14 @@ export const HOOKS: readonly Tweak[] = [
     steps: [],
   },
   {
+    name: 'overlap',
+    need: 'required',
+    when: isChecked,
+    path: 'mm/kasan/overlap.c',
+    copyOf: 'overlap.c',
+    steps: [],
+  },
+  {
     // Without it there are no points, and a change of locking is not covered.
     name: 'pauses',
     need: 'optional',
@@ -88,9 +96,9 @@ export const HOOKS: readonly Tweak[] = [
     path: 'mm/kasan/generic.c',
     steps: [
       calling(
-        'extern bool watches_accesses;\nvoid pause_if_due(void)',
+        'extern bool watches_accesses;\nvoid pause_if_due(const void *, size_t, unsigned long)',
         'check_region_inline',
-        '\tif (unlikely(watches_accesses))\n\t\tpause_if_due();',
+        '\tif (unlikely(watches_accesses))\n\t\tpause_if_due((const void *)addr, size, ret_ip);',
       ),
     ],
   },

@@ -23,7 +23,7 @@ export interface CoveredLine {
   readonly inferred?: true;
   /** Why no run could exercise it. */
   readonly gap?: string;
-  /** Of a line that alters locking: whether a task was paused there while another step ran. */
+  /** Of a line that alters locking: whether a task was paused there while another step changed memory that it uses. */
   readonly paused?: boolean;
   /** Set if the gap is that it calls what an option has turned into nothing. */
   readonly callsStub?: true;
@@ -85,7 +85,7 @@ function gapAt(line: CoveredLine): string | undefined {
   if (gap) return `${path}: ${gap}`;
   if (status === 'not-run') return `${path}: ${line.function}() never ran LINES`;
   if (paused === false)
-    return `${path}: ${line.function}() synchronises otherwise at LINES, and no task was paused there while another step ran`;
+    return `${path}: ${line.function}() synchronises otherwise at LINES, and no task was paused there while another step changed its data`;
   if (status !== 'ran' || wentEveryWay(line)) return undefined;
   return `${path}: in ${line.function}(), a condition went only one way at LINES: ${text.trim()}`;
 }

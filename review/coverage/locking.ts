@@ -1,5 +1,5 @@
 // Finds the changed lines that alter locking, RCU, barriers or reference counts. To run such a line
-// shows nothing. It is exercised only if a task was paused there while another step ran.
+// shows nothing. It is exercised only if a task was paused there while another step changed its data.
 import { type Item, contains, outline } from '../../kernel/tree/c-source.ts';
 import type { PausedAt } from '../../workloads/workload.ts';
 import type { FileChange } from './changed-files.ts';

@@ -27,6 +27,7 @@ function guestOf({ points = 5, at = () => ({}) }) {
       answers,
       crashes = [],
       dies,
+      overlap = ';0',
     } = Number(armed?.slice(1)) > 0 ? at(Number(armed.slice(1))) : {};
     const left = [...(answers ?? [0, EEXIST])];
     let started;
@@ -36,7 +37,7 @@ function guestOf({ points = 5, at = () => ({}) }) {
         {
           system_call: () => left.shift(),
           finish_system_call: () => started,
-          read_points: () => points,
+          read_points: () => `${points}:${overlap}`,
         }[name]?.() ?? 0,
       );
     });
@@ -51,7 +52,7 @@ function guestOf({ points = 5, at = () => ({}) }) {
   return guest;
 }
 
-async function judged(kind, before, after) {
+async function judged(kind, before, after, comparesMemory) {
   const step = {
     type: 'call',
     name: 'bind',
@@ -63,7 +64,7 @@ async function judged(kind, before, after) {
   };
   const trace = {
     parameters: {},
-    events: [{ ...step, sweep: { kind, functions: ['fly'] } }, step],
+    events: [{ ...step, sweep: { kind, functions: ['fly'], comparesMemory } }, step],
   };
   const source = sourceOn(
     { before: guestOf(before), after: guestOf(after) },
@@ -125,6 +126,26 @@ test('an outcome that no serial order gives is a difference, unless both kernels
   expect((await judged('pause', onlyAt(1, BOTH_SUCCEED), onlyAt(3, BOTH_SUCCEED))).verdict).toBe(
     'unchanged',
   );
+});
+
+test('memory that changes under a paused call on one kernel only is a difference, if locking has changed', async () => {
+  const [kite, line] = ['kite', 'line'].map((cache) => ({ overlap: `;2;${cache}|climb|dive` }));
+  const result = await judged(
+    'pause',
+    onlyAt(1, line),
+    { at: (point) => [line, kite][point - 2] ?? {} },
+    true,
+  );
+  expect(result.verdict).toBe('changed');
+  expect(result.differences[0].steps[0]).toMatchObject({
+    before: ['not paused: none of its 5 points shows this', '= 0'],
+    after: [
+      'paused: while step 2 runs, a field of a kite object, which it had used in climb, changes meanwhile, and it uses that field again in dive',
+      '= 0',
+    ],
+  });
+  expect((await judged('pause', onlyAt(1, kite), onlyAt(3, kite), true)).verdict).toBe('unchanged');
+  expect((await judged('pause', {}, onlyAt(3, kite))).verdict).toBe('unchanged');
 });
 
 test('a crash that came only when the leak check ran a point again is not laid at that point', () => {

@@ -74,7 +74,7 @@ export function sourceOn(
 ): Source<SelftestCase, SelftestRun> {
   return {
     name: NAME,
-    isSlow: true,
+    isSlow: () => true,
     topicOf: (field) => field.split(' ')[1]!,
     run: (cases, seed) =>
       allFinished(

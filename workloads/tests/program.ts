@@ -81,7 +81,7 @@ while [ $point -le ${MOST_POINTS} ]; do
   printf a$point >/proc/points
   ${command}
   status=$?
-  read -r passed </proc/points
+  IFS=';' read -r passed overlap </proc/points
   case $passed in *,*) ;; *) break ;; esac
   [ $status = 0 ] || { echo "a task was paused in \${passed#*,}"; exit $status; }
   point=$((point + 1))

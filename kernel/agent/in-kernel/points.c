@@ -22,11 +22,21 @@
 /* KASAN calls this file only while it is set. */
 bool watches_accesses;
 static struct task_struct *task_to_pause, *task_to_fail;
+/* It has been paused, and memory that it had used changed meanwhile. */
+static struct task_struct *overtaken;
 static bool is_paused;
 static unsigned long accesses_in_pause;
 
-void pause_if_due(void);
+void pause_if_due(const void *address, size_t size, unsigned long place);
 bool allocation_fails(gfp_t flags);
+
+/* These are in overlap.c. */
+void forget_accesses(void);
+void note_access(const void *address, size_t size, unsigned long place);
+void read_values(void);
+bool compare_values(void);
+void note_reuse(const void *address, unsigned long place);
+size_t tell_overlap(char *text, size_t room);
 
 /* The names stand between commas. */
 static char functions[16384];
@@ -123,28 +133,8 @@ static void end_spinning(void)
 	schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
 }
 
-noinline void pause_if_due(void)
+static void pause_task(void)
 {
-	/* Past this frame and KASAN's is that of the function which makes the access. */
-	unsigned long frames[PAUSE_DEPTH], *own = **(unsigned long ***)__builtin_frame_address(0);
-	unsigned int depth;
-	bool pauses;
-
-	if (is_paused)
-		return end_spinning();
-	if (!task_to_pause || is_busy || (own == skipped.frame && own[1] == skipped.returns_to))
-		return;
-	if (!may_switch() || !may_be_paused())
-		return;
-	is_busy = true;
-	depth = frames_up_to_listed(frames, PAUSE_DEPTH);
-	pauses = depth && is_due(frames[depth - 1] ^ ((unsigned long)current->pid << 48),
-				 frames + depth - 1, 1);
-	is_busy = false;
-	if (!depth || depth > 2)
-		skipped = (typeof(skipped)){ own, own[1] };
-	if (!pauses)
-		return;
 	if (takes_any_task) {
 		rests_until = jiffies + msecs_to_jiffies(PAUSE_MS + REST_MS);
 		passed = 0;
@@ -152,11 +142,43 @@ noinline void pause_if_due(void)
 	} else {
 		task_to_pause = NULL;
 	}
+	read_values();
 	is_paused = true;
 	accesses_in_pause = 0;
 	schedule_timeout_uninterruptible(msecs_to_jiffies(PAUSE_MS));
 	is_paused = false;
-	watches_accesses = task_to_pause;
+	overtaken = compare_values() ? current : NULL;
+	watches_accesses = task_to_pause || overtaken;
+}
+
+noinline void pause_if_due(const void *address, size_t size, unsigned long place)
+{
+	/* Past this frame and KASAN's is that of the function which makes the access. */
+	unsigned long frames[PAUSE_DEPTH], *own = **(unsigned long ***)__builtin_frame_address(0);
+	unsigned int depth;
+	bool pauses = false;
+
+	if (is_paused)
+		return end_spinning();
+	if (is_busy || !in_task())
+		return;
+	if (task_to_pause && (own != skipped.frame || own[1] != skipped.returns_to) &&
+	    may_switch() && may_be_paused()) {
+		is_busy = true;
+		depth = frames_up_to_listed(frames, PAUSE_DEPTH);
+		pauses = depth && is_due(frames[depth - 1] ^ ((unsigned long)current->pid << 48),
+					 frames + depth - 1, 1);
+		is_busy = false;
+		if (!depth || depth > 2)
+			skipped = (typeof(skipped)){ own, own[1] };
+	}
+	if (pauses)
+		pause_task();
+	/* The access comes after the pause. */
+	if (overtaken == current)
+		note_reuse(address, place);
+	else if (task_to_pause && wanted && !takes_any_task && may_be_paused())
+		note_access(address, size, place);
 }
 
 noinline bool allocation_fails(gfp_t flags)
@@ -184,7 +206,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 {
 	static char text[sizeof(functions)];
 
-	task_to_pause = task_to_fail = NULL;
+	task_to_pause = task_to_fail = overtaken = NULL;
 	watches_accesses = is_paused;
 	if (size >= sizeof(text) || copy_from_user(text, from, size))
 		return -EINVAL;
@@ -199,6 +221,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 		return -EINVAL;
 	passed = stack_depth = 0;
 	skipped.frame = NULL;
+	forget_accesses();
 	takes_any_task = text[0] == 'a';
 	rests_until = jiffies;
 	*(text[0] == 'f' ? &task_to_fail : &task_to_pause) = current;
@@ -206,7 +229,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 	return size;
 }
 
-/* How many points were passed, and the frames of the one that was due. */
+/* How many points were passed, the frames of the one that was due, and what changed during a pause. */
 static ssize_t tell_points(struct file *file, char __user *to, size_t room, loff_t *at)
 {
 	static char text[4096];
@@ -215,6 +238,7 @@ static ssize_t tell_points(struct file *file, char __user *to, size_t room, loff
 
 	for (i = 0; i < stack_depth; i++)
 		size += scnprintf(text + size, sizeof(text) - size, ",%pS", (void *)stack[i]);
+	size += tell_overlap(text + size, sizeof(text) - size);
 	return simple_read_from_buffer(to, room, at, text, size);
 }
 

@@ -31,6 +31,18 @@ export interface RawAnswer {
 /** The point of a sweep at which to pause or fail, from 1. With 0 the points are only counted. */
 export type Point = number | undefined;
 
+/** What the kernel tells of a swept call. Frames are return addresses, as it prints them. */
+export interface Points {
+  /** How many it passed. */
+  readonly count: number;
+  /** Of the one that was due. */
+  readonly frames: readonly string[];
+  /** Whether memory that the call had used changed while it was paused. */
+  readonly isOvertaken: boolean;
+  /** Where it had used such memory, and where it did so again. There is one for each slab cache. */
+  readonly reuses: readonly { cache: string; earlier: string; later: string }[];
+}
+
 interface Places {
   /** The operations that have the step's result, and what then came out of the watched descriptors. */
   result: number;
@@ -89,12 +101,19 @@ export class Played implements DrivenTrace {
     return results.length === this.script.operations.length;
   }
 
-  /** How many points the swept call passed, and the kernel's frames for the one that was due. */
-  points({ results }: Outcome): { count: number; frames: string[] } | undefined {
+  points({ results }: Outcome): Points | undefined {
     if (this.pointsAt === undefined || this.pointsAt >= results.length) return undefined;
     const { value, detail } = new Reply(() => results, this.pointsAt);
-    const frames = detail.split(',').filter(Boolean);
-    return { count: Math.max(value, 0), frames: frames.map((frame) => frame.replaceAll('~', ' ')) };
+    const [frames = '', changed, ...reuses] = detail.replaceAll('~', ' ').split(';');
+    return {
+      count: Math.max(value, 0),
+      frames: frames.split(',').filter(Boolean),
+      isOvertaken: Number(changed) > 0,
+      reuses: reuses.map((reuse) => {
+        const [cache, earlier, later] = reuse.split('|') as [string, string, string];
+        return { cache, earlier, later };
+      }),
+    };
   }
 
   /** Of the steps that the kernel lived through. */

@@ -154,7 +154,7 @@ async function withDelay(
     ];
     return { source: programOf(steps, purpose), delay };
   }
-  return { refusal: 'No line was found at which a delay would show it.' };
+  return { refusal: 'No line was found at which a delay would give a program a wrong result.' };
 }
 
 /** A sleep before the statement at which the task was paused, the first time that it gets there. */

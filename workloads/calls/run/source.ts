@@ -84,18 +84,20 @@ export function trialOf(trace: Trace, runs: Both<CallsRun>): Trial<Trace, CallsR
   return { case: trace, before: read(runs.before), after: read(runs.after) };
 }
 
-const ODD = 'overlapped';
+const [ODD, STALE] = ['overlapped', 'overtaken'];
 
-/** Its fields are the outcomes that no serial order gives. */
+/** Its fields are the outcomes that no serial order gives, and the kinds of object that went stale. */
 function readingOfSweep(
   { events }: Trace,
   run: CallsRun,
-  { schedules, odd, isWhole, crashes }: Sweep,
+  { schedules, odd, stale, isWhole, crashes }: Sweep,
 ): Reading<CallsRun> {
   const at = sweptIn(events as Steps);
-  const fields = new Map(
-    Array.from(odd.keys(), (outcome) => [`${at} 0 ${ODD} ${outcome}`, 'seen']),
-  );
+  const names = [
+    ...Array.from(odd.keys(), (outcome) => `${ODD} ${outcome}`),
+    ...Array.from(stale.keys(), (cache) => `${STALE} ${cache}`),
+  ];
+  const fields = new Map(names.map((name) => [`${at} 0 ${name}`, 'seen']));
   const violation = schedules.find((each) => each.violation)?.violation;
   return {
     run,
@@ -113,7 +115,7 @@ export function sourceOn(guests: Both<Guest>, catalogue: Catalogue): Source<Trac
     name: VOCABULARY.name,
     edits: freeEdits((step) => simplerSteps(step as Step)),
     // A sweep is short already, and each try at a shorter one would cost as much as the sweep.
-    isDear: isSwept,
+    isSlow: isSwept,
     patienceWithNoise: 3,
     cut: (trial, signs) => (isSwept(trial.case) ? trial.case : cutAfter(trial, signs)),
     topicOf: (field) =>
@@ -131,9 +133,13 @@ export function sourceOn(guests: Both<Guest>, catalogue: Catalogue): Source<Trac
   };
 }
 
-function scheduleFor(sign: Sign, { schedules, odd }: Sweep): Schedule | undefined {
+/** What follows this word in the name of the sign's field. */
+const detailOf = (sign: Sign, word: string): string =>
+  (sign.kind === 'difference' && sign.field.split(` ${word} `)[1]) || '';
+
+function scheduleFor(sign: Sign, { schedules, odd, stale }: Sweep): Schedule | undefined {
   if (sign.kind === 'difference')
-    return odd.get(sign.field.slice(sign.field.indexOf(ODD) + ODD.length + 1));
+    return odd.get(detailOf(sign, ODD)) ?? stale.get(detailOf(sign, STALE));
   return schedules.find(({ crashes, violation }) =>
     sign.kind === 'failure' ? violation : crashes.map(signatureOf).includes(sign.name),
   );
@@ -159,8 +165,10 @@ function witnessOfSweep({ trial, sign }: Proof<Trace, CallsRun>): ReturnType<Sou
     const note = seen(isPause ? 'not paused' : 'no allocation fails', {
       _why: !own && !isPlain && schedule && `none of its ${schedules.length} points shows this`,
     });
-    const lines = mapFields(own?.read() ?? plain, (field, value, { quiet, label }) =>
-      !quiet || (label === '=' && [at, at + 1].includes(stepOf(field))) ? value : undefined,
+    const lines = mapFields(
+      own?.read(detailOf(sign, STALE)) ?? plain,
+      (field, value, { quiet, label }) =>
+        !quiet || (label === '=' && [at, at + 1].includes(stepOf(field))) ? value : undefined,
     );
     return { steps: lines.map((each, step): Seen[] => (step === at ? [...note, ...each] : each)) };
   };

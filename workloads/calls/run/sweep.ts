@@ -9,7 +9,7 @@ import { seen } from '../../exploration/watch/seen.ts';
 import type { KernelRun } from '../../workload.ts';
 import type { Catalogue } from '../catalogue.ts';
 import { COMPOUND, type Step, type Steps, numberBytes } from '../values/value.ts';
-import { type Answer, Played } from './play.ts';
+import { type Answer, Played, type Points } from './play.ts';
 
 /** One run of a sweep. */
 export interface Schedule {
@@ -20,7 +20,10 @@ export interface Schedule {
   readonly crashes: readonly Crash[];
   readonly violation?: Violation;
   readonly counts: string;
-  read(): KernelRun;
+  /** Whether memory that the call had used changed during the pause. If not, the two steps never met. */
+  readonly isOvertaken: boolean;
+  /** With `cache`, the run also says where the call used such memory of that slab cache again. */
+  read(cache?: string): KernelRun;
 }
 
 export interface Sweep {
@@ -29,6 +32,8 @@ export interface Sweep {
   readonly schedules: readonly Schedule[];
   /** Those of them whose outcome neither order of the two steps gives, by that outcome. */
   readonly odd: ReadonlyMap<string, Schedule>;
+  /** Those in which the call used memory again that had changed under it, by that memory's slab cache. */
+  readonly stale: ReadonlyMap<string, Schedule>;
   /** Whether every point was tried, and the kernel lived through each. */
   readonly isWhole: boolean;
   readonly crashes: readonly Crash[];
@@ -86,12 +91,15 @@ export async function sweepAll(
   for (const runs of atPoints) await retellDeaths(guest, runs);
   const places = await placesOf(
     guest.kernel,
-    atPoints.flat().flatMap((run) => pointsIn(run)?.frames ?? []),
+    atPoints.flat().flatMap((run) => {
+      const { frames = [], reuses = [] } = pointsIn(run) ?? {};
+      return [...frames, ...reuses.flatMap(({ earlier, later }) => [earlier, later])];
+    }),
   );
   return all.map((steps, at) => sweepOf(steps, openings[at]!, atPoints[at]!, places));
 }
 
-const pointsIn = ({ played, outcome }: Ran): ReturnType<Played['points']> => played.points(outcome);
+const pointsIn = ({ played, outcome }: Ran): Points | undefined => played.points(outcome);
 
 /** `openings` are the plain run, the one that counts the points, and the serial orders. */
 function sweepOf(
@@ -107,22 +115,32 @@ function sweepOf(
     const both = answers.slice(0, 2);
     return outcomeOf([...(order === 0 ? both : both.reverse()), ...answers.slice(3)]);
   });
+  const stale = new Map<string, Schedule>();
   const schedules = atPoints.map((run): Schedule => {
     const { played, outcome } = run;
-    const places = (pointsIn(run)?.frames ?? []).flatMap((frame) => known.get(frame) ?? []);
+    const { frames = [], isOvertaken = false, reuses = [] } = pointsIn(run) ?? {};
+    const places = frames.flatMap((frame) => known.get(frame) ?? []);
     const violation =
       steps[swept]!.sweep!.kind === 'failure'
         ? unrepeatable(steps, answersOf(plain), answersOf(run))
         : undefined;
-    return {
+    const schedule: Schedule = {
       places,
       outcome: outcomeOf(answersOf(run)),
       // In a repeat, the same number may stand for another point.
       crashes: outcome.crashes.filter((crash) => !outcome.inRepeats?.includes(crash)),
       violation,
       counts: outcome.counts,
-      read: () => explained(steps, played.read(outcome), places, violation),
+      isOvertaken,
+      read(cache) {
+        const reuse = reuses.find((each) => each.cache === cache);
+        const stale = reuse && reuseText(reuse, known);
+        return explained(steps, played.read(outcome), { places, violation, stale });
+      },
     };
+    for (const { cache } of steps[swept]!.sweep!.comparesMemory ? reuses : [])
+      if (!stale.has(cache)) stale.set(cache, schedule);
+    return schedule;
   });
   const all = [...openings, ...atPoints];
   const crashes = all.flatMap(({ outcome }) => outcome.crashes);
@@ -131,6 +149,7 @@ function sweepOf(
     plain: plain.played.read(plain.outcome),
     schedules,
     odd: new Map(odd.toReversed().map((each) => [each.outcome, each])),
+    stale,
     isWhole:
       pointsIn(counting)?.count === atPoints.length &&
       all.every(({ played, outcome }) => played.hasEnded(outcome)),
@@ -177,18 +196,31 @@ function unrepeatable(
   return { ...REPEATABLE_CALL, step: at + 1, complaint };
 }
 
+function reuseText(
+  { cache, earlier, later }: Points['reuses'][number],
+  known: ReadonlyMap<string, string[]>,
+): string {
+  // The innermost frame is often an accessor in a header, which says little.
+  const placeOf = (frame: string): string =>
+    known.get(frame)?.find((place) => /\.c:\d+\)$/.test(place)) ?? known.get(frame)?.[0] ?? frame;
+  return `a field of a ${cache} object, which it had used in ${placeOf(earlier)}, changes meanwhile, and it uses that field again in ${placeOf(later)}`;
+}
+
 /** With a line at the swept step that says what was done to it, and where. */
 function explained(
   steps: Steps,
   run: KernelRun,
-  [place]: readonly string[],
-  violation?: Violation,
+  {
+    places: [place],
+    violation,
+    stale,
+  }: Pick<Schedule, 'places' | 'violation'> & { stale?: string },
 ): KernelRun {
   const at = sweptIn(steps);
   const where = place ? ` in ${place}` : '';
   const note =
     steps[at]!.sweep!.kind === 'pause'
-      ? seen('paused', { _where: `${where} while step ${at + 2} runs`.trim() })
+      ? seen('paused', { _where: `${where} while step ${at + 2} runs`.trim(), _stale: stale })
       : seen('an allocation fails', { _where: where.trim() || 'here' });
   return {
     ...run,
@@ -197,11 +229,12 @@ function explained(
   };
 }
 
-/** The one run that says most: a crash, else a broken property, else an outcome of no serial order. */
-export function tellingRun({ schedules, odd, plain, crashes }: Sweep): KernelRun {
+/** The one run that says most: a crash, else a broken property, else an outcome of no serial order, else stale memory. */
+export function tellingRun({ schedules, odd, stale, plain, crashes }: Sweep): KernelRun {
   const telling =
     schedules.find((each) => each.crashes.length > 0) ??
     schedules.find(({ violation }) => violation) ??
     [...odd.values()][0];
-  return { ...(telling?.read() ?? plain), crashes };
+  const [cache, overtaken] = [...stale].at(-1) ?? [];
+  return { ...(telling?.read() ?? overtaken?.read(cache) ?? plain), crashes };
 }

@@ -144,8 +144,11 @@ export async function widened(
 export class Planner {
   private readonly stock: Stock;
   private readonly maker: TraceMaker;
+  private readonly comparesMemory: true | undefined;
 
-  constructor(maker: TraceMaker) {
+  /** Where a patch leaves the locks alone, only the compiler's choices could move what goes stale. */
+  constructor(maker: TraceMaker, touchesLocking = false) {
+    this.comparesMemory = touchesLocking || undefined;
     this.stock = maker.stock;
     this.maker = maker;
   }
@@ -154,7 +157,7 @@ export class Planner {
   withFailure({ steps, functions }: Passage, dice: Dice): Steps {
     const last = steps.at(-1)!;
     return this.maker.withLooks(
-      [...steps.slice(0, -1), swept(last, 'failure', functions), last],
+      [...steps.slice(0, -1), swept(last, { kind: 'failure', functions: [...functions] }), last],
       dice,
     );
   }
@@ -165,6 +168,7 @@ export class Planner {
    */
   withPauses({ steps, functions }: Passage, rivals: Steps, dice: Dice): Steps[] {
     const { catalogue } = this.stock;
+    const { comparesMemory } = this;
     const [before, last] = [steps.slice(0, -1), steps.at(-1)!];
     const calls = [...catalogue.calls.values()];
     const made = (step: Step): readonly string[] => catalogue.calls.get(step.name)?.makes ?? [];
@@ -192,7 +196,13 @@ export class Planner {
       const rest = draft.steps.slice(at + 1);
       return [
         this.maker.withLooks(
-          [...before, ...setUp, swept(last, 'pause', functions), other, ...rest],
+          [
+            ...before,
+            ...setUp,
+            swept(last, { kind: 'pause', functions: [...functions], comparesMemory }),
+            other,
+            ...rest,
+          ],
           dice,
         ),
       ];
@@ -231,10 +241,7 @@ export class Planner {
   }
 }
 
-const swept = (step: Step, kind: Kind, functions: readonly string[]): Step => ({
-  ...step,
-  sweep: { kind, functions: [...functions] },
-});
+const swept = (step: Step, sweep: Step['sweep']): Step => ({ ...step, sweep });
 
 /** The first of each list, then the second of each, and so on. */
 export const interleaved = <Each>(lists: readonly (readonly Each[])[]): Each[] =>

@@ -85,6 +85,7 @@ export class CallSearch implements Supply {
     this.sweeper = new Sweeper({
       guests: this.guests,
       source: this.source,
+      nearby: onBoth((side) => this.sides[side].nearby),
       maker: this.maker,
       target,
       options,

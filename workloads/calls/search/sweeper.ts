@@ -10,7 +10,7 @@ import {
 import type { Trace } from '../../../checker/subject.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
-import { type Closest, closestTo } from '../../exploration/tree/nearby.ts';
+import { type Closest, type Nearby, closestTo } from '../../exploration/tree/nearby.ts';
 import {
   type Both,
   type Covered,
@@ -36,6 +36,7 @@ import {
 interface Setting {
   readonly guests: Both<Guest>;
   readonly source: Source<Trace, CallsRun>;
+  readonly nearby: Both<Nearby>;
   readonly maker: TraceMaker;
   readonly target: Target;
   readonly options: WorkloadOptions;
@@ -62,23 +63,24 @@ export class Sweeper {
   readonly compared: Covered[] = [];
   readonly pausedAt = new Set<PausedAt>();
   private readonly setting: Setting;
-  private readonly functions: Closest;
 
   constructor(setting: Setting) {
     this.setting = setting;
-    const { guests, target } = setting;
-    this.functions = closestTo([guests.before.kernel, guests.after.kernel], target.changes);
   }
 
   /** `best` are traces that run the change, the best first. */
   async *batches(best: readonly Steps[], searched: number): Batches<Trace, CallsRun> {
-    const { guests, target } = this.setting;
+    const { guests, nearby, target } = this.setting;
     // The points are those at which KASAN checks an access.
     if (best.length === 0 || !guests.after.kernel.profile.sanitize) return;
     const traces = best.slice(0, MOST_TRACES);
-    yield* this.sweep('failure', traces, searched * RUNS.failure);
+    const functions = closestTo(
+      SIDES.map((side) => ({ kernel: guests[side].kernel, nearby: nearby[side] })),
+    );
+    yield* this.sweep('failure', functions, traces, searched * RUNS.failure);
     yield* this.sweep(
       'pause',
+      functions,
       traces,
       searched * (target.touchesLocking ? RUNS.pauseAtLocks : RUNS.pause),
     );
@@ -86,6 +88,7 @@ export class Sweeper {
 
   private async *sweep(
     kind: Kind,
+    functions: Closest,
     traces: readonly Steps[],
     mostRuns: number,
   ): Batches<Trace, CallsRun> {
@@ -97,7 +100,7 @@ export class Sweeper {
       guest: guests[side],
       crashed: new Map<string, Steps>(),
     }));
-    const planned = await this.plan(kind, traces, mostRuns, probes);
+    const planned = await this.plan(kind, functions, traces, mostRuns, probes);
     const crashed = new Set(probes.flatMap((probe) => [...probe.crashed.values()]));
     if (crashed.size > 0)
       yield {
@@ -134,21 +137,23 @@ export class Sweeper {
     }
   }
 
+  /** A pause has tried a lock only if the other step changed something that the paused call uses. */
   private notePauses(trial: Trial<Trace, CallsRun>): void {
     for (const side of SIDES)
-      for (const place of trial[side].run.sweep!.schedules.flatMap(({ places }) => places))
-        this.pausedAt.add(`${side} ${/\((.*)\)/.exec(place)?.[1]}`);
+      for (const { places, isOvertaken } of trial[side].run.sweep!.schedules)
+        for (const place of isOvertaken ? places : [])
+          this.pausedAt.add(`${side} ${/\((.*)\)/.exec(place)?.[1]}`);
   }
 
   /** A lock that one kernel holds hides points that the other has, so both are asked. */
   private async plan(
     kind: Kind,
+    functions: Closest,
     traces: readonly Steps[],
     mostRuns: number,
     probes: readonly Probe[],
   ): Promise<Omit<Passage, 'functions'>[]> {
     const { maker, options, target } = this.setting;
-    const { functions } = this;
     const lists = [
       ...(kind === 'pause' && target.touchesLocking ? [functions.inFiles] : []),
       functions.near,
@@ -171,7 +176,7 @@ export class Sweeper {
     // One after another, so that each probe meets its crashes in the same order on any machine.
     for (const { probe, passage } of distinct.slice(0, Math.min(affordable, MOST_PASSAGES[kind])))
       passages.push(await widened(probe, await shortened(probe, passage, kind), kind, lists));
-    const planner = new Planner(maker);
+    const planner = new Planner(maker, target.touchesLocking);
     const rivals = distinct.map(({ passage }) => passage.steps.at(-1)!).slice(0, MOST_RIVALS);
     return withDice(options.seed ?? DEFAULT_SEED, (dice) =>
       interleaved(

@@ -103,6 +103,8 @@ export const STEP = z.object({
     .object({
       kind: z.enum(['pause', 'failure']),
       functions: z.array(z.string().regex(/^\w{1,52}$/)).max(300),
+      /** The kernels are also compared in what changes under the paused call. */
+      comparesMemory: z.literal(true).optional(),
     })
     .optional(),
 });

@@ -29,6 +29,7 @@ interface Way {
 }
 
 export class Surroundings {
+  readonly nearby: Nearby;
   readonly map: CounterMap;
   readonly excerpts: readonly Excerpt[];
   /** Every line that has code. */
@@ -40,7 +41,7 @@ export class Surroundings {
   private readonly linesAfter: (readonly number[])[] = [];
 
   constructor(kernel: BuiltKernel, changes: Target['changes']) {
-    const nearby = new Nearby(kernel, changes);
+    const nearby = (this.nearby = new Nearby(kernel, changes));
     const { paths, places } = nearby;
     const files = new Set([...paths, ...[...places.keys()].map(({ path }) => path)]);
     const placeAt = (line: SourceLine): Place | undefined =>

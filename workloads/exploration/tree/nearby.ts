@@ -35,11 +35,8 @@ export interface Closest {
   readonly inFiles: string[];
 }
 
-export function closestTo(kernels: readonly BuiltKernel[], changes: Target['changes']): Closest {
-  const all =
-    changes.length > 0
-      ? kernels.map((kernel) => new Nearby(kernel, changes).closest(symbolsOf(kernel)))
-      : [];
+export function closestTo(sides: readonly { kernel: BuiltKernel; nearby: Nearby }[]): Closest {
+  const all = sides.map(({ kernel, nearby }) => nearby.closest(symbolsOf(kernel)));
   const joined = (names: readonly string[]): string[] =>
     [...new Set(names)].filter((name) => /^\w{1,52}$/.test(name)).slice(0, MOST_CLOSEST);
   const changed = joined(all.flatMap((each) => each.changed));
