@@ -1,7 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { basename, dirname, join, posix } from 'node:path';
 import { readRecord } from '../cache/cache.ts';
+import { outputOf } from '../host/tools.ts';
 import { commandFileOf, filesUnder } from './interruption.ts';
 
 /** What a build tells besides its image. Paths count from the top of the tree. */
@@ -23,11 +23,8 @@ const HOST_FOLDERS = /^(scripts|usr|arch\/[^/]+\/tools)\//;
 
 /** The objects that the image is linked from, without ".o". */
 export function builtInObjects(objectsFolder: string): Set<string> {
-  const { stdout } = spawnSync('ar', ['t', 'vmlinux.a'], {
-    cwd: objectsFolder,
-    encoding: 'latin1',
-  });
-  return new Set(stdout.match(/\S+(?=\.o$)/gm)?.map((path) => posix.normalize(path)));
+  const listing = outputOf(['ar', 't', 'vmlinux.a'], { cwd: objectsFolder });
+  return new Set(listing.match(/\S+(?=\.o$)/gm)?.map((path) => posix.normalize(path)));
 }
 
 /** The workspace also holds the modules of other reviews, which are no part of this kernel. */

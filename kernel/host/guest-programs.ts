@@ -1,8 +1,7 @@
 // The host's programs of which a guest may get a copy, and where they and their libraries lie.
-import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import type { Need } from './packages.ts';
-import { cleanEnvironment, findAll } from './tools.ts';
+import { findAll, outputOf } from './tools.ts';
 
 /** By what brings them. A program that is not listed never enters a guest. */
 export const GUEST_PROGRAMS = {
@@ -57,11 +56,10 @@ const libraries = new Map<string, string[]>();
 export function librariesOf(paths: readonly string[]): string[] {
   const unknown = [...new Set(paths)].filter((path) => !libraries.has(path));
   // It exits 1 if one of them is a script. Given one file, it would not name it.
-  const options = { env: cleanEnvironment(), encoding: 'utf8' } as const;
   const listing =
-    unknown.length > 0 ? spawnSync('ldd', [...unknown, '/dev/null'], options).stdout : '';
+    unknown.length > 0 ? outputOf(['ldd', ...unknown, '/dev/null'], { statuses: [0, 1] }) : '';
   for (const path of unknown) libraries.set(path, []);
-  for (const [, path, lines] of (listing ?? '').matchAll(/^(\/.*):\n((?:\t.*\n)*)/gm))
+  for (const [, path, lines] of listing.matchAll(/^(\/.*):\n((?:\t.*\n)*)/gm))
     libraries.set(path!, lines!.match(/\/\S+(?= \(0x)/g) ?? []);
   return [...new Set(paths.flatMap((path) => libraries.get(path)!))];
 }
@@ -74,8 +72,7 @@ print(yaml.submodule_search_locations[0] if yaml else "")`;
 
 /** The folders of Python's own library and, if it is installed, of the YAML package. */
 export function pythonFolders(python: string): { library: string; yaml?: string } {
-  const options = { env: cleanEnvironment(), encoding: 'utf8', cwd: '/' } as const;
-  const [library, yaml] = execFileSync(python, ['-I', '-c', WHERE_PYTHON_LIES], options).split(
+  const [library, yaml] = outputOf([python, '-I', '-c', WHERE_PYTHON_LIES], { cwd: '/' }).split(
     '\n',
   );
   return { library: library!, yaml: yaml || undefined };

@@ -1,5 +1,5 @@
 // The host's programs that build a kernel and read its results, and which compiler is meant.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { KernelSetupError } from '../errors.ts';
@@ -53,6 +53,18 @@ export function findAll(name: string, others: readonly string[] = []): string[] 
 
 export function hasTool(name: string): boolean {
   return findAll(name).length > 0;
+}
+
+/** What a program prints. It is an error if it cannot start, is killed, or exits with another status than these. */
+export function outputOf(
+  [program, ...args]: readonly [string, ...string[]],
+  { cwd, statuses = [0] }: { cwd?: string; statuses?: readonly number[] } = {},
+): string {
+  const options = { cwd, env: cleanEnvironment(), encoding: 'utf8', maxBuffer: Infinity } as const;
+  const { status, signal, error, stdout, stderr } = spawnSync(program, args, options);
+  if (!error && status !== null && statuses.includes(status)) return stdout;
+  const why = error?.message ?? (stderr.trim() || `it ends with ${signal ?? status}`);
+  throw new KernelSetupError(`${program} fails${cwd ? ` in ${cwd}` : ''}: ${why}`);
 }
 
 /** Why the compiler, which is there, cannot build our kernels. */

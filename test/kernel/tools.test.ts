@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { builtInObjects } from '../../kernel/build/by-products.ts';
 import { examine, examinePtrace } from '../../kernel/doctor.ts';
+import { librariesOf } from '../../kernel/host/guest-programs.ts';
 import { distributionIn, remediesFor } from '../../kernel/host/packages.ts';
 import { compiler, requireTools } from '../../kernel/host/tools.ts';
 import { temporaryFolder } from './fake-tree.ts';
@@ -77,4 +79,23 @@ test('AMX rules out User-Mode Linux only up to 6.12', () => {
     ok: true,
     note: expect.stringContaining('--tree'),
   });
+});
+
+test.each([
+  ['ar', 'echo net/a.o; echo "malformed archive" >&2; exit 1', /ar fails in .*: malformed archive/],
+  ['ar', 'echo net/a.o; kill -KILL $$', /ar fails in .*: it ends with SIGKILL/],
+  ['ar', undefined, /ar fails in .*ENOENT/],
+  ['ldd', 'exit 2', /ldd fails: it ends with 2/],
+  ['ldd', undefined, /ldd fails: .*ENOENT/],
+])('%s that does %j is an error, and gives no short list', (name, script, error) => {
+  const folder = install({});
+  if (script) writeFileSync(join(folder, name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+  expect(() => (name === 'ar' ? builtInObjects(folder) : librariesOf([folder]))).toThrow(error);
+});
+
+test('ldd may exit with 1, as it does for a script', () => {
+  const folder = install({});
+  const script = `#!/bin/sh\nprintf '%s:\\n\\tlibc.so.6 => /lib/libc.so.6 (0x1)\\n' $1; exit 1\n`;
+  writeFileSync(join(folder, 'ldd'), script, { mode: 0o755 });
+  expect(librariesOf([folder])).toEqual(['/lib/libc.so.6']);
 });

@@ -6,6 +6,7 @@ import { WARNINGS_SUFFIX, builtInObjects, noteMoreHeaders } from '../by-products
 import { IMAGES } from '../proof.ts';
 import { remove } from '../../cache/cache.ts';
 import { digest } from '../../cache/digest.ts';
+import { KernelSetupError } from '../../errors.ts';
 import { includedFiles, savedCommands } from './dependencies.ts';
 import { finishedBuild, forgetFinishedBuild, keepFinishedBuild } from './finished-build.ts';
 import { commandFileOf, markFinished, markUnfinished } from '../interruption.ts';
@@ -61,7 +62,8 @@ export async function relink(
   const isSimple = (path: string): boolean =>
     path in ids && /^(drivers\/)?net\/.*\.c$/.test(path) && !last.included.includes(path);
   // Make builds the modules afterwards in any case.
-  const builtIn = builtInObjects(objects);
+  const builtIn = linkedObjects(objects);
+  if (!builtIn) return false;
   const changed = differing.filter((path) => builtIn.has(path.slice(0, -2)));
   if (changed.length > MOST_FILES || !differing.every(isSimple)) return false;
   const unknown = changed.map(objectOf).filter((object) => !last.commands[object]);
@@ -84,6 +86,17 @@ export async function relink(
     included: [...new Set([...last.included, ...included])],
   });
   return true;
+}
+
+/** Make writes an unreadable archive again. If ar itself is broken, that build says so. */
+function linkedObjects(objects: string): Set<string> | undefined {
+  try {
+    return builtInObjects(objects);
+  } catch (error) {
+    if (!(error instanceof KernelSetupError)) throw error;
+    remove(join(objects, 'vmlinux.a'));
+    return undefined;
+  }
 }
 
 function exportsOf(objects: string): string {
