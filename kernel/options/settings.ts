@@ -11,60 +11,83 @@ import { type Kconfig, defines } from './kconfig.ts';
 import { optionsOf } from './needs.ts';
 import { type Bars, isSolved, solve } from './solve.ts';
 
+/** The second kernel is built from `tree` with the edits, or from `second`. */
+export interface Compared {
+  readonly tree: KernelTree;
+  readonly edits?: readonly Edit[];
+  readonly second?: KernelTree;
+}
+
 /**
- * The tree's own fragments are written for a PC, and some of their lines mean nothing in a guest. Those
- * are `leftOut`. Any other setting that cannot be had is an error.
+ * Both kernels must be able to take a setting, unless only the second has the option. The trees' own
+ * fragments are written for a PC, and some of their lines mean nothing in a guest. Those are `leftOut`.
+ * Any other setting that cannot be had is an error.
  */
 export function withSettings(
   set: OptionSet,
   all: readonly string[],
-  { tree, edits = [] }: { tree: KernelTree; edits?: readonly Edit[] },
+  { tree, edits = [], second }: Compared,
   profile: Profile,
 ): { set: OptionSet; leftOut: string[] } {
-  const [before, after] = [optionsOf(tree, profile), optionsOf(tree, profile, edits)];
+  const [before, after] = [optionsOf(tree, profile), optionsOf(second ?? tree, profile, edits)];
   const named = new Set(all.map(nameIn));
   const isOld = (setting: string): boolean => defines(before.kconfig, nameIn(setting));
   const kept = [...set.options, ...(set.added ?? [])].filter((each) => !named.has(nameIn(each)));
-  const [dependencies, leftOut]: [string[], string[]] = [[], []];
-  const core = [...before.core.asked];
+  const leftOut: string[] = [];
+  const sides = [...new Set([before, after])].map((options) => ({
+    options,
+    // A patched kernel starts from the unpatched tree's configuration.
+    core: [...(second ? options : before).core.asked],
+    dependencies: [] as string[],
+  }));
   let own: ReadonlySet<string> | undefined;
   for (const setting of all) {
     const name = nameIn(setting);
-    const { small, kconfig } = isOld(setting) ? before : after;
-    const isOwn = (): boolean => (own ??= namesInOwnFragments(after.tree)).has(name);
+    const isOwn = (): boolean =>
+      (own ??= new Set(sides.flatMap(({ options }) => [...namesInOwnFragments(options.tree)]))).has(
+        name,
+      );
     const refuse = (problem: string): void => {
       if (!isOwn()) throw new KernelSetupError(problem);
       leftOut.push(setting);
     };
-    const entry = kconfig.get(name);
     if (setting === `${name}=n`) {
       if (wantedOptions(profile).includes(name))
         refuse(`--config cannot turn off CONFIG_${name}: every guest needs it.`);
-    } else if (!entry?.definitions.length)
-      refuse(`--config: Linux ${tree.version} has no CONFIG_${name} here.`);
-    else if (profile.runner === 'qemu' && /^HZ(_|$)/.test(name))
+    } else if (!defines(after.kconfig, name)) {
+      const lacking = second
+        ? `the second tree, Linux ${second.version},`
+        : `Linux ${tree.version}${isOld(setting) ? ' with the patch' : ''}`;
+      refuse(`--config: ${lacking} has no CONFIG_${name} here.`);
+    } else if (profile.runner === 'qemu' && /^HZ(_|$)/.test(name))
       refuse(`--config cannot set CONFIG_${name}: QEMU's clock is set up for 100 Hz.`);
     else {
-      const taken = [...core, ...kept, ...dependencies].filter(isSwitchedOn);
-      const from = small.with(taken);
-      const condition = entry.isSwitch
-        ? option(name)
-        : any(...entry.definitions.map(({ depends }) => depends));
-      const solution = solve(condition, from, barsBut(named, kconfig));
-      const isBarred = !from.isOn(name) && hardBars(kconfig).toSelect(name) && isOwn();
-      if (isSolved(solution) && !isBarred) dependencies.push(...solution.beyond(from));
+      const needed = sides.map(({ options: { small, kconfig }, core, dependencies }) => {
+        if (!defines(kconfig, name)) return [];
+        const from = small.with([...core, ...kept, ...dependencies].filter(isSwitchedOn));
+        const { isSwitch, definitions } = kconfig.get(name)!;
+        const condition = isSwitch
+          ? option(name)
+          : any(...definitions.map(({ depends }) => depends));
+        const solution = solve(condition, from, barsBut(named, kconfig));
+        const isBarred = !from.isOn(name) && hardBars(kconfig).toSelect(name) && isOwn();
+        return isSolved(solution) && !isBarred ? solution.beyond(from) : undefined;
+      });
       // If there seems to be no way for a setting of the user's own, Kconfig has the last word.
-      else if (isOwn()) leftOut.push(setting);
+      if (needed.includes(undefined) && isOwn()) leftOut.push(setting);
+      else sides.forEach(({ dependencies }, at) => dependencies.push(...(needed[at] ?? [])));
     }
   }
+  const dependencies = sides.flatMap((side) => side.dependencies);
   const settings = all.filter((each) => !leftOut.includes(each));
   const everything = [...new Set([...kept, ...dependencies, ...settings])].sort();
   const added = everything.filter((each) => !isOld(each) && !set.options.includes(each));
   return {
     set: {
+      ...set,
       name: setName(set.name, [], settings.toSorted()),
       options: everything.filter((each) => !added.includes(each)),
-      ...(added.length > 0 && { added }),
+      added: added.length > 0 ? added : undefined,
       required: settings,
     },
     leftOut,

@@ -6,7 +6,7 @@ import { readFragment } from '../../kernel/options/fragment.ts';
 import { optionsNamedIn } from '../../kernel/options/named.ts';
 import { optionsOf } from '../../kernel/options/needs.ts';
 import { planOf } from '../../kernel/options/plan.ts';
-import { withSettings } from '../../kernel/options/settings.ts';
+import { type Compared, withSettings } from '../../kernel/options/settings.ts';
 import { type Edit, type KernelTree, sourcesUnder, withEdits } from '../../kernel/tree/tree.ts';
 import { familiesFor, optionsFor } from '../../workloads/calls/families.ts';
 import { requireSelftests } from '../../workloads/selftests/catalogue.ts';
@@ -81,7 +81,7 @@ export function optionsForTrees(
 ): ChooseOptions {
   return (profile, note) => {
     const set = chooseForTrees(trees, changes, profile, testsOf(trees[1], options));
-    return withFragment(set, { tree: trees[0] }, profile, options, note);
+    return withFragment(set, { tree: trees[0], second: trees[1] }, profile, options, note);
   };
 }
 
@@ -119,7 +119,7 @@ export function optionsForPatch(
 
 function withFragment(
   chosen: OptionSet,
-  sources: Parameters<typeof withSettings>[2],
+  sources: Compared,
   profile: Profile,
   { config }: Options,
   note: (text: string) => void,
