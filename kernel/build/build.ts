@@ -157,7 +157,8 @@ async function buildFrom(scope: Scope, build: Build): Promise<BuildResult> {
     scope,
   );
   const sources = withTweaks({ unpatched, patched }, profile, scope);
-  const wanted = [build.plan?.forEveryGuest, build.plan?.forCalls, build.plan?.forTests];
+  const { forEveryGuest, forCalls, forTests, forOwnTests = [] } = build.plan ?? {};
+  const wanted = [forEveryGuest, forCalls, forTests, ...forOwnTests];
   const key = digest(JSON.stringify([build.recipe, sourcesKey(sources), wanted]));
   const entry = join(cache, 'kernels', key);
   const [image, config] = [join(entry, 'linux'), join(entry, 'config')];

@@ -11,8 +11,11 @@ import { runMake } from './make.ts';
 import type { ModuleTarget, Plan } from './plan.ts';
 import type { Workspace } from './workspace.ts';
 
-/** Which guests load a module: all, those that make calls or run tests, or only those that run tests. */
-export type Guests = 'all' | 'calls' | 'tests';
+/**
+ * Which guests load a module: all, those that make calls, those that run the user's packetdrill scripts,
+ * or those that have a shell. Each kind of guest also loads the modules of the kinds before it.
+ */
+export type Guests = 'all' | 'calls' | 'own-tests' | 'tests';
 
 export interface KernelModule {
   /** As the kernel calls it. */
@@ -75,6 +78,7 @@ export async function buildModules(
   };
   for (const target of real(plan.forEveryGuest)) add(target, 'all');
   for (const target of real(plan.forCalls)) add(target, 'calls');
+  for (const target of real(plan.forOwnTests)) add(target, 'own-tests');
   for (const target of wanted.values()) add(target, 'tests');
   return [...ordered.values()];
 }

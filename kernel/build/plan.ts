@@ -13,6 +13,8 @@ export interface Plan {
   readonly all: readonly ModuleTarget[];
   readonly forEveryGuest: readonly ModuleTarget[];
   readonly forCalls: readonly ModuleTarget[];
+  /** What the user's own tests need besides `forCalls`. `forTests` has these and the selftests' too. */
+  readonly forOwnTests: readonly ModuleTarget[];
   readonly forTests: readonly ModuleTarget[];
   /** The path of the target that a source goes into. */
   holderOf(source: string): string | undefined;

@@ -47,6 +47,7 @@ export function planOf(tree: KernelTree, edits: readonly Edit[], profile: Profil
     all: targets,
     forEveryGuest: targetsOf(loaded),
     forCalls: targetsOf(called),
+    forOwnTests: targetsOf(withOwn).filter(({ option }) => !called.isOn(option)),
     forTests: targetsOf(tested),
     holderOf: (source) => makefiles.holderOf(source),
     compiledAmong: (paths) =>

@@ -218,6 +218,7 @@ describe.runIf(canBuild)('building a kernel', () => {
         all: [],
         forEveryGuest: [],
         forCalls: [],
+        forOwnTests: [],
         forTests: [],
         compiledAmong,
       };

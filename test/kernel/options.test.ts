@@ -11,6 +11,7 @@ import { optionsOf } from '../../kernel/options/needs.ts';
 import { planOf } from '../../kernel/options/plan.ts';
 import { withSettings } from '../../kernel/options/settings.ts';
 import { openTreeForReading } from '../../kernel/tree/tree.ts';
+import { optionsForPatch, optionsForTrees } from '../../review/on-kernels/option-sets.ts';
 import { parseSavedTrace } from '../../review/saved/saved-trace.ts';
 import { fakeTree, temporaryFolder } from './fake-tree.ts';
 
@@ -230,6 +231,15 @@ test('two trees get the small kernel or the wide one', () => {
   expect(nameFor('net/filter/tested.c', 'net/radio/main.c')).toBe('wide');
 });
 
+test("a test's words bring modules for tests alone, and a saved trace's options go into every guest", () => {
+  const planFor = (test) =>
+    plan(optionsForPatch(madeUpTree(), [], [], {}, [test]).choose(DEFAULT_PROFILE));
+  const [script, trace] = [{ text: 'radio' }, { text: '', options: ['RADIO'] }].map(planFor);
+  const radio = ['net/helper', 'net/radio/radio'];
+  expect([script.forEveryGuest, script.forOwnTests].map(pathsOf)).toEqual([[], radio]);
+  expect([trace.forEveryGuest, trace.forOwnTests].map(pathsOf)).toEqual([radio, []]);
+});
+
 describe('--config', () => {
   function configured(text) {
     const file = join(temporaryFolder(), 'more.config');
@@ -270,6 +280,53 @@ describe('--config', () => {
     ['CONFIG_INET=n', /cannot turn off CONFIG_INET/],
   ])('refuses %j', (text, error) => {
     expect(() => configured(text)).toThrow(error);
+  });
+
+  test('keeps the modules that a saved set has for calls', () => {
+    const saved = { ...SMALL, forCalls: ['RADIO'], added: ['FRESH'] };
+    const { set } = withSettings(saved, ['FRESH=n'], { tree: madeUpTree() }, DEFAULT_PROFILE);
+    expect(set).toMatchObject({ forCalls: ['RADIO'], added: ['FRESH=n'] });
+  });
+
+  describe('with two trees', () => {
+    const withBus = (text) => madeUpTree({ 'drivers/bus/Kconfig': '', 'net/radio/Kconfig': text });
+    const BUS = FILES['drivers/bus/Kconfig'];
+    const BRIDGE = 'config BRIDGE\n\ttristate "b"\n';
+    function compared(text, first, second) {
+      const [config, notes] = [join(temporaryFolder(), 'more.config'), []];
+      writeFileSync(config, text);
+      const choose = optionsForTrees([withBus(first), withBus(second)], [], { config });
+      return { ...choose(DEFAULT_PROFILE, (note) => notes.push(note)), notes };
+    }
+
+    test('gives an option that only the second has to the second', () => {
+      expect(compared('CONFIG_BRIDGE=y', BUS, BUS + BRIDGE)).toMatchObject({
+        options: [],
+        added: ['BRIDGE'],
+        required: ['BRIDGE'],
+      });
+    });
+
+    test('turns on what an option depends on in either', () => {
+      const needy = `${BUS}\tdepends on BRIDGE && LONER\n${BRIDGE}`;
+      expect(compared('CONFIG_BUS=y', BUS, needy)).toMatchObject({
+        options: ['BUS', 'LONER'],
+        added: ['BRIDGE'],
+      });
+    });
+
+    test('refuses an option that the second has lost, before anything is built', () => {
+      expect(() => compared('CONFIG_BRIDGE=y', BUS + BRIDGE, BUS)).toThrow(
+        '--config: the second tree, Linux 6.12.3, has no CONFIG_BRIDGE here.',
+      );
+    });
+
+    test("leaves such an option out if it is of the trees' own fragments", () => {
+      expect(compared('CONFIG_BUS=y', `${BUS}\tdepends on LONER\n`, '')).toMatchObject({
+        options: [],
+        notes: [expect.stringContaining('CONFIG_BUS')],
+      });
+    });
   });
 
   test('names a file that is not there', () => {
