@@ -1,8 +1,11 @@
 // The user's own tests before the judge, with made-up runs in place of guests.
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { mergeComparisons } from '../../checker/comparison.ts';
+import { Guest, NOT_RUN } from '../../kernel/guest/guest.ts';
 import { hearAll } from '../../review/on-kernels/hearing.ts';
+import { userTests } from '../../review/on-kernels/user-tests.ts';
 import { withVerdict } from '../../review/verdict.ts';
+import { packetdrill } from '../../workloads/scripts/packetdrill.ts';
 import { readProgramRun } from '../../workloads/tests/program.ts';
 import { testsWorkload } from '../../workloads/tests/tests.ts';
 
@@ -22,7 +25,7 @@ async function review(before, after, origin) {
   const workload = testsWorkload([own]);
   const entrant = { workload, prepared: await workload.prepare(), seconds: workload.budget() };
   const guests = { before: guestOf(before), after: guestOf(after) };
-  const [{ comparison, tests, compared }] = (
+  const [{ comparison, tests, compared, notes }] = (
     await hearAll([entrant], guests, {}, { oldWarnings: [] })
   ).evidence;
   const { verdict, triggered } = withVerdict({
@@ -31,6 +34,8 @@ async function review(before, after, origin) {
   });
   expect(triggered).toBe(verdict === 'fix');
   expect(tests[0].showsFix).toBe(verdict === 'fix');
+  const isStopped = [before, after].some(({ end }) => end === 'cut short');
+  expect(notes.join().includes('cut short')).toBe(isStopped && compared.length === 0);
   return [verdict, tests[0].before, tests[0].after, compared.length > 0];
 }
 
@@ -50,7 +55,14 @@ test.each([
   ['waits for ever, and then passes', ran('waits for ever'), ran(0), ['fix', 'hang', 'pass', true]],
   ['passes beside an old warning', ran(1, [OLD]), ran(0, [OLD]), ['fix', 'crash', 'crash', true]],
   ['is quick, and then never ends', ran(0), ran('cut short'), ['regression', 'pass', 'hang', true]],
-  ['is slow on both', ran(0, [], '', 9), ran('cut short'), ['unchanged', 'pass', 'hang', true]],
+  ['is slow on both', ran(0, [], '', 9), ran('cut short'), ['unchanged', 'pass', 'hang', false]],
+  ['loops on both', ran('cut short'), ran('cut short'), ['unchanged', 'hang', 'hang', false]],
+  [
+    'loops, and harms only the patched kernel',
+    ran('cut short'),
+    ran('cut short', [KASAN]),
+    ['regression', 'hang', 'crash', true],
+  ],
   ['is then skipped', ran(0), ran(4), ['changed', 'pass', 'skip', true]],
 ])('a test that %s', async (_, before, after, expected) => {
   expect(await review(before, after)).toEqual(expected);
@@ -97,4 +109,21 @@ test('a script that lacks a program is skipped, whatever it exits with, and name
     end: 'skip',
     why: 'the guest lacks scapy',
   });
+});
+
+test("a packetdrill script's guest loads the modules that the tests name, and not the selftests'", async () => {
+  const modules = ['all', 'calls', 'own-tests', 'tests'].map((guests) => ({
+    ...{ name: guests, option: guests, guests },
+  }));
+  const options = new Set(packetdrill.needs);
+  const kernel = { modules, present: options, inEveryGuest: options, read: () => undefined };
+  const loaded = new Set();
+  const spy = vi.spyOn(Guest.prototype, 'run').mockImplementation(async function () {
+    loaded.add(this.modules.map(({ name }) => name).join());
+    return [NOT_RUN];
+  });
+  onTestFinished(() => spy.mockRestore());
+  const given = { kind: 'pkt', name: 'a.pkt', text: '0 close(3) = 0\n', beside: () => undefined };
+  await userTests([given], [], [])[0].run(new Guest(kernel, {}), 1, 1);
+  expect([...loaded]).toEqual(['all,calls,own-tests']);
 });

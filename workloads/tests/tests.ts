@@ -13,7 +13,7 @@ import {
 import type { Trace } from '../../checker/subject.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { allFinished } from '../../kernel/host/all-finished.ts';
-import { closestTo } from '../exploration/tree/nearby.ts';
+import { Nearby, closestTo } from '../exploration/tree/nearby.ts';
 import type { Both, Covered, Side, Supply, Target, Workload } from '../workload.ts';
 import type { TestOutcome, TestResult, TestRun, UserTest } from './user-test.ts';
 
@@ -70,7 +70,10 @@ function supplyOf(
       const quiet = trials.filter((trial) => trial.case.test.withPauses && isQuiet(trial));
       if (quiet.length === 0 || !guests.after.kernel.profile.sanitize) return;
       yield MORE;
-      const { near: functions } = closestTo([guests.before.kernel, guests.after.kernel], changes);
+      const kernels = changes.length > 0 ? [guests.before.kernel, guests.after.kernel] : [];
+      const { near: functions } = closestTo(
+        kernels.map((kernel) => ({ kernel, nearby: new Nearby(kernel, changes) })),
+      );
       const cases = quiet.map(({ case: { test }, before }) =>
         caseOf(test.withPauses!(functions, before.run.end === 'cut short')),
       );
@@ -87,8 +90,15 @@ function supplyOf(
         measures: [],
         bounds: [],
         incomplete: [],
-        // What fails or is skipped on both kernels has checked nothing.
-        compared: trials.filter(hasChecked).flatMap(coveredIn),
+        // Only a pass vouches for the lines that ran. Those behind a finding count in any case.
+        compared: trials.filter((trial) => bothEnd(trial, ['pass'])).flatMap(coveredIn),
+        notes: trials
+          .filter((trial) => !trial.case.test.isPaused && changesIn(trial).length === 0)
+          .filter(({ before, after }) => [before, after].some(({ run }) => run.end === 'cut short'))
+          .map(
+            ({ case: { test } }) =>
+              `${test.name} was cut short, so it has no result to compare, and the lines that it ran do not count as exercised.`,
+          ),
         tests: trials
           .filter(
             ({ case: { test }, before, after }) =>
@@ -106,18 +116,18 @@ const caseOf = (test: UserTest): TestCase => ({
   test,
 });
 
-const hasChecked = ({ before, after }: TestTrial): boolean =>
-  [before, after].every(({ run }) => ['pass', 'cut short'].includes(run.end));
+const bothEnd = ({ before, after }: TestTrial, ends: readonly TestRun['end'][]): boolean =>
+  [before, after].every(({ run }) => ends.includes(run.end));
 
 const isQuiet = (trial: TestTrial): boolean =>
-  hasChecked(trial) &&
+  bothEnd(trial, ['pass', 'cut short']) &&
   !hasOwnCrash(trial.before.run, trial.after.run) &&
   !hasOwnCrash(trial.after.run, trial.before.run);
 
 function sourceOn(guests: Both<Guest>, patience: number): Source<TestCase, TestRun> {
   return {
     name: NAME,
-    isSlow: true,
+    isSlow: () => true,
     topicOf: (field) => field.slice('0 '.length),
     run: (cases, seed) =>
       allFinished(
