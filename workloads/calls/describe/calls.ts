@@ -1,4 +1,5 @@
 // A call's description, and the kinds of call that families are made of.
+import { SYSCALLS } from '../../../kernel/script/syscalls.ts';
 import { COMPOUND, type Fix, descriptorOf } from '../values/value.ts';
 import { fdOf } from './network.ts';
 import {
@@ -50,48 +51,16 @@ export interface Call extends Traits {
   readonly request?: Request;
 }
 
-/** The numbers of x86-64. */
-const SYSTEM_CALLS = {
-  read: 0,
-  write: 1,
-  open: 2,
-  close: 3,
-  mmap: 9,
-  munmap: 11,
-  ioctl: 16,
-  writev: 20,
-  socket: 41,
-  connect: 42,
-  accept: 43,
-  sendto: 44,
-  recvfrom: 45,
-  sendmsg: 46,
-  recvmsg: 47,
-  shutdown: 48,
-  bind: 49,
-  listen: 50,
-  getsockname: 51,
-  getpeername: 52,
-  socketpair: 53,
-  setsockopt: 54,
-  getsockopt: 55,
-  fcntl: 72,
-  capset: 126,
-  accept4: 288,
-  sendmmsg: 307,
-  bpf: 321,
-  newNamespace: COMPOUND.newNamespace,
-  wait: COMPOUND.wait,
-};
+const NUMBERS = { ...SYSCALLS, newNamespace: COMPOUND.newNamespace, wait: COMPOUND.wait };
 
 /** `args` are in the order in which the system call takes them. */
 export function systemCall(
   name: string,
-  call: keyof typeof SYSTEM_CALLS,
+  call: keyof typeof NUMBERS,
   args: Fields,
   traits: Traits = {},
 ): Call {
-  return { name, number: SYSTEM_CALLS[call], args: struct(args, 8), ...traits };
+  return { name, number: NUMBERS[call], args: struct(args, 8), ...traits };
 }
 
 /** Goes after the arguments of a call that returns a descriptor. `fdOf` then gives its number. */

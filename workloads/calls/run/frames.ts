@@ -1,4 +1,6 @@
 // One line for a frame that left the kernel, in the manner of tcpdump. Its bytes are compared besides.
+import { ipText } from '../../exploration/moves/bytes.ts';
+
 const PROTOCOLS: Readonly<Record<number, string>> = {
   1: 'ICMP',
   2: 'IGMP',
@@ -28,7 +30,7 @@ export function packetText(packet: Buffer): string {
   const [name, size, start] = version === 6 ? ['IP6', 16, 8] : ['IP', 4, 12];
   if ((version !== 4 && version !== 6) || packet.length < start + 2 * size)
     return `IP version ${version}`;
-  const [from, to] = [start, start + size].map((at) => addressText(packet.subarray(at, at + size)));
+  const [from, to] = [start, start + size].map((at) => ipText(packet.subarray(at, at + size)));
   const protocol = packet[version === 6 ? 6 : 9]!;
   const inner = packet.subarray(version === 6 ? 40 : 4 * (packet[0]! & 15));
   const isLaterFragment = version === 4 && (packet.readUInt16BE(6) & 0x1fff) > 0;
@@ -41,10 +43,4 @@ export function packetText(packet: Buffer): string {
   const flags = [...TCP_FLAGS].filter((_, bit) => (inner[13] ?? 0) & (1 << bit)).join('');
   const ends = `${from}.${inner.readUInt16BE(0)} > ${to}.${inner.readUInt16BE(2)}`;
   return `${name} ${ends}: ${protocol === 6 ? `Flags [${flags}]` : what}`;
-}
-
-function addressText(bytes: Buffer): string {
-  if (bytes.length === 4) return bytes.join('.');
-  const groups = bytes.toString('hex').match(/.{4}/g)!;
-  return new URL(`http://[${groups.join(':')}]`).hostname.slice(1, -1);
 }

@@ -1,10 +1,11 @@
 // The system calls that a script may make: their arguments, and what is checked besides the result.
 import { descriptorOf } from '../../../kernel/script/drill-script.ts';
+import type { Syscall } from '../../../kernel/script/syscalls.ts';
 import { bytesOf, encodeAddress, valueText } from '../../exploration/moves/bytes.ts';
 import { Malformed, Unsupported, excerpt } from '../read/problems.ts';
 import type { Call, Value } from '../read/syntax.ts';
 import { type Clock, controlBytes, controlDifference, controlOf } from './control.ts';
-import type { Memory, Returned, Syscall } from './memory.ts';
+import type { Memory, Returned } from './memory.ts';
 import type { OpenFile, Sockets } from './sockets.ts';
 import { type Values, int, long } from './values.ts';
 

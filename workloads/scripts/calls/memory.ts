@@ -1,43 +1,8 @@
 // Lays out the arguments of a system call in the agent's memory, and has the agent make it.
 import { ARENA, type Caller, type DrillScript } from '../../../kernel/script/drill-script.ts';
 import type { Reply } from '../../../kernel/script/reply.ts';
+import { SYSCALLS, type Syscall } from '../../../kernel/script/syscalls.ts';
 import { Unsupported } from '../read/problems.ts';
-
-/** On x86-64. */
-export const SYSCALLS = {
-  read: 0,
-  write: 1,
-  open: 2,
-  close: 3,
-  poll: 7,
-  ioctl: 16,
-  readv: 19,
-  writev: 20,
-  pipe: 22,
-  sendfile: 40,
-  socket: 41,
-  connect: 42,
-  accept: 43,
-  sendto: 44,
-  recvfrom: 45,
-  sendmsg: 46,
-  recvmsg: 47,
-  shutdown: 48,
-  bind: 49,
-  listen: 50,
-  setsockopt: 54,
-  getsockopt: 55,
-  fcntl: 72,
-  mkdir: 83,
-  unlink: 87,
-  mount: 165,
-  umount2: 166,
-  epoll_create: 213,
-  epoll_wait: 232,
-  epoll_ctl: 233,
-  splice: 275,
-} as const;
-export type Syscall = keyof typeof SYSCALLS;
 
 const MIB = 2 ** 20;
 const [MOST_LAID_OUT, MOST_IN_ALL] = [24_000, 4 * MIB];

@@ -1,7 +1,8 @@
 // What the shell's commands have in common. None is run: each becomes operations of the agent.
 import { type DrillScript, descriptorOf } from '../../../kernel/script/drill-script.ts';
 import { errorName } from '../../../kernel/script/reply.ts';
-import { Memory, type Syscall } from '../calls/memory.ts';
+import type { Syscall } from '../../../kernel/script/syscalls.ts';
+import { Memory } from '../calls/memory.ts';
 import { SHELL_SOCKET } from '../calls/sockets.ts';
 import { NotBuilt, Unsupported, excerpt } from '../read/problems.ts';
 
