@@ -15,6 +15,7 @@ import {
 } from './types.ts';
 
 const AF_NETLINK = named('netlink', 16);
+const SYSCTLS = '/proc/sys/net';
 
 /** A netlink socket in the first 32 multicast groups. All that it hears is compared. */
 export const monitor = (name: string, protocol: number): Call[] => [
@@ -38,6 +39,25 @@ export const monitor = (name: string, protocol: number): Call[] => [
   ),
 ];
 
+/** Under /proc/sys/net: a path, one of several, or one that follows from the trace so far. */
+type SysctlPath = string | readonly string[] | ((context: Context) => string);
+
+export function sysctlPath(path: SysctlPath): Setting {
+  if (typeof path === 'function') return (c) => sysctlPath(path(c));
+  return [path].flat().map((each) => `${SYSCTLS}/${each}`);
+}
+
+/** Writes one of the values to a sysctl. A path that is given as a type must be the whole path. */
+export function sysctl(
+  name: string,
+  path: SysctlPath | Type,
+  values: readonly string[],
+  traits?: Traits,
+): Call {
+  const whole = typeof path === 'object' && 'kind' in path ? path : sysctlPath(path);
+  return writeFile(name, whole, chars(...values), traits);
+}
+
 /** Writes one of the files in a folder of /proc/sys/net. A `*` in the folder stands for a link, or all of them. */
 export function sysctls(
   name: string,
@@ -48,7 +68,7 @@ export function sysctls(
     ...traits
   }: Traits & { values?: readonly string[] } = {},
 ): Call {
-  const within = (link: string): Type => chars(`/proc/sys/net/${folder.replace('*', link)}/`);
+  const within = (link: string): Type => chars(`${SYSCTLS}/${folder.replace('*', link)}/`);
   const own = (c: Context): Type => within(net.linkName(c));
   const path = struct({
     in: folder.includes('*')
@@ -56,7 +76,7 @@ export function sysctls(
       : within(''),
     file: files,
   });
-  return writeFile(name, path, chars(...values), traits);
+  return sysctl(name, path, values, traits);
 }
 
 /** The names in a table of sysctls. */

@@ -8,17 +8,16 @@ import {
   opens,
   systemCall,
   watches,
-  writeFile,
 } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
+import { sysctl, sysctlPath } from '../describe/routing.ts';
 import {
   type Context,
   type Fields,
   type Named,
   attribute,
   bytes,
-  chars,
   named,
   nest,
   pointer,
@@ -102,19 +101,16 @@ export default defineFamily({
         { flags: NLM.add, ...traits },
       );
     };
-    const sysctl = (path: string, value: string): Call =>
-      writeFile(
-        `sysctl ${path.replaceAll('/', '.')}`,
-        struct({ _: `/proc/sys/net/${path}` }),
-        chars(value),
-        { weight: 0 },
-      );
+    const set = (path: string, value: string): Call =>
+      sysctl(`sysctl ${path.replaceAll('/', '.')}`, struct({ _: sysctlPath(path) }), [value], {
+        weight: 0,
+      });
     // IPv6 would otherwise talk at random times, and wait a second before it used an address.
     const sysctls = [
-      sysctl('ipv6/conf/default/accept_dad', '0'),
-      sysctl('ipv6/conf/default/router_solicitations', '0'),
-      sysctl('ipv4/ip_forward', '1'),
-      sysctl('ipv6/conf/all/forwarding', '1'),
+      set('ipv6/conf/default/accept_dad', '0'),
+      set('ipv6/conf/default/router_solicitations', '0'),
+      set('ipv4/ip_forward', '1'),
+      set('ipv6/conf/all/forwarding', '1'),
     ];
     const tapName = (c: Context): string => net.nameOf(c.use('tap'));
     const onTap = { needs: ['tap'], weight: 0 };

@@ -1,7 +1,8 @@
 // The connection table as ctnetlink shows it: entries, expectations, timeout policies, events and sysctls.
-import { type Call, NLM, type Request, readFile, writeFile } from '../describe/calls.ts';
+import { type Call, NLM, type Request, readFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
+import { sysctl } from '../describe/routing.ts';
 import {
   type Context,
   type Fields,
@@ -9,7 +10,6 @@ import {
   type Setting,
   type Type,
   bytes,
-  chars,
   flags,
   hex,
   named,
@@ -199,8 +199,7 @@ export default defineFamily({
       'net/netfilter/nf_conntrack_standalone.c',
       /\.procname\s*=\s*"(\w+)"/,
     ).filter((each) => !GLOBAL.test(each));
-    const path = (names: string[]): Setting =>
-      names.map((each) => `/proc/sys/net/netfilter/${each}`);
+    const path = (names: string[]): string[] => names.map((each) => `netfilter/${each}`);
 
     return [
       insert('tcp', both(net.TCP), { 'protoinfo?0.7': protoinfo[0]! }, [
@@ -316,13 +315,13 @@ export default defineFamily({
       netlink('conntrack timeout default-get', timeoutPolicy('DEFAULT_GET', l4), { weight: 0.2 }),
 
       ...monitor('conntrack -E', [named('all', 0x3f), named('destroy', 4)]),
-      writeFile('conntrack sysctl', path(sysctls), chars('0', '1', '1', '2', '30'), {
+      sysctl('conntrack sysctl', path(sysctls), ['0', '1', '1', '2', '30'], {
         weight: 0.7,
       }),
-      writeFile(
+      sysctl(
         'conntrack sysctl on',
         path(sysctls.filter((each) => /_(acct|timestamp|events)$/.test(each))),
-        chars('1'),
+        ['1'],
         { weight: 0.8 },
       ),
       readFile(

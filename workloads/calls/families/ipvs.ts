@@ -1,16 +1,9 @@
 // IPVS: services, their real servers and schedulers, and the packets of both sides.
-import {
-  type Call,
-  NLM,
-  type Request,
-  type Traits,
-  payload,
-  readFile,
-  writeFile,
-} from '../describe/calls.ts';
+import { type Call, NLM, type Request, type Traits, payload, readFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import { type Protocols, ethernet, icmp6, ip, receive, tcp, udp } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
+import { sysctl } from '../describe/routing.ts';
 import {
   type Context,
   type Fields,
@@ -298,10 +291,10 @@ export default defineFamily({
         {},
         { flags: NLM.dump, shows: ['sync daemon'], weight: 0.05 },
       ),
-      writeFile(
+      sysctl(
         'ipvsadm sysctl',
-        sysctls.map((each) => `/proc/sys/net/ipv4/vs/${each}`),
-        chars('0', '1', '1', '1', '2', '3'),
+        sysctls.map((each) => `ipv4/vs/${each}`),
+        ['0', '1', '1', '1', '2', '3'],
         { weight: 2 },
       ),
       readFile(

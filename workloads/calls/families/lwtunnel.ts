@@ -1,8 +1,9 @@
 // Routes that encapsulate or translate their packets, as `ip route add ... encap` makes them.
-import { type Call, NLM, type Traits, writeFile } from '../describe/calls.ts';
+import { type Call, NLM, type Traits } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import { ethernet, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
+import { sysctl } from '../describe/routing.ts';
 import { SOCK, send, socket, socketAddress } from '../describe/sockets.ts';
 import {
   type Context,
@@ -12,7 +13,6 @@ import {
   type Type,
   attribute,
   bytes,
-  chars,
   hex,
   named,
   nest,
@@ -174,7 +174,7 @@ export default defineFamily({
         weight: 0.02,
         then: ['sysctl strict_mode for seg6local'],
       }),
-      writeFile('sysctl strict_mode for seg6local', '/proc/sys/net/vrf/strict_mode', chars('1'), {
+      sysctl('sysctl strict_mode for seg6local', 'vrf/strict_mode', ['1'], {
         weight: 0,
       }),
       encap(

@@ -1,5 +1,5 @@
 // Routes for MPLS labels, and the packets that arrive with such labels.
-import { type Call, NLM, type Request, type Traits, writeFile } from '../describe/calls.ts';
+import { type Call, NLM, type Request, type Traits } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import { ethernet, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
@@ -10,7 +10,6 @@ import {
   type Type,
   array,
   attribute,
-  chars,
   hex,
   length,
   named,
@@ -20,7 +19,7 @@ import {
   u32,
   zeros,
 } from '../describe/types.ts';
-import { sysctls } from '../describe/routing.ts';
+import { sysctl, sysctls } from '../describe/routing.ts';
 
 const [AF_MPLS, ETH_P_MPLS] = [named('mpls', 28), named('mpls', 0x8847)];
 const LABELS = [100, 100, 100, 100, 200, 200, 0, 2];
@@ -91,10 +90,10 @@ export default defineFamily({
     };
 
     return [
-      writeFile(
+      sysctl(
         'sysctl net.mpls.platform_labels',
-        '/proc/sys/net/mpls/platform_labels',
-        chars('1000', '1000', '1000', '1000', '1000', '1000', '1000', '150', '0'),
+        'mpls/platform_labels',
+        ['1000', '1000', '1000', '1000', '1000', '1000', '1000', '150', '0'],
         {
           needs: ['link'],
           makes: ['labels'],
@@ -102,12 +101,10 @@ export default defineFamily({
           then: ['sysctl net.mpls.conf.input?0.9'],
         },
       ),
-      writeFile(
-        'sysctl net.mpls.conf.input',
-        (c) => `/proc/sys/net/mpls/conf/${net.linkName(c)}/input`,
-        chars('1'),
-        { needs: ['link'], weight: 0.05 },
-      ),
+      sysctl('sysctl net.mpls.conf.input', (c) => `mpls/conf/${net.linkName(c)}/input`, ['1'], {
+        needs: ['link'],
+        weight: 0.05,
+      }),
       sysctls('sysctl net.mpls', 'mpls', ['ip_ttl_propagate', 'default_ttl'], { weight: 0.15 }),
       mpls(
         'add',

@@ -1,15 +1,8 @@
 // Multipath TCP: connections, the path manager that adds subflows to them, and their options.
-import {
-  type Call,
-  NLM,
-  fd,
-  getOption,
-  readFile,
-  setOption,
-  writeFile,
-} from '../describe/calls.ts';
+import { type Call, NLM, fd, getOption, readFile, setOption } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
+import { sysctl, sysctlPath } from '../describe/routing.ts';
 import {
   OPTION_VALUE,
   SOCK,
@@ -34,7 +27,6 @@ import {
   type Setting,
   type Type,
   bytes,
-  chars,
   flags,
   hex,
   named,
@@ -275,27 +267,26 @@ function options({ constant, constants, matches }: Interfaces): Call[] {
 }
 
 function sysctls({ matches }: Interfaces): Call[] {
-  const path = (...names: string[]): Type =>
-    struct({ '': names.map((name) => `/proc/sys/net/${name}`) });
+  const path = (...names: string[]): Type => struct({ '': sysctlPath(names) });
   const all = path(
     ...matches('net/mptcp/ctrl.c', /procname\s*=\s*"(\w+)"/).map((name) => `mptcp/${name}`),
   );
   return [
-    writeFile('sysctl mptcp', all, chars('0', '1', '1', '2')),
+    sysctl('sysctl mptcp', all, ['0', '1', '1', '2']),
     readFile('sysctl mptcp read', all, { weight: 0.2 }),
-    writeFile(
+    sysctl(
       'sysctl mptcp name',
       path('mptcp/scheduler', 'mptcp/path_manager'),
-      chars('default', 'kernel', 'userspace'),
+      ['default', 'kernel', 'userspace'],
       { weight: 0.2 },
     ),
-    writeFile('sysctl mptcp checksum', path('mptcp/checksum_enabled'), chars('1'), { weight: 0.3 }),
-    writeFile('sysctl mptcp fastopen', path('ipv4/tcp_fastopen'), chars('3', '1543', '1543'), {
+    sysctl('sysctl mptcp checksum', path('mptcp/checksum_enabled'), ['1'], { weight: 0.3 }),
+    sysctl('sysctl mptcp fastopen', path('ipv4/tcp_fastopen'), ['3', '1543', '1543'], {
       weight: 0.5,
       then: ['socket mptcp'],
     }),
-    writeFile('sysctl mptcp syncookies', path('ipv4/tcp_syncookies'), chars('2'), { weight: 0.3 }),
-    writeFile('sysctl mptcp userspace', path('mptcp/pm_type'), chars('1'), {
+    sysctl('sysctl mptcp syncookies', path('ipv4/tcp_syncookies'), ['2'], { weight: 0.3 }),
+    sysctl('sysctl mptcp userspace', path('mptcp/pm_type'), ['1'], {
       makes: ['mptcp userspace'],
       weight: 0.3,
       then: ['socket mptcp local client'],

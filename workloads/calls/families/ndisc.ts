@@ -7,7 +7,6 @@ import {
   getOption,
   readFile,
   setOption,
-  writeFile,
 } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import { ethernet, icmp6, ip, receive, udp } from '../describe/layers.ts';
@@ -22,7 +21,6 @@ import {
   be16,
   be32,
   bytes,
-  chars,
   flags,
   hex,
   length,
@@ -34,7 +32,7 @@ import {
   union,
   zeros,
 } from '../describe/types.ts';
-import { farNetwork, host, linkLocal, sysctls } from '../describe/routing.ts';
+import { farNetwork, host, linkLocal, sysctl, sysctls } from '../describe/routing.ts';
 
 const [IPPROTO_IPV6, FOREVER] = [41, named('forever', -1)];
 const [ANY, ALL_NODES] = [net.special('any', 6), net.special('everyone', 6)];
@@ -101,12 +99,12 @@ export default defineFamily({
   calls({ constant, constants, layout, request, netlink }) {
     const six = { version: 6 } as const;
     const set = (file: string, values: string[], traits: Traits = {}): Call =>
-      writeFile(
-        `sysctl link.${file}`,
-        (c) => `/proc/sys/net/ipv6/conf/${net.linkName(c)}/${file}`,
-        chars(...values),
-        { ...six, needs: ['tap', 'inet6-link'], weight: 0.1, ...traits },
-      );
+      sysctl(`sysctl link.${file}`, (c) => `ipv6/conf/${net.linkName(c)}/${file}`, values, {
+        ...six,
+        needs: ['tap', 'inet6-link'],
+        weight: 0.1,
+        ...traits,
+      });
     const target = [net.ownAddress, net.ownAddress, host(5), host(0), net.farAddress];
     const advertisement = (targets: Setting): Type =>
       icmp6(136, 0, {

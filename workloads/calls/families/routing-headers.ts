@@ -1,5 +1,5 @@
 // IPv6 packets with routing headers and IOAM traces, and the keys and namespaces that they refer to.
-import { type Call, NLM, type Traits, fd, setOption, writeFile } from '../describe/calls.ts';
+import { type Call, NLM, type Traits, fd, setOption } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import {
   type Protocols,
@@ -30,7 +30,7 @@ import {
   union,
   zeros,
 } from '../describe/types.ts';
-import { sysctls } from '../describe/routing.ts';
+import { sysctl, sysctls } from '../describe/routing.ts';
 import type { Interfaces } from '../tree/interfaces.ts';
 
 const [IPPROTO_ROUTING, IPPROTO_ETHERNET] = [43, 143];
@@ -158,15 +158,15 @@ export default defineFamily({
       weight: 0.03,
     });
     const enableBoth = (file: string): Call[] => [
-      writeFile(`sysctl all.${file}`, `/proc/sys/net/ipv6/conf/all/${file}`, chars('1'), {
+      sysctl(`sysctl all.${file}`, `ipv6/conf/all/${file}`, ['1'], {
         weight: 0,
       }),
-      writeFile(
-        `sysctl link.${file}`,
-        (c) => `/proc/sys/net/ipv6/conf/${net.linkName(c)}/${file}`,
-        chars('1'),
-        { needs: ['link'], makes: [file], weight: 0.05, then: [`sysctl all.${file}`] },
-      ),
+      sysctl(`sysctl link.${file}`, (c) => `ipv6/conf/${net.linkName(c)}/${file}`, ['1'], {
+        needs: ['link'],
+        makes: [file],
+        weight: 0.05,
+        then: [`sysctl all.${file}`],
+      }),
     ];
 
     return [

@@ -1,5 +1,5 @@
 // Routes and rules of both versions of IP, and the sysctls that steer them.
-import { type Call, NLM, type Traits, fd, ioctl, readFile, writeFile } from '../describe/calls.ts';
+import { type Call, NLM, type Traits, fd, ioctl, readFile } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import { type Protocols, ethernet, icmp6, ip, receive } from '../describe/layers.ts';
 import * as net from '../describe/network.ts';
@@ -17,7 +17,6 @@ import {
   checksum,
   union,
   bytes,
-  chars,
   flags,
   hex,
   length,
@@ -36,6 +35,7 @@ import {
   monitor,
   namesIn,
   onlyIn,
+  sysctl,
   sysctls,
 } from '../describe/routing.ts';
 
@@ -401,10 +401,10 @@ export default defineFamily({
         usable('net/ipv6/icmp.c', 'ipv6_icmp_table_template'),
         { weight: 0.1 },
       ),
-      writeFile(
+      sysctl(
         'sysctl fib_multipath_hash_policy',
-        (c) => `/proc/sys/net/ipv${c.version}/fib_multipath_hash_policy`,
-        chars('1', '2', '3'),
+        (c) => `ipv${c.version}/fib_multipath_hash_policy`,
+        ['1', '2', '3'],
         { weight: 0.4, then: ['ip route add nexthops?0.8', 'receive?0.8'] },
       ),
       readFile(

@@ -1,15 +1,8 @@
 // SCTP associations of both socket styles, with their messages and addresses.
-import {
-  type Call,
-  NLM,
-  fd,
-  getOption,
-  readFile,
-  setOption,
-  writeFile,
-} from '../describe/calls.ts';
+import { type Call, NLM, fd, getOption, readFile, setOption } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
+import { sysctl, sysctlPath } from '../describe/routing.ts';
 import {
   SOCK,
   SOCKET_HEADERS,
@@ -42,7 +35,6 @@ import {
   array,
   be16,
   bytes,
-  chars,
   flags,
   hex,
   length,
@@ -287,7 +279,7 @@ function associationCalls({ constant }: Interfaces): Call[] {
 
 function hostCalls({ matches, netlink, request }: Interfaces): Call[] {
   const path = (names: string[]): Type =>
-    struct({ '': names.map((name) => `/proc/sys/net/sctp/${name}`) });
+    struct({ '': sysctlPath(names.map((name) => `sctp/${name}`)) });
   // Those that begin with sctp_ are global.
   const names = matches('net/sctp/sysctl.c', /procname\s*=\s*"(?!sctp_)(\w+)"/);
   const isTime = (name: string): boolean => /^rto_(min|max|initial)|interval|timeout/.test(name);
@@ -306,21 +298,24 @@ function hostCalls({ matches, netlink, request }: Interfaces): Call[] {
       },
     });
   return [
-    writeFile(
-      'sysctl sctp',
-      path(names.filter((name) => !isTime(name))),
-      chars('0', '1', '1', '1', '2', '3'),
-    ),
-    writeFile('sysctl sctp time', path(names.filter(isTime)), chars('200', '500', '5000'), {
+    sysctl('sysctl sctp', path(names.filter((name) => !isTime(name))), [
+      '0',
+      '1',
+      '1',
+      '1',
+      '2',
+      '3',
+    ]),
+    sysctl('sysctl sctp time', path(names.filter(isTime)), ['200', '500', '5000'], {
       weight: 0.4,
     }),
-    writeFile('sysctl sctp tunnel', path(['udp_port', 'encap_port']), chars('9899', '9899', '0'), {
+    sysctl('sysctl sctp tunnel', path(['udp_port', 'encap_port']), ['9899', '9899', '0'], {
       weight: 0.5,
     }),
-    writeFile('sysctl sctp cookie', path(['cookie_hmac_alg']), chars('none', 'sha1', 'sha256'), {
+    sysctl('sysctl sctp cookie', path(['cookie_hmac_alg']), ['none', 'sha1', 'sha256'], {
       weight: 0.1,
     }),
-    writeFile('sysctl sctp intl_enable', path(['intl_enable']), chars('1'), { weight: 0 }),
+    sysctl('sysctl sctp intl_enable', path(['intl_enable']), ['1'], { weight: 0 }),
     readFile('sysctl sctp read', path(names), { weight: 0.2 }),
     address('add', 'newaddr'),
     address('del', 'deladdr'),

@@ -1,7 +1,8 @@
 // TCP, UDP, raw and ping sockets in real states, so that two calls can overlap on one of them.
-import { type Call, fd, getOption, setOption, writeFile } from '../describe/calls.ts';
+import { type Call, fd, getOption, setOption } from '../describe/calls.ts';
 import { defineFamily } from '../describe/family.ts';
 import * as net from '../describe/network.ts';
+import { sysctl, sysctlPath } from '../describe/routing.ts';
 import {
   OPTION_VALUE,
   SOCK,
@@ -31,7 +32,6 @@ import {
   be16,
   be32,
   bytes,
-  chars,
   hex,
   named,
   struct,
@@ -303,10 +303,10 @@ export default defineFamily({
         [net.addressFamily, SOCK.raw, [icmp, net.UDP, net.TCP, named('raw', 255)]],
         { makes: ['inet', 'inet raw'], weight: 0.5, then: [...placed, 'sendto inet?0.5'] },
       ),
-      writeFile(
+      sysctl(
         'sysctl inet ping_group_range',
-        struct({ _: '/proc/sys/net/ipv4/ping_group_range' }),
-        chars('0 0'),
+        struct({ _: sysctlPath('ipv4/ping_group_range') }),
+        ['0 0'],
         { makes: ['ping permission'], weight: 0.01 },
       ),
       socket('socket inet ping', [net.addressFamily, SOCK.dgram, icmp], {
@@ -315,10 +315,10 @@ export default defineFamily({
         weight: 0.4,
         then: [...placed, 'sendmsg inet ping?0.6'],
       }),
-      writeFile(
+      sysctl(
         'sysctl inet tcp_fastopen',
-        struct({ _: '/proc/sys/net/ipv4/tcp_fastopen' }),
-        chars('3', '1031', '1543'),
+        struct({ _: sysctlPath('ipv4/tcp_fastopen') }),
+        ['3', '1031', '1543'],
         { weight: 0.2 },
       ),
 
