@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import type { BuiltKernel } from '../build/build.ts';
 import { moduleFiles } from '../build/modules.ts';
 import { Elf } from '../coverage/elf.ts';
+import { KernelSetupError } from '../errors.ts';
 import { runGroup } from '../host/process-group.ts';
 
 export interface Frame {
@@ -133,7 +134,7 @@ async function addressesToLines(
 ): Promise<(string[] | undefined)[]> {
   const found: (string[] | undefined)[] = [];
   const command = ['addr2line', '-afip', '-e', file, '-j', section, ...addresses];
-  await runGroup(command, { cwd: dirname(file) }, (line) => {
+  const { status, stderr } = await runGroup(command, { cwd: dirname(file) }, (line) => {
     if (line.startsWith('0x')) found.push(undefined);
     const [, name, place] = /([\w.]+) at (\S+?:(?:\d+|\?))/.exec(line) ?? [];
     if (!name) return;
@@ -141,6 +142,7 @@ async function addressesToLines(
     if (!MACHINERY.test(name))
       own.push(`${name} (${place!.replace(/^.*\/\.build\/(\.\.\/|\.\/)*/, '')})`);
   });
+  if (status !== 0) throw new KernelSetupError(`addr2line fails on ${file}: ${stderr.trim()}`);
   return found;
 }
 
