@@ -4,6 +4,7 @@ import { type KernelTree, openTree } from '../kernel/tree/tree.ts';
 import type { Base } from '../mail/base.ts';
 import { type MailPatch, readInput } from '../mail/read.ts';
 import { treeAtBase } from '../review/input/base-commit.ts';
+import { withOtherCauses } from '../review/input/other-causes.ts';
 import { takeOut } from '../review/input/take-out.ts';
 import { type Judge, reviewEachStep } from '../review/on-kernels/each-step.ts';
 import { reviewOnKernel } from '../review/on-kernels/review.ts';
@@ -76,7 +77,7 @@ async function review(paths: string[], flags: Flags): Promise<number> {
     folder === undefined ? [] : ['--tree', folder, ...paths.flatMap((path) => ['--patch', path])];
   return writeResult(
     {
-      ...excuseLonePart(withBaseNamed(result, base), patches, flags),
+      ...withOtherCauses(excuseLonePart(result, patches, flags), patches, base),
       triggered: result.triggered ?? false,
       tests: result.tests ?? [],
       takenOut: takenOut && { patches: takenOut.patches, of: patches.length },
@@ -86,16 +87,6 @@ async function review(paths: string[], flags: Flags): Promise<number> {
     replayFlags,
     patches,
   );
-}
-
-/** The likeliest reason for a patch not to fit is that it was made on another tree. */
-function withBaseNamed(result: Result, base: Base | undefined): Result {
-  if (result.verdict !== 'not-applied' || !base || result.commit?.startsWith(base.commit))
-    return result;
-  return {
-    ...result,
-    reason: `${result.reason} It was made on commit ${base.commit.slice(0, 12)}.`,
-  };
 }
 
 interface Input {

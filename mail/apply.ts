@@ -219,7 +219,7 @@ function applyHunks(file: File, diff: FileDiff, patch: number): File | Refusal {
         continue;
       }
       if (at < next) {
-        const detail = `${name}: its place is missing: it fits only above or inside the hunk before`;
+        const detail = `${name}: its lines are missing below the previous hunk, and fit only above or inside it`;
         return { cause: 'missing', detail };
       }
       copyUpTo(at);

@@ -89,7 +89,7 @@ export class Locator {
     }
     const result = this.#findResultInSection(hunk);
     if (result !== undefined) return alreadyApplied(result);
-    return { cause: 'missing', detail: 'its place is missing: the file does not have these lines' };
+    return { cause: 'missing', detail: 'the lines that it expects are missing from the file' };
   }
 
   /** The hunk fits at `start`, but the tree may have its lines, in a context that has since changed. */

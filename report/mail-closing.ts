@@ -61,5 +61,5 @@ function setting(result: Result): string {
   if (evidence === 'kernel')
     return `Tested on ${basePhrase(result)}, on one CPU and in ${configuration}. Other configurations and real hardware were not tested.${loosely}`;
   const built = optionSet ? `, in ${configuration}` : '';
-  return `It was tried on ${basePhrase(result)}${built}.${loosely}`;
+  return `The tree was ${basePhrase(result)}${built}. No kernel was booted with the patch.${loosely}`;
 }
