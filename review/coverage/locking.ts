@@ -20,7 +20,7 @@ const LOCK =
 const PUBLISHING =
   /^(rcu_(assign|replace)_pointer|RCU_INIT_POINTER|\w*list_\w+_rcu|hash_\w+_rcu|(cmp)?xchg)$/;
 const REFERENCE =
-  /^_*(refcount_(inc|dec|add|sub|set)\w*|kref_(get|put)\w*|\w+_(hold|put)|dst_release|try_module_get|(maybe_)?(get|put)_net\w*)$/;
+  /^_*(refcount_(inc|dec|add|sub|set)\w*|kref_(get|put)\w*|\w+_(hold|put|get(_by_\w+)?)|dst_release|try_module_get|(maybe_)?(get|put)_net\w*)$/;
 const WAITING = /^\w*(timer|work)\w*_sync$|^flush_(delayed_)?work(queue)?$/;
 const ONCE = /^(READ|WRITE)_ONCE$/;
 /** These only check a lock or set it up, or put bytes into a buffer. */
@@ -32,11 +32,20 @@ const WHY = {
 /** How many lines from the change a pause may be. */
 const NEAR = 3;
 
+const LAST_FIELD = /(?<=->|\.)[a-z_]\w*\b(?!->|\.)/g;
+
+interface Line {
+  readonly number: number;
+  /** Without its spaces. */
+  readonly text: string;
+  /** Those that synchronise. */
+  readonly calls: readonly string[];
+}
+
 interface Side {
   readonly change: FileChange;
   readonly item: Item | undefined;
-  /** Its lines of code, each with the calls on it that synchronise. */
-  readonly lines: readonly { number: number; text: string; calls: string[] }[];
+  readonly lines: readonly Line[];
 }
 
 /** With `sameCode`, READ_ONCE() and WRITE_ONCE() have made no difference to the compiler, and do not count. */
@@ -107,8 +116,6 @@ export function withPause(
 
 /** The changed lines of one side that synchronise otherwise, or that have moved past a line which does. */
 function alteredIn(own: Side, other: Side): Side['lines'] {
-  const orders = ({ calls }: Side['lines'][number]): boolean =>
-    calls.some((name) => !ONCE.test(name));
   // Which lock is taken matters. Of the other calls only the names do, so that a rewrite around one passes.
   const summary = ({ lines }: Side): string =>
     lines
@@ -119,21 +126,34 @@ function alteredIn(own: Side, other: Side): Side['lines'] {
           : calls.filter((name) => !ONCE.test(name)).join(),
       )
       .join(' ');
-  const stageOf = ({ lines }: Side, text: string): number | undefined => {
-    const [only, second] = lines.filter((line) => line.text === text);
-    return only && !second
-      ? lines.filter((line) => line.number < only.number && orders(line)).length
-      : undefined;
-  };
-  const hasMoved = (line: Side['lines'][number]): boolean => {
-    const stages = [own, other].map((side) => stageOf(side, line.text));
-    return /\w/.test(line.text) && !stages.includes(undefined) && stages[0] !== stages[1];
-  };
-  const moved = own.lines.filter(hasMoved);
+  const moved = movedIn(own, other);
   const isAlike = summary(own) === summary(other) && moved.length === 0;
   if (isAlike && !isAnnotatedOnlyIn(own, other) && !isAnnotatedOnlyIn(other, own)) return [];
   const changed = own.lines.filter(({ number }) => own.change.lines.includes(number));
   return changed.filter((line) => line.calls.length > 0 || moved.includes(line));
+}
+
+const orders = ({ calls }: Line): boolean => calls.some((name) => !ONCE.test(name));
+
+/** The lines that stand, or use a field, on another side of a synchronising call than in the other kernel. */
+function movedIn(own: Side, other: Side): Line[] {
+  const stageOf = ({ lines }: Side, { number }: Line): number =>
+    lines.filter((line) => line.number < number && orders(line)).length;
+  const fieldsOf = ({ change }: Side, { number, text }: Line): string[] =>
+    change.lines.includes(number) ? (text.match(LAST_FIELD) ?? []) : [];
+  const twinsOf = ({ lines }: Side, { text }: Line): Line[] =>
+    lines.filter((line) => line.text === text);
+  return own.lines.filter((line) => {
+    const isElsewhere = (theirs: readonly Line[]): boolean =>
+      theirs.length > 0 && theirs.every((each) => stageOf(other, each) !== stageOf(own, line));
+    const isUnique = [own, other].every((side) => twinsOf(side, line).length === 1);
+    return (
+      (isUnique && /\w/.test(line.text) && isElsewhere(twinsOf(other, line))) ||
+      fieldsOf(own, line).some((field) =>
+        isElsewhere(other.lines.filter((each) => fieldsOf(other, each).includes(field))),
+      )
+    );
+  });
 }
 
 /** Whether READ_ONCE() or WRITE_ONCE() guards an access that is plain on the other side. A new access is no such change. */

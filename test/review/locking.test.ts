@@ -37,7 +37,17 @@ function coverageOf(before, after, { pausedAt = [], sameCode = false } = {}) {
 test.each([
   ['a lock is taken out', [LOCK, CLIMB, UNLOCK], [CLIMB]],
   ['a check moves before the lock', [LOCK, CHECK, CLIMB, UNLOCK], [CHECK, LOCK, CLIMB, UNLOCK]],
+  [
+    'a field is read before the lock, and tested under it',
+    [LOCK, 'if (!k->string->length)', CLIMB, UNLOCK],
+    ['bool is_loose = !k->string->length;', LOCK, 'if (is_loose)', CLIMB, UNLOCK],
+  ],
   ['another lock is taken', [LOCK, CLIMB], ['mutex_lock(&sky_lock);', CLIMB]],
+  [
+    'an object is looked up without a reference',
+    ['dst = sk_dst_get(sk);'],
+    ['dst = __sk_dst_get(sk);'],
+  ],
   ['a reference is not taken', ['sock_hold(k->sk);', CLIMB], [CLIMB]],
   [
     'an object is published before it is ready',
@@ -59,6 +69,11 @@ test.each([
     'a rewrite around READ_ONCE()',
     ['if (READ_ONCE(k->height) > 1)', CLIMB],
     ['if (1 < READ_ONCE(k->height))', CLIMB],
+  ],
+  [
+    'a pointer that is followed before the lock',
+    [LOCK, 'k->string->length++;', UNLOCK],
+    ['string = string_of(k);', LOCK, 'string->length++;', UNLOCK],
   ],
   ['a new read with READ_ONCE()', [CLIMB], ['if (READ_ONCE(k->wind))', CLIMB]],
   [
