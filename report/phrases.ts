@@ -86,7 +86,7 @@ export function boundPhrase(bound: Bound): string {
     scenarios: count(traces, 'chosen scenario'),
     walks: `${count(traces, 'random walk')}, seed ${seed}`,
     sample: `${count(traces, 'trace')}: chosen by what reaches the change`,
-    'set-aside': `${count(traces, 'trace')} set aside, in which a kernel died or did not repeat itself`,
+    'set-aside': `${count(traces, 'trace')} set aside, in which a kernel died, did not repeat itself, or had too many points to try`,
     exploration: `${count(bound.corpus ?? 0, 'trace')} of the corpus and ${count(traces, 'new trace')}, seed ${seed}${random}`,
     calls: `${count(traces, 'new trace')} of ${bound.families?.join(', ')}, seed ${seed}${random}`,
     pauses: `${count(traces, 'pair')} of calls, with the first paused at ${count(bound.points ?? 0, 'point')} in all`,

@@ -1,5 +1,5 @@
 // Pauses and failed allocations, judged on kernels that the tests describe.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { MORE } from '../../checker/judge/source.ts';
 import { parseLog } from '../../kernel/guest/console-log.ts';
 import { crashesIn } from '../../kernel/guest/crashes.ts';
@@ -9,6 +9,11 @@ import { Catalogue } from '../../workloads/calls/catalogue.ts';
 import { sourceOn } from '../../workloads/calls/run/source.ts';
 import { MOST_POINTS } from '../../workloads/calls/run/sweep.ts';
 import { review } from '../support/fake-workloads.ts';
+
+vi.mock('../../kernel/guest/stack.ts', async (original) => ({
+  ...(await original()),
+  placesOf: async (_, frames) => new Map(frames.map((frame) => [frame, [`${frame} (kite.c:9)`]])),
+}));
 
 const [FREED] = crashesIn([
   'BUG: KASAN: slab-use-after-free in fly+0x1/0x2',
@@ -28,7 +33,7 @@ function guestOf({ points = 5, at = () => ({}) }) {
       crashes = [],
       dies,
       overlap = ';0',
-    } = Number(armed?.slice(1)) > 0 ? at(Number(armed.slice(1))) : {};
+    } = Number(armed?.slice(1)) > 0 ? at(Number(armed.slice(1)), operations) : {};
     const left = [...(answers ?? [0, EEXIST])];
     let started;
     const results = operations.map(({ name }) => {
@@ -100,6 +105,16 @@ test('a crash at one point of the patched kernel is a regression, and every form
     expect(text).toContain('For that, "bind" was paused while "bind" ran.');
 });
 
+test('a panic under a pause names the line of the pause, though the kernel died before it could tell it', async () => {
+  const panics = crashesIn(['Kernel panic - not syncing: BUG!']);
+  const at = (point, operations) =>
+    point === 3 && operations.some(({ name }) => name === 'system_call')
+      ? { dies: true, crashes: panics }
+      : { overlap: `,point${point};0` };
+  const { findings } = await judged('pause', {}, { at });
+  expect(findings[0].condition).toBe('"bind" was paused in point3 (kite.c:9) while "bind" ran');
+});
+
 test('the same race at another point of the unpatched kernel is old', async () => {
   const result = await judged(
     'pause',
@@ -140,7 +155,7 @@ test('memory that changes under a paused call on one kernel only is a difference
   expect(result.differences[0].steps[0]).toMatchObject({
     before: ['not paused: none of its 5 points shows this', '= 0'],
     after: [
-      'paused: while step 2 runs, a field of a kite object, which it had used in climb, changes meanwhile, and it uses that field again in dive',
+      'paused: while step 2 runs, a field of a kite object, which it had used in climb (kite.c:9), changes meanwhile, and it uses that field again in dive (kite.c:9)',
       '= 0',
     ],
   });

@@ -1,9 +1,8 @@
 // Calls as a workload: system calls, netlink requests and frames, drawn from the families' descriptions.
-import { z } from 'zod';
-import { UsageError } from '../../checker/errors.ts';
 import type { Batches } from '../../checker/judge/source.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
+import { withStepsOf } from '../saved-steps.ts';
 import type { Both, DrivenWorkload, Supply } from '../workload.ts';
 import { Catalogue } from './catalogue.ts';
 import { FAMILIES, familiesFor } from './families.ts';
@@ -46,14 +45,7 @@ export const calls: DrivenWorkload = {
       ),
   }),
 
-  traceOf({ parameters, events }) {
-    const parsed = z.array(STEP).safeParse(events);
-    const { path = [], message } = parsed.error?.issues[0] ?? {};
-    if (parsed.success) return { parameters, events: parsed.data };
-    throw new UsageError(
-      `Step ${Number(path[0]) + 1} is no call: ${path.slice(1).join('.')}: ${message}`,
-    );
-  },
+  traceOf: (saved) => withStepsOf(STEP, 'call', saved),
 
   budget: ({ traces = DEFAULT_TRACES }) => BUDGET.judging + traces * BUDGET.eachTrace,
 

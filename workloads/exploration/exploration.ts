@@ -1,12 +1,11 @@
 // Exploration as a workload: generated traces, steered by coverage toward the change.
 import fs from 'node:fs';
-import { z } from 'zod';
-import { UsageError } from '../../checker/errors.ts';
 import type { BuiltKernel } from '../../kernel/build/build.ts';
 import type { Guest } from '../../kernel/guest/guest.ts';
 import { digest } from '../../kernel/cache/digest.ts';
 import { Cases, baselineOf } from '../baseline.ts';
 import { requireSetUp } from '../drive.ts';
+import { withStepsOf } from '../saved-steps.ts';
 import type { DrivenWorkload } from '../workload.ts';
 import { SHIPPED, cachedCorpus, readCorpus } from './corpus.ts';
 import { MOVE, type Move } from './moves/move.ts';
@@ -53,14 +52,7 @@ export const explorationFrom = (seeds?: Seeds): DrivenWorkload => ({
   properties: [],
   drive: (trace, kernel) => driveMoves(trace, abiOf(kernel)),
 
-  traceOf({ parameters, events }) {
-    const parsed = z.array(MOVE).safeParse(events);
-    const { path = [], message } = parsed.error?.issues[0] ?? {};
-    if (parsed.success) return { parameters, events: parsed.data };
-    throw new UsageError(
-      `Step ${Number(path[0]) + 1} is no move of exploration: ${path.slice(1).join('.')}: ${message}`,
-    );
-  },
+  traceOf: (saved) => withStepsOf(MOVE, 'move of exploration', saved),
 
   budget: ({ traces = DEFAULT_TRACES.small }) => BUDGET.corpus + traces * BUDGET.eachTrace,
 

@@ -60,6 +60,8 @@ export class Played implements DrivenTrace {
   private readonly catalogue: () => Catalogue;
   private readonly places: Places[] = [];
   private pointsAt: number | undefined;
+  /** The descriptors that are watched, each from the step that opens it. */
+  private watches: (Fix & { from: number })[] | undefined;
 
   /** Without a point, each step ends before the next begins. */
   constructor(steps: Steps, catalogue: () => Catalogue, point?: Point) {
@@ -194,12 +196,11 @@ export class Played implements DrivenTrace {
   }
 
   private watchedSeen(step: number, [descriptor, length, hex = '', sum]: string[]): Seen[] {
-    const fixes = this.steps
-      .slice(0, step + 1)
-      .flatMap(({ args }) => Array.from(allIn(args), ({ fix }) => fix));
-    const as: Fix['as'] = fixes.findLast(
-      (fix) => fix?.kind === 'watches' && `${fix.value}` === descriptor,
-    )?.as;
+    this.watches ??= this.steps.flatMap(({ args }, from) =>
+      [...allIn(args)].flatMap(({ fix }) => (fix?.kind === 'watches' ? { ...fix, from } : [])),
+    );
+    const { as } =
+      this.watches.findLast(({ value, from }) => from <= step && `${value}` === descriptor) ?? {};
     const [label, bytes] = [`from fd${descriptor}`, Buffer.from(hex, 'hex')];
     const rest = seen(label, { bytes: `0x${hex}`, sum: sum !== '0' && sum }, true);
     if (Number(length) < 0) return seen(label, { _error: new Reply(() => [length!], 0).error });

@@ -63,6 +63,8 @@ const outcomeOf = (answers: readonly Answer[]): string =>
 interface Ran {
   readonly played: Played;
   readonly outcome: Outcome;
+  /** From another run, if the kernel died before it could tell them. */
+  readonly points?: Points;
 }
 
 /** The traces share boots. */
@@ -88,7 +90,7 @@ export async function sweepAll(
       return Array.from({ length }, (_, point) => new Played(steps, catalogue, point + 1));
     }),
   );
-  for (const runs of atPoints) await retellDeaths(guest, runs);
+  for (const [at, runs] of atPoints.entries()) await retellDeaths(guest, all[at]!, runs, catalogue);
   const places = await placesOf(
     guest.kernel,
     atPoints.flat().flatMap((run) => {
@@ -99,7 +101,8 @@ export async function sweepAll(
   return all.map((steps, at) => sweepOf(steps, openings[at]!, atPoints[at]!, places));
 }
 
-const pointsIn = ({ played, outcome }: Ran): Points | undefined => played.points(outcome);
+const pointsIn = ({ played, outcome, points }: Ran): Points | undefined =>
+  played.points(outcome) ?? points;
 
 /** `openings` are the plain run, the one that counts the points, and the serial orders. */
 function sweepOf(
@@ -159,15 +162,29 @@ function sweepOf(
   };
 }
 
-/** A guest that dies among other runs does not say how far it came. The first run of each death is made again alone. */
-async function retellDeaths(guest: Guest, runs: Ran[]): Promise<void> {
+/**
+ * A guest that dies among other runs does not say how far it came, so the first run of each death is
+ * made again alone. Where the call was paused shows in a run that leaves out the second step.
+ */
+async function retellDeaths(
+  guest: Guest,
+  steps: Steps,
+  runs: Ran[],
+  catalogue: () => Catalogue,
+): Promise<void> {
+  const swept = sweptIn(steps);
   const deathIn = ({ crashes }: Outcome): string | undefined => crashes.at(-1)?.signature;
   const told = new Set<string | undefined>([undefined]);
   for (const [at, { played, outcome }] of runs.entries()) {
     if (outcome.results.length > 0 || told.has(deathIn(outcome))) continue;
     told.add(deathIn(outcome));
-    const [alone] = (await guest.run([played.script])) as [Outcome];
-    if (deathIn(alone) === deathIn(outcome)) runs[at] = { played, outcome: alone };
+    const runAlone = async ({ script }: Played): Promise<Outcome> =>
+      (await guest.run([script]))[0]!;
+    const alone = await runAlone(played);
+    if (deathIn(alone) !== deathIn(outcome)) continue;
+    const undisturbed = new Played(steps.slice(0, swept + 1), catalogue, at + 1);
+    const points = played.points(alone) ?? undisturbed.points(await runAlone(undisturbed));
+    runs[at] = { played, outcome: alone, points };
   }
 }
 

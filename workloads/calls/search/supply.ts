@@ -1,14 +1,11 @@
 // Supplies traces of calls that may tell two kernels apart: new ones, ever nearer to the change, and
 // then the best of them with a pause or a failed allocation.
-import { isDeepStrictEqual } from 'node:util';
-import type { Bound } from '../../../checker/comparison.ts';
-import { type Batches, MORE, type Source, type Trial } from '../../../checker/judge/source.ts';
+import type { Batches, Source, Trial } from '../../../checker/judge/source.ts';
 import type { Trace } from '../../../checker/subject.ts';
-import { countsWithin } from '../../../kernel/coverage/counts.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
-import { Backlog, hasCrash, runOnBoth } from '../../backlog.ts';
 import { Surroundings, visitOf } from '../../exploration/search/distance.ts';
 import { Queue } from '../../exploration/search/queue.ts';
+import { Rounds } from '../../rounds.ts';
 import {
   type Account,
   type Both,
@@ -26,6 +23,7 @@ import type { Family } from '../describe/family.ts';
 import { withHelpers } from '../families.ts';
 import { Aim } from '../generate/aim.ts';
 import type { TraceMaker } from '../generate/traces.ts';
+import type { Played } from '../run/play.ts';
 import { CALLS_BOOT, type CallsRun, VOCABULARY, sourceOn, trialOf } from '../run/source.ts';
 import type { Step, Steps } from '../values/value.ts';
 import { CallLanguage } from './language.ts';
@@ -41,10 +39,7 @@ const FRESH = { first: 0.6, later: 0.2 };
 
 export class CallSearch implements Supply {
   readonly source: Source<Trace, CallsRun>;
-  private readonly guests: Both<Guest>;
-  /** These count the code around the change too. */
-  private readonly searching: Both<Guest>;
-  private readonly sides: Both<Surroundings>;
+  private readonly rounds: Rounds<Steps, Played, CallsRun>;
   private readonly target: Target;
   private readonly options: WorkloadOptions;
   private readonly families: readonly Family[];
@@ -52,8 +47,6 @@ export class CallSearch implements Supply {
   private readonly maker: TraceMaker;
   private readonly sweeper: Sweeper;
   private readonly queue = new Queue<Step>(() => undefined);
-  private readonly compared: Covered[] = [];
-  private readonly tally = { traces: 0, setAside: 0 };
   private readonly notes: string[] = [];
 
   constructor(
@@ -66,26 +59,37 @@ export class CallSearch implements Supply {
       before: make('before'),
       after: make('after'),
     });
-    this.sides = onBoth((side) => new Surroundings(guests[side].kernel, target.changes));
-    this.guests = onBoth((side) => guests[side].with(CALLS_BOOT));
-    this.searching = onBoth((side) => this.guests[side].watchingToo(this.sides[side].map.ranges));
+    const sides = onBoth((side) => new Surroundings(guests[side].kernel, target.changes));
+    const booted = onBoth((side) => guests[side].with(CALLS_BOOT));
     this.target = target;
     this.options = options;
     this.families = families;
     // Both kernels get the same calls, with what the patch adds.
     const catalogue = new Catalogue(withHelpers(families), guests.after.kernel);
-    const { before, after } = this.sides;
+    const { before, after } = sides;
     const aim = new Aim(
       [...before.excerpts, ...after.excerpts],
       target.changes.map(({ path }) => path),
     );
     this.language = new CallLanguage(catalogue, families);
     this.maker = this.language.makerFor(aim);
-    this.source = sourceOn(this.guests, catalogue);
+    this.source = sourceOn(booted, catalogue);
+    this.rounds = new Rounds<Steps, Played, CallsRun>({
+      guests,
+      searching: onBoth((side) => booted[side].watchingToo(sides[side].map.ranges)),
+      roundSize: ROUND,
+      traceOf: (steps) => this.language.traceOf(steps),
+      drive: ({ events }) => this.language.drive(events as Steps),
+      trialOf,
+      learn: (steps, outcomes, played) => {
+        this.language.learn(steps, outcomes.after, played);
+        this.queue.offer(steps, visitOf(sides, outcomes));
+      },
+    });
     this.sweeper = new Sweeper({
-      guests: this.guests,
+      guests: booted,
       source: this.source,
-      nearby: onBoth((side) => this.sides[side].nearby),
+      nearby: onBoth((side) => sides[side].nearby),
       maker: this.maker,
       target,
       options,
@@ -115,7 +119,7 @@ export class CallSearch implements Supply {
         donors: parents.map(([, steps]) => steps),
         fresh: made < most / 5 ? FRESH.first : FRESH.later,
       };
-      yield* this.tryAll(
+      yield* this.rounds.tryAll(
         this.language.tracesFrom(
           this.maker,
           stock,
@@ -128,68 +132,23 @@ export class CallSearch implements Supply {
   }
 
   account({ suspects }: Judged): Account {
-    const { traces, setAside } = this.tally;
     const { seed = DEFAULT_SEED } = this.options;
-    const own = { model: VOCABULARY.name, parameters: {} };
-    const unsteady = suspects.flatMap(({ state, kind, signature }) =>
-      state === 'noise' && kind !== 'failure' ? signature : [],
-    );
+    const { bounds, compared, pausedAt, unfinished } = this.sweeper;
     const families = this.families.map(({ name }) => name);
-    const unused: Bound[] = setAside > 0 ? [{ ...own, method: 'set-aside', traces: setAside }] : [];
-    const { bounds, compared, pausedAt } = this.sweeper;
+    const own = {
+      model: VOCABULARY.name,
+      parameters: {},
+      seed,
+      traces: this.rounds.begun,
+      families,
+    };
+    const searched = this.rounds.account({ ...own, method: 'calls' }, suspects, unfinished);
     return {
-      measures: [],
-      bounds: [
-        { ...own, method: 'calls', seed, traces, families, unsteady: unsteady.sort() },
-        ...bounds,
-        ...unused,
-      ],
-      incomplete:
-        setAside > traces / 10
-          ? [
-              `${own.model}: ${setAside} of ${traces} traces did not run to their end on both kernels`,
-            ]
-          : [],
-      compared: [...this.compared, ...compared],
+      ...searched,
+      bounds: searched.bounds.toSpliced(1, 0, ...bounds),
+      compared: [...searched.compared, ...compared],
       pausedAt: [...pausedAt],
       notes: this.notes,
     };
-  }
-
-  private async *tryAll(all: readonly Steps[]): Batches<Trace, CallsRun> {
-    const { language, guests } = this;
-    for (const backlog = new Backlog(all); backlog.size > 0;) {
-      yield MORE;
-      const batch = backlog.next(ROUND);
-      const cases = batch.map((steps) => language.traceOf(steps));
-      const played = batch.map((steps) => language.drive(steps));
-      const outcomes = await runOnBoth(
-        this.searching,
-        played.map(({ script }) => script),
-      );
-      for (const at of backlog.done(outcomes)) {
-        const [own, both] = [played[at]!, outcomes[at]!];
-        this.tally.traces++;
-        if (!own.hasEnded(both.before) || !own.hasEnded(both.after)) {
-          this.tally.setAside++;
-          continue;
-        }
-        const atTheChange = (side: Side): Covered[Side] => ({
-          counts: countsWithin(both[side].counts, guests[side].settings.watch ?? []),
-        });
-        this.compared.push({ before: atTheChange('before'), after: atTheChange('after') });
-        language.learn(batch[at]!, both.after, own);
-        this.queue.offer(batch[at]!, visitOf(this.sides, both));
-      }
-      const trials = outcomes.flatMap((both, at) =>
-        !hasCrash(both) && isDeepStrictEqual(both.before.results, both.after.results)
-          ? []
-          : trialOf(cases[at]!, {
-              before: played[at]!.read(both.before),
-              after: played[at]!.read(both.after),
-            }),
-      );
-      yield { trials, cases };
-    }
   }
 }

@@ -62,6 +62,8 @@ export class Sweeper {
   readonly bounds: Bound[] = [];
   readonly compared: Covered[] = [];
   readonly pausedAt = new Set<PausedAt>();
+  /** How many traces a kernel did not run to their end at every point. */
+  unfinished = 0;
   private readonly setting: Setting;
 
   constructor(setting: Setting) {
@@ -126,7 +128,9 @@ export class Sweeper {
         runs += points + 4;
       }
       const trials = await source.run(cases, FIRST_SEED);
-      for (const trial of trials.filter(({ before, after }) => before.ended && after.ended)) {
+      const whole = trials.filter(({ before, after }) => before.ended && after.ended);
+      this.unfinished += trials.length - whole.length;
+      for (const trial of whole) {
         bound.traces++;
         bound.points += trial.after.run.sweep!.schedules.length;
         this.compared.push(...countsOfSweeps(trial));

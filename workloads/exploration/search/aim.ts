@@ -1,18 +1,15 @@
 // Supplies traces that may tell two kernels apart: the corpus first, and then new ones, ever nearer.
-import { isDeepStrictEqual } from 'node:util';
-import type { Bound } from '../../../checker/comparison.ts';
 import { type Batches, MORE, type Source } from '../../../checker/judge/source.ts';
 import type { Run, Trace } from '../../../checker/subject.ts';
 import { isWide } from '../../../kernel/build/profile.ts';
-import { type CounterRange, countsWithin } from '../../../kernel/coverage/counts.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import { type Guest, costOf } from '../../../kernel/guest/guest.ts';
-import { Backlog, hasCrash, runOnBoth } from '../../backlog.ts';
+import { Rounds } from '../../rounds.ts';
 import {
   type Account,
   type Both,
-  type Covered,
   DEFAULT_SEED,
+  type DrivenTrace,
   type Judged,
   type Side,
   type Supply,
@@ -46,17 +43,16 @@ export class AimedSearch implements Supply {
   readonly coveredBy = coveredBy;
   private readonly guests: Both<Guest>;
   private readonly sides: Both<Surroundings>;
-  /** The counters of the changed functions. */
-  private readonly changed: Both<readonly CounterRange[]>;
+  private readonly rounds: Rounds<Moves, DrivenTrace, Run>;
   private readonly opening: Opening;
   private readonly target: Target;
   private readonly options: WorkloadOptions;
   private readonly queue = new Queue();
   private readonly boundaries = new Boundaries();
   private readonly wouldBlock = new WouldBlock();
-  private readonly compared: Covered[] = [];
-  private readonly tally = { corpus: 0, new: 0, setAside: 0 };
   private readonly notes: string[] = [];
+  /** How many of the traces were the corpus's, once they have all run. */
+  private fromCorpus: number | undefined;
 
   constructor(opening: Opening, guests: Both<Guest>, target: Target, options: WorkloadOptions) {
     const after = new Surroundings(guests.after.kernel, target.changes);
@@ -66,10 +62,15 @@ export class AimedSearch implements Supply {
         .with({ ...REPEATABLE, scriptsPerBoot: SCRIPTS_PER_BOOT })
         .watchingToo(this.sides[side].map.ranges);
     this.guests = { before: watching('before'), after: watching('after') };
-    this.changed = {
-      before: guests.before.settings.watch ?? [],
-      after: guests.after.settings.watch ?? [],
-    };
+    this.rounds = new Rounds({
+      guests,
+      searching: this.guests,
+      roundSize: ROUND,
+      traceOf,
+      drive: (trace) => driveMoves(trace, opening.abi),
+      trialOf,
+      learn: (moves, outcomes, { stepStarts }) => this.learn(moves, outcomes, stepStarts),
+    });
     this.opening = opening;
     this.target = target;
     this.options = options;
@@ -77,30 +78,18 @@ export class AimedSearch implements Supply {
   }
 
   async *batches(): Batches<Trace, Run> {
-    yield* this.tryAll(this.opening.nearest, 'corpus');
+    yield* this.rounds.tryAll(this.opening.nearest);
+    this.fromCorpus = this.rounds.begun;
     if (this.target.isBuilt) yield* this.tryNew();
   }
 
   account({ suspects }: Judged): Account {
-    const { corpus, new: traces, setAside } = this.tally;
     const { seed = DEFAULT_SEED } = this.options;
-    const own = { model: VOCABULARY.name, parameters: {} };
-    const unsteady = suspects.flatMap(({ state, kind, signature }) =>
-      state === 'noise' && kind !== 'failure' ? signature : [],
-    );
-    const unused: Bound[] = setAside > 0 ? [{ ...own, method: 'set-aside', traces: setAside }] : [];
-    const run = corpus + traces;
+    const { begun } = this.rounds;
+    const corpus = this.fromCorpus ?? begun;
+    const own = { model: VOCABULARY.name, parameters: {}, seed, traces: begun - corpus, corpus };
     return {
-      measures: [],
-      bounds: [
-        { ...own, method: 'exploration', seed, traces, corpus, unsteady: unsteady.sort() },
-        ...unused,
-      ],
-      incomplete:
-        setAside > run / 10
-          ? [`${own.model}: ${setAside} of ${run} traces did not run to their end on both kernels`]
-          : [],
-      compared: this.compared,
+      ...this.rounds.account({ ...own, method: 'exploration' }, suspects),
       notes: this.notes,
     };
   }
@@ -135,51 +124,12 @@ export class AimedSearch implements Supply {
       const ingredients = queue.ingredients(MOST_PARENTS);
       const stock = { offer, hints, parents, donors, relatives, ingredients, fresh: 0.15 };
       const fresh = newTraces(stock, seed * 100_003 + made, size - planned.length);
-      yield* this.tryAll([...planned, ...fresh], 'new');
+      yield* this.rounds.tryAll([...planned, ...fresh]);
     }
-  }
-
-  private async *tryAll(all: readonly Moves[], kind: 'corpus' | 'new'): Batches<Trace, Run> {
-    const { abi } = this.opening;
-    for (const backlog = new Backlog(all); backlog.size > 0;) {
-      yield MORE;
-      const batch = backlog.next(ROUND);
-      const cases = batch.map((moves) => traceOf(moves));
-      const driven = cases.map((trace) => driveMoves(trace, abi));
-      const scripts = driven.map(({ script }) => script);
-      const outcomes = await runOnBoth(this.guests, scripts);
-      for (const at of backlog.done(outcomes)) {
-        const both = outcomes[at]!;
-        const { length } = scripts[at]!.operations;
-        this.tally[kind]++;
-        if ([both.before, both.after].some(({ results }) => results.length < length))
-          this.tally.setAside++;
-        else {
-          this.compared.push(this.atTheChange(both));
-          if (costOf(both.before) <= MOST_COST_OF_A_PARENT)
-            this.learn(batch[at]!, both, driven[at]!.stepStarts);
-        }
-      }
-      const trials = outcomes.flatMap((both, at) => {
-        if (!hasCrash(both) && isDeepStrictEqual(both.before.results, both.after.results))
-          return [];
-        // A driven trace can be read only once.
-        const after = driveMoves(cases[at]!, abi).read(both.after);
-        return trialOf(cases[at]!, { before: driven[at]!.read(both.before), after });
-      });
-      yield { trials, cases };
-    }
-  }
-
-  /** The counts around the change are far more, and a search has thousands of runs. */
-  private atTheChange(outcomes: Both<Outcome>): Covered {
-    const on = (side: Side): Covered[Side] => ({
-      counts: countsWithin(outcomes[side].counts, this.changed[side]),
-    });
-    return { before: on('before'), after: on('after') };
   }
 
   private learn(moves: Moves, outcomes: Both<Outcome>, stepStarts: readonly number[]): void {
+    if (costOf(outcomes.before) > MOST_COST_OF_A_PARENT) return;
     const visit = visitOf(this.sides, outcomes);
     this.queue.offer(moves, visit);
     this.boundaries.note(moves, visit);
