@@ -18,6 +18,11 @@ const checkingCopy = (name: string, bytes: string): Step =>
     `#ifdef IN_NETWORKING_CODE\n\tcheck_initialised(${bytes});\n#endif`,
   );
 
+const PAUSE =
+  'extern bool watches_accesses;\nvoid pause_if_due(const void *, size_t, unsigned long)';
+const pausing = (access = 'NULL, 0, 0'): string =>
+  `\tif (unlikely(watches_accesses))\n\t\tpause_if_due(${access});`;
+
 const FORGET = 'void forget_allocation(void *)';
 const AFTER_THE_VARIABLES = String.raw`(?:\t[^(\n]*;\n)*`;
 
@@ -94,11 +99,25 @@ export const HOOKS: readonly Tweak[] = [
     need: 'optional',
     when: isChecked,
     path: 'mm/kasan/generic.c',
+    steps: [calling(PAUSE, 'check_region_inline', pausing('(const void *)addr, size, ret_ip'))],
+  },
+  {
+    // A check just before a lock is followed by no access at which the task could still be paused.
+    name: 'pauses-before-sleeping-locks',
+    need: 'optional',
+    when: isChecked,
+    path: 'kernel/sched/core.c',
+    steps: [calling(PAUSE, '__might_sleep', pausing())],
+  },
+  {
+    name: 'pauses-before-spinlocks',
+    need: 'optional',
+    when: isChecked,
+    path: 'kernel/locking/spinlock.c',
     steps: [
-      calling(
-        'extern bool watches_accesses;\nvoid pause_if_due(const void *, size_t, unsigned long)',
-        'check_region_inline',
-        '\tif (unlikely(watches_accesses))\n\t\tpause_if_due((const void *)addr, size, ret_ip);',
+      replace(
+        /^.* __lockfunc _raw_(spin|read|write)_lock\w*\(.*\)\n\{\n/gm,
+        `${PAUSE};\n$&${pausing()}\n`,
       ),
     ],
   },

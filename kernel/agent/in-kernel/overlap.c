@@ -63,7 +63,7 @@ void note_access(const void *address, size_t size, unsigned long place)
 {
 	struct access *slot;
 
-	if (size > sizeof(long) || access_count == MOST_ACCESSES || object_is_on_stack(address))
+	if (!size || size > sizeof(long) || access_count == MOST_ACCESSES || object_is_on_stack(address))
 		return;
 	slot = slot_of(address);
 	if (slot->run != run)

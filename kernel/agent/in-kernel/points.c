@@ -1,7 +1,8 @@
 /*
  * Part of the guest's kernel. It pauses one task, or fails one of its allocations, at the nth point
- * that the task passes in a list of functions. KASAN calls it before each access to memory, so no
- * code has to be compiled for it. The agent's side of /proc/points is system_calls.c.
+ * that the task passes in a list of functions. KASAN calls it before each access to memory, and each
+ * lock before it is taken, so no code has to be compiled for it. The agent's side of /proc/points
+ * is system_calls.c.
  */
 #include <linux/fs.h>
 #include <linux/hash.h>
@@ -19,7 +20,7 @@
 #define PAUSE_DEPTH 7
 #define FAILURE_DEPTH 14
 
-/* KASAN calls this file only while it is set. */
+/* The hooks call this file only while it is set. */
 bool watches_accesses;
 static struct task_struct *task_to_pause, *task_to_fail;
 /* It has been paused, and memory that it had used changed meanwhile. */
@@ -151,9 +152,10 @@ static void pause_task(void)
 	watches_accesses = task_to_pause || overtaken;
 }
 
+/* Before a lock there is no access, and the size is 0. */
 noinline void pause_if_due(const void *address, size_t size, unsigned long place)
 {
-	/* Past this frame and KASAN's is that of the function which makes the access. */
+	/* Past this frame and the hook's is that of the function which makes the access. */
 	unsigned long frames[PAUSE_DEPTH], *own = **(unsigned long ***)__builtin_frame_address(0);
 	unsigned int depth;
 	bool pauses = false;
