@@ -33,7 +33,7 @@ import { stepText } from '../values/print.ts';
 import { simplerSteps } from '../values/simpler.ts';
 import type { Step, Steps } from '../values/value.ts';
 import { Played } from './play.ts';
-import { type Schedule, type Sweep, sweepAll, sweptIn } from './sweep.ts';
+import { type Schedule, type Sweep, sweepAll, sweptIn, tellingPlace } from './sweep.ts';
 
 export const VOCABULARY: Vocabulary = {
   name: 'calls',
@@ -172,7 +172,7 @@ function witnessOfSweep({ trial, sign }: Proof<Trace, CallsRun>): ReturnType<Sou
     );
     return { steps: lines.map((each, step): Seen[] => (step === at ? [...note, ...each] : each)) };
   };
-  const [place] = schedule?.places ?? [];
+  const place = tellingPlace(schedule?.places);
   const where = place ? ` in ${place}` : '';
   const condition = isPause
     ? `"${steps[at]!.name}" was paused${where} while "${steps[at + 1]?.name}" ran`

@@ -213,13 +213,15 @@ function unrepeatable(
   return { ...REPEATABLE_CALL, step: at + 1, complaint };
 }
 
+/** The innermost frame is often an accessor in a header, which says little. */
+export const tellingPlace = (places: readonly string[] = []): string | undefined =>
+  places.find((place) => /\.c:\d+\)$/.test(place)) ?? places[0];
+
 function reuseText(
   { cache, earlier, later }: Points['reuses'][number],
   known: ReadonlyMap<string, string[]>,
 ): string {
-  // The innermost frame is often an accessor in a header, which says little.
-  const placeOf = (frame: string): string =>
-    known.get(frame)?.find((place) => /\.c:\d+\)$/.test(place)) ?? known.get(frame)?.[0] ?? frame;
+  const placeOf = (frame: string): string => tellingPlace(known.get(frame)) ?? frame;
   return `a field of a ${cache} object, which it had used in ${placeOf(earlier)}, changes meanwhile, and it uses that field again in ${placeOf(later)}`;
 }
 
@@ -227,13 +229,10 @@ function reuseText(
 function explained(
   steps: Steps,
   run: KernelRun,
-  {
-    places: [place],
-    violation,
-    stale,
-  }: Pick<Schedule, 'places' | 'violation'> & { stale?: string },
+  { places, violation, stale }: Pick<Schedule, 'places' | 'violation'> & { stale?: string },
 ): KernelRun {
   const at = sweptIn(steps);
+  const place = tellingPlace(places);
   const where = place ? ` in ${place}` : '';
   const note =
     steps[at]!.sweep!.kind === 'pause'
