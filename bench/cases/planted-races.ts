@@ -1,4 +1,4 @@
-// Races and faults on error paths, planted in Linux 7.3.
+// Races and faults on error paths, planted in Linux 7.3, and changes of locking that are neither.
 import type { Edit } from './case.ts';
 
 export interface Planted {
@@ -128,4 +128,69 @@ export const HELD_OUT: Planted[] = [
       ],
     ],
   },
+];
+
+const INET = 'net/ipv4/af_inet.c';
+const harmless = (
+  kind: string,
+  path: string,
+  name: string,
+  ...changes: [RegExp, string][]
+): Planted => ({
+  kind,
+  edits: changes.map((change): Edit => [path, name, ...change]),
+});
+
+/** Changes of locking that keep behaviour, which is model-labelled. */
+export const HARMLESS: Planted[] = [
+  harmless(
+    'a constant field is tested before the lock',
+    INET,
+    'inet_listen',
+    [/ \|\| (sock->type != SOCK_STREAM)/, ''],
+    [/\tlock_sock/, '\tif (sock->type != SOCK_STREAM)\n\t\treturn err;\n$&'],
+  ),
+  harmless(
+    'one unlock for two',
+    INET,
+    'inet_autobind',
+    [/\t\t\trelease_sock.*\n.*\n/, '\t\t\terr = -EAGAIN;\n\t\t\tgoto out;\n'],
+    [/^(\trelease_sock.*\n).*\n/m, 'out:\n$1\treturn err;\n'],
+    [/\*inet;/, '$&\n\tint err = 0;'],
+  ),
+  harmless('a reference more', 'net/ipv4/udp.c', 'udp_disconnect', [
+    /\tlock_sock[^]*release_sock.*\n/,
+    '\tsock_hold(sk);\n$&\tsock_put(sk);\n',
+  ]),
+  harmless('the lock is taken twice', 'net/ipv4/datagram.c', 'ip4_datagram_connect', [
+    /\tlock_sock.*\n/,
+    '$&\trelease_sock(sk);\n$&',
+  ]),
+  harmless('the lock by its other name', 'net/ipv6/datagram.c', 'ip6_datagram_connect', [
+    /\tlock_sock\(sk/,
+    '\tmight_sleep();\n\tlock_sock_nested(sk, 0',
+  ]),
+  harmless('a killable lock', 'net/xfrm/xfrm_user.c', 'xfrm_netlink_rcv', [
+    /mutex_lock(\(.*\));/,
+    'if (mutex_lock_killable$1)\n\t\treturn;',
+  ]),
+  harmless(
+    'a guard',
+    UNIX,
+    'unix_peer_get',
+    [/\tunix_state_unlock.*\n/, ''],
+    [/unix_state_lock\(s\)/, 'guard(spinlock)(&unix_sk(s)->lock)'],
+  ),
+  harmless('a test that is repeated under the lock', 'net/packet/af_packet.c', 'fanout_add', [
+    /\tmutex_lock/,
+    '\tif (READ_ONCE(po->fanout))\n\t\treturn -EALREADY;\n$&',
+  ]),
+  harmless('a wider lock', 'net/netlink/af_netlink.c', 'netlink_getname', [
+    /(\t\tnladdr->nl_pid = READ_ONCE\(nlk->portid.*\n)(.*\n)/,
+    '$2$1',
+  ]),
+  harmless('an early unlock', 'net/sctp/socket.c', 'sctp_bind', [
+    /\telse\n.*\n/,
+    '\telse {\n\t\trelease_sock(sk);\n\t\treturn -EINVAL;\n\t}\n',
+  ]),
 ];
