@@ -1,4 +1,4 @@
-// False alarms: reviews rewrites that keep behaviour. Those of the families are for Linux 7.3, and the rest for 6.12.
+// False alarms: reviews rewrites that keep behaviour. Those of the families are for Linux 7.3, and the rest for 6.12 too.
 //   npm run bench:rewrites -- TREE [rewrites|seeds|families] [FLAGS OF review...]
 import { diffOf } from '../test/support/trees.ts';
 import { FAMILY_REWRITES } from './cases/family-rewrites.ts';

@@ -1,4 +1,4 @@
-// Detection: puts real regressions back into Linux 6.12, and reviews each as a patch.
+// Detection: puts real regressions back into Linux 6.12, and reviews each as a patch. The known ones fit 7.3 too.
 //   npm run bench:regressions -- TREE [known|stable|held-out] [FLAGS OF review...]
 import { traceLines } from '../report/trace-text.ts';
 import { diffOf } from '../test/support/trees.ts';
@@ -13,7 +13,7 @@ const cases = {
   stable: STABLE_REGRESSIONS,
   'held-out': HELD_OUT_REGRESSIONS,
 }[set];
-if (!tree || !cases) throw new Error('Name a Linux 6.12 tree, and then known, stable or held-out.');
+if (!tree || !cases) throw new Error('Name a kernel tree, and then known, stable or held-out.');
 
 const verdicts = await inPairs(cases, async ({ commit, summary, edits }) => {
   const { verdict, wall, findings, differences, incomplete } = await review(

@@ -16,7 +16,7 @@ function rewrite(path: string, name: string, how: string, ...changes: [RegExp, s
   return { name: `${name}: ${how}`, edits: changes.map((change): Edit => [path, name, ...change]) };
 }
 
-/** Clean-ups of Linux 6.12 that keep its behaviour. */
+/** Clean-ups of Linux 6.12 and 7.3 that keep its behaviour. */
 export const REWRITES: Rewrite[] = [
   rewrite(TCP, 'tcp_shutdown', 'list the states', [
     /\(1 << (\S+)\) &[^)]*\)/,
@@ -37,9 +37,9 @@ export const REWRITES: Rewrite[] = [
     [/\tcase TCP_CLOSE:\n.*\n/, ''],
     [/switch/, 'if (sk->sk_state == TCP_CLOSE)\n\t\treturn;\n\t$&'],
   ),
-  rewrite(INPUT, 'tcp_rcv_space_adjust', 'test for a missing estimate first', [
-    /if \((time < .*) \|\| (\S+) == 0\)/,
-    'if (!$2)\n\t\treturn;\n\tif ($1)',
+  rewrite(INPUT, 'tcp_rcv_space_adjust', 'scale the time, and not the estimate', [
+    /time < \((\S+) >> 3\)/,
+    '8ULL * (u32)time + 7 < $1',
   ]),
   rewrite(OUTPUT, 'tcp_advertise_mss', 'store the minimum', [
     /if \(metric < mss\)[^}]*\}/,
@@ -98,8 +98,8 @@ export const REWRITES: Rewrite[] = [
   ]),
 
   rewrite(RAW, 'raw_bind', 'choose the source in one expression', [
-    / = inet->inet_saddr( = .*\n)\tif \((.*)\)\n.*/,
-    '$1\tinet->inet_saddr = ($2) ?\n\t\t\t   0 : inet->inet_rcv_saddr;',
+    /if \((.*RTN_BROADCAST)\)\n.*/,
+    'inet->inet_saddr = ($1) ?\n\t\t\t   0 : inet->inet_rcv_saddr;',
   ]),
   rewrite(RAW, 'raw_recvmsg', 'min() for the bytes copied', [
     /copied = (\S+);\s*if \(len < copied\) \{(\n.*)[^}]*\}/,
