@@ -86,7 +86,7 @@ export const REWRITES: Rewrite[] = [
     UNIX,
     'unix_inq_len',
     'a helper for the socket type',
-    [/sk->sk_type == SOCK_STREAM[^)]*/, 'unix_counts_all(sk)'],
+    [/(?<=spin_lock.*\n\tif \()[^)]*/, 'unix_counts_all(sk)'],
     [
       /^/,
       'static bool unix_counts_all(const struct sock *sk)\n{\n\treturn sk->sk_type != SOCK_DGRAM;\n}\n',
