@@ -75,9 +75,11 @@ async function review(paths: string[], flags: Flags): Promise<number> {
   );
   const replayFlags =
     folder === undefined ? [] : ['--tree', folder, ...paths.flatMap((path) => ['--patch', path])];
+  // Under b4 the earlier patches are either applied, or excused in b4's own terms.
+  const mayBeAlone = flags.format === 'b4' ? [] : patches;
   return writeResult(
     {
-      ...withOtherCauses(excuseLonePart(result, patches, flags), patches, base),
+      ...withOtherCauses(excuseLonePart(result, patches, flags), mayBeAlone, base),
       triggered: result.triggered ?? false,
       tests: result.tests ?? [],
       takenOut: takenOut && { patches: takenOut.patches, of: patches.length },

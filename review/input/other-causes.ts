@@ -16,7 +16,7 @@ export function withOtherCauses(
   const causes = [
     first &&
       first.index > 1 &&
-      `Patch ${first.index}/${first.total} was taken without the earlier patches of its series, and may need them.`,
+      `Patch ${first.index}/${first.total} was given alone, and may need earlier patches of its series that the tree lacks.`,
     verdict !== 'regression' &&
       base &&
       !commit?.startsWith(base.commit) &&

@@ -17,7 +17,7 @@ test.each(['not-applied', 'build-failed', 'regression'])(
   'a later patch that is %s alone is not simply blamed',
   (verdict) => {
     expect(said(verdict, 3)).toBe(
-      'It fails. Patch 3/4 was taken without the earlier patches of its series, and may need them.',
+      'It fails. Patch 3/4 was given alone, and may need earlier patches of its series that the tree lacks.',
     );
     expect(said(verdict, 1)).toBe('It fails.');
   },
