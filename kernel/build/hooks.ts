@@ -23,6 +23,9 @@ const PAUSE =
 const pausing = (access = 'NULL, 0, 0'): string =>
   `\tif (unlikely(watches_accesses))\n\t\tpause_if_due(${access});`;
 
+/** Only the compiler's own checks have a constant size. Atomic operations are meant to overlap, and get the size 0. */
+const PLAIN_ACCESS = '(const void *)addr, __builtin_constant_p(size) ? size : 0, ret_ip';
+
 const FORGET = 'void forget_allocation(void *)';
 const AFTER_THE_VARIABLES = String.raw`(?:\t[^(\n]*;\n)*`;
 
@@ -99,7 +102,7 @@ export const HOOKS: readonly Tweak[] = [
     need: 'optional',
     when: isChecked,
     path: 'mm/kasan/generic.c',
-    steps: [calling(PAUSE, 'check_region_inline', pausing('(const void *)addr, size, ret_ip'))],
+    steps: [calling(PAUSE, 'check_region_inline', pausing(PLAIN_ACCESS))],
   },
   {
     // A check just before a lock is followed by no access at which the task could still be paused.

@@ -1,7 +1,7 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { KNOWN } from '../../bench/cases/planted-races.ts';
+import { HARMLESS, KNOWN } from '../../bench/cases/planted-races.ts';
 import { patchwitness, patchwitnessJson, scratchFolder } from '../support/cli.ts';
 import { commandsUnder } from '../support/manual.ts';
 import { NEWEST, diffOf, kernelTree } from '../support/trees.ts';
@@ -52,6 +52,18 @@ test('a dropped lock shows when a call is paused, and its reproducer comes with 
   expect(readFileSync(join(scratch.path, delay), 'utf8')).toMatch(/^\+\t+\{ static bool once;/m);
   const { runs } = result.replay(result.findings.length > 0 ? '--finding' : '--difference', '1');
   expect(runs.map((run) => JSON.stringify(run).includes('paused: in'))).toEqual([false, true]);
+});
+
+test('a reference count that changes during a pause is no difference', () => {
+  const { edits } = HARMLESS.find(({ kind }) => kind === 'a reference more');
+  const { differences, bounds } = review(edits, '--traces', '200');
+  expect(differences).toEqual([]);
+  expect(bounds.find(({ method }) => method === 'pauses').points).toBeGreaterThan(0);
+});
+
+test('a check just before a lock is overtaken there, though no call gives a wrong result', () => {
+  const { differences } = review(KNOWN[1].edits, '--traces', '300');
+  expect(JSON.stringify(differences)).toMatch(/had used in sctp_bind .* again in sctp_do_bind /);
 });
 
 test('a leak after a failed allocation is a regression', () => {

@@ -58,12 +58,11 @@ static struct access *slot_of(const void *address)
 	return slots + i;
 }
 
-/* A copy of many bytes is left out, since it moves data and decides nothing. */
 void note_access(const void *address, size_t size, unsigned long place)
 {
 	struct access *slot;
 
-	if (!size || size > sizeof(long) || access_count == MOST_ACCESSES || object_is_on_stack(address))
+	if (access_count == MOST_ACCESSES || object_is_on_stack(address))
 		return;
 	slot = slot_of(address);
 	if (slot->run != run)

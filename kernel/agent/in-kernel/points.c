@@ -152,7 +152,7 @@ static void pause_task(void)
 	watches_accesses = task_to_pause || overtaken;
 }
 
-/* Before a lock there is no access, and the size is 0. */
+/* The size is 0 before a lock, an atomic operation or a copy. */
 noinline void pause_if_due(const void *address, size_t size, unsigned long place)
 {
 	/* Past this frame and the hook's is that of the function which makes the access. */
@@ -176,6 +176,8 @@ noinline void pause_if_due(const void *address, size_t size, unsigned long place
 	}
 	if (pauses)
 		pause_task();
+	if (!size || size > sizeof(long))
+		return;
 	/* The access comes after the pause. */
 	if (overtaken == current)
 		note_reuse(address, place);
