@@ -20,7 +20,10 @@ const LOCK =
 const PUBLISHING =
   /^(rcu_(assign|replace)_pointer|RCU_INIT_POINTER|\w*list_\w+_rcu|hash_\w+_rcu|(cmp)?xchg)$/;
 const REFERENCE =
-  /^_*(refcount_(inc|dec|add|sub|set)\w*|kref_(get|put)\w*|\w+_(hold|put|get(_by_\w+)?)|dst_release|try_module_get|(maybe_)?(get|put)_net\w*)$/;
+  /^_*(refcount_(inc|dec|add|sub|set)\w*|kref_(get|put)\w*|\w+_(hold|put)|dst_release|try_module_get|(maybe_)?(get|put)_net\w*)$/;
+/** Many such calls only read a value. One counts as taking a reference if its function also drops one. */
+const GETTING = /_get(_by_\w+)?$/;
+const DROPPING = /\b(?!(p?skb|nla|(ge)?nlmsg)_)\w+_(put|release)\(/;
 const WAITING = /^\w*(timer|work)\w*_sync$|^flush_(delayed_)?work(queue)?$/;
 const ONCE = /^(READ|WRITE)_ONCE$/;
 /** These only check a lock or set it up, or put bytes into a buffer. */
@@ -62,8 +65,12 @@ export function lockingLines(
     WAITING,
     ...(sameCode ? [] : [ONCE]),
   ];
-  const synchronises = (name: string): boolean =>
-    !HARMLESS.test(name) && kinds.some((kind) => kind.test(name));
+  const callsIn = (line: string, dropsReference: boolean): string[] =>
+    (line.match(/\w+(?=\s*\()/g) ?? []).filter(
+      (name) =>
+        !HARMLESS.test(name) &&
+        (kinds.some((kind) => kind.test(name)) || (dropsReference && GETTING.test(name))),
+    );
   const found = new Map(changes.map((change) => [change, new Map<number, LockingLine>()]));
   for (const change of changes.filter(({ path }) => /\.[ch]$/.test(path))) {
     const [own, theirs] = [outline(change.source), outline(change.counterpart)];
@@ -74,15 +81,16 @@ export function lockingLines(
       side: change.side === 'before' ? 'after' : 'before',
       lines: [],
     };
-    const sideOf = (file: FileChange, code: readonly string[], item: Item | undefined): Side => ({
-      change: file,
-      item,
-      lines: (item ? code.slice(item.first, item.last) : []).map((line, at) => ({
+    const sideOf = (file: FileChange, code: readonly string[], item: Item | undefined): Side => {
+      const body = item ? code.slice(item.first, item.last) : [];
+      const dropsReference = body.some((line) => DROPPING.test(line));
+      const lines = body.map((line, at) => ({
         number: item!.first + at + 1,
         text: line.replace(/\s/g, ''),
-        calls: (line.match(/\w+(?=\s*\()/g) ?? []).filter(synchronises),
-      })),
-    });
+        calls: callsIn(line, dropsReference),
+      }));
+      return { change: file, item, lines };
+    };
     for (const item of own.items.filter(({ kind }) => kind === 'function')) {
       if (!change.lines.some((line) => contains(item, line))) continue;
       const twin = theirs.items.find(({ kind, name }) => kind === 'function' && name === item.name);

@@ -45,8 +45,8 @@ test.each([
   ['another lock is taken', [LOCK, CLIMB], ['mutex_lock(&sky_lock);', CLIMB]],
   [
     'an object is looked up without a reference',
-    ['dst = sk_dst_get(sk);'],
-    ['dst = __sk_dst_get(sk);'],
+    ['dst = sk_dst_get(sk);', 'dst_release(dst);'],
+    ['dst = __sk_dst_get(sk);', 'dst_release(dst);'],
   ],
   ['a reference is not taken', ['sock_hold(k->sk);', CLIMB], [CLIMB]],
   [
@@ -79,7 +79,7 @@ test.each([
   [
     'a call that only looks like one',
     [CLIMB],
-    ['skb_put(k->skb, 4);', 'lockdep_assert_held(&k->lock);', 'block(k);'],
+    ['skb_put(k->skb, 4);', 'lockdep_assert_held(&k->lock);', 'block(k);', 'ktime_get();'],
   ],
 ])('%s needs no pause', (_, before, after) => {
   expect(coverageOf(before, after).gaps).toEqual([]);

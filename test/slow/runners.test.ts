@@ -17,7 +17,7 @@ test('QEMU counts lines too', () => {
         'net/ipv4/inet_hashtables.c',
         'inet_lhash2_lookup',
         /score > hiscore/,
-        'READ_ONCE(hiscore) < score',
+        'score - hiscore > 0',
       ],
     ],
     '--runner',

@@ -19,12 +19,7 @@ const crashOf = ({ findings }, model) =>
 test('a rewrite is unchanged, with the lines that ran, and old faults are not blamed on it', () => {
   const result = review(
     diffOf(tree, [
-      [
-        'net/dccp/output.c',
-        'dccp_flush_write_queue',
-        /-= \(delay - rc\)/,
-        '+= rc - READ_ONCE(delay)',
-      ],
+      ['net/dccp/output.c', 'dccp_flush_write_queue', /-= \(delay - rc\)/, '+= rc - abs(delay)'],
     ]),
     ...['--traces', '0'],
   );
