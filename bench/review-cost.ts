@@ -10,7 +10,7 @@ const REWRITES: Edit[] = [
     'net/ipv4/udp.c',
     'udp_sendmsg',
     /(\tif \(len > 0xFFFF\)\n.*\n)([^]*?)(\tif \(msg->msg_flags & MSG_OOB\).*\n.*\n)/,
-    '$1$2\tif (hweight32(msg->msg_flags & MSG_OOB))\n\t\treturn -EOPNOTSUPP;\n',
+    '$1$2\tif (__sw_hweight32(msg->msg_flags & MSG_OOB))\n\t\treturn -EOPNOTSUPP;\n',
   ],
   [
     'net/ipv4/tcp_minisocks.c',

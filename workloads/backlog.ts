@@ -5,6 +5,12 @@ import { allFinished } from '../kernel/host/all-finished.ts';
 import type { Written } from '../kernel/script/written.ts';
 import type { Both } from './workload.ts';
 
+const MOST_SET_ASIDE = 0.1;
+
+/** Whether so many cases were set aside that no pass can stand. One may be, if it is not the only one. */
+export const areTooMany = (setAside: number, begun: number): boolean =>
+  setAside > Math.max(MOST_SET_ASIDE * begun, Number(begun > 1));
+
 export class Backlog<Case> {
   private cases: readonly Case[];
 
@@ -44,6 +50,9 @@ export async function runOnBoth(
   ]);
   return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
 }
+
+export const hasEnded = ({ operations }: Written, { results }: Outcome): boolean =>
+  results.length === operations.length;
 
 export const hasCrash = ({ before, after }: Both<Outcome | undefined>): boolean =>
   [before, after].some((outcome) => outcome?.crashes.length);

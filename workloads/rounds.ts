@@ -6,11 +6,8 @@ import type { Trace } from '../checker/subject.ts';
 import { countsWithin } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
-import { Backlog, hasCrash, runOnBoth } from './backlog.ts';
+import { Backlog, areTooMany, hasCrash, hasEnded, runOnBoth } from './backlog.ts';
 import type { Account, Both, Covered, DrivenTrace, KernelRun, Side } from './workload.ts';
-
-/** The share of the traces that may be set aside, for a pass to stand. */
-const MOST_SET_ASIDE = 0.1;
 
 export interface Search<Items, Driven extends DrivenTrace, Run> {
   /** These count the changed functions. */
@@ -24,6 +21,14 @@ export interface Search<Items, Driven extends DrivenTrace, Run> {
   /** Only of a trace that both kernels ran to its end. */
   learn(items: Items, outcomes: Both<Outcome>, driven: Driven): void;
 }
+
+/** How many traces both kernels have begun, and how many of them one did not run to their end. */
+export interface Tally {
+  begun: number;
+  setAside: number;
+}
+
+const NO_SWEEPS: Readonly<Tally> = { begun: 0, setAside: 0 };
 
 export class Rounds<Items, Driven extends DrivenTrace, Run> {
   /** How many traces both kernels have begun. */
@@ -47,9 +52,8 @@ export class Rounds<Items, Driven extends DrivenTrace, Run> {
       const outcomes = await runOnBoth(search.searching, scripts);
       for (const at of backlog.done(outcomes)) {
         const both = outcomes[at]!;
-        const { length } = scripts[at]!.operations;
         this.begun++;
-        if ([both.before, both.after].some(({ results }) => results.length < length)) {
+        if (!hasEnded(scripts[at]!, both.before) || !hasEnded(scripts[at]!, both.after)) {
           this.setAside++;
           continue;
         }
@@ -67,21 +71,30 @@ export class Rounds<Items, Driven extends DrivenTrace, Run> {
     }
   }
 
-  /** `bound` says what was searched. `unfinished` are further traces that a kernel did not run to their end. */
-  account(bound: Bound, suspects: readonly Suspect[], unfinished = 0): Account {
+  /** `bound` says what was searched. */
+  account(bound: Bound, suspects: readonly Suspect[], sweeps = NO_SWEEPS): Account {
     const { begun, setAside, compared } = this;
     const { model, parameters } = bound;
     const unsteady = suspects.flatMap(({ state, kind, signature }) =>
       state === 'noise' && kind !== 'failure' ? signature : [],
     );
-    const unused: Bound = { model, parameters, method: 'set-aside', traces: setAside + unfinished };
+    const shortfall = (tally: Tally, how: string): string[] =>
+      areTooMany(tally.setAside, tally.begun)
+        ? [`${model}: ${tally.setAside} of ${tally.begun} traces ${how}`]
+        : [];
+    const unused: Bound = {
+      model,
+      parameters,
+      method: 'set-aside',
+      traces: setAside + sweeps.setAside,
+    };
     return {
       measures: [],
       bounds: [{ ...bound, unsteady: unsteady.sort() }, ...(unused.traces ? [unused] : [])],
-      incomplete:
-        setAside > MOST_SET_ASIDE * begun
-          ? [`${model}: ${setAside} of ${begun} traces did not run to their end on both kernels`]
-          : [],
+      incomplete: [
+        ...shortfall({ begun, setAside }, 'did not run to their end on both kernels'),
+        ...shortfall(sweeps, 'with a pause or a failed allocation did not run at every point'),
+      ],
       compared,
     };
   }

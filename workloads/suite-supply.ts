@@ -8,7 +8,7 @@ import type { Counts } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import type { Guest } from '../kernel/guest/guest.ts';
 import { allFinished } from '../kernel/host/all-finished.ts';
-import { Backlog, hasCrash } from './backlog.ts';
+import { Backlog, areTooMany, hasCrash } from './backlog.ts';
 import { type Baseline, mostPromisingFirst } from './baseline.ts';
 import { type SuiteSummary, digestOf, mostTelling } from './suite-baseline.ts';
 import type { SuiteWorkload } from './suite-workload.ts';
@@ -25,8 +25,6 @@ import {
 } from './workload.ts';
 
 const [SCRIPTS_PER_BOOT, TRACES_PER_BATCH] = [100, 800];
-/** The share of its traces that the old kernel may die in, for a pass to stand. */
-const MOST_SET_ASIDE = 0.1;
 
 export class SuiteSupply implements Supply {
   readonly source: TraceSource;
@@ -96,7 +94,7 @@ export class SuiteSupply implements Supply {
         ...incomplete,
         ...own.incomplete,
         ...(died > 0 ? [`${model}: ${died} traces did not run to their end`] : []),
-        ...(setAside > Math.max(MOST_SET_ASIDE * run, 1)
+        ...(areTooMany(setAside, run)
           ? [`${model}: the old kernel died in ${setAside} of ${run} traces`]
           : []),
       ],

@@ -8,25 +8,24 @@ const isChecked = ({ sanitize }: Profile): boolean => sanitize;
 const calling = (declaration: string, name: string, call: string, place = ''): Step =>
   replace(
     new RegExp(String.raw`\n\n((?:\w.*\n)?(?:\w.*\W)?${name}\([^;{]*\)\n\{\n${place})`),
-    `\n\n${declaration};\n$1${call}\n`,
+    `\n\n${declaration}\n$1${call}\n`,
   );
 
 const checkingCopy = (name: string, bytes: string): Step =>
   calling(
-    'void check_initialised(const void *, size_t)',
+    'void check_initialised(const void *, size_t);',
     name,
     `#ifdef IN_NETWORKING_CODE\n\tcheck_initialised(${bytes});\n#endif`,
   );
 
-const PAUSE =
-  'extern bool watches_accesses;\nvoid pause_if_due(const void *, size_t, unsigned long)';
+const POINTS = '#include <linux/points.h>';
 const pausing = (access = 'NULL, 0, 0'): string =>
   `\tif (unlikely(watches_accesses))\n\t\tpause_if_due(${access});`;
 
 /** Only the compiler's own checks have a constant size. Atomic operations are meant to overlap, and get the size 0. */
 const PLAIN_ACCESS = '(const void *)addr, __builtin_constant_p(size) ? size : 0, ret_ip';
 
-const FORGET = 'void forget_allocation(void *)';
+const FORGET = 'void forget_allocation(void *);';
 const AFTER_THE_VARIABLES = String.raw`(?:\t[^(\n]*;\n)*`;
 
 const GATHER_COUNTERS = '\n\t.counters 0 : { *(.bss.__gcov0.*) }';
@@ -81,6 +80,14 @@ export const HOOKS: readonly Tweak[] = [
     steps: [append('\nobj-y += memory.o points.o overlap.o\n')],
   },
   {
+    name: 'points-declared',
+    need: 'required',
+    when: isChecked,
+    path: 'include/linux/points.h',
+    copyOf: 'points.h',
+    steps: [],
+  },
+  {
     name: 'points',
     need: 'required',
     when: isChecked,
@@ -102,7 +109,7 @@ export const HOOKS: readonly Tweak[] = [
     need: 'optional',
     when: isChecked,
     path: 'mm/kasan/generic.c',
-    steps: [calling(PAUSE, 'check_region_inline', pausing(PLAIN_ACCESS))],
+    steps: [calling(POINTS, 'check_region_inline', pausing(PLAIN_ACCESS))],
   },
   {
     // A check just before a lock is followed by no access at which the task could still be paused.
@@ -110,7 +117,7 @@ export const HOOKS: readonly Tweak[] = [
     need: 'optional',
     when: isChecked,
     path: 'kernel/sched/core.c',
-    steps: [calling(PAUSE, '__might_sleep', pausing())],
+    steps: [calling(POINTS, '__might_sleep', pausing())],
   },
   {
     name: 'pauses-before-spinlocks',
@@ -120,7 +127,7 @@ export const HOOKS: readonly Tweak[] = [
     steps: [
       replace(
         /^.* __lockfunc _raw_(spin|read|write)_lock\w*\(.*\)\n\{\n/gm,
-        `${PAUSE};\n$&${pausing()}\n`,
+        `${POINTS}\n$&${pausing()}\n`,
       ),
     ],
   },
@@ -131,11 +138,7 @@ export const HOOKS: readonly Tweak[] = [
     when: isChecked,
     path: 'mm/slub.c',
     steps: [
-      calling(
-        'bool allocation_fails(gfp_t)',
-        'slab_pre_alloc_hook',
-        '\tif (allocation_fails(flags))\n\t\treturn NULL;',
-      ),
+      calling(POINTS, 'slab_pre_alloc_hook', '\tif (allocation_fails(flags))\n\t\treturn NULL;'),
     ],
   },
   {
@@ -145,14 +148,14 @@ export const HOOKS: readonly Tweak[] = [
     path: 'mm/kasan/common.c',
     steps: [
       calling(
-        'void note_object(struct kmem_cache *, void *, gfp_t)',
+        'void note_object(struct kmem_cache *, void *, gfp_t);',
         '__kasan_slab_alloc',
         '\tnote_object(cache, object, flags);',
         String.raw`[^]*?\n(?=\treturn tagged_object;)`,
       ),
       calling(FORGET, '__kasan_slab_free', '\tforget_allocation(object);'),
       calling(
-        'void note_pages(struct page *, unsigned int)',
+        'void note_pages(struct page *, unsigned int);',
         '__kasan_unpoison_pages',
         '\tnote_pages(page, order);',
         AFTER_THE_VARIABLES,

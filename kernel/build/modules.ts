@@ -15,7 +15,8 @@ import type { Workspace } from './workspace.ts';
  * Which guests load a module: all, those that make calls, those that run the user's packetdrill scripts,
  * or those that have a shell. Each kind of guest also loads the modules of the kinds before it.
  */
-export type Guests = 'all' | 'calls' | 'own-tests' | 'tests';
+export const GUESTS = ['all', 'calls', 'own-tests', 'tests'] as const;
+export type Guests = (typeof GUESTS)[number];
 
 export interface KernelModule {
   /** As the kernel calls it. */

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { type BootMode, type BootResult, boot, commandFor } from './boot.ts';
 import type { BuiltKernel } from '../build/build.ts';
-import { type KernelModule, moduleFiles } from '../build/modules.ts';
+import { GUESTS, type Guests, type KernelModule, moduleFiles } from '../build/modules.ts';
 import { type Outcome, parseLog } from './console-log.ts';
 import { type CounterRange, encodeRanges } from '../coverage/counts.ts';
 import { digest } from '../cache/digest.ts';
@@ -59,8 +59,8 @@ export interface Resources {
 export interface GuestSettings extends BootMode {
   /** If given, no module is loaded unless one of these options is a module's. */
   readonly needsOnly?: readonly string[];
-  /** Whether it also loads the modules that the families of calls need. */
-  readonly makesCalls?: boolean;
+  /** The kind of guest whose modules it loads, if not only those that all load. */
+  readonly loadsFor?: Guests;
   /** The counters that each outcome tells of. */
   readonly watch?: readonly CounterRange[];
   /** The path of a static program, for `runProgram`. */
@@ -91,9 +91,9 @@ export class Guest {
 
   /** Those that the agent loads. */
   get modules(): KernelModule[] {
-    const { needsOnly, makesCalls } = this.settings;
+    const { needsOnly, loadsFor = 'all' } = this.settings;
     const usual = this.kernel.modules.filter(
-      ({ guests }) => guests === 'all' || (makesCalls && guests === 'calls'),
+      ({ guests }) => GUESTS.indexOf(guests) <= GUESTS.indexOf(loadsFor),
     );
     return !needsOnly || usual.some(({ option }) => needsOnly.includes(option)) ? usual : [];
   }

@@ -56,8 +56,12 @@ export class ByteScript extends Operations {
     return this.add('read_watched');
   }
 
-  /** Points are numbered from 1. With 0 they are only counted. */
-  armNextCall(functions: readonly string[], kind: 'pause' | 'failure', point: number): Reply {
+  /** Points are numbered from 1. With 0 they are only counted. A dry run names an allocation, and lets it succeed. */
+  armNextCall(
+    functions: readonly string[],
+    kind: 'pause' | 'failure' | 'dry-run',
+    point: number,
+  ): Reply {
     return this.add('arm_next_call', `,${functions.join()},`, `${kind[0]}${point}`);
   }
 

@@ -23,7 +23,7 @@ const REFERENCE =
   /^_*(refcount_(inc|dec|add|sub|set)\w*|kref_(get|put)\w*|\w+_(hold|put)|dst_release|try_module_get|(maybe_)?(get|put)_net\w*)$/;
 /** Many such calls only read a value. One counts as taking a reference if its function also drops one. */
 const GETTING = /_get(_by_\w+)?$/;
-const DROPPING = /\b(?!(p?skb|nla|(ge)?nlmsg)_)\w+_(put|release)\(/;
+const DROPPING = /_(put|release)$/;
 const WAITING = /^\w*(timer|work)\w*_sync$|^flush_(delayed_)?work(queue)?$/;
 const ONCE = /^(READ|WRITE)_ONCE$/;
 /** These only check a lock or set it up, or put bytes into a buffer. */
@@ -51,6 +51,17 @@ interface Side {
   readonly lines: readonly Line[];
 }
 
+const namesCalledIn = (line: string): string[] =>
+  (line.match(/\w+(?=\s*\()/g) ?? []).filter((name) => !HARMLESS.test(name));
+
+/** No other task can reach a function's own variable, so READ_ONCE() of one orders nothing. */
+const withPlainLocals = (line: string, whole: string): string =>
+  line.replace(/\b(?:READ|WRITE)_ONCE(?=\((\w+)[,)])/g, (call, name: string) =>
+    new RegExp(String.raw`(^\t|[(,]\s*)(?!return|else|static)(\w+ )+\**${name}\b`, 'm').test(whole)
+      ? ''
+      : call,
+  );
+
 /** With `sameCode`, READ_ONCE() and WRITE_ONCE() have made no difference to the compiler, and do not count. */
 export function lockingLines(
   changes: readonly FileChange[],
@@ -66,10 +77,8 @@ export function lockingLines(
     ...(sameCode ? [] : [ONCE]),
   ];
   const callsIn = (line: string, dropsReference: boolean): string[] =>
-    (line.match(/\w+(?=\s*\()/g) ?? []).filter(
-      (name) =>
-        !HARMLESS.test(name) &&
-        (kinds.some((kind) => kind.test(name)) || (dropsReference && GETTING.test(name))),
+    namesCalledIn(line).filter(
+      (name) => kinds.some((kind) => kind.test(name)) || (dropsReference && GETTING.test(name)),
     );
   const found = new Map(changes.map((change) => [change, new Map<number, LockingLine>()]));
   for (const change of changes.filter(({ path }) => /\.[ch]$/.test(path))) {
@@ -83,12 +92,15 @@ export function lockingLines(
     };
     const sideOf = (file: FileChange, code: readonly string[], item: Item | undefined): Side => {
       const body = item ? code.slice(item.first, item.last) : [];
-      const dropsReference = body.some((line) => DROPPING.test(line));
-      const lines = body.map((line, at) => ({
-        number: item!.first + at + 1,
-        text: line.replace(/\s/g, ''),
-        calls: callsIn(line, dropsReference),
-      }));
+      const dropsReference = body.flatMap(namesCalledIn).some((name) => DROPPING.test(name));
+      const whole = item ? code.slice(item.first - 1, item.last).join('\n') : '';
+      const lines = body
+        .map((line) => withPlainLocals(line, whole))
+        .map((line, at) => ({
+          number: item!.first + at + 1,
+          text: line.replace(/\s/g, ''),
+          calls: callsIn(line, dropsReference),
+        }));
       return { change: file, item, lines };
     };
     for (const item of own.items.filter(({ kind }) => kind === 'function')) {

@@ -115,6 +115,7 @@ function play(
   file: Pick<ScriptFile, 'beside'>,
   { statements, version }: Case,
   kernel: Kernel,
+  options = kernel.inEveryGuest,
 ): Play | NonNullable<ScriptReplay['unsupported']> {
   const ofTree = surroundingsOf(kernel);
   const helpers: Helpers = (path) => {
@@ -123,7 +124,13 @@ function play(
   };
   const liesInSuite = file.beside('ksft_runner.sh') !== undefined;
   try {
-    return playScript(statements, version, { ...ofTree, helpers, liesInSuite, abi: undefined });
+    return playScript(statements, version, {
+      ...ofTree,
+      options,
+      helpers,
+      liesInSuite,
+      abi: undefined,
+    });
   } catch (error) {
     if (error instanceof Unsupported) return { line: error.line, what: error.message };
     throw error;
@@ -136,10 +143,12 @@ export function runScriptOn(
   cases: readonly Case[],
   randomSeed = packetdrill.boot.randomSeed,
 ): Promise<Ran[]> {
+  const loaded = guest.modules.map(({ option }) => option);
+  const options = new Set([...guest.kernel.inEveryGuest, ...loaded]);
   return allFinished(
     cases.map(async (own): Promise<Ran> => {
       const where = { version: own.version };
-      const planned = play(file, own, guest.kernel);
+      const planned = play(file, own, guest.kernel, options);
       if ('what' in planned) return { ...where, status: 'unsupported', unsupported: planned };
       const [outcome] = await guest.with({ ...packetdrill.boot, randomSeed }).run([planned.script]);
       const { mismatch, crashes: [crash] = [], ended, notes = [] } = planned.read(outcome!);

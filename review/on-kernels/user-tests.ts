@@ -1,8 +1,6 @@
 // Turns what --test names, and what a series' messages offer, into tests that guests can run.
 import type { Trace } from '../../checker/subject.ts';
 import { RunJudge } from '../../checker/trials/trial.ts';
-import type { BuiltKernel } from '../../kernel/build/build.ts';
-import { Guest } from '../../kernel/guest/guest.ts';
 import type { Edit } from '../../kernel/tree/tree.ts';
 import { offeredTests } from '../../mail/offered-tests.ts';
 import type { MailPatch } from '../../mail/read.ts';
@@ -31,24 +29,6 @@ export function userTests(
   });
 }
 
-/** The tree's constants are read once for each kernel object, so every run must get the same one. */
-const loadedKernels = new WeakMap<BuiltKernel, BuiltKernel>();
-
-/** A guest that also loads the modules which the user's tests name. */
-function withOwnModules({ kernel, resources, settings }: Guest): Guest {
-  if (!loadedKernels.has(kernel)) {
-    const own = kernel.modules.filter(({ guests }) => guests !== 'tests');
-    loadedKernels.set(kernel, {
-      ...kernel,
-      modules: kernel.modules.map((each) =>
-        own.includes(each) ? { ...each, guests: 'all' } : each,
-      ),
-      inEveryGuest: new Set([...kernel.inEveryGuest, ...own.map(({ option }) => option)]),
-    });
-  }
-  return new Guest(loadedKernels.get(kernel)!, resources, settings);
-}
-
 function scriptTest(
   script: Pick<UserTest, 'name' | 'text' | 'origin'> & Pick<ScriptFile, 'beside'>,
 ): UserTest {
@@ -59,7 +39,7 @@ function scriptTest(
       if (lacking) return skipped(lacking.reason);
       try {
         const runs = await runScriptOn(
-          withOwnModules(guest),
+          guest.with({ loadsFor: 'own-tests' }),
           script,
           casesOf(script.name, script.text),
           seed,

@@ -8,6 +8,7 @@ import { commitParagraph } from '../../report/commit.ts';
 import { Catalogue } from '../../workloads/calls/catalogue.ts';
 import { sourceOn } from '../../workloads/calls/run/source.ts';
 import { MOST_POINTS } from '../../workloads/calls/run/sweep.ts';
+import { Rounds } from '../../workloads/rounds.ts';
 import { review } from '../support/fake-workloads.ts';
 
 vi.mock('../../kernel/guest/stack.ts', async (original) => ({
@@ -114,6 +115,34 @@ test('a panic under a pause names the line of the pause, though the kernel died 
   const { findings } = await judged('pause', {}, { at });
   expect(findings[0].condition).toBe('"bind" was paused in point3 (kite.c:9) while "bind" ran');
 });
+
+test('so does a panic under a failed allocation', async () => {
+  const panics = crashesIn(['Kernel panic - not syncing: BUG!']);
+  const at = (point, operations) =>
+    point === 3 && operations.some(({ args }) => args[1] === 'f3')
+      ? { dies: true, crashes: panics }
+      : { overlap: `,point${point};0` };
+  const { findings } = await judged('failure', {}, { at });
+  expect(findings[0].condition).toBe(
+    'an allocation of "bind" was made to fail in point3 (kite.c:9)',
+  );
+});
+
+test.each([
+  [0, 0, false],
+  [1, 1, true],
+  [1, 3, false],
+  [2, 3, true],
+  [2, 30, false],
+])(
+  'if %i of %i sweeps are set aside, that the review is incomplete is %s',
+  (setAside, begun, is) => {
+    const bound = { model: 'calls', parameters: {}, method: 'calls' };
+    const { incomplete } = new Rounds({}).account(bound, [], { begun, setAside });
+    const text = `calls: ${setAside} of ${begun} traces with a pause or a failed allocation did not run at every point`;
+    expect(incomplete).toEqual(is ? [text] : []);
+  },
+);
 
 test('the same race at another point of the unpatched kernel is old', async () => {
   const result = await judged(

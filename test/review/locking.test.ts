@@ -54,6 +54,7 @@ test.each([
     [CLIMB, 'list_add_rcu(&k->node, &sky);'],
     ['list_add_rcu(&k->node, &sky);', CLIMB],
   ],
+  ['a global is read twice', ['return READ_ONCE(wind);'], ['return wind;']],
   ['a field is read twice', ['use(READ_ONCE(k->height));'], ['use(k->height);']],
 ])('if %s, it takes a pause there to exercise the change', (_, before, after) => {
   expect(coverageOf(before, after).gaps).toEqual([
@@ -75,6 +76,8 @@ test.each([
     [LOCK, 'k->string->length++;', UNLOCK],
     ['string = string_of(k);', LOCK, 'string->length++;', UNLOCK],
   ],
+  ['READ_ONCE() of a parameter', ['use(k);'], ['use(READ_ONCE(k));']],
+  ['READ_ONCE() of a local', ['int n = 1;', 'use(n);'], ['int n = 1;', 'use(READ_ONCE(n));']],
   ['a new read with READ_ONCE()', [CLIMB], ['if (READ_ONCE(k->wind))', CLIMB]],
   [
     'a call that only looks like one',

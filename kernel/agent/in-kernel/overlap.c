@@ -6,6 +6,7 @@
 #include <linux/hash.h>
 #include <linux/kasan.h>
 #include <linux/mm.h>
+#include <linux/points.h>
 #include <linux/sched.h>
 #include <linux/sched/task_stack.h>
 #include <linux/slab.h>
@@ -16,13 +17,6 @@
 #define SLOT_BITS 15
 #define MOST_ACCESSES (1 << (SLOT_BITS - 1))
 #define MOST_REUSES 12
-
-void forget_accesses(void);
-void note_access(const void *address, size_t size, unsigned long place);
-void read_values(void);
-bool compare_values(void);
-void note_reuse(const void *address, unsigned long place);
-size_t tell_overlap(char *text, size_t room);
 
 static struct access {
 	const void *address;

@@ -7,6 +7,7 @@
 #include <linux/fs.h>
 #include <linux/hash.h>
 #include <linux/kallsyms.h>
+#include <linux/points.h>
 #include <linux/proc_fs.h>
 #include <linux/sched.h>
 #include <linux/string.h>
@@ -20,24 +21,12 @@
 #define PAUSE_DEPTH 7
 #define FAILURE_DEPTH 14
 
-/* The hooks call this file only while it is set. */
 bool watches_accesses;
 static struct task_struct *task_to_pause, *task_to_fail;
 /* It has been paused, and memory that it had used changed meanwhile. */
 static struct task_struct *overtaken;
 static bool is_paused;
 static unsigned long accesses_in_pause;
-
-void pause_if_due(const void *address, size_t size, unsigned long place);
-bool allocation_fails(gfp_t flags);
-
-/* These are in overlap.c. */
-void forget_accesses(void);
-void note_access(const void *address, size_t size, unsigned long place);
-void read_values(void);
-bool compare_values(void);
-void note_reuse(const void *address, unsigned long place);
-size_t tell_overlap(char *text, size_t room);
 
 /* The names stand between commas. */
 static char functions[16384];
@@ -51,6 +40,8 @@ static unsigned int passed, wanted, stack_depth;
 /* For a test program, any of whose tasks may be paused. It goes on to the next point after a rest. */
 static bool takes_any_task;
 static unsigned long rests_until;
+/* The allocation that is due is then only named. Its failure may have killed the kernel before it could tell. */
+static bool is_dry_run;
 /* A call makes millions of accesses. Only the first in each run of an unlisted function can be a point. */
 static struct {
 	unsigned long *frame, returns_to;
@@ -199,12 +190,12 @@ noinline bool allocation_fails(gfp_t flags)
 		point = point * 31 + frames[i];
 	fails = depth && is_due(point, frames, depth);
 	is_busy = false;
-	return fails;
+	return fails && !is_dry_run;
 }
 
 /*
  * ",f,g," lists the functions. "p3" and "f3" arm the writer for a pause or a failure at point 3,
- * and "a3" arms every task for a pause. Anything else disarms.
+ * "d3" for a dry run of that failure, and "a3" arms every task for a pause. Anything else disarms.
  */
 static ssize_t take_request(struct file *file, const char __user *from, size_t size, loff_t *at)
 {
@@ -219,7 +210,7 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 		strscpy(functions, text, sizeof(functions));
 		memset(known, 0, sizeof(known));
 	}
-	if (text[0] != 'p' && text[0] != 'f' && text[0] != 'a')
+	if (!text[0] || !strchr("pfda", text[0]))
 		return size;
 	if (kstrtouint(text + 1, 10, &wanted))
 		return -EINVAL;
@@ -227,8 +218,9 @@ static ssize_t take_request(struct file *file, const char __user *from, size_t s
 	skipped.frame = NULL;
 	forget_accesses();
 	takes_any_task = text[0] == 'a';
+	is_dry_run = text[0] == 'd';
 	rests_until = jiffies;
-	*(text[0] == 'f' ? &task_to_fail : &task_to_pause) = current;
+	*(text[0] == 'f' || is_dry_run ? &task_to_fail : &task_to_pause) = current;
 	watches_accesses = is_paused || task_to_pause;
 	return size;
 }

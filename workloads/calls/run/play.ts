@@ -64,7 +64,7 @@ export class Played implements DrivenTrace {
   private watches: (Fix & { from: number })[] | undefined;
 
   /** Without a point, each step ends before the next begins. */
-  constructor(steps: Steps, catalogue: () => Catalogue, point?: Point) {
+  constructor(steps: Steps, catalogue: () => Catalogue, point?: Point, isDryRun = false) {
     this.steps = steps;
     this.catalogue = catalogue;
     const { script } = this;
@@ -75,7 +75,7 @@ export class Played implements DrivenTrace {
       const sweep =
         point === undefined || this.pointsAt !== undefined || paused ? undefined : step.sweep;
       this.stepStarts.push(script.operations.length);
-      if (sweep) script.armNextCall(sweep.functions, sweep.kind, point!);
+      if (sweep) script.armNextCall(sweep.functions, isDryRun ? 'dry-run' : sweep.kind, point!);
       if (step.number === COMPOUND.wait) script.waitMs(waitOf(step));
       else if (sweep?.kind === 'pause') script.startSystemCall(callBytes(step));
       else script.systemCall(callBytes(step));
@@ -97,10 +97,6 @@ export class Played implements DrivenTrace {
       script.readWatched();
       own.watched = last();
     }
-  }
-
-  hasEnded({ results }: Outcome): boolean {
-    return results.length === this.script.operations.length;
   }
 
   points({ results }: Outcome): Points | undefined {

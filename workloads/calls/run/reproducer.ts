@@ -14,7 +14,7 @@ import type { Steps } from '../values/value.ts';
 import { Played, type RawAnswer, WRITTEN } from './play.ts';
 import { type Check, bufferOf, literalOf, programOf } from './program.ts';
 import { CALLS_BOOT } from './source.ts';
-import { type Sweep, sweepAll, sweptIn } from './sweep.ts';
+import { type Sweep, sweepAll, sweptIn, tellingPlace } from './sweep.ts';
 
 const SEEDS = [1, 2, 3];
 const MOST_ATTEMPTS = 4;
@@ -162,8 +162,7 @@ export function delayPatch(
   kernel: Pick<BuiltKernel, 'read'>,
   places: readonly string[],
 ): string | undefined {
-  const [, path, number] =
-    places.map((place) => /\((\S+\.c):(\d+)\)$/.exec(place)).find(Boolean) ?? [];
+  const [, path, number] = /\((\S+\.c):(\d+)\)$/.exec(tellingPlace(places) ?? '') ?? [];
   const source = path && kernel.read(path);
   if (!source) return undefined;
   const { code, items } = outline(source);

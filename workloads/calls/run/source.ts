@@ -44,7 +44,7 @@ export const VOCABULARY: Vocabulary = {
 
 export const CALLS_BOOT: GuestSettings = {
   ...REPEATABLE,
-  makesCalls: true,
+  loadsFor: 'calls',
   scriptsPerBoot: 50,
   costOfOperation: 0.000_2,
 };

@@ -5,6 +5,7 @@ import { type Crash, type Violation, signatureOf } from '../../../checker/subjec
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { placesOf } from '../../../kernel/guest/stack.ts';
+import { hasEnded } from '../../backlog.ts';
 import { seen } from '../../exploration/watch/seen.ts';
 import type { KernelRun } from '../../workload.ts';
 import type { Catalogue } from '../catalogue.ts';
@@ -93,16 +94,21 @@ export async function sweepAll(
   for (const [at, runs] of atPoints.entries()) await retellDeaths(guest, all[at]!, runs, catalogue);
   const places = await placesOf(
     guest.kernel,
-    atPoints.flat().flatMap((run) => {
-      const { frames = [], reuses = [] } = pointsIn(run) ?? {};
-      return [...frames, ...reuses.flatMap(({ earlier, later }) => [earlier, later])];
-    }),
+    atPoints.flatMap((runs, at) =>
+      runs.flatMap((run) => [
+        ...(pointsIn(run)?.frames ?? []),
+        ...reusesIn(run, all[at]!).flatMap(({ earlier, later }) => [earlier, later]),
+      ]),
+    ),
   );
   return all.map((steps, at) => sweepOf(steps, openings[at]!, atPoints[at]!, places));
 }
 
 const pointsIn = ({ played, outcome, points }: Ran): Points | undefined =>
   played.points(outcome) ?? points;
+
+const reusesIn = (run: Ran, steps: Steps): Points['reuses'] =>
+  (steps[sweptIn(steps)]!.sweep!.comparesMemory && pointsIn(run)?.reuses) || [];
 
 /** `openings` are the plain run, the one that counts the points, and the serial orders. */
 function sweepOf(
@@ -121,7 +127,8 @@ function sweepOf(
   const stale = new Map<string, Schedule>();
   const schedules = atPoints.map((run): Schedule => {
     const { played, outcome } = run;
-    const { frames = [], isOvertaken = false, reuses = [] } = pointsIn(run) ?? {};
+    const { frames = [], isOvertaken = false } = pointsIn(run) ?? {};
+    const reuses = reusesIn(run, steps);
     const places = frames.flatMap((frame) => known.get(frame) ?? []);
     const violation =
       steps[swept]!.sweep!.kind === 'failure'
@@ -141,8 +148,7 @@ function sweepOf(
         return explained(steps, played.read(outcome), { places, violation, stale });
       },
     };
-    for (const { cache } of steps[swept]!.sweep!.comparesMemory ? reuses : [])
-      if (!stale.has(cache)) stale.set(cache, schedule);
+    for (const { cache } of reuses) if (!stale.has(cache)) stale.set(cache, schedule);
     return schedule;
   });
   const all = [...openings, ...atPoints];
@@ -155,7 +161,7 @@ function sweepOf(
     stale,
     isWhole:
       pointsIn(counting)?.count === atPoints.length &&
-      all.every(({ played, outcome }) => played.hasEnded(outcome)),
+      all.every(({ played, outcome }) => hasEnded(played.script, outcome)),
     crashes: crashes.filter(
       (crash, at) => crashes.findIndex((other) => signatureOf(other) === signatureOf(crash)) === at,
     ),
@@ -164,7 +170,7 @@ function sweepOf(
 
 /**
  * A guest that dies among other runs does not say how far it came, so the first run of each death is
- * made again alone. Where the call was paused shows in a run that leaves out the second step.
+ * made again alone. Its point shows in a run that leaves out the second step, or lets the allocation succeed.
  */
 async function retellDeaths(
   guest: Guest,
@@ -173,6 +179,7 @@ async function retellDeaths(
   catalogue: () => Catalogue,
 ): Promise<void> {
   const swept = sweptIn(steps);
+  const isFailure = steps[swept]!.sweep!.kind === 'failure';
   const deathIn = ({ crashes }: Outcome): string | undefined => crashes.at(-1)?.signature;
   const told = new Set<string | undefined>([undefined]);
   for (const [at, { played, outcome }] of runs.entries()) {
@@ -182,7 +189,7 @@ async function retellDeaths(
       (await guest.run([script]))[0]!;
     const alone = await runAlone(played);
     if (deathIn(alone) !== deathIn(outcome)) continue;
-    const undisturbed = new Played(steps.slice(0, swept + 1), catalogue, at + 1);
+    const undisturbed = new Played(steps.slice(0, swept + 1), catalogue, at + 1, isFailure);
     const points = played.points(alone) ?? undisturbed.points(await runAlone(undisturbed));
     runs[at] = { played, outcome: alone, points };
   }

@@ -133,7 +133,7 @@ export class CallSearch implements Supply {
 
   account({ suspects }: Judged): Account {
     const { seed = DEFAULT_SEED } = this.options;
-    const { bounds, compared, pausedAt, unfinished } = this.sweeper;
+    const { bounds, compared, pausedAt, tally } = this.sweeper;
     const families = this.families.map(({ name }) => name);
     const own = {
       model: VOCABULARY.name,
@@ -142,7 +142,7 @@ export class CallSearch implements Supply {
       traces: this.rounds.begun,
       families,
     };
-    const searched = this.rounds.account({ ...own, method: 'calls' }, suspects, unfinished);
+    const searched = this.rounds.account({ ...own, method: 'calls' }, suspects, tally);
     return {
       ...searched,
       bounds: searched.bounds.toSpliced(1, 0, ...bounds),

@@ -11,6 +11,7 @@ import type { Trace } from '../../../checker/subject.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { allFinished } from '../../../kernel/host/all-finished.ts';
 import { type Closest, type Nearby, closestTo } from '../../exploration/tree/nearby.ts';
+import type { Tally } from '../../rounds.ts';
 import {
   type Both,
   type Covered,
@@ -62,8 +63,7 @@ export class Sweeper {
   readonly bounds: Bound[] = [];
   readonly compared: Covered[] = [];
   readonly pausedAt = new Set<PausedAt>();
-  /** How many traces a kernel did not run to their end at every point. */
-  unfinished = 0;
+  readonly tally: Tally = { begun: 0, setAside: 0 };
   private readonly setting: Setting;
 
   constructor(setting: Setting) {
@@ -129,12 +129,13 @@ export class Sweeper {
       }
       const trials = await source.run(cases, FIRST_SEED);
       const whole = trials.filter(({ before, after }) => before.ended && after.ended);
-      this.unfinished += trials.length - whole.length;
+      this.tally.begun += trials.length;
+      this.tally.setAside += trials.length - whole.length;
       for (const trial of whole) {
         bound.traces++;
         bound.points += trial.after.run.sweep!.schedules.length;
         this.compared.push(...countsOfSweeps(trial));
-        if (kind === 'pause') this.notePauses(trial);
+        if (kind === 'pause' && target.touchesLocking) this.notePauses(trial);
       }
       this.bounds[at] = { ...bound, method: kind === 'pause' ? 'pauses' : 'failed-allocations' };
       yield { trials, cases };
