@@ -1,5 +1,5 @@
 // The CPU time and memory of default reviews on a warm cache: a hot line of TCP beside one of UDP.
-//   npx tsx bench/review-cost.ts TREE
+//   npx tsx bench/review-cost.ts TREE [dist/cli/main.js OF ANOTHER RELEASE]
 import { spawnSync } from 'node:child_process';
 import { MAIN } from '../test/support/paths.ts';
 import { diffOf } from '../test/support/trees.ts';
@@ -20,18 +20,24 @@ const REWRITES: Edit[] = [
   ],
 ];
 
-const [tree] = process.argv.slice(2);
+const [tree, main = MAIN] = process.argv.slice(2);
 if (!tree) throw new Error('Name a Linux tree. GNU time must be installed.');
-for (const edit of REWRITES) {
-  const review = [process.execPath, MAIN, 'review', '-', '--tree', tree];
+
+/** A comment that is new each time keeps the patched kernel from coming out of the cache. */
+function timedReview([path, name, pattern, replacement]: Edit, ...flags: string[]): string {
+  const marked = String(replacement).replace(/(\n?)$/, ` /* ${Date.now()} */$1`);
+  const review = [process.execPath, main, 'review', '-', '--tree', tree!, ...flags];
   const { stdout, stderr } = spawnSync('time', ['-qf', '%e %U %S %M', ...review], {
-    input: diffOf(tree, [edit]),
+    input: diffOf(tree!, [[path, name, pattern, marked]]),
     encoding: 'utf8',
   });
   const [wall, user, system, kib] = stderr.trim().split('\n').at(-1)!.split(' ').map(Number);
-  const cpu = (user! + system!).toFixed(0);
-  const verdict = stdout.split(' ')[0];
-  console.log(
-    `${edit[1]}: ${verdict}, ${wall} s, ${cpu} s of CPU, ${(kib! / 1024).toFixed(0)} MiB`,
-  );
+  const [cpu, memory] = [user! + system!, kib! / 1024].map(Math.round);
+  return `${name}: ${stdout.split(' ')[0]}, ${wall} s, ${cpu} s of CPU, ${memory} MiB`;
+}
+
+for (const edit of REWRITES) {
+  // This only warms the cache.
+  timedReview(edit, '--traces', '0');
+  console.log(timedReview(edit));
 }

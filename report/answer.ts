@@ -55,7 +55,7 @@ export function unfinished({ reason, incomplete: [first] }: Result): string {
 }
 
 function triggered(result: Result, change: Exclude<Change, 'still-violated'>): string {
-  const [first, ...others] = shownFindings(result).filter((each) => each.change === change);
+  const [first, ...others] = casesThat(result, change);
   if (!first) return '';
   const where =
     change === 'fixed'
@@ -98,6 +98,22 @@ function noFixSeen(result: Result): string {
 }
 
 export const isOfATest = ({ model }: KernelFinding): boolean => model === 'tests';
+
+/** The name of the program or script that shows the finding, unless generated steps do. */
+export function testIn(finding: KernelFinding): string | undefined {
+  const isProgram = isOfATest(finding) || finding.model === 'selftests';
+  return isProgram ? finding.steps[0]?.event.replace(/^run /, '') : undefined;
+}
+
+/** One finding for each case. A test that both fails and makes the kernel complain is told by the complaint. */
+export function casesThat(result: Result, change: Change): KernelFinding[] {
+  const all = shownFindings(result).filter((each) => each.change === change);
+  const leaderOf = (finding: KernelFinding): KernelFinding | undefined => {
+    const same = all.filter((each) => testIn(each) === testIn(finding));
+    return same.find(({ crash }) => crash) ?? same[0];
+  };
+  return all.filter((each) => !testIn(each) || each === leaderOf(each));
+}
 
 /** What ran, in words that need no knowledge of the tool. Empty if nothing did. */
 export function triedPhrase({ bounds, tests = [] }: Result): string {

@@ -3,10 +3,12 @@ import type { KernelFinding, Result } from '../review/result.ts';
 import {
   OUTCOMES,
   answer,
+  casesThat,
   conditionPhrase,
   expectsFix,
   isOfATest,
   remainsPhrase,
+  testIn,
   testPhrase,
   triedPhrase,
   unfinished,
@@ -15,7 +17,6 @@ import { exercisePhrase, takenOutPhrase, warningsPhrase } from './lead.ts';
 import { basePhrase } from './phrases.ts';
 import { count, hanging, oneLine, paragraphs } from './plain.ts';
 import { stackLines } from './stacks.ts';
-import { shownFindings } from './summary.ts';
 
 const COLUMNS = 75;
 const MOST_LINES = 30;
@@ -42,7 +43,7 @@ export function commitParagraph(result: Result): string {
 function groupsOf(result: Result, size: number): string[][] {
   const { verdict, evidence } = result;
   const change = verdict === 'regression' ? 'broken' : 'fixed';
-  const findings = shownFindings(result).filter((each) => each.change === change);
+  const findings = casesThat(result, change);
   // The author's own test is the one that a maintainer can run again.
   const finding = evidence === 'kernel' ? (findings.find(isOfATest) ?? findings[0]) : undefined;
   const tests = (result.tests ?? []).filter(({ name }) => !finding || name !== testIn(finding));
@@ -95,12 +96,6 @@ function withoutWitness(result: Result): string[] {
     isSaid ? '' : triedPhrase(result),
     evidence === 'kernel' ? exercisePhrase(result) : '',
   ];
-}
-
-/** The name of the program or script that shows the finding, unless generated steps do. */
-function testIn(finding: KernelFinding): string | undefined {
-  const isProgram = isOfATest(finding) || finding.model === 'selftests';
-  return isProgram ? finding.steps[0]?.event.replace(/^run /, '') : undefined;
 }
 
 /** A test that is rid of a crash may still fail for another reason. */

@@ -102,10 +102,12 @@ async function linesOf(
   for (const module of new Set(frames.map((frame) => frame.module))) {
     const file = module ? moduleFiles(dirname(image), module).whole : image;
     const { symbols, sections } = new Elf(readFileSync(file));
+    const names = new Set(frames.map(({ name }) => name));
+    const named = symbols.filter(({ name }) => names.has(name));
     const located = frames.flatMap((frame) => {
       // Static functions share names. The size, which the kernel measures to the next symbol, tells.
       const namesakes =
-        frame.module === module ? symbols.filter(({ name }) => name === frame.name) : [];
+        frame.module === module ? named.filter(({ name }) => name === frame.name) : [];
       const symbol =
         namesakes.find(({ size }) => frame.size >= size && frame.size < size + 32) ?? namesakes[0];
       const section = symbol && sections[symbol.section];

@@ -6,7 +6,7 @@ import type { TreeOptions } from './needs.ts';
 
 const FOLDERS = ['net', 'drivers/net', 'crypto'];
 /** What a module's name has before the word that programs know it by. */
-const PREFIX = /^(af|sch|act|cls|em|nft|xt|ip6?t|tcp|ip_vs|ip_set)_/;
+const PREFIX = /^(af|sch|act|cls|em|nft|xt|ip6?t|ip6?table|tcp|ip_vs|ip_set)_/;
 /** netfilter has a module for nearly every common word. */
 const OF_NETFILTER = /nft|tables|conntrack|ipset|ipvs|netfilter|nfnl/i;
 /** The modules that a program talks to, which go by another name than it does. */

@@ -80,6 +80,16 @@ test('the paragraph of a fix has the kernel, the test, the symptom and its end',
   expect(text).not.toMatch(/kasan_report|use15/);
 });
 
+test('a test that fails and crashes is one case, and the crash is its symptom', async () => {
+  const fails = crash('fixed', { crash: undefined, complaint: 'repro.c exits with 1', cause: 1 });
+  const findings = [fails, crash('fixed', { cause: 2 })];
+  const result = resultOf({ findings, ...ran('crash', 'pass') });
+  for (const text of [answer(result), flat(await render(result, 'commit'))]) {
+    expect(text).toContain(TITLE);
+    expect(text).not.toMatch(/other case|exits with/);
+  }
+});
+
 test('only a clean fix reads as one', async () => {
   expect(flat(await render(regression, 'commit'))).toMatch(/regression\. With the patch, repro/);
   expect(flat(await render(incomplete, 'commit'))).toMatch(/no verdict.*time ran out/);

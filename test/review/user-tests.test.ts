@@ -111,6 +111,12 @@ test('a script that lacks a program is skipped, whatever it exits with, and name
   });
 });
 
+test('a test that skips itself is quoted', () => {
+  expect(ran(4, [], 'starting\nsocket: Protocol not supported\n').why).toBe(
+    'it exits with 4, after printing "socket: Protocol not supported"',
+  );
+});
+
 test("a packetdrill script's guest loads the modules that the tests name, and not the selftests'", async () => {
   const modules = ['all', 'calls', 'own-tests', 'tests'].map((guests) => ({
     ...{ name: guests, option: guests, guests },

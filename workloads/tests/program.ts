@@ -124,6 +124,9 @@ export function readProgramRun(
   if (missing) return { ...run, end: 'skip', why: `the guest lacks ${missing}` };
   if (end === 'cut short') return { ...run, end, why: 'does not end' };
   if (end === 'waits for ever') return { ...run, end: 'waits', why: end };
-  if (end === KSFT_SKIP) return { ...run, end: 'skip', why: `it exits with ${KSFT_SKIP}` };
+  if (end === KSFT_SKIP) {
+    const lastWords = run.lines.length > 0 ? `, after printing "${run.lines.at(-1)}"` : '';
+    return { ...run, end: 'skip', why: `it exits with ${KSFT_SKIP}${lastWords}` };
+  }
   return end === 0 ? { ...run, end: 'pass' } : { ...run, end: 'fail', why: `exits with ${end}` };
 }

@@ -31,8 +31,8 @@ import { WouldBlock } from './would-block.ts';
 /** There are fewer where selftests want the cores too. */
 export const DEFAULT_TRACES = { small: 4000, wide: 1000 };
 const MOST_PARENTS = 150;
-/** A round then has work for ten cores. */
-const SCRIPTS_PER_BOOT = 50;
+/** With the kernel's checks, a boot costs as much as a dozen traces. A round has work for four cores. */
+const SCRIPTS_PER_BOOT = 125;
 /** In seconds, about ten times the usual. Varying a dearer trace would make every later round slow. */
 const MOST_COST_OF_A_PARENT = 0.1;
 
