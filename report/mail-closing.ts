@@ -8,7 +8,7 @@ import { facts, findingName, oldViolations } from './summary.ts';
 const FOR_THE_AUTHOR = {
   series: 'Each patch of the series:',
   measures: 'Costs:',
-  'not covered': 'Not exercised:',
+  'not covered': 'What was missed:',
   compiled: `Drivers, ${COMPILED_AS}:`,
   unfinished: 'Left unfinished:',
   note: 'Notes:',

@@ -116,7 +116,10 @@ function missingFor(
   sides: Sides,
 ): string[] {
   const start = sides[side].small.with(from);
-  const solution = solve(condition, start, hardBars(start.kconfig));
+  const bars = hardBars(start.kconfig);
+  // The base has a few drivers that its subsystems select, so their modules can be built too.
+  const toAsk = (name: string): boolean => bars.toAsk(name) && !sides.before.base.isOn(name);
+  const solution = solve(condition, start, { ...bars, toAsk });
   return isSolved(solution) ? solution.beyond(start) : [];
 }
 

@@ -3,13 +3,14 @@ import { posix } from 'node:path';
 import type { ModuleTarget } from '../build/plan.ts';
 import type { KernelTree } from '../tree/tree.ts';
 import { type Condition, UNKNOWN, all, any, not, option } from './condition.ts';
+import type { Configuration } from './configuration.ts';
 
 /** Such as `bridge-$(CONFIG_SYSFS) += br_sysfs_if.o`, whose list is `bridge`. */
 interface Assignment {
   readonly list: string;
   readonly when: Condition;
-  /** Set if the list's name ends in one option and nothing else. */
-  readonly option?: string;
+  /** Those that can make its objects modules, the nearest first. */
+  readonly options: readonly string[];
   /** Objects and folders. Another list stands as the object of its name. */
   readonly words: readonly string[];
 }
@@ -30,13 +31,15 @@ export class Makefiles {
   }
 
   /** Those in and below a folder that a configuration compiles, in the order of the link. */
-  targetsUnder(folder: string, holds: (condition: Condition) => boolean): ModuleTarget[] {
+  targetsUnder(folder: string, configuration: Configuration): ModuleTarget[] {
+    const isTristate = (name: string): boolean => !!configuration.kconfig.get(name)?.isTristate;
     return this.assignmentsIn(folder)
-      .filter(({ list, when }) => list === 'obj' && holds(when))
-      .flatMap(({ words, option }) =>
+      .filter(({ list, when }) => list === 'obj' && configuration.holds(when))
+      .flatMap(({ words, options }) =>
         words.flatMap((word) => {
           const path = posix.join(folder, word).replace(/(\/|\.o)$/, '');
-          if (word.endsWith('/')) return this.targetsUnder(path, holds);
+          if (word.endsWith('/')) return this.targetsUnder(path, configuration);
+          const option = options.find(isTristate) ?? options[0];
           return option && word.endsWith('.o') ? { path, option } : [];
         }),
       );
@@ -96,6 +99,9 @@ export class Makefiles {
 }
 
 const ASSIGNMENT = /^([\w-]+?)(?:-(?:y|objs|(\$[({].*[)}])))?\s*[:+?]?=(.*)/;
+const ONE_OPTION = /^\$[({]CONFIG_(\w+)[)}]$/;
+/** The object is a module if either option is `m`. */
+const WITH_PARENT = /^\$\(subst y,\$\(CONFIG_(\w+)\),\$\(CONFIG_(\w+)\)\)$/;
 
 function parseMakefile(text: string): Assignment[] {
   const assignments: Assignment[] = [];
@@ -114,7 +120,7 @@ function parseMakefile(text: string): Assignment[] {
     assignments.push({
       list,
       when: all(...around, ...optionsOf(suffix)),
-      option: /^\$[({]CONFIG_(\w+)[)}]$/.exec(suffix)?.[1],
+      options: (ONE_OPTION.exec(suffix) ?? WITH_PARENT.exec(suffix))?.slice(1).reverse() ?? [],
       words: value.replace(/\$[({]([\w-]+?)(?:-y|-objs)?[)}]/g, '$1.o').split(/\s+/),
     });
   }

@@ -30,9 +30,7 @@ export function optionsNamedIn(text: string, from: TreeOptions): string[] {
       .filter((path) => aliasesIn(tree.read(path) ?? '').some(isNamed))
       .map((path) => makefiles.holderOf(path)),
   );
-  const named = FOLDERS.flatMap((folder) =>
-    makefiles.targetsUnder(folder, (condition) => base.holds(condition)),
-  )
+  const named = FOLDERS.flatMap((folder) => makefiles.targetsUnder(folder, base))
     .filter(({ path }) => hasNetfilter || !path.includes('netfilter'))
     .filter(
       ({ path }) =>

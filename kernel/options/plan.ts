@@ -37,9 +37,7 @@ export function planOf(tree: KernelTree, edits: readonly Edit[], profile: Profil
   const called = withPossible(forCalls, loaded, hardBars(kconfig));
   const withOwn = withPossible(forTests, called, hardBars(kconfig));
   const tested = widen(withOwn, tree, testFoldersOf(profile));
-  const targets = LINKED_FOLDERS.flatMap((folder) =>
-    makefiles.targetsUnder(folder, (condition) => whole.holds(condition)),
-  );
+  const targets = LINKED_FOLDERS.flatMap((folder) => makefiles.targetsUnder(folder, whole));
   const targetsOf = (configuration: Configuration): ModuleTarget[] =>
     targets.filter(({ option }) => configuration.isOn(option));
   return {

@@ -349,3 +349,37 @@ test('a test needs the modules that it names, by their name or by an alias', () 
   expect(needs('ip link add k0 type kite')).toEqual(['FILTER_RARE']);
   expect(needs('ip link set lo up')).toEqual([]);
 });
+
+test("an iptables table's name asks for its module", () => {
+  const tree = madeUpTree({
+    'net/filter/Makefile': 'obj-$(CONFIG_FILTER_RARE) += iptable_nat.o\n',
+  });
+  expect(optionsNamedIn('iptables -t nat -L', optionsOf(tree, DEFAULT_PROFILE))).toEqual([
+    'FILTER_RARE',
+  ]);
+});
+
+test('a driver that a subsystem selects is compiled with that subsystem', () => {
+  const tree = madeUpTree({
+    'drivers/bus/Kconfig': `${FILES['drivers/bus/Kconfig']}config LINK\n\ttristate\n`,
+    'net/radio/Kconfig': FILES['net/radio/Kconfig'].replace('\tselect', '\tselect LINK\n$&'),
+    'drivers/Makefile': 'obj-y += net/\n',
+    'drivers/net/Makefile': 'obj-$(CONFIG_LINK) += link.o\n',
+  });
+  const [path, source] = ['drivers/net/link.c', 'int code;\n'];
+  const patch = {
+    edits: [{ path, content: source }],
+    changes: [{ side: 'after', path, source, lines: [1] }],
+  };
+  expect(chooseForPatch(tree, patch, DEFAULT_PROFILE).set.options).toEqual(['RADIO']);
+});
+
+test('an object that is a module whenever its parent is, is a target', () => {
+  const following = (name) => `obj-$(subst y,$(CONFIG_RADIO),$(CONFIG_${name})) += ${name}.o\n`;
+  const tree = madeUpTree({ 'net/radio/Makefile': following('RADIO_MESH') + following('LONER') });
+  const { all } = planOf(tree, [], DEFAULT_PROFILE);
+  expect(all.filter(({ path }) => path.startsWith('net/radio/'))).toEqual([
+    { path: 'net/radio/RADIO_MESH', option: 'RADIO' },
+    { path: 'net/radio/LONER', option: 'LONER' },
+  ]);
+});
