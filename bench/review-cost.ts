@@ -25,7 +25,7 @@ if (!tree) throw new Error('Name a Linux tree. GNU time must be installed.');
 
 /** A comment that is new each time keeps the patched kernel from coming out of the cache. */
 function timedReview([path, name, pattern, replacement]: Edit, ...flags: string[]): string {
-  const marked = String(replacement).replace(/(\n?)$/, ` /* ${Date.now()} */$1`);
+  const marked = replacement.replace(/(\n?)$/, ` /* ${Date.now()} */$1`);
   const review = [process.execPath, main, 'review', '-', '--tree', tree!, ...flags];
   const { stdout, stderr } = spawnSync('time', ['-qf', '%e %U %S %M', ...review], {
     input: diffOf(tree!, [[path, name, pattern, marked]]),

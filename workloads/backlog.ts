@@ -51,8 +51,5 @@ export async function runOnBoth(
   return scripts.map((_, at) => ({ before: before[at]!, after: after[at]! }));
 }
 
-export const hasEnded = ({ operations }: Written, { results }: Outcome): boolean =>
-  results.length === operations.length;
-
 export const hasCrash = ({ before, after }: Both<Outcome | undefined>): boolean =>
   [before, after].some((outcome) => outcome?.crashes.length);

@@ -5,8 +5,8 @@ import { type Batches, MORE, type Trial } from '../checker/judge/source.ts';
 import type { Trace } from '../checker/subject.ts';
 import { countsWithin } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
-import type { Guest } from '../kernel/guest/guest.ts';
-import { Backlog, areTooMany, hasCrash, hasEnded, runOnBoth } from './backlog.ts';
+import { type Guest, hasEnded } from '../kernel/guest/guest.ts';
+import { Backlog, areTooMany, hasCrash, runOnBoth } from './backlog.ts';
 import type { Account, Both, Covered, DrivenTrace, KernelRun, Side } from './workload.ts';
 
 export interface Search<Items, Driven extends DrivenTrace, Run> {

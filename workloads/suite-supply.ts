@@ -6,7 +6,7 @@ import { SuiteCases, type TraceBatches } from '../checker/trials/suite-cases.ts'
 import { TraceSource, type TraceTrial } from '../checker/trials/trace-source.ts';
 import type { Counts } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
-import type { Guest } from '../kernel/guest/guest.ts';
+import { type Guest, hasEnded } from '../kernel/guest/guest.ts';
 import { allFinished } from '../kernel/host/all-finished.ts';
 import { Backlog, areTooMany, hasCrash } from './backlog.ts';
 import { type Baseline, mostPromisingFirst } from './baseline.ts';
@@ -131,8 +131,8 @@ export class SuiteSupply implements Supply {
     const { cases, summary } = this.baseline;
     const differing = new Map<number, Run>();
     for (const [at, outcomes] of begun) {
-      const [before, after] = [outcomes.before, outcomes.after].map(
-        ({ results }) => results.length === cases.scripts[at]!.operations.length,
+      const [before, after] = [outcomes.before, outcomes.after].map((outcome) =>
+        hasEnded(cases.scripts[at]!, outcome),
       );
       this.tally.run++;
       if (before && after) this.compared.push(countsOf(outcomes));

@@ -23,6 +23,9 @@ export const COST = { boot: 0.1, operation: 0.000_05, byte: 0.000_000_2, hang: 2
 
 export const NOT_RUN: Outcome = { results: [], crashes: [], counts: '' };
 
+export const hasEnded = ({ operations }: Written, { results }: Pick<Outcome, 'results'>): boolean =>
+  results.length === operations.length;
+
 export const costOf = ({ results }: Outcome, operation = COST.operation): number =>
   results.reduce((sum, { length }) => sum + operation + length * COST.byte, 0);
 
@@ -162,7 +165,7 @@ export class Guest {
       outcomes.push(...finished);
       account?.charge(COST.boot + (end === 'stalled' ? COST.hang : 0));
       if (outcomes.length === scripts.length || wantsReboot) continue;
-      const complete = rest.results.length === scripts[outcomes.length]!.operations.length;
+      const complete = hasEnded(scripts[outcomes.length]!, rest);
       const crashes = crashesAtDeath(rest.kernelLines, end === 'stalled');
       outcomes.push({ results: complete || isAlone ? rest.results : [], crashes, counts: '' });
       forDeaths += stopsAtDeath || !ready ? Infinity : end === 'stalled' ? COST.hang : COST.boot;

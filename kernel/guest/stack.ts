@@ -99,10 +99,10 @@ async function linesOf(
   frames: readonly Frame[],
 ): Promise<Map<Frame, string[]>> {
   const known = new Map(frames.map((frame) => [frame, [frame.name]]));
+  const names = new Set(frames.map(({ name }) => name));
   for (const module of new Set(frames.map((frame) => frame.module))) {
     const file = module ? moduleFiles(dirname(image), module).whole : image;
     const { symbols, sections } = new Elf(readFileSync(file));
-    const names = new Set(frames.map(({ name }) => name));
     const named = symbols.filter(({ name }) => names.has(name));
     const located = frames.flatMap((frame) => {
       // Static functions share names. The size, which the kernel measures to the next symbol, tells.

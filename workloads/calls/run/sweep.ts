@@ -3,9 +3,8 @@
 // what comes of them can be compared.
 import { type Crash, type Violation, signatureOf } from '../../../checker/subject.ts';
 import type { Outcome } from '../../../kernel/guest/console-log.ts';
-import type { Guest } from '../../../kernel/guest/guest.ts';
+import { type Guest, hasEnded } from '../../../kernel/guest/guest.ts';
 import { placesOf } from '../../../kernel/guest/stack.ts';
-import { hasEnded } from '../../backlog.ts';
 import { seen } from '../../exploration/watch/seen.ts';
 import type { KernelRun } from '../../workload.ts';
 import type { Catalogue } from '../catalogue.ts';
