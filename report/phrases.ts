@@ -30,7 +30,7 @@ export function loopPhrase({ rounds }: Partial<Witness>): string {
 const APPLIED = {
   exact: 'The patch applied exactly.',
   'ignoring-whitespace': 'The patch applied only when white space was ignored.',
-  'reduced-context': 'The patch applied only with less context.',
+  'reduced-context': 'The patch applied only with less context, and white space was not compared.',
 };
 
 export const COMPILED_AS = 'for x86-64 with W=1 and nearly all options on';

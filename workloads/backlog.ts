@@ -5,7 +5,7 @@ import { allFinished } from '../kernel/host/all-finished.ts';
 import type { Written } from '../kernel/script/written.ts';
 import type { Both } from './workload.ts';
 
-const MOST_SET_ASIDE = 0.1;
+export const MOST_SET_ASIDE = 0.1;
 
 /** Whether so many cases were set aside that no pass can stand. One may be, if it is not the only one. */
 export const areTooMany = (setAside: number, begun: number): boolean =>

@@ -6,7 +6,7 @@ import type { Trace } from '../checker/subject.ts';
 import { countsWithin } from '../kernel/coverage/counts.ts';
 import type { Outcome } from '../kernel/guest/console-log.ts';
 import { type Guest, hasEnded } from '../kernel/guest/guest.ts';
-import { Backlog, areTooMany, hasCrash, runOnBoth } from './backlog.ts';
+import { Backlog, MOST_SET_ASIDE, areTooMany, hasCrash, runOnBoth } from './backlog.ts';
 import type { Account, Both, Covered, DrivenTrace, KernelRun, Side } from './workload.ts';
 
 export interface Search<Items, Driven extends DrivenTrace, Run> {
@@ -78,10 +78,6 @@ export class Rounds<Items, Driven extends DrivenTrace, Run> {
     const unsteady = suspects.flatMap(({ state, kind, signature }) =>
       state === 'noise' && kind !== 'failure' ? signature : [],
     );
-    const shortfall = (tally: Tally, how: string): string[] =>
-      areTooMany(tally.setAside, tally.begun)
-        ? [`${model}: ${tally.setAside} of ${tally.begun} traces ${how}`]
-        : [];
     const unused: Bound = {
       model,
       parameters,
@@ -92,8 +88,14 @@ export class Rounds<Items, Driven extends DrivenTrace, Run> {
       measures: [],
       bounds: [{ ...bound, unsteady: unsteady.sort() }, ...(unused.traces ? [unused] : [])],
       incomplete: [
-        ...shortfall({ begun, setAside }, 'did not run to their end on both kernels'),
-        ...shortfall(sweeps, 'with a pause or a failed allocation did not run at every point'),
+        ...(setAside > MOST_SET_ASIDE * begun
+          ? [`${model}: ${setAside} of ${begun} traces did not run to their end on both kernels`]
+          : []),
+        ...(areTooMany(sweeps.setAside, sweeps.begun)
+          ? [
+              `${model}: ${sweeps.setAside} of ${sweeps.begun} traces with a pause or a failed allocation did not run at every point`,
+            ]
+          : []),
       ],
       compared,
     };

@@ -54,12 +54,15 @@ interface Side {
 const namesCalledIn = (line: string): string[] =>
   (line.match(/\w+(?=\s*\()/g) ?? []).filter((name) => !HARMLESS.test(name));
 
-/** No other task can reach a function's own variable, so READ_ONCE() of one orders nothing. */
+/** No other task can reach a function's own variable, unless its address is taken. */
+const isPrivate = (name: string, whole: string): boolean =>
+  new RegExp(String.raw`(^\t|[(,]\s*)(?!return|else|static)(\w+ )+\**${name}\b`, 'm').test(whole) &&
+  !new RegExp(String.raw`(?<!&)&\(*${name}\b(?!->)`).test(whole);
+
+/** READ_ONCE() of such a variable orders nothing. */
 const withPlainLocals = (line: string, whole: string): string =>
   line.replace(/\b(?:READ|WRITE)_ONCE(?=\((\w+)[,)])/g, (call, name: string) =>
-    new RegExp(String.raw`(^\t|[(,]\s*)(?!return|else|static)(\w+ )+\**${name}\b`, 'm').test(whole)
-      ? ''
-      : call,
+    isPrivate(name, whole) ? '' : call,
   );
 
 /** With `sameCode`, READ_ONCE() and WRITE_ONCE() have made no difference to the compiler, and do not count. */

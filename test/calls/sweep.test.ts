@@ -144,6 +144,13 @@ test.each([
   },
 );
 
+test('a search of a few traces may set none aside', () => {
+  const rounds = Object.assign(new Rounds({}), { begun: 9, setAside: 1 });
+  expect(rounds.account({ model: 'calls', parameters: {} }, []).incomplete).toEqual([
+    'calls: 1 of 9 traces did not run to their end on both kernels',
+  ]);
+});
+
 test('the same race at another point of the unpatched kernel is old', async () => {
   const result = await judged(
     'pause',

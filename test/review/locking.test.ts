@@ -64,6 +64,13 @@ test.each([
   expect(coverageOf(before, after, { pausedAt: ['after net/other.c:3'] }).gaps).toHaveLength(1);
 });
 
+test('READ_ONCE() of a local whose address another task may have needs a pause', () => {
+  const shared = ['int n = 0;', 'k->flag = &n;'];
+  expect(coverageOf([...shared, 'use(READ_ONCE(n));'], [...shared, 'use(n);']).gaps).toEqual([
+    expect.stringContaining('no task was paused there'),
+  ]);
+});
+
 test.each([
   ['a rewrite under a lock', [LOCK, CLIMB, UNLOCK], [LOCK, 'k->height += 1;', UNLOCK]],
   [
