@@ -76,11 +76,24 @@ export function exploreText(
         ]),
     verbose ? coverage.flatMap((file) => row(file.path, [file], 44)) : [],
     ...(verbose && reach ? detailParagraphs(reach) : []),
-    ...crashes.flatMap(({ title, steps, stack, repeats }) => [
-      hanging('crash  ', `${title}${repeats ? '' : ' (seen in a batch, and not when run alone)'}`),
-      steps.flatMap((step, at) => stepHeading(at, step)),
-      stack.flatMap((frame) => hanging('       ', frame)),
-    ]),
+    ...crashParagraphs(crashes),
     crashes.length === 0 ? ['The kernel did not crash.'] : [],
   ]);
+}
+
+/** Crashes that have the same trace stand together, and it is printed once. */
+function crashParagraphs(crashes: ExploreReport['crashes']): string[][] {
+  const traceOf = ({ steps }: ExploreReport['crashes'][number]): string => steps.join('\n');
+  return [...new Set(crashes.map(traceOf))].flatMap((trace) =>
+    crashes
+      .filter((crash) => traceOf(crash) === trace)
+      .flatMap(({ title, steps, stack, repeats }, place) => [
+        hanging(
+          place === 0 ? 'crash  ' : 'also   ',
+          `${title}${repeats ? '' : ' (seen in a batch, and not when run alone)'}`,
+        ),
+        place === 0 ? steps.flatMap((step, at) => stepHeading(at, step)) : [],
+        stack.flatMap((frame) => hanging('       ', frame)),
+      ]),
+  );
 }

@@ -80,11 +80,22 @@ export async function crashesOf<Item extends ModelEvent>(
   onProgress: (text: string) => void,
 ): Promise<KernelCrash[]> {
   const all: KernelCrash[] = [];
+  const plain = guest.with({ watch: [] });
+  // One fault often gives several reports, and the trace that was shrunk for the first serves them all.
+  const explained = new Map<string, Trace>();
   for (const { crash, trace } of crashes.values()) {
-    onProgress(`shrinking: ${crash.title}`);
-    const short = await shrinkOnOne(guest.with({ watch: [] }), language, trace, (outcome) =>
-      outcome.crashes.map(signatureOf).includes(crash.signature),
-    );
+    if (!explained.has(crash.signature)) {
+      onProgress(`shrinking: ${crash.title}`);
+      const shrunk = await shrinkOnOne(plain, language, trace, (outcome) =>
+        outcome.crashes.map(signatureOf).includes(crash.signature),
+      );
+      const outcomes = await plain.run(
+        shrunk ? [language.drive(shrunk.events as Item[]).script] : [],
+      );
+      for (const other of outcomes.flatMap((outcome) => outcome.crashes.map(signatureOf)))
+        if (!explained.has(other)) explained.set(other, shrunk!);
+    }
+    const short = explained.get(crash.signature);
     const { stack } = await symbolise(guest.kernel, crash.report);
     const shown = shownTrace(vocabulary, short ?? trace, guest);
     all.push({ ...crash, ...shown, stack, repeats: short !== undefined });
