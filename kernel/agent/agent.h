@@ -234,6 +234,7 @@ extern int log_fd;
 /* coverage.c */
 long watch_counters(void);
 long read_coverage(void (*report)(const char *text));
+long read_counts(void);
 
 /* Undoes all that a trace set up. It is inline, as most reproducers hold only some of these files. */
 static inline void forget_trace(void)

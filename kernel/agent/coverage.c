@@ -53,3 +53,14 @@ long read_coverage(void (*report)(const char *text))
 	}
 	return size;
 }
+
+static void add_to_detail(const char *text)
+{
+	add_detail("%s", text);
+}
+
+/* The detail has what grew since the last call. The trace's own counts then lack it. */
+long read_counts(void)
+{
+	return read_coverage(add_to_detail);
+}

@@ -89,6 +89,7 @@ static long perform(char **word)
 	OP(wait_ms, N(1));
 	OP(arm_next_call, S(1), S(2));
 	OP(read_points);
+	OP(read_counts);
 	OP(sniff);
 	OP(now);
 	OP(sleep_ms, N(1));

@@ -69,6 +69,10 @@ export class ByteScript extends Operations {
     return this.add('read_points');
   }
 
+  readCounts(): Reply {
+    return this.add('read_counts');
+  }
+
   makeSocket(socket: number, family: number, type: number, protocol: number): Reply {
     return this.on(socket, 'make_socket', family, type, protocol);
   }

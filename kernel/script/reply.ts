@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
+import type { Counts } from '../coverage/counts.ts';
 
 /** A packet that a host sent. */
 export interface Packet {
@@ -51,6 +52,11 @@ export class Reply {
 
   get detail(): string {
     return this.text.split(':')[1] ?? '';
+  }
+
+  /** Of `readCounts`. They may have a colon among their digits. */
+  get counts(): Counts {
+    return this.text.replace(/^[^:]*:?/, '');
   }
 
   /** Of `sniff`, and of the operations that move packets. */

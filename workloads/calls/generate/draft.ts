@@ -115,7 +115,12 @@ export class Draft {
       textOf: (field) => drawer.texts.get(field),
     };
     const like = call.about && !old ? this.stepWith(first!.id)!.args : undefined;
-    const drawer: ValueDrawer = new ValueDrawer(context, { ...this.stock, target, like });
+    const drawer: ValueDrawer = new ValueDrawer(context, {
+      ...this.stock,
+      target,
+      like,
+      old: old?.args,
+    });
     const namespace = old && order.keepsId ? old.namespace : call.in?.(context)?.number;
     const args = drawer.draw(call.args, '', call.name, old?.args);
     const { name, number } = call;

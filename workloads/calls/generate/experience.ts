@@ -16,6 +16,7 @@ export class Experience {
   private readonly tallies = new Map<string, Tally>();
   private readonly pending = new WeakMap<Step, readonly string[]>();
   private readonly failed = new WeakSet<Step>();
+  private readonly variants = new WeakSet<Step>();
 
   /** `choices` name each struct that the step has, and each field and value that was chosen for it. */
   expect(step: Step, choices: readonly string[]): void {
@@ -35,6 +36,15 @@ export class Experience {
 
   hasFailed(step: Step): boolean {
     return this.failed.has(step);
+  }
+
+  /** It is one of many tries at an earlier step, so its trace can do without it. */
+  noteVariant(step: Step): void {
+    this.variants.add(step);
+  }
+
+  isVariant(step: Step): boolean {
+    return this.variants.has(step);
   }
 
   /** For one of several alternatives. */

@@ -9,7 +9,7 @@ import { Draft, type Stock } from './draft.ts';
 
 /** The call that every trace begins with, if a family has it. */
 export const OPENING = 'ip link set lo up';
-const MOST_STEPS = 70;
+export const MOST_STEPS = 70;
 /** Of the calls, for the families that are only there to help. */
 const HELPERS_SHARE = 0.4;
 const DAMAGED = 0.05;
@@ -77,9 +77,9 @@ export class TraceMaker {
     const { aim, experience } = this.stock;
     dice.familiar = aim.numbers;
     // A call that failed has seldom changed anything, but the parent may be kept for how it failed.
-    let steps = parent.filter(
-      (step) => !step.isLook && (!experience.hasFailed(step) || dice.chance(0.5)),
-    );
+    const isSpare = (step: Step): boolean =>
+      experience.hasFailed(step) || experience.isVariant(step);
+    let steps = parent.filter((step) => !step.isLook && (!isSpare(step) || dice.chance(0.5)));
     for (let turns = dice.pick([1, 2, 3, 5, 8]); turns > 0; turns--)
       steps = this.variedOnce(steps, donors, dice);
     return this.withLooks(steps, dice);
@@ -119,7 +119,7 @@ export class TraceMaker {
     return draft.steps.map((step, at) => (at < length ? step : { ...step, isLook: true }));
   }
 
-  private variedOnce(steps: Steps, donors: readonly Steps[], dice: Dice): Step[] {
+  variedOnce(steps: Steps, donors: readonly Steps[], dice: Dice): Step[] {
     const { catalogue } = this.stock;
     const at = this.placeIn(steps, dice);
     const old = steps[at];

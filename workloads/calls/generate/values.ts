@@ -15,6 +15,7 @@ import {
 import { isAttribute } from '../tree/specs.ts';
 import { type Value, allIn, numberBytes } from '../values/value.ts';
 import type { Aim } from './aim.ts';
+import { isPlain, wrongly } from './damage.ts';
 import type { Experience } from './experience.ts';
 
 /** Thrown where a value needs what the tree or the trace cannot give. */
@@ -25,6 +26,8 @@ export interface Guidance {
   readonly experience: Experience;
   /** The old value that is to change. */
   readonly target?: Value;
+  /** All the old arguments. */
+  readonly old?: Value;
   /** The arguments of the call that made what this one is about. */
   readonly like?: Value;
 }
@@ -33,6 +36,8 @@ const MOST_DEPTH = 14;
 /** How many of a struct's optional fields are set, and of a set's attributes. */
 const USUAL_FIELDS = { fixed: 4, attributes: 2.5 };
 const AS_ITS_MAKER = 0.92;
+/** How often flags that are to change keep all their bits but one. */
+const ONE_BIT = 0.7;
 
 export class ValueDrawer {
   /** For `Experience`. */
@@ -43,6 +48,8 @@ export class ValueDrawer {
   private readonly guidance: Guidance;
   /** By its name, and by that with its parent's. */
   private readonly like = new Map<string, Value>();
+  /** The old layers by name. One that a new layer displaces goes inside that, if it fits there. */
+  private readonly layers = new Map<string, Value>();
   private readonly density: number;
 
   constructor(context: Context, guidance: Guidance) {
@@ -53,6 +60,8 @@ export class ValueDrawer {
       for (const part of parent.parts ?? [])
         for (const key of [part.name, `${parent.name}/${part.name}`])
           if (!this.like.has(key) && /^[a-z]/i.test(part.name)) this.like.set(key, part);
+    for (const value of guidance.old && guidance.target ? allIn(guidance.old) : [])
+      if (value.parts && !this.layers.has(value.name)) this.layers.set(value.name, value);
   }
 
   /** `path` names the field, from the call's name down. */
@@ -80,7 +89,11 @@ export class ValueDrawer {
       case 'array':
         return this.drawArray(type, name, path, old);
       case 'given':
-        return isKept && old.wrong ? bare(old) : { ...type.value, name };
+        if (isKept && old.wrong) return bare(old);
+        // A value that follows from an earlier call has no other right value.
+        return old && !isKept && isPlain(old) && old.hex === type.value.hex
+          ? wrongly({ ...type.value, name }, this.context.dice)
+          : { ...type.value, name };
       default:
         return this.drawLeaf(type, name, path, old);
     }
@@ -182,7 +195,13 @@ export class ValueDrawer {
       : (kept ?? this.context.dice.weighted(type.members.map((each) => [weightOf(each), each])));
     const own = `${path}/${option.name}`;
     this.choices.push(own);
-    const former = option === kept ? old?.parts?.[0] : undefined;
+    const former =
+      option === kept
+        ? old?.parts?.[0]
+        : type.selector
+          ? this.layers.get(labelOf(option))
+          : undefined;
+    this.layers.delete(labelOf(option));
     const part = this.draw(option.type, labelOf(option), own, former);
     // An option without a name of its own reads as the field itself.
     const text = part.name.startsWith('_') ? part.text : undefined;
@@ -228,6 +247,14 @@ export class ValueDrawer {
     const isConstant = type.choices?.length === 1 && !(type as NumberType).isFlags;
     const isKept = old?.hex !== undefined && old !== this.guidance.target;
     if (isKept && (old.wrong || !isConstant)) return bare(old);
+    if (old?.hex && type.kind === 'number' && type.isFlags && this.context.dice.chance(ONE_BIT))
+      return { name, ...this.flipBit(type, old.hex) };
+    if (old && !isKept && type.choices && !(type as NumberType).isFlags) {
+      // The usual value has had its turn, so each of the others gets the same chance.
+      const others = new Map<string, unknown>(type.choices.map((each) => [each.text, each]));
+      if (others.size > 1 && others.delete(old.text!))
+        return this.drawLeaf({ ...type, choices: [...others.values()] } as typeof type, name, path);
+    }
     const isFree =
       !type.choices && !('range' in type && type.range) && !('lengths' in type && type.lengths);
     const meaning = isFree ? meaningOf(name, type) : undefined;
@@ -279,6 +306,31 @@ export class ValueDrawer {
       );
     const number = size === 1 && dice.chance(0.6) ? dice.int(0, 2) : dice.edge();
     return given(size > 4 ? number : Number(BigInt.asUintN(8 * size, BigInt(number))));
+  }
+
+  /** A description may list only the usual flags, so the bits between and just above them count too. */
+  private flipBit(
+    { bigEndian, choices = [] }: NumberType,
+    hex: string,
+  ): Pick<Value, 'hex' | 'text'> {
+    const bytes = Buffer.from(hex, 'hex');
+    const flags = choices.map(({ text, number }) => ({
+      text,
+      bits: BigInt.asUintN(8 * bytes.length, BigInt(number)),
+    }));
+    const highest = Math.max(0, ...flags.map(({ bits }) => bits.toString(2).length));
+    const bit = 1n << BigInt(this.context.dice.int(0, Math.min(highest + 1, 8 * bytes.length - 1)));
+    const number = BigInt(`0x${(bigEndian ? bytes : bytes.reverse()).toString('hex')}`) ^ bit;
+    const set = flags.filter(({ bits }) => bits !== 0n && (number & bits) === bits);
+    const rest = set.reduce((left, { bits }) => left & ~bits, number);
+    const names = [
+      ...new Set(set.map(({ text }) => text)),
+      ...(rest ? [`0x${rest.toString(16)}`] : []),
+    ];
+    return {
+      hex: numberBytes(number, bytes.length, bigEndian).toString('hex'),
+      text: names.join('|') || '0',
+    };
   }
 
   private drawBytes(

@@ -5,10 +5,14 @@ import type { Catalogue } from '../catalogue.ts';
 import type { Family } from '../describe/family.ts';
 import { Aim } from '../generate/aim.ts';
 import { Experience } from '../generate/experience.ts';
+import { type Heats, focused } from '../generate/focus.ts';
 import { TraceMaker, withDice } from '../generate/traces.ts';
 import { Played } from '../run/play.ts';
 import { simplerSteps } from '../values/simpler.ts';
 import type { Step, Steps } from '../values/value.ts';
+
+/** Of the children of a trace whose heats are known. */
+const FOCUSED = 0.75;
 
 /** How a call has fared. */
 export interface CallTally {
@@ -54,13 +58,17 @@ export class CallLanguage implements Language<Step> {
     { parents, donors, fresh }: Omit<Parameters<Language<Step>['newTraces']>[0], 'excerpt'>,
     seed: number,
     count: number,
+    heatsOf: (parent: Steps) => Heats | undefined = () => undefined,
   ): Steps[] {
     return withDice(seed, (dice) =>
-      Array.from({ length: count }, () =>
-        parents.length === 0 || dice.chance(fresh)
-          ? maker.fresh(dice)
-          : maker.varied(dice.weighted(parents), donors, dice),
-      ),
+      Array.from({ length: count }, () => {
+        if (parents.length === 0 || dice.chance(fresh)) return maker.fresh(dice);
+        const parent = dice.weighted(parents);
+        const heats = heatsOf(parent);
+        return heats && dice.chance(FOCUSED)
+          ? focused(maker, heats, donors, dice)
+          : maker.varied(parent, donors, dice);
+      }),
     );
   }
 

@@ -26,6 +26,7 @@ import type { TraceMaker } from '../generate/traces.ts';
 import type { Played } from '../run/play.ts';
 import { CALLS_BOOT, type CallsRun, VOCABULARY, sourceOn, trialOf } from '../run/source.ts';
 import type { Step, Steps } from '../values/value.ts';
+import { HeatMeter } from './heat.ts';
 import { CallLanguage } from './language.ts';
 import { Sweeper, countsOfSweeps } from './sweeper.ts';
 
@@ -45,6 +46,7 @@ export class CallSearch implements Supply {
   private readonly families: readonly Family[];
   private readonly language: CallLanguage;
   private readonly maker: TraceMaker;
+  private readonly meter: HeatMeter;
   private readonly sweeper: Sweeper;
   private readonly queue = new Queue<Step>(() => undefined);
   private readonly notes: string[] = [];
@@ -59,7 +61,7 @@ export class CallSearch implements Supply {
       before: make('before'),
       after: make('after'),
     });
-    const sides = onBoth((side) => new Surroundings(guests[side].kernel, target.changes));
+    const sides = onBoth((side) => new Surroundings(guests[side].kernel, target.changes, true));
     const booted = onBoth((side) => guests[side].with(CALLS_BOOT));
     this.target = target;
     this.options = options;
@@ -74,9 +76,13 @@ export class CallSearch implements Supply {
     this.language = new CallLanguage(catalogue, families);
     this.maker = this.language.makerFor(aim);
     this.source = sourceOn(booted, catalogue);
+    const searching = onBoth((side) => booted[side].watchingToo(sides[side].map.ranges));
+    this.meter = new HeatMeter(searching.after, (counts) =>
+      after.visit(counts, before.map.arcs).arcs.map((each) => [each.arc, this.queue.valueOf(each)]),
+    );
     this.rounds = new Rounds<Steps, Played, CallsRun>({
       guests,
-      searching: onBoth((side) => booted[side].watchingToo(sides[side].map.ranges)),
+      searching,
       roundSize: ROUND,
       traceOf: (steps) => this.language.traceOf(steps),
       drive: ({ events }) => this.language.drive(events as Steps),
@@ -119,12 +125,14 @@ export class CallSearch implements Supply {
         donors: parents.map(([, steps]) => steps),
         fresh: made < most / 5 ? FRESH.first : FRESH.later,
       };
+      await this.meter.measure(stock.donors);
       yield* this.rounds.tryAll(
         this.language.tracesFrom(
           this.maker,
           stock,
           seed * 100_003 + made,
           Math.min(ROUND, most - made),
+          (parent) => this.meter.heatsOf(parent),
         ),
       );
     }

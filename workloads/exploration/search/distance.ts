@@ -40,10 +40,12 @@ export class Surroundings {
   private readonly marks: Uint32Array;
   private readonly linesAfter: (readonly number[])[] = [];
 
-  constructor(kernel: BuiltKernel, changes: Target['changes']) {
+  /** With `isWide`, it also has the neighbouring files that the changed functions call into. */
+  constructor(kernel: BuiltKernel, changes: Target['changes'], isWide = false) {
     const nearby = (this.nearby = new Nearby(kernel, changes));
     const { paths, places } = nearby;
-    const files = new Set([...paths, ...[...places.keys()].map(({ path }) => path)]);
+    const whole = [...paths, ...(isWide ? nearby.neighbours() : [])];
+    const files = new Set([...whole, ...[...places.keys()].map(({ path }) => path)]);
     const placeAt = (line: SourceLine): Place | undefined =>
       files.has(line.path) ? nearby.placeAt(line) : undefined;
     const isChanged = (line: SourceLine): boolean =>
@@ -79,7 +81,7 @@ export class Surroundings {
       kernel,
       [...files],
       (line) =>
-        (paths.includes(line.path) && line.path.endsWith('.c')) || places.has(placeAt(line)!),
+        (whole.includes(line.path) && line.path.endsWith('.c')) || places.has(placeAt(line)!),
     );
     for (const number of nearby.related.flatMap(numberOf)) this.related.add(number);
     this.weights = new Float32Array(this.map.arcs);

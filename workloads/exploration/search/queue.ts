@@ -85,6 +85,11 @@ export class Queue<Item = Move> {
     return true;
   }
 
+  /** The nearer to the change and the rarer, the more. */
+  valueOf(step: Step): number {
+    return step.weight / (this.visits.get(featureOf(step)) ?? 1) ** 0.7;
+  }
+
   ranked(): [number, readonly Item[]][] {
     return this.byWorth().map(([worth, { moves }]) => [worth, moves]);
   }
@@ -119,9 +124,9 @@ export class Queue<Item = Move> {
     const totals = { change: 0, parting: 0, meeting: 0, around: 0 };
     for (const entry of this.entries)
       for (const step of entry.arcs) {
-        const [{ kind, weight }, key] = [step, featureOf(step)];
+        const [{ kind }, key] = [step, featureOf(step)];
         if (!features.has(key)) {
-          const value = weight / this.visits.get(key)! ** 0.7;
+          const value = this.valueOf(step);
           features.set(key, { kind, value, appeal: 0 });
           totals[kind] += value;
         }

@@ -1,4 +1,5 @@
 // The code that bears on a change: its functions, their callers and callees, and what shares its rare names.
+import { dirname } from 'node:path';
 import type { BuiltKernel } from '../../../kernel/build/build.ts';
 import type { SourceLine } from '../../../kernel/coverage/notes.ts';
 import { symbolsOf } from '../../../kernel/guest/stack.ts';
@@ -9,6 +10,7 @@ import type { Excerpt } from './hints.ts';
 const WEIGHTS = { changed: 3, callee: 2.5, callers: [1, 0.3], relative: 0.3 };
 /** So many names, of up to 52 letters, fit into one operation of the agent. */
 const MOST_CLOSEST = 300;
+const MOST_NEIGHBOURS = 4;
 const ON_CHANGED_LINES = 12;
 const [MOST_FUNCTIONS, NEARBY_LINES] = [24, 10];
 /** A field or a constant that more lines name is no sign of a common subject. */
@@ -86,6 +88,32 @@ export class Nearby {
 
   placeAt({ path, line }: SourceLine): Place | undefined {
     return this.functionsIn(path).find(({ item }) => contains(item, line));
+  }
+
+  /** The other files of their folders that the changed functions call into. A changed value often takes effect there. */
+  neighbours(): string[] {
+    const changed = [...this.places].flatMap(([place, weight]) =>
+      weight === WEIGHTS.changed ? place : [],
+    );
+    const folders = new Set(changed.map(({ path }) => dirname(path)));
+    const called = [
+      ...new Set(changed.flatMap((place) => textOf(place).match(/\b[a-z_]\w*_\w+(?=\()/g) ?? [])),
+    ];
+    const definition = new RegExp(
+      `^(?!static)(?:\\w.*\\W)?(?:${called.join('|')})\\([^;{]*\\{`,
+      'm',
+    );
+    return this.sources
+      .filter(
+        ([path]) =>
+          called.length > 0 &&
+          folders.has(dirname(path)) &&
+          path.endsWith('.c') &&
+          !this.paths.includes(path),
+      )
+      .filter(([, text]) => called.some((name) => text.includes(name)) && definition.test(text))
+      .slice(0, MOST_NEIGHBOURS)
+      .map(([path]) => path);
   }
 
   /** A function that is not among the `symbols` was inlined, and its code is found in its callers. */
