@@ -72,16 +72,17 @@ static unsigned long value_of(const struct access *access)
 	return value;
 }
 
-/* At the start of the pause. The task's own structure is left out, since sleeping changes it. */
+/* At the start of the pause. The structures of tasks are left out, since any sleep or wake-up changes them. */
 void read_values(void)
 {
+	struct kmem_cache *of_tasks = kasan_addr_to_slab(current)->slab_cache;
 	unsigned int i;
 
 	for (i = 0; i < access_count; i++) {
 		struct access *access = accesses[i];
 		struct slab *slab = access->task == current ? kasan_addr_to_slab(access->address) : NULL;
 
-		if (!slab || nearest_obj(slab->slab_cache, slab, (void *)access->address) == current)
+		if (!slab || slab->slab_cache == of_tasks)
 			continue;
 		access->cache = slab->slab_cache;
 		access->value = value_of(access);
