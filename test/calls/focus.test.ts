@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { Catalogue } from '../../workloads/calls/catalogue.ts';
-import { flags } from '../../workloads/calls/describe/types.ts';
+import { systemCall } from '../../workloads/calls/describe/calls.ts';
+import { extension } from '../../workloads/calls/describe/layers.ts';
+import { flags, pointer, struct, u16 } from '../../workloads/calls/describe/types.ts';
 import { Draft } from '../../workloads/calls/generate/draft.ts';
 import { focused } from '../../workloads/calls/generate/focus.ts';
 import { withDice } from '../../workloads/calls/generate/traces.ts';
@@ -32,7 +34,7 @@ function meterWith(...counts) {
         const results = operations.map(({ name }) =>
           name === 'read_counts' && left.length > 0 ? `0:${left.shift()}` : '0',
         );
-        return { results: counts.includes('dies') ? [] : results };
+        return counts.includes('dies') ? { results: [], crashes: [{}] } : { results, crashes: [] };
       }),
   };
   return [new HeatMeter(guest, (own) => [...own].map((arc) => [arc, 1])), guest];
@@ -48,12 +50,15 @@ test('a step is hot for the arcs that no earlier one took, and a trace is measur
   expect(guest.runs).toBe(1);
 });
 
-test.each(['', 'dies'])('a trace whose counts are "%s" has no heats', async (counts) => {
-  const steps = traceOf(kiteMaker(), 'kite add');
-  const [meter] = meterWith(counts);
-  await meter.measure([steps]);
-  expect(meter.heatsOf(steps)).toBeUndefined();
-});
+test.each(['', 'dies'])(
+  'a trace whose counts are "%s" has no heats, and is handed on if it crashed',
+  async (counts) => {
+    const steps = traceOf(kiteMaker(), 'kite add');
+    const [meter] = meterWith(counts);
+    expect(await meter.measure([steps])).toEqual(counts === 'dies' ? [steps] : []);
+    expect(meter.heatsOf(steps)).toBeUndefined();
+  },
+);
 
 test('one child tries many variants of the hot step, after its set-up', () => {
   const maker = kiteMaker();
@@ -82,8 +87,40 @@ test('of the variants in a parent, only a hot one is handed down', () => {
   expect([steps.includes(dull), steps.includes(telling)]).toEqual([false, true]);
 });
 
+/** The one call of a family, drawn once and then again and again with this field as the target. */
+function redrawn(args, field, isWanted = () => true) {
+  const family = {
+    name: 'kites',
+    calls: () => [systemCall('fly', 'write', { '': pointer(args) })],
+  };
+  const stock = { ...kiteMaker().stock, catalogue: new Catalogue([family], FILES) };
+  return withDice(1, (dice) => {
+    const drawn = (order) => new Draft(stock, dice).add(stock.catalogue.calls.get('fly'), order);
+    const old = Array.from({ length: 20 }, () => drawn()).find((step) => isWanted(stepText(step)));
+    const target = [...allIn(old.args)].find(({ name }) => name === field);
+    return [old, ...Array.from({ length: 40 }, () => drawn({ old, target }))].map(stepText);
+  });
+}
+
+test('a new layer goes around the old one, which keeps its values', () => {
+  const inner = { udp: [17, struct({ port: u16() })] };
+  const [old, ...others] = redrawn(
+    extension({}, { ...inner, options: [60, extension({}, inner)] }),
+    'proto',
+    (text) => !text.includes('options'),
+  );
+  expect(new Set(others)).toEqual(new Set([old.replace('proto udp', 'proto options proto udp')]));
+});
+
+test('a value that is given can be varied, and then says that it is wrong', () => {
+  const copy = { kind: 'given', value: { hex: '01'.repeat(12), text: 'copy' } };
+  const [old, ...others] = redrawn(struct({ window: copy }), 'window');
+  expect(old).toBe('fly window copy');
+  expect(others).toContain('fly window copy with 0 at byte 8 (wrong)');
+});
+
 test('flags that are varied keep their other bits, and get those that the description lacks', () => {
-  const fields = { '*': false, height: flags([1, 4]) };
+  const fields = { '*': false, height: flags([1, 4, { text: 'LACKING', number: NaN }]) };
   const family = {
     name: 'kites',
     calls: ({ netlink, request }) => [netlink('kite add', request('kite', 'new'), { fields })],

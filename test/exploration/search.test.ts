@@ -73,6 +73,20 @@ test('code that names a rare field of the change is near it, and a common field 
   expect(nearby.related).toEqual([{ path: 'net/b.c', line: 3 }]);
 });
 
+test('the neighbours of a change are the files of its folder that its function calls into', () => {
+  const files = {
+    'net/kite/a.c':
+      'int check(void)\n{\n\tx = 1;\n\treturn kite_fly() + wind_blow() + own_one();\n}\n',
+    'net/kite/b.c': 'int kite_fly(void)\n{\n}\n',
+    'net/kite/c.c': 'static int own_one(void)\n{\n\tkite_fly();\n}\n',
+    'net/core/d.c': 'int wind_blow(void)\n{\n}\n',
+  };
+  const counted = Object.fromEntries(Object.keys(files).map((path) => [path.slice(0, -2), {}]));
+  const change = { path: 'net/kite/a.c', source: files['net/kite/a.c'], lines: [3] };
+  const nearby = new Nearby({ read: (path) => files[path], filesIn: () => [], counted }, [change]);
+  expect(nearby.neighbours()).toEqual(['net/kite/b.c']);
+});
+
 test.each([7, 1401, 12_345])(
   'a condition that turns at %i is tried on both sides of it',
   (limit) => {

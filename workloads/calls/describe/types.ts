@@ -118,10 +118,14 @@ export const range = (least: number, most: number): Type => ({
   kind: 'number',
   range: [least, most],
 });
+/** Without the constants that this tree lacks. */
+const known = (all: readonly (number | Named)[]): Named[] =>
+  all.map(asNamed).filter(({ number }) => !Number.isNaN(number));
+
 export const flags = (choices: readonly (number | Named)[]): Type => ({
   kind: 'number',
   isFlags: true,
-  choices: choices.map(asNamed),
+  choices: known(choices),
 });
 
 /** Any bytes, of one of these lengths. */
@@ -227,7 +231,7 @@ export function typeOf(setting: Setting, base?: Type): Type {
   const all = (Array.isArray(setting) ? setting : [setting]) as readonly Setting[];
   if (all.length === 0) return LACKING;
   if (all.every(isNumeric)) {
-    const choices = all.map(asNamed).filter(({ number }) => !Number.isNaN(number));
+    const choices = known(all);
     return choices.length > 0 ? fitted({ kind: 'number', choices }, base) : LACKING;
   }
   if (all.every((each) => typeof each === 'string')) {

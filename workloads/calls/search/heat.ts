@@ -26,8 +26,8 @@ export class HeatMeter {
     this.valuer = valuer;
   }
 
-  /** Runs those of the best traces that are new. These runs only guide the search, and cover nothing. */
-  async measure(ranked: readonly Steps[]): Promise<void> {
+  /** Runs those of the best traces that are new, and gives any that crashed. These runs cover nothing. */
+  async measure(ranked: readonly Steps[]): Promise<Steps[]> {
     // What was rare a round ago may be common by now.
     this.heats = new WeakMap();
     const traces = ranked.slice(0, MOST_MEASURED).filter((steps) => !this.counts.has(steps));
@@ -40,6 +40,7 @@ export class HeatMeter {
       const read = (place: number): Counts => new Reply(() => outcome.results, place).counts;
       this.counts.set(traces[at]!, hasEnded(script, outcome) ? places.map(read) : []);
     });
+    return traces.filter((_, at) => outcomes[at]!.crashes.length > 0);
   }
 
   /** Undefined if the trace was not measured, or comes nowhere near the change. */

@@ -1,6 +1,11 @@
 // Supplies traces of calls that may tell two kernels apart: new ones, ever nearer to the change, and
 // then the best of them with a pause or a failed allocation.
-import type { Batches, Source, Trial } from '../../../checker/judge/source.ts';
+import {
+  type Batches,
+  FIRST_SEED,
+  type Source,
+  type Trial,
+} from '../../../checker/judge/source.ts';
 import type { Trace } from '../../../checker/subject.ts';
 import type { Guest } from '../../../kernel/guest/guest.ts';
 import { Surroundings, visitOf } from '../../exploration/search/distance.ts';
@@ -125,7 +130,11 @@ export class CallSearch implements Supply {
         donors: parents.map(([, steps]) => steps),
         fresh: made < most / 5 ? FRESH.first : FRESH.later,
       };
-      await this.meter.measure(stock.donors);
+      const crashed = await this.meter.measure(stock.donors);
+      if (crashed.length > 0) {
+        const again = crashed.map((steps) => this.language.traceOf(steps));
+        yield { trials: await this.source.run(again, FIRST_SEED) };
+      }
       yield* this.rounds.tryAll(
         this.language.tracesFrom(
           this.maker,
