@@ -132,6 +132,14 @@ export const HOOKS: readonly Tweak[] = [
     ],
   },
   {
+    // Networking code uses a failed trylock to notice that it has been entered again, which is right on one CPU too.
+    name: 'trylocks-may-fail',
+    need: 'optional',
+    when: isChecked,
+    path: 'kernel/locking/spinlock_debug.c',
+    steps: [replace(/^.*"trylock failure on UP".*$/gm, '')],
+  },
+  {
     // Linux 6.1 has this function in a header. No allocation fails there.
     name: 'failed-allocations',
     need: 'optional',
