@@ -1,6 +1,5 @@
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import type { Counts } from '../coverage/counts.ts';
 
 /** A packet that a host sent. */
 export interface Packet {
@@ -55,7 +54,7 @@ export class Reply {
   }
 
   /** Of `readCounts`. They may have a colon among their digits. */
-  get counts(): Counts {
+  get counts(): string {
     return this.text.replace(/^[^:]*:?/, '');
   }
 
