@@ -43,8 +43,9 @@ export class Experience {
     this.variants.add(step);
   }
 
-  isVariant(step: Step): boolean {
-    return this.variants.has(step);
+  /** Whether a child of its trace may leave it out. */
+  isSpare(step: Step): boolean {
+    return this.failed.has(step) || this.variants.has(step);
   }
 
   /** For one of several alternatives. */

@@ -31,8 +31,7 @@ export function focused(
   const makers = hot
     .flatMap(({ uses }) => Object.values(uses))
     .map((id) => heats.find(([, step]) => step.id === id)?.[1]);
-  const isSpare = (step: Step): boolean =>
-    step.isLook || experience.isVariant(step) || experience.hasFailed(step);
+  const isSpare = (step: Step): boolean => step.isLook || experience.isSpare(step);
   const kept = heats.filter(
     ([, step]) => !isSpare(step) || hot.includes(step) || makers.includes(step),
   );

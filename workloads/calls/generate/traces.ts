@@ -77,9 +77,9 @@ export class TraceMaker {
     const { aim, experience } = this.stock;
     dice.familiar = aim.numbers;
     // A call that failed has seldom changed anything, but the parent may be kept for how it failed.
-    const isSpare = (step: Step): boolean =>
-      experience.hasFailed(step) || experience.isVariant(step);
-    let steps = parent.filter((step) => !step.isLook && (!isSpare(step) || dice.chance(0.5)));
+    let steps = parent.filter(
+      (step) => !step.isLook && (!experience.isSpare(step) || dice.chance(0.5)),
+    );
     for (let turns = dice.pick([1, 2, 3, 5, 8]); turns > 0; turns--)
       steps = this.variedOnce(steps, donors, dice);
     return this.withLooks(steps, dice);

@@ -27,6 +27,23 @@ export interface Place {
 
 const textOf = ({ item, code }: Place): string => code.slice(item.first - 1, item.last).join('\n');
 
+const namesCalledIn = (code: string): string[] => [
+  ...new Set(code.match(/\b[a-z_]\w*_\w+(?=\()/g)),
+];
+
+/** Those that define a function with one of these names. With `isGlobal`, a static one does not count. */
+function filesDefining(
+  names: readonly string[],
+  sources: readonly (readonly [path: string, text: string])[],
+  isGlobal = false,
+): string[] {
+  const start = isGlobal ? '^(?!static)' : '^';
+  const definition = new RegExp(`${start}(?:\\w.*\\W)?(?:${names.join('|')})\\([^;{]*\\{`, 'm');
+  return sources
+    .filter(([, text]) => names.some((name) => text.includes(name)) && definition.test(text))
+    .map(([path]) => path);
+}
+
 /** The functions in which a task is paused, or under which an allocation fails. */
 export interface Closest {
   /** The changed ones, and those that they are inlined into. */
@@ -92,34 +109,21 @@ export class Nearby {
 
   /** The other files of their folders that the changed functions call into. A changed value often takes effect there. */
   neighbours(): string[] {
-    const changed = [...this.places].flatMap(([place, weight]) =>
-      weight === WEIGHTS.changed ? place : [],
-    );
+    const changed = this.changedPlaces();
     const folders = new Set(changed.map(({ path }) => dirname(path)));
-    const called = [
-      ...new Set(changed.flatMap((place) => textOf(place).match(/\b[a-z_]\w*_\w+(?=\()/g) ?? [])),
-    ];
-    const definition = new RegExp(
-      `^(?!static)(?:\\w.*\\W)?(?:${called.join('|')})\\([^;{]*\\{`,
-      'm',
-    );
-    return this.sources
-      .filter(
-        ([path]) =>
-          called.length > 0 &&
-          folders.has(dirname(path)) &&
-          path.endsWith('.c') &&
-          !this.paths.includes(path),
-      )
-      .filter(([, text]) => called.some((name) => text.includes(name)) && definition.test(text))
-      .slice(0, MOST_NEIGHBOURS)
-      .map(([path]) => path);
+    const isNeighbour = (path: string): boolean =>
+      folders.has(dirname(path)) && path.endsWith('.c') && !this.paths.includes(path);
+    return filesDefining(
+      namesCalledIn(changed.map(textOf).join('\n')),
+      this.sources.filter(([path]) => isNeighbour(path)),
+      true,
+    ).slice(0, MOST_NEIGHBOURS);
   }
 
   /** A function that is not among the `symbols` was inlined, and its code is found in its callers. */
   closest(symbols: ReadonlySet<string>): Closest {
     const near = [...this.places].filter(([, weight]) => weight >= WEIGHTS.callers[0]!);
-    const changed = near.filter(([, weight]) => weight === WEIGHTS.changed).map(([place]) => place);
+    const changed = this.changedPlaces();
     const calledBy = (place: Place): Set<string> => new Set(textOf(place).match(/\w+(?=\()/g));
     const callees = changed.flatMap((place) => {
       const called = calledBy(place);
@@ -136,6 +140,10 @@ export class Nearby {
       near: namesOf([...near.map(([place]) => place), ...callees]),
       inFiles: namesOf(changed.flatMap(({ path }) => this.functionsIn(path))),
     };
+  }
+
+  private changedPlaces(): Place[] {
+    return [...this.places.keys()].filter((place) => this.places.get(place) === WEIGHTS.changed);
   }
 
   private functionsIn(path: string): Place[] {
@@ -181,13 +189,10 @@ export class Nearby {
 
   /** What a changed line calls has changed its place, or its arguments. Gives their texts. */
   private addCallees(changedCode: string): string[] {
-    const names = [...new Set(changedCode.match(/\b[a-z_]\w*_\w+(?=\()/g))].slice(0, MOST_NAMES);
-    if (names.length === 0) return [];
-    const definition = new RegExp(`^(?:\\w.*\\W)?(?:${names.join('|')})\\([^;{]*\\{`, 'm');
-    const callees = this.sources
-      .filter(([, text]) => names.some((name) => text.includes(name)) && definition.test(text))
+    const names = namesCalledIn(changedCode).slice(0, MOST_NAMES);
+    const callees = filesDefining(names, this.sources)
       .slice(0, MOST_FUNCTIONS)
-      .flatMap(([path]) => this.functionsIn(path))
+      .flatMap((path) => this.functionsIn(path))
       .filter((place) => names.includes(place.item.name) && !this.places.has(place))
       // An accessor is everywhere, and has no ways to tell apart.
       .filter((place) => this.paths.includes(place.path) || /\bif \(|\?/.test(textOf(place)));
